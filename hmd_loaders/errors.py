@@ -1,0 +1,45 @@
+"""The error and the warning that all three packages raise, and help with wording them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the cause and the remedy."""
+
+
+class AssumptionWarning(UserWarning):
+    """Something that a reader of the figures should know, though the run can go on."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message at the line that called the public function."""
+    for message in messages:
+        warnings.warn(message, AssumptionWarning, stacklevel=3)
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that ``word`` most resembles, if any does."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else all of them."""
+    choices = sorted(known)
+    if match := nearest(word, choices):
+        return f"Did you mean {match!r}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "Remove it."
+
+
+def spans(values: Iterable[int]) -> str:
+    """Whole numbers as runs: ``1914-1918, 1940``."""
+    runs: list[list[int]] = []
+    for value in sorted({int(value) for value in values}):
+        if runs and value == runs[-1][1] + 1:
+            runs[-1][1] = value
+        else:
+            runs.append([value, value])
+    return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs)
