@@ -1,0 +1,1 @@
+"""The mortality command. Nothing here loads NumPy until a command runs."""

@@ -1,0 +1,134 @@
+"""What both commands share on the terminal: errors, notices, tables and the progress bar."""
+
+import io
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from hmd_loaders.errors import AssumptionWarning, InputError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def new_app(summary: str) -> typer.Typer:
+    """A command with subcommands, ``--version`` and plain help."""
+    app = typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def main(
+        version: Annotated[
+            bool,
+            typer.Option("--version", callback=_version, is_eager=True, help="Show the version."),
+        ] = False,
+    ) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            # A name that the terminal cannot show must not end a run that has finished.
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+
+    return app
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mortality-capital {version('mortality-capital')}")
+        raise typer.Exit
+
+
+@contextmanager
+def running() -> Iterator[None]:
+    """Turn bad input into one message and exit status 2, and let a stop request clean up."""
+    in_main = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    try:
+        with warnings.catch_warnings():
+            # Results carry their warnings, and the commands print them from there.
+            warnings.simplefilter("ignore", AssumptionWarning)
+            yield
+    except InputError as error:
+        print(f"Error: {plain(str(error))}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    finally:
+        if previous is not None:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def plain(text: str) -> str:
+    """``text`` with control characters spelled out, so that it cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str = "") -> None:
+    print(plain(text))
+
+
+def print_notices(synthetic: bool, messages: Iterable[str]) -> None:
+    """Say that the data are synthetic, if they are, and give each warning on standard error."""
+    from hmd_loaders.data import SYNTHETIC_NOTICE
+
+    if synthetic:
+        say(SYNTHETIC_NOTICE)
+    sys.stdout.flush()
+    for message in messages:
+        print(f"Warning: {plain(message)}", file=sys.stderr)
+
+
+def print_table(
+    title: str, headings: Sequence[str], rows: Iterable[Sequence[str] | None], labels: int = 1
+) -> None:
+    """A table whose first ``labels`` columns are text. A row of None starts a new section."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False)
+    for i, heading in enumerate(headings):
+        table.add_column(Text(plain(heading)), justify="left" if i < labels else "right")
+    for row in rows:
+        if row is None:
+            table.add_section()
+        else:
+            table.add_row(*(Text(plain(cell)) for cell in row))
+    # A narrow terminal wraps the lines, which is better than cutting digits off.
+    console = Console(width=1000, highlight=False)
+    console.print(Text(f"\n{plain(title)}", style="bold"))
+    console.print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int], Callable[[int], None]]]:
+    """Gives a function that starts a bar from a label and a total. Only a terminal shows them."""
+    if not sys.stderr.isatty():
+        yield lambda label, total: lambda count: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bars:
+
+        def start(label: str, total: int) -> Callable[[int], None]:
+            task = bars.add_task(escape(plain(label)), total=total)
+            return lambda count: bars.advance(task, count)
+
+        yield start

@@ -1,0 +1,10 @@
+"""The ``mortality`` command."""
+
+from .console import new_app
+from .fit import fit
+from .plugins import plugins
+from .project import project
+
+app = new_app("Fit mortality models to HMD files, and project tables from them.")
+for command in (fit, project, plugins):
+    app.command()(command)

@@ -1,0 +1,1 @@
+"""Rules that extend fitted rates to the oldest ages."""

@@ -1,0 +1,67 @@
+"""What a closing plug-in provides, and what it is given."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Bools, Floats, Ints
+
+from ..parallel import check_whole
+
+OLDEST_AGE = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """The force of mortality at the last fitted ages, with axes (year, age, scenario)."""
+
+    sex: str
+    ages: Ints
+    years: Ints
+    force: Floats
+
+    @property
+    def older(self) -> Ints:
+        """The ages to fill."""
+        return np.arange(self.ages[-1] + 1, OLDEST_AGE + 1)
+
+    def line(self, values: Floats, ages: Ints) -> Floats:
+        """The least-squares line through ``values`` (year, age, scenario), read at ``ages``."""
+        centre = self.ages.mean()
+        spread = self.ages - centre
+        weights = 1 / len(spread) + np.outer(ages - centre, spread) / (spread @ spread)
+        return weights @ values
+
+    def require(self, valid: Bools, rule: str, remedy: str) -> None:
+        """Refuse the first cell that is not ``valid``, and name it."""
+        if not valid.all():
+            year, age, scenario = np.argwhere(~valid)[0]
+            where = " in a simulated scenario" if valid.shape[2] > 1 else ""
+            raise InputError(
+                f"{rule}, but the {self.sex} force of mortality at age {self.ages[age]} in "
+                f"{self.years[year]} is {self.force[year, age, scenario]:.4g}{where}. {remedy}."
+            )
+
+
+@dataclass(frozen=True)
+class Closing(ABC):
+    """A rule for the ages above the fitted ones, from the last ``span`` fitted ages."""
+
+    name: ClassVar[str]
+    span: int = 11
+
+    def __post_init__(self) -> None:
+        check_whole("span", self.span, 2, OLDEST_AGE)
+
+    @abstractmethod
+    def extend(self, tail: Tail, jump_off: Tail) -> Floats:
+        """The force of mortality at ``tail.older``, with axes (year, age, scenario).
+
+        ``jump_off`` has the same ages in the last fitted year alone.
+        """
+
+    def __str__(self) -> str:
+        return f"{self.name} on the last {self.span} fitted ages"

@@ -1,0 +1,1 @@
+"""Time-series processes for a model's indexes, and their joint estimation."""

@@ -1,0 +1,32 @@
+"""The random walk with drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+
+from .dynamics import Dynamics, Regression
+
+
+@dataclass(frozen=True)
+class RandomWalk(Dynamics):
+    """Random walk with drift.
+
+    κ(t) = κ(t − 1) + drift + shock.
+    """
+
+    name = "random-walk"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return ("drift",)
+
+    def regression(self, series: Floats, times: Ints) -> Regression:
+        # A step across k years has k drifts and k shocks. Over √k it has one shock's variance.
+        root = np.sqrt(np.diff(times))
+        response = np.diff(series) / root
+        return Regression(times[1:], response, np.broadcast_to(root, response.shape)[..., None])
+
+    def advance(self, series: Floats, times: Ints, coefficients: Floats, shocks: Floats) -> Floats:
+        return series[:, -1] + np.cumsum(coefficients[:, 0] + shocks, axis=0)

@@ -1,0 +1,103 @@
+"""Several indexes, of both sexes, estimated and simulated together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats, Ints
+
+from .dynamics import Dynamics
+from .sur import JointEstimate, estimate_jointly
+
+_MAX_REDRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One sex's index, with ``values`` (scenario, time), and the process that it follows."""
+
+    name: str
+    sex: str
+    process: Dynamics
+    values: Floats
+    times: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Series that end at the same time, with correlated shocks and coefficients."""
+
+    series: tuple[Series, ...]
+
+    @cached_property
+    def estimate(self) -> JointEstimate:
+        regressions = [each.process.regression(each.values, each.times) for each in self.series]
+        try:
+            return estimate_jointly(regressions)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The indexes' shocks are zero or exactly dependent, so their dynamics cannot be "
+                "estimated. Use more years, or a model with fewer indexes."
+            ) from None
+
+    def prepared(self) -> "System":
+        """The system with each process prepared for its fitted series."""
+        return System(
+            tuple(
+                replace(each, process=each.process.prepare(each.values[0], each.times))
+                for each in self.series
+            )
+        )
+
+    def own(self, coefficients: Floats, position: int) -> Floats:
+        """The columns of ``coefficients`` that belong to one series."""
+        return coefficients[:, self.estimate.equation == position]
+
+    def draw_coefficients(self, rng: np.random.Generator, count: int) -> Floats:
+        """Joint normal draws (scenario, coefficient), drawn again until every AR part dies out."""
+        estimate = self.estimate
+        root = _square_root(estimate.coefficient_covariance)
+        draws = np.empty((count, root.shape[-1]))
+        centre = np.broadcast_to(estimate.coefficients, draws.shape)
+        root = np.broadcast_to(root, (count, *root.shape[1:]))
+        pending = np.arange(count)
+        for _ in range(_MAX_REDRAWS):
+            normal = rng.standard_normal((len(pending), draws.shape[1], 1))
+            draws[pending] = centre[pending] + (root[pending] @ normal)[..., 0]
+            stationary = [
+                each.process.stationary(self.own(draws[pending], i))
+                for i, each in enumerate(self.series)
+            ]
+            pending = pending[~np.logical_and.reduce(stationary)]
+            if not len(pending):
+                return draws
+        raise InputError(
+            "An estimated AR coefficient is so far beyond 1 that no stationary value could be "
+            "drawn. Choose other years or other dynamics, or set drift_uncertainty = false."
+        )
+
+    def draw_shocks(self, rng: np.random.Generator, count: int, steps: int) -> Floats:
+        """Shocks (step, series, scenario). More steps leave the earlier ones as they were."""
+        root = _square_root(self.estimate.shock_covariance)
+        normal = rng.standard_normal((steps, len(self.series), count))
+        if len(root) == 1:
+            return root[0] @ normal
+        return np.einsum("sij,tjs->tis", root, normal)
+
+    def advance(self, coefficients: Floats, shocks: Floats) -> list[Floats]:
+        """Each series' next values, with axes (step, scenario)."""
+        return [
+            each.process.advance(each.values, each.times, self.own(coefficients, i), shocks[:, i])
+            for i, each in enumerate(self.series)
+        ]
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """R with R Rᵀ = covariance. It is unique, and exists for a singular matrix too."""
+    scale = np.sqrt(np.abs(np.einsum("sii->si", covariance)))[..., None]
+    divisor = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(covariance / divisor / divisor.mT)
+    # Rounding can leave a zero eigenvalue just below zero.
+    return scale * (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT

@@ -1,0 +1,1 @@
+"""Maximum likelihood for the age-period-cohort family, singly and in blocks."""

@@ -1,0 +1,151 @@
+"""The predictor of the age-period-cohort family, laid out on a grid of ages and years.
+
+    η(x, t) = offset(x, t) + Σᵢ βᵢ(x) κᵢ(t) + β₀(x) γ(t − x)
+
+The static age term α(x) is the first βᵢ, with κᵢ ≡ 1. The free parameters of one sex form a
+vector: the free age functions, then the period indexes, then the cohort index. Every function
+here takes such vectors with any leading axes, so one fit and a block of refits share them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """``beta`` is (..., term, age), ``kappa`` (..., term, year), ``gamma`` (..., cohort)."""
+
+    beta: Floats
+    kappa: Floats
+    cohort_beta: Floats
+    gamma: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Which parameters there are. A loading of None is estimated; others are given by age.
+
+    ``cohorts`` holds the birth years that get a parameter. It is empty without a cohort term.
+    """
+
+    ages: Ints
+    years: Ints
+    static_age: bool
+    loadings: tuple[Floats | None, ...]
+    cohorts: Ints
+    cohort_loading: Floats | None
+
+    @property
+    def first_period(self) -> int:
+        """The first term whose index is estimated."""
+        return int(self.static_age)
+
+    @cached_property
+    def free_terms(self) -> list[int]:
+        """The terms whose age function is estimated."""
+        free = [self.first_period + i for i, given in enumerate(self.loadings) if given is None]
+        return [0, *free] if self.static_age else free
+
+    @property
+    def has_cohorts(self) -> bool:
+        return len(self.cohorts) > 0
+
+    @property
+    def free_cohort_loading(self) -> bool:
+        return self.has_cohorts and self.cohort_loading is None
+
+    @property
+    def age_functions(self) -> int:
+        return len(self.free_terms) + self.free_cohort_loading
+
+    @property
+    def period_start(self) -> int:
+        """Where the period indexes start in a parameter vector."""
+        return self.age_functions * len(self.ages)
+
+    @property
+    def cohort_start(self) -> int:
+        return self.period_start + len(self.loadings) * len(self.years)
+
+    @property
+    def size(self) -> int:
+        return self.cohort_start + len(self.cohorts)
+
+    @cached_property
+    def cohort_of_cell(self) -> Ints:
+        """Each cell's place in ``cohorts``. Other cohorts' cells have no weight, and take any."""
+        births = self.years - self.ages[:, None]
+        return np.minimum(np.searchsorted(self.cohorts, births), len(self.cohorts) - 1)
+
+    @cached_property
+    def cohort_cells(self) -> tuple[Ints, Ints, Ints]:
+        """The age, year and cohort positions of the cells whose cohort has a parameter."""
+        age, year = np.nonzero(self.cohorts[self.cohort_of_cell] == self.years - self.ages[:, None])
+        return age, year, self.cohort_of_cell[age, year]
+
+    def unpack(self, theta: Floats) -> Parameters:
+        lead = theta.shape[:-1]
+        ages, years = len(self.ages), len(self.years)
+        terms = self.first_period + len(self.loadings)
+        free = theta[..., : self.period_start].reshape(*lead, self.age_functions, ages)
+        beta = np.empty((*lead, terms, ages))
+        beta[..., self.free_terms, :] = free[..., : len(self.free_terms), :]
+        for term, given in enumerate(self.loadings, self.first_period):
+            if given is not None:
+                beta[..., term, :] = given
+        kappa = np.ones((*lead, terms, years))
+        kappa[..., self.first_period :, :] = theta[
+            ..., self.period_start : self.cohort_start
+        ].reshape(*lead, len(self.loadings), years)
+        if self.free_cohort_loading:
+            cohort_beta = free[..., -1, :]
+        else:
+            cohort_beta = np.zeros(ages) if self.cohort_loading is None else self.cohort_loading
+        return Parameters(beta, kappa, cohort_beta, theta[..., self.cohort_start :])
+
+    def pack(self, parameters: Parameters) -> Floats:
+        lead = parameters.kappa.shape[:-2]
+        parts = [parameters.beta[..., self.free_terms, :].reshape(*lead, -1)]
+        if self.free_cohort_loading:
+            parts.append(parameters.cohort_beta)
+        parts.append(parameters.kappa[..., self.first_period :, :].reshape(*lead, -1))
+        return np.concatenate([*parts, parameters.gamma], axis=-1)
+
+    def predictor(self, parameters: Parameters, out: Floats | None = None) -> Floats:
+        """η without its offset, with axes (..., age, year)."""
+        eta = np.matmul(parameters.beta.mT, parameters.kappa, out=out)
+        if self.has_cohorts:
+            effect = parameters.gamma.take(self.cohort_of_cell, axis=-1)
+            effect *= parameters.cohort_beta[..., None]
+            eta += effect
+        return eta
+
+    def score(self, parameters: Parameters, residuals: Floats) -> Floats:
+        """The log-likelihood's gradient, from weighted deaths less expected (..., age, year)."""
+        by_cohort_age, by_cohort = parameters.cohort_beta, parameters.gamma
+        if self.free_cohort_loading:
+            effect = parameters.gamma.take(self.cohort_of_cell, axis=-1)
+            by_cohort_age = np.einsum("...xt,...xt->...x", residuals, effect)
+        if self.has_cohorts:
+            by_cohort = self.sum_by_cohort(residuals * parameters.cohort_beta[..., None])
+        by_age = parameters.kappa @ residuals.mT
+        by_year = parameters.beta @ residuals
+        return self.pack(Parameters(by_age, by_year, by_cohort_age, by_cohort))
+
+    def sum_by_cohort(self, cells: Floats) -> Floats:
+        """Sums along the diagonals of (..., age, year)."""
+        flat = cells.reshape(-1, len(self.ages) * len(self.years))
+        return (self._cohort_matrix @ flat.T).T.reshape(*cells.shape[:-2], -1)
+
+    @cached_property
+    def _cohort_matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        age, year, cohort = self.cohort_cells
+        shape = (len(self.cohorts), len(self.ages) * len(self.years))
+        return csr_array((np.ones(len(age)), (cohort, age * len(self.years) + year)), shape=shape)

@@ -1,0 +1,125 @@
+"""Maximum likelihood by safeguarded Newton-Raphson, for one sex."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+
+from .design import Design
+from .information import Information, information
+from .links import Link
+
+TOLERANCE = 1e-8
+MAX_ITERATIONS = 200
+_LARGEST_MOVE = 3.0
+_HALVINGS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One sex's cells, with axes (age, year). ``deaths`` and ``at_risk`` include the weights."""
+
+    design: Design
+    link: Link
+    deaths: Floats
+    at_risk: Floats
+    offset: Floats | float
+
+    @cached_property
+    def counted(self) -> Floats:
+        """One for a cell with weight, and zero for the rest."""
+        return (self.at_risk > 0).astype(np.float64)
+
+    def predictor(self, theta: Floats) -> Floats:
+        """η in the cells with weight. The others are held at zero, so they cannot overflow."""
+        return (self.design.predictor(self.design.unpack(theta)) + self.offset) * self.counted
+
+    def gain(self, eta: Floats, new: Floats) -> float:
+        """The rise in log-likelihood, differenced cell by cell to keep its last digits."""
+        cumulant = self.link.cumulant(new) - self.link.cumulant(eta)
+        return float(np.vdot(self.deaths, new - eta) - np.vdot(self.at_risk, cumulant))
+
+    def moments(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Each cell's deaths less expected, and the variance of its deaths."""
+        rate = self.link.rate(eta.copy())
+        expected = self.at_risk * rate
+        return self.deaths - expected, expected * self.link.dispersion(rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """``rank`` counts the parameters that the data identify."""
+
+    theta: Floats
+    converged: bool
+    iterations: int
+    rank: int
+
+
+def maximise(problem: Problem, theta: Floats, max_iterations: int = MAX_ITERATIONS) -> Solution:
+    """Climb from ``theta`` until a full Newton step moves no fitted η by more than 1e-8.
+
+    Where the Hessian is not negative definite, or its step does not raise the likelihood, the
+    step comes from the expected information, and then from ever more damped versions of it.
+    Each is halved until the likelihood rises. Only an undamped step can end the search.
+    """
+    design = problem.design
+    eta = problem.predictor(theta)
+    rank: int | None = None
+    converged = False
+    iteration = 0
+    while iteration < max_iterations and not converged:
+        parameters = design.unpack(theta)
+        residuals, variance = problem.moments(eta)
+        # The directions that leave the rates unchanged turn as the parameters move.
+        if iteration % 8 == 0:
+            try:
+                with np.errstate(divide="raise", invalid="raise"):
+                    basis = information(design, parameters, variance).identified_basis(rank)
+            except (np.linalg.LinAlgError, FloatingPointError):
+                break
+            rank = basis.shape[1]
+        iteration += 1
+        score = design.score(parameters, residuals)[:, None]
+        for attempt, (matrix, damping) in enumerate(_matrices(problem, theta, variance, residuals)):
+            try:
+                step = matrix.solve(score, basis, damping)[:, 0]
+            except np.linalg.LinAlgError:
+                continue
+            if found := _line_search(problem, theta, eta, step):
+                theta, eta, move = found
+                converged = attempt == 0 and move < TOLERANCE
+                break
+        else:
+            break
+    return Solution(theta, converged, iteration, design.period_start + (rank or 0))
+
+
+def _matrices(
+    problem: Problem, theta: Floats, variance: Floats, residuals: Floats
+) -> Iterator[tuple[Information, float]]:
+    parameters = problem.design.unpack(theta)
+    yield information(problem.design, parameters, variance, residuals), 0.0
+    expected = information(problem.design, parameters, variance)
+    for damping in (0.0, 1e-6, 1e-3, 1.0):
+        yield expected, damping
+
+
+def _line_search(
+    problem: Problem, theta: Floats, eta: Floats, step: Floats
+) -> tuple[Floats, Floats, float] | None:
+    """The new parameters and predictor, and how far the full step would have moved η."""
+    full_move = 0.0
+    for halving in range(_HALVINGS):
+        new = problem.predictor(theta + step)
+        move = float(np.abs(new - eta).max())
+        if halving == 0:
+            full_move = move
+        # The gain from a very small step is lost in rounding, so such a step is taken on trust.
+        if full_move < 1e-6 or (move <= _LARGEST_MOVE and problem.gain(eta, new) > 0):
+            return theta + step, new, full_move
+        step = step * min(0.5, _LARGEST_MOVE / move if move else 0.5)
+    return None

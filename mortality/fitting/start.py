@@ -1,0 +1,48 @@
+"""Starting values from least squares and a singular value decomposition of the crude rates."""
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+
+from .design import Parameters
+from .newton import Problem
+
+
+def starting_values(problem: Problem) -> Floats:
+    """Fit each term in turn to what the terms before it leave of the crude log rates."""
+    design = problem.design
+    # Half a death keeps an empty cell's logarithm finite. It affects the start alone.
+    deaths = (problem.deaths + 0.5) * problem.counted
+    crude = np.log((problem.deaths + 0.5) / np.where(deaths > 0, problem.at_risk, 1))
+    left = crude - problem.offset
+    blank = design.unpack(np.zeros(design.size))
+    beta, kappa = blank.beta, blank.kappa
+    if design.static_age:
+        beta[0] = (deaths * left).sum(axis=1) / deaths.sum(axis=1)
+        left = left - beta[0][:, None]
+
+    given = [term for term in range(len(beta)) if term not in design.free_terms]
+    if given:
+        weighted = beta[given] * deaths.T[:, None, :]
+        kappa[given] = (np.linalg.pinv(weighted @ beta[given].T) @ weighted @ left.T[..., None])[
+            ..., 0
+        ].T
+        left = left - beta[given].T @ kappa[given]
+
+    # Ages with few deaths have noisy rates, and would otherwise lead the decomposition.
+    precision = np.sqrt(deaths.mean(axis=1))
+    for term in design.free_terms[design.first_period :]:
+        scaled = left * problem.counted * precision[:, None]
+        kappa[term] = np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+        beta[term] = scaled @ kappa[term] / precision
+        left = left - np.outer(beta[term], kappa[term])
+
+    cohort_beta, gamma = blank.cohort_beta, blank.gamma
+    if design.has_cohorts:
+        if design.free_cohort_loading:
+            cohort_beta = np.ones(len(design.ages))
+        weighted = deaths * cohort_beta[:, None]
+        gamma = design.sum_by_cohort(weighted * left) / design.sum_by_cohort(
+            weighted * cohort_beta[:, None]
+        )
+    return design.pack(Parameters(beta, kappa, cohort_beta, gamma))

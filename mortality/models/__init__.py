@@ -1,0 +1,1 @@
+"""Mortality models: frozen specifications, one method a file."""

@@ -1,0 +1,68 @@
+"""The weighted cells that an age-period-cohort model is fitted to, and checks that they suffice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.arrays import Floats
+from hmd_loaders.errors import spans
+
+from ..fitting.design import Design
+from ..fitting.links import Link
+from ..fitting.newton import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """``weights`` and ``offset`` have axes (sex, age, year)."""
+
+    data: MortalityData
+    design: Design
+    link: Link
+    weights: Floats
+    offset: Floats | None
+
+    def weigh(self, values: Floats) -> Floats:
+        """Weighted ``values`` (..., sex, age, the last years), with zero in place of missing."""
+        weights = self.weights[..., -values.shape[-1] :]
+        return np.where(weights > 0, values, 0) * weights
+
+    def at_risk(self, deaths: Floats) -> Floats:
+        """The weighted exposure that goes with ``deaths``, in the same years."""
+        exposures = self.data.exposures[..., -deaths.shape[-1] :]
+        return self.weigh(self.link.at_risk(deaths, exposures))
+
+    def problems(self) -> list[Problem]:
+        """One problem for each sex."""
+        deaths, at_risk = self.weigh(self.data.deaths), self.at_risk(self.data.deaths)
+        offsets = [0.0] * len(deaths) if self.offset is None else list(self.offset)
+        return [
+            Problem(self.design, self.link, *cells)
+            for cells in zip(deaths, at_risk, offsets, strict=True)
+        ]
+
+    def check(self) -> None:
+        """Refuse data under which some parameter has no finite estimate."""
+        data, design = self.data, self.design
+        for sex, weights, deaths in zip(
+            data.sexes, self.weights, self.weigh(data.deaths), strict=True
+        ):
+            margins = [("year", data.years, deaths.sum(axis=0), "Choose other years")]
+            if design.age_functions:
+                margins.append(("age", data.ages, deaths.sum(axis=1), "Choose other ages"))
+            if design.has_cohorts:
+                totals = design.sum_by_cohort(deaths)
+                margins.append(("birth year", design.cohorts, totals, "Raise clip_cohorts"))
+            for word, labels, totals, remedy in margins:
+                if not totals.all():
+                    raise InputError(
+                        f"{data.name} has no {sex} deaths with weight for {word} "
+                        f"{spans(labels[totals == 0])}, so no rate can be estimated there. "
+                        f"{remedy}."
+                    )
+            if (thin := np.count_nonzero(weights, axis=1) < design.age_functions).any():
+                raise InputError(
+                    f"{data.name} has too few years of {sex} data at age "
+                    f"{spans(data.ages[thin])} for this model. Choose other ages, or more years."
+                )

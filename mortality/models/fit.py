@@ -1,0 +1,200 @@
+"""A fitted model: its parameters, how well it fits, and the way on to projections and refits."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.errors import warn
+
+from ..fitting.links import LINKS
+from ..frames import grid_frame, labelled, sex_position, with_notices
+from ..parallel import one_blas_thread
+from .predictor import Predictor
+from .refit import Refits, Refitter
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..projection.options import ProjectionOptions
+    from ..projection.projection import Projection
+    from .model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model fitted to ``data``. Tuples have one entry for each of ``data.sexes``.
+
+    ``weights`` (sex, age, year) defaults to one for every usable cell. ``group`` is the fit to
+    the data's group, where the model has one. ``all_data`` still has the years left out.
+    """
+
+    model: "Model"
+    data: MortalityData
+    predictor: Predictor
+    n_parameters: tuple[int, ...]
+    converged: tuple[bool, ...]
+    _: KW_ONLY
+    iterations: tuple[int, ...] | None = None
+    weights: Floats | None = None
+    group: "Fit | None" = None
+    notes: tuple[str, ...] = ()
+    all_data: MortalityData | None = None
+    shock_years: tuple[int, ...] = ()
+
+    def project(
+        self, *, shock_years: Iterable[int] | None = None, **options: "Unpack[ProjectionOptions]"
+    ) -> "Projection":
+        """Project both sexes jointly. The options are the fields of ``Projection``.
+
+        Naming other ``shock_years`` than the fit's own fits the model again without them.
+        """
+        from ..projection.projection import Projection
+
+        fit = self
+        if shock_years is not None and (shocks := set(shock_years)) != set(self.shock_years):
+            fit = self.model.fit(self.observed, shock_years=shocks)
+        projection = Projection(fit, **options)
+        warn(message for message in projection.warnings if message not in fit.warnings)
+        return projection
+
+    def refit(self, deaths: Floats, group_deaths: Floats | None = None) -> Refits:
+        """Fit every parameter again for each scenario of ``deaths`` (scenario, sex, age, year).
+
+        The year axis covers as many of the data's last years as it has; earlier years and all
+        exposures stay as they were. ``group_deaths`` alters the group's deaths in the same way.
+        """
+        for values, data in ((deaths, self.data), (group_deaths, self.data.group)):
+            if values is not None:
+                _check_block(values, data)
+        with one_blas_thread():
+            return self._refitter(deaths, group_deaths)
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        return self.model.refitter(self)
+
+    @property
+    def observed(self) -> MortalityData:
+        """The data with all their years."""
+        return self.all_data or self.data
+
+    @cached_property
+    def cell_weights(self) -> Floats:
+        """Each cell's weight in the likelihood, with axes (sex, age, year)."""
+        return self.data.usable.astype(np.float64) if self.weights is None else self.weights
+
+    @cached_property
+    def expected_deaths(self) -> Floats:
+        """Fitted deaths, with axes (sex, age, year)."""
+        link = LINKS[self.predictor.link]
+        rate = link.rate(self.predictor.values(self.data.years))
+        return rate * link.at_risk(self.data.deaths, self.data.exposures)
+
+    def rates(self, sex: str) -> "pd.DataFrame":
+        """The fitted force of mortality, with ages down and years across."""
+        force = self.predictor.force(self.data.years)[sex_position(self.data.sexes, sex)]
+        return grid_frame(force, self.data.ages, self.data.years, self.data.synthetic)
+
+    def statistics(self) -> dict[str, dict[str, Any]]:
+        """For each sex: the log-likelihood, deviance, counts, AIC, BIC and convergence."""
+        link = LINKS[self.predictor.link]
+        at_risk = link.at_risk(self.data.deaths, self.data.exposures)
+        rows = {}
+        for i, sex in enumerate(self.data.sexes):
+            counted: Bools = self.cell_weights[i] > 0
+            weights = self.cell_weights[i][counted]
+            cells = (x[i][counted] for x in (self.data.deaths, at_risk, self.expected_deaths))
+            deaths, exposed, expected = cells
+            log_likelihood = float(weights @ link.log_likelihood(deaths, exposed, expected))
+            parameters, observations = self.n_parameters[i], int(counted.sum())
+            rows[sex] = {
+                "log_likelihood": log_likelihood,
+                "deviance": float(weights @ link.deviance(deaths, exposed, expected)),
+                "n_parameters": parameters,
+                "n_observations": observations,
+                "aic": 2 * parameters - 2 * log_likelihood,
+                "bic": float(np.log(observations)) * parameters - 2 * log_likelihood,
+                "converged": self.converged[i],
+                "iterations": self.iterations[i] if self.iterations else None,
+            }
+        return rows
+
+    def summary(self) -> "pd.DataFrame":
+        """``statistics`` as a table with one row a sex."""
+        import pandas as pd
+
+        frame = pd.DataFrame.from_dict(self.statistics(), orient="index").rename_axis("sex")
+        return labelled(frame, self.data.synthetic)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Every parameter: columns sex, parameter, by (age, year or cohort), at and value.
+
+        The level is ``alpha``. A term's index has the term's name, and its loading has
+        ``beta`` in place of ``kappa``.
+        """
+        import pandas as pd
+
+        ages = self.data.ages
+        series = [("alpha", "age", ages, self.predictor.level)]
+        for term in self.predictor.terms:
+            by = "cohort" if term.role == "cohort" else "year"
+            series.append((loading_name(term.name), "age", ages, term.loading))
+            series.append((term.name, by, term.times, term.index))
+        frames = [
+            pd.DataFrame({"sex": sex, "parameter": name, "by": by, "at": at, "value": values[i]})
+            for i, sex in enumerate(self.data.sexes)
+            for name, by, at, values in series
+        ]
+        return labelled(pd.concat(frames, ignore_index=True), self.data.synthetic)
+
+    @property
+    def convergence_message(self) -> str:
+        """Which sexes did not converge, and what to try. It is empty when all did."""
+        stuck = [sex for sex, ok in zip(self.data.sexes, self.converged, strict=True) if not ok]
+        if not stuck:
+            return ""
+        return (
+            f"The {self.model.name} fit did not converge for {' and '.join(stuck)} lives, so its "
+            f"parameters are not estimates. {self.model.convergence_advice}"
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the data checks and the fit noticed."""
+        group = self.data.group and self.observed.group
+        messages = (
+            *self.observed.warnings,
+            *(group.warnings if group else ()),
+            self.convergence_message,
+            *self.notes,
+        )
+        return tuple(filter(None, messages))
+
+    def __repr__(self) -> str:
+        text = f"{self.model}\n{self.data!r}\n{self.summary().round(2).to_string()}"
+        return with_notices(text, self.data.synthetic, self.warnings)
+
+
+def loading_name(index_name: str) -> str:
+    """``beta_2`` for ``kappa_2``, and ``gamma_loading`` for ``gamma``."""
+    if "kappa" in index_name:
+        return index_name.replace("kappa", "beta")
+    return f"{index_name}_loading"
+
+
+def _check_block(deaths: Floats, data: MortalityData | None) -> None:
+    if data is None:
+        raise InputError("group_deaths were given, but this fit has no group. Leave them out.")
+    sexes, ages, years = data.deaths.shape
+    if deaths.ndim != 4 or deaths.shape[1:3] != (sexes, ages) or not 0 < deaths.shape[3] <= years:
+        raise InputError(
+            f"The deaths to refit have shape {deaths.shape}. Give (scenarios, {sexes}, {ages}, "
+            f"up to {years} years)."
+        )
+    if (~(deaths >= 0) & data.usable[..., -deaths.shape[3] :]).any():
+        raise InputError("The deaths to refit have a negative or missing value. Correct it.")

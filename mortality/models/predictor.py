@@ -1,0 +1,81 @@
+"""What every fitted model hands to the projection: a level, and terms that move with time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+
+from ..fitting.links import LINKS, LinkName
+
+# From ages (age, 1) and years (year,), values that broadcast to (sex, age, year).
+Surface = Callable[[Ints, Ints], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """``loading`` (..., sex, age) times ``index`` (..., sex, time).
+
+    ``times`` are calendar years, or birth years where ``role`` is "cohort". The role chooses the
+    dynamics: a "trend" drifts, and a "deviation" reverts. A block of refits has a leading
+    scenario axis, and a single fit has none.
+    """
+
+    name: str
+    loading: Floats
+    index: Floats
+    times: Ints
+    role: Literal["trend", "deviation", "cohort"] = "trend"
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """η(x, t) = offset(x, t) + level(x) + Σ loading(x) index(t or t − x).
+
+    ``level`` has axes (..., sex, age). η is log μ or logit q, as ``link`` says.
+    """
+
+    ages: Ints
+    level: Floats
+    terms: tuple[Term, ...]
+    link: LinkName = "log"
+    offset: Surface | None = None
+
+    def term(self, name: str) -> Term:
+        """The term called ``name``."""
+        return {term.name: term for term in self.terms}[name]
+
+    def values(self, years: Ints) -> Floats:
+        """η with axes (..., sex, age, year). It is NaN where an index has no value."""
+        eta = self.level[..., None] + np.zeros(len(years))
+        for term in self.terms:
+            times = years - self.ages[:, None] if term.role == "cohort" else years[None, :]
+            place = np.minimum(np.searchsorted(term.times, times), len(term.times) - 1)
+            index = np.where(term.times[place] == times, term.index[..., place], np.nan)
+            eta = eta + term.loading[..., None] * index
+        return eta if self.offset is None else eta + self.offset(self.ages[:, None], years)
+
+    def force(self, years: Ints) -> Floats:
+        """The force of mortality, with axes (..., sex, age, year)."""
+        return LINKS[self.link].force(self.values(years))
+
+
+def combine(predictors: Sequence[Predictor], join: Callable[[list[Floats]], Floats]) -> Predictor:
+    """One predictor whose every array is ``join`` of the same array in each of ``predictors``."""
+    first = predictors[0]
+    terms = tuple(
+        replace(
+            term,
+            loading=join([each.terms[i].loading for each in predictors]),
+            index=join([each.terms[i].index for each in predictors]),
+        )
+        for i, term in enumerate(first.terms)
+    )
+    return replace(first, level=join([each.level for each in predictors]), terms=terms)
+
+
+def as_block(predictor: Predictor) -> Predictor:
+    """A single fit's predictor as a block of one scenario."""
+    return combine([predictor], np.stack)

@@ -1,0 +1,77 @@
+"""Blocks of refits, and the generic way to get them from any model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.arrays import Bools, Floats
+
+from .predictor import Predictor, combine
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+# More than this share of failed refits could bias a 99.5% quantile, so it stops the run.
+MAX_FAILED_SHARE = 0.001
+
+
+class ConvergenceError(InputError):
+    """A fit, or too many refits, found no maximum of the likelihood."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """A predictor with a leading scenario axis, and which scenarios converged.
+
+    A scenario that did not converge holds the original parameters, and must not be used.
+    ``retried`` marks those that a fast solver passed to the safeguarded one.
+    """
+
+    predictor: Predictor
+    converged: Bools
+    retried: Bools
+
+
+# Takes the population's deaths and its group's, as ``Fit.refit`` describes them.
+Refitter = Callable[[Floats, Floats | None], Refits]
+
+
+def refit_one_by_one(fit: "Fit") -> Refitter:
+    """Call the model's ``estimate`` for each scenario."""
+
+    def refit(deaths: Floats, group_deaths: Floats | None) -> Refits:
+        predictors, converged = [], np.zeros(len(deaths), dtype=bool)
+        for scenario in range(len(deaths)):
+            data = with_deaths(fit.data, deaths[scenario])
+            if data.group is not None and group_deaths is not None:
+                data = replace(data, group=with_deaths(data.group, group_deaths[scenario]))
+            try:
+                result = fit.model.estimate(data, fit)
+                converged[scenario] = all(result.converged)
+            except (InputError, np.linalg.LinAlgError):
+                result = fit
+            predictors.append((result if converged[scenario] else fit).predictor)
+        return Refits(combine(predictors, np.stack), converged, np.zeros_like(converged))
+
+    return refit
+
+
+def with_deaths(data: MortalityData, deaths: Floats) -> MortalityData:
+    """``data`` with other deaths in as many of its last years as ``deaths`` has."""
+    altered = data.deaths.copy()
+    years = deaths.shape[-1]
+    altered[..., -years:] = np.where(data.usable[..., -years:], deaths, altered[..., -years:])
+    return replace(data, deaths=altered)
+
+
+def check_failures(failed: int, total: int) -> None:
+    """Stop a run in which too many refits have failed."""
+    if failed > MAX_FAILED_SHARE * total:
+        raise ConvergenceError(
+            f"{failed:,} or more of {total:,} refits did not converge, and at most "
+            f"{MAX_FAILED_SHARE:.1%} may fail. The data are too thin for this model: leave out "
+            "the ages with few deaths, use more years, or set clip_cohorts for a cohort model."
+        )

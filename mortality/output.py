@@ -1,0 +1,141 @@
+"""Writing a run's files so that a failure leaves the earlier ones whole."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hmd_loaders import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Writer = Callable[[Path], object]
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot take the results, before any time is spent on them."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, and the results need a folder. Choose another.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} cannot be written to. Choose another folder for the results.")
+
+
+def write_outputs(
+    folder: Path,
+    files: Mapping[str, Writer],
+    record_name: str,
+    record: Mapping[str, Any],
+    inputs: Iterable[str] = (),
+) -> None:
+    """Write ``files``, and ``record`` as JSON with their hashes under "files".
+
+    Everything is written aside first, and then moved into place, the record last. Files that the
+    previous record lists and this run does not write are removed. Other files are left alone.
+    """
+    check_folder(folder)
+    protected = {Path(path).resolve() for path in inputs}
+    for name in (*files, record_name):
+        if (folder / name).resolve() in protected or (folder / name).is_dir():
+            raise InputError(
+                f"{folder / name} is an input or a folder, and would be replaced by a result. "
+                "Choose another folder for the results."
+            )
+    staging = folder / f".unfinished-{uuid.uuid4().hex[:8]}"
+    try:
+        staging.mkdir(parents=True)
+        hashes = {}
+        for name, write in files.items():
+            write(staging / name)
+            hashes[name] = _flushed_hash(staging / name)
+        text = json.dumps({**record, "files": hashes}, indent=2, allow_nan=False)
+        (staging / record_name).write_text(text + "\n", encoding="utf-8")
+        _flushed_hash(staging / record_name)
+        stale = [
+            name
+            for name in _unchanged_outputs(folder, record_name)
+            if name not in files and (folder / name).resolve() not in protected
+        ]
+        _move_in(staging, folder, [*stale, *files, record_name])
+    except OSError as error:
+        raise InputError(
+            f"The results could not be written to {folder}: {error.strerror or error}. Earlier "
+            "results are unchanged. Free some space, close the files or choose another folder."
+        ) from error
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def csv_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
+    """Writes a tidy frame. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    safe = frame.assign(data="synthetic") if synthetic else frame.copy(deep=False)
+    for column in frame.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = frame[column].map(as_text)
+    safe.columns = safe.columns.map(as_text)
+    return lambda path: safe.to_csv(path, index=False, lineterminator="\n")
+
+
+def grid_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
+    """Writes a frame with ages down and years across."""
+    corner = "age (synthetic data)" if synthetic else "age"
+    return lambda path: frame.to_csv(path, index_label=corner, lineterminator="\n")
+
+
+def as_text(value: Any) -> Any:
+    """A cell that a spreadsheet shows as it is."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _move_in(staging: Path, folder: Path, names: list[str]) -> None:
+    """Replace or remove each of ``names``, and put them all back if any step fails."""
+    previous = staging / "previous"
+    previous.mkdir()
+    for name in names:
+        if (folder / name).exists():
+            try:
+                os.link(folder / name, previous / name)
+            except OSError:  # Not every file system has hard links.
+                shutil.copy2(folder / name, previous / name)
+    touched = []
+    try:
+        for name in names:
+            touched.append(name)
+            if (staging / name).exists():
+                os.replace(staging / name, folder / name)
+            else:
+                (folder / name).unlink()
+    except BaseException:
+        # A file that is still in staging was never moved in, and may be locked.
+        for name in [name for name in touched if not (staging / name).exists()]:
+            if (previous / name).exists():
+                os.replace(previous / name, folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
+        raise
+
+
+def _flushed_hash(path: Path) -> str:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _unchanged_outputs(folder: Path, record_name: str) -> list[str]:
+    """The files of the previous run that nobody has edited since."""
+    try:
+        listed = dict(json.loads((folder / record_name).read_text(encoding="utf-8"))["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    unchanged = []
+    for path in folder.iterdir():
+        if path.name in listed and path.is_file():
+            with path.open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() == listed[path.name]:
+                    unchanged.append(path.name)
+    return unchanged

@@ -1,0 +1,141 @@
+"""Scenarios in seeded blocks, on all cores.
+
+A block's random numbers depend on the seed and the block's number alone, so the number of
+workers changes no figure.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from hmd_loaders import InputError
+
+# Changing this changes which random numbers each scenario gets.
+BLOCK_SIZE = 256
+MAX_SCENARIOS = 100_000_000
+
+Result = TypeVar("Result")
+# Called with the number of scenarios that have just finished.
+Progress = Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Block:
+    """``size`` consecutive scenarios of the run with this ``seed``."""
+
+    seed: int
+    number: int
+    size: int
+
+    @property
+    def rows(self) -> slice:
+        """The block's place among all the run's scenarios."""
+        first = self.number * BLOCK_SIZE
+        return slice(first, first + self.size)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """The block's own stream for one purpose. Streams for other purposes are independent."""
+        key = (self.number, *purpose.encode())
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+def check_whole(name: str, value: object, lowest: int, highest: int | None = None) -> None:
+    """Refuse an argument that is not a whole number in range."""
+    if (
+        not isinstance(value, Integral)
+        or isinstance(value, bool)
+        or int(value) < lowest
+        or (highest is not None and int(value) > highest)
+    ):
+        allowed = f"of {lowest} or more" if highest is None else f"from {lowest} to {highest}"
+        raise InputError(f"{name} is {value!r}. Use a whole number {allowed}.")
+
+
+def blocks(scenarios: int, seed: int) -> list[Block]:
+    """The blocks of a run."""
+    check_whole("scenarios", scenarios, 1, MAX_SCENARIOS)
+    check_whole("seed", seed, 0)
+    firsts = range(0, scenarios, BLOCK_SIZE)
+    return [Block(seed, n, min(BLOCK_SIZE, scenarios - first)) for n, first in enumerate(firsts)]
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_blocks(
+    task: Callable[[Block], Result],
+    collect: Callable[[Block, Result], None],
+    scenarios: int,
+    seed: int,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Run ``task`` on each block in worker threads, and ``collect`` the results here, in order."""
+    plan = blocks(scenarios, seed)
+    workers = available_cores() if workers is None else workers
+    check_whole("workers", workers, 1, 1024)
+    running: deque[tuple[Block, Future[Result]]] = deque()
+
+    def finish() -> None:
+        block, future = running.popleft()
+        collect(block, future.result())
+        if progress:
+            progress(block.size)
+
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(workers)
+        try:
+            for block in plan:
+                running.append((block, pool.submit(task, block)))
+                # A short queue keeps the workers fed without holding every block's result.
+                if len(running) > 2 * workers:
+                    finish()
+            while running:
+                finish()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while anyone asks, and then restores what the user had.
+
+    The matrices here are small, so BLAS's own threads only compete with the workers. One thread
+    also fixes the order of each sum, and with it the last digit.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limit.restore_original_limits()
+
+
+one_blas_thread = _BlasLimit()

@@ -1,0 +1,1 @@
+"""From a fit to best estimates, simulated paths and one-year-ahead refits."""

@@ -1,0 +1,22 @@
+"""The keyword arguments of ``Fit.project``, for type checkers. ``Projection`` explains them."""
+
+from typing import Literal, TypedDict
+
+from ..closing.closing import Closing
+from ..dynamics.dynamics import Dynamics
+
+JumpOff = Literal["fitted", "observed"]
+
+
+class ProjectionOptions(TypedDict, total=False):
+    dynamics: Dynamics
+    cohort_dynamics: Dynamics | None
+    reversion_constant: bool
+    trend_start: int | None
+    jump_off: JumpOff
+    closing: Closing
+    shocks: bool
+    drift_uncertainty: bool
+    death_noise: bool
+    excess_half_life: float | None
+    valuation_year: int | None

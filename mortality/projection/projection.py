@@ -1,0 +1,210 @@
+"""The second seam: one object that holds every assumption about future mortality."""
+
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.errors import spans
+
+from ..closing.closing import OLDEST_AGE, Closing
+from ..closing.kannisto import Kannisto
+from ..dynamics.autoregression import AR1
+from ..dynamics.dynamics import Dynamics
+from ..dynamics.random_walk import RandomWalk
+from ..frames import labelled, with_notices
+from ..models.fit import Fit
+from ..models.predictor import as_block
+from ..parallel import Block, check_whole
+from ..tables.rates import Rates
+from ..tables.table import MortalityTable
+from .checks import MAX_HORIZON, check_options, projection_warnings
+from .forecaster import Forecaster, Randomness
+from .one_year import OneYearAhead, OneYearBlock
+from .options import JumpOff
+from .shock_years import measure_excess
+from .simulation import Simulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """A fit carried into the future, for all its sexes jointly.
+
+    dynamics: the process of each trend index.
+    cohort_dynamics: the process of a cohort index; by default the model's own choice.
+    reversion_constant: whether the AR(1) of a deviation from a group has a constant.
+    trend_start: the first year from which the period dynamics are estimated.
+    jump_off: whether rates go on from the last year's "fitted" or "observed" ones.
+    closing: the rule for the ages above the fitted ones.
+    shocks: whether scenarios have yearly shocks.
+    drift_uncertainty: whether each scenario draws its own drifts and other coefficients.
+    death_noise: whether the one-year refit sees Poisson deaths, or expected ones.
+    excess_half_life: the years in which the last shock year's excess halves; by default it is
+        gone at once.
+    valuation_year: lives are valued on 1 January of it; by default the year after the data.
+    """
+
+    fit: Fit
+    _: KW_ONLY
+    dynamics: Dynamics = field(default_factory=RandomWalk)
+    cohort_dynamics: Dynamics | None = None
+    reversion_constant: bool = False
+    trend_start: int | None = None
+    jump_off: JumpOff = "fitted"
+    closing: Closing = field(default_factory=Kannisto)
+    shocks: bool = True
+    drift_uncertainty: bool = True
+    death_noise: bool = True
+    excess_half_life: float | None = None
+    valuation_year: int | None = None
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+    @property
+    def sexes(self) -> tuple[str, ...]:
+        return self.fit.data.sexes
+
+    @property
+    def youngest_age(self) -> int:
+        return int(self.fit.data.ages[0])
+
+    @property
+    def first_year(self) -> int:
+        """The year after the data."""
+        return int(self.fit.observed.years[-1]) + 1
+
+    @property
+    def valued_from(self) -> int:
+        """The valuation year, with its default filled in."""
+        return self.first_year if self.valuation_year is None else self.valuation_year
+
+    @property
+    def last_year(self) -> int:
+        """The year in which the youngest life at the valuation date is 120."""
+        return self.valued_from + OLDEST_AGE - self.youngest_age
+
+    @property
+    def synthetic(self) -> bool:
+        group = self.fit.data.group
+        return self.fit.data.synthetic or bool(group and group.synthetic)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What the data checks, the fit and the projection noticed."""
+        return (*self.fit.warnings, *projection_warnings(self))
+
+    def best_estimate(self, last_year: int | None = None) -> Rates:
+        """The central rates, as a block of one scenario."""
+        return self.forecaster.rates(self._horizon(last_year))
+
+    def paths(self, block: Block, last_year: int | None = None) -> Rates:
+        """A block of simulated futures."""
+        horizon = self._horizon(last_year)
+        random = Randomness(
+            block, "paths", self.drift_uncertainty, horizon if self.shocks else None
+        )
+        return self.forecaster.rates(horizon, random)
+
+    def one_year(self, block: Block) -> OneYearBlock:
+        """A block of simulated next years, each followed by its refitted best estimate."""
+        return self._one_year_ahead.block(block)
+
+    def table(self, sex: str, last_year: int | None = None) -> MortalityTable:
+        """The best-estimate table, from the year after the data."""
+        years = range(self.first_year, self._horizon(last_year) + 1)
+        force = self.best_estimate(last_year).force(sex, years, self.youngest_age)
+        return MortalityTable(
+            sex,
+            np.arange(self.youngest_age, OLDEST_AGE + 1),
+            np.array(years),
+            force[..., 0].T,
+            self.valued_from,
+            f"{self.fit.model.name} on {self.fit.data!r}",
+            self.synthetic,
+        )
+
+    def simulate(
+        self, scenarios: int = 10_000, *, seed: int = 1, workers: int | None = None
+    ) -> Simulation:
+        """The paths for this seed, from which to take quantiles of life-table figures."""
+        return Simulation(self, scenarios, seed, workers)
+
+    def estimates(self) -> list[dict[str, Any]]:
+        """For each index and sex: its process, coefficients, their errors and shock variance."""
+        rows = []
+        for system in self.forecaster.systems.values():
+            estimate = system.estimate
+            errors = np.sqrt(np.einsum("sii->si", estimate.coefficient_covariance))
+            for i, series in enumerate(system.series):
+                row: dict[str, Any] = {"index": series.name, "sex": series.sex}
+                row["process"] = str(series.process)
+                values = zip(
+                    system.own(estimate.coefficients, i)[0], system.own(errors, i)[0], strict=True
+                )
+                for label, (value, error) in zip(series.process.labels, values, strict=True):
+                    row |= {label: float(value), f"{label}_standard_error": float(error)}
+                rows.append(row | {"shock_variance": float(estimate.shock_covariance[0, i, i])})
+        return rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """``estimates`` as a table, indexed by index and sex."""
+        import pandas as pd
+
+        return labelled(pd.DataFrame(self.estimates()).set_index(["index", "sex"]), self.synthetic)
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        """The fitted indexes with their dynamics, jump-off, closing and excess. Internal."""
+        fit = self.fit
+        by_role = {
+            "trend": self.dynamics,
+            "deviation": AR1(constant=self.reversion_constant),
+            "cohort": self.cohort_dynamics or fit.model.cohort_dynamics,
+        }
+        processes = {
+            (term.name, sex): by_role[term.role]
+            for term in fit.predictor.terms
+            for sex in self.sexes
+        }
+        forecaster = Forecaster(
+            self.sexes, as_block(fit.predictor), processes, self.trend_start, self.closing
+        ).prepared()
+        if self.jump_off == "observed":
+            exposures = np.where(fit.data.usable, fit.data.exposures, np.nan)
+            forecaster = forecaster.from_observed((fit.data.deaths / exposures)[None, ..., -1])
+        if self.excess_half_life is not None:
+            rates = forecaster.rates(self.first_year)
+            year = range(self.first_year - 1, self.first_year)
+            trend = np.array([rates.fitted_force(i, year)[0, :, 0] for i in range(len(self.sexes))])
+            excess = measure_excess(fit.observed, trend, self.excess_half_life)
+            forecaster = replace(forecaster, excess=excess)
+        if not forecaster.converged.all():
+            raise InputError(
+                "The estimate of the dynamics did not converge. Use more years or simpler dynamics."
+            )
+        return forecaster
+
+    @cached_property
+    def _one_year_ahead(self) -> OneYearAhead:
+        return OneYearAhead(self)
+
+    def _horizon(self, last_year: int | None) -> int:
+        if last_year is None:
+            return self.last_year
+        check_whole("last_year", last_year, self.first_year, self.last_year + MAX_HORIZON)
+        return last_year
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Projection of {self.fit.model.name} on {self.fit.data!r}",
+            f"Valued from {self.valued_from}; {self.jump_off} jump-off; {self.closing}",
+            *([f"Shock years {spans(self.fit.shock_years)}"] if self.fit.shock_years else []),
+            self.to_frame().to_string(na_rep=""),
+        ]
+        return with_notices("\n".join(lines), self.synthetic, self.warnings)

@@ -1,0 +1,67 @@
+"""Shock years: finding those that were not named, and carrying a named one's excess forward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.arrays import Floats
+from hmd_loaders.errors import spans
+
+from ..dynamics.system import System
+
+# Each age's excess pools this many ages on either side, with falling weights.
+_POOLED_AGES = 5
+# Among a hundred normal shocks, the chance of one this far out is under 5%.
+_OUTLYING_DEVIATIONS = 3.5
+_FEWEST_STEPS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """``ratio`` (sex, age) is actual over expected deaths in ``year``. Its excess then decays."""
+
+    ratio: Floats
+    year: int
+    half_life: float
+
+    def factors(self, years: range) -> Floats:
+        """What multiplies the trend's force of mortality, with axes (sex, year, age)."""
+        elapsed = np.array(years) - self.year
+        left = np.where(elapsed >= 0, 0.5 ** (np.abs(elapsed) / self.half_life), 0)
+        return 1 + (self.ratio[:, None] - 1) * left[:, None]
+
+
+def measure_excess(data: MortalityData, trend: Floats, half_life: float) -> Excess:
+    """The excess of the data's last year over the ``trend`` force of mortality (sex, age)."""
+    usable = data.usable[..., -1]
+    actual = np.where(usable, data.deaths[..., -1], 0)
+    expected = np.where(usable, data.exposures[..., -1] * trend, 0)
+    pooling = np.maximum(_POOLED_AGES + 1 - np.abs(data.ages - data.ages[:, None]), 0)
+    actual, expected = actual @ pooling, expected @ pooling
+    if not (actual > 0).all():
+        raise InputError(
+            f"{data.name} has no deaths around age {spans(data.ages[(actual == 0).any(axis=0)])} "
+            f"in {data.years[-1]}, so the excess cannot be measured there. Fit from an older "
+            "age, or leave out excess_half_life."
+        )
+    return Excess(actual / expected, int(data.years[-1]), half_life)
+
+
+def outlier_warnings(system: System) -> list[str]:
+    """A warning for the years in which a trend index's shock stands out from the rest."""
+    estimate = system.estimate
+    outlying: set[int] = set()
+    for shocks in estimate.residuals[0].T:
+        times, shocks = estimate.times[~np.isnan(shocks)], shocks[~np.isnan(shocks)]
+        distance = np.abs(shocks - np.median(shocks))
+        # The median absolute deviation, scaled to a normal's, is not itself moved by outliers.
+        spread = 1.4826 * np.median(distance)
+        if len(shocks) >= _FEWEST_STEPS and spread > 1e-9:
+            outlying.update(times[distance > _OUTLYING_DEVIATIONS * spread].tolist())
+    if not outlying:
+        return []
+    return [
+        f"The mortality index moves unusually far in {spans(outlying)}, which weighs on the drift "
+        "and the volatility. If a war or an epidemic is the cause, name its years in shock_years."
+    ]

@@ -1,0 +1,68 @@
+"""A block of future mortality, and survival through it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+
+from ..closing.closing import OLDEST_AGE
+
+# Years evaluated at a time: few enough to stay in cache and to skip ages that no life still has.
+_YEARS_A_PASS = 6
+
+
+class Rates(ABC):
+    """The force of mortality in ``size`` scenarios, worked out when it is asked for."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of scenarios."""
+
+    @abstractmethod
+    def force(self, sex: str, years: range, youngest: int) -> Floats:
+        """A new array of μ with axes (year, age, scenario), for ages ``youngest`` to 120."""
+
+    def survival(self, sex: str, ages: range, year: int) -> Floats:
+        """ₖp with axes (k, age, scenario), for lives of exact ``ages`` on 1 January of ``year``.
+
+        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
+        """
+        horizon = OLDEST_AGE - ages.start
+        alive = np.zeros((horizon + 1, len(ages), self.size))
+        alive[0] = 1
+        for first in range(0, horizon, _YEARS_A_PASS):
+            steps = range(first, min(first + _YEARS_A_PASS, horizon))
+            force = self.force(sex, range(year + first, year + steps.stop), ages.start + first)
+            staying = np.exp(np.negative(force, out=force), out=force)
+            for row, k in enumerate(steps):
+                count = min(len(ages), horizon - k)
+                np.multiply(
+                    alive[k, :count], staying[row, row : row + count], out=alive[k + 1, :count]
+                )
+        return alive
+
+
+@dataclass(frozen=True, eq=False)
+class Spliced(Rates):
+    """``early`` before the year ``switch``, and ``late`` from then on."""
+
+    early: Rates
+    late: Rates
+    switch: int
+
+    @property
+    def size(self) -> int:
+        return self.late.size
+
+    def force(self, sex: str, years: range, youngest: int) -> Floats:
+        before = range(years.start, min(years.stop, self.switch))
+        after = range(max(years.start, self.switch), years.stop)
+        parts = [
+            rates.force(sex, span, youngest)
+            for rates, span in ((self.early, before), (self.late, after))
+            if span
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)

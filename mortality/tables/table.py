@@ -1,0 +1,98 @@
+"""One sex's mortality by age and calendar year."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.errors import spans
+
+from ..closing.closing import OLDEST_AGE
+from ..frames import grid_frame, labelled, with_notices
+from ..parallel import check_whole
+from . import life_functions
+from .life_functions import Kind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityTable:
+    """The force of mortality with axes (age, year), closed to age 120.
+
+    Methods take a life of exact ``age`` on 1 January of ``year``, by default the valuation year.
+    A "cohort" life ages with the calendar; a "period" life meets that one year's rates.
+    """
+
+    sex: str
+    ages: Ints
+    years: Ints
+    force: Floats
+    valuation_year: int
+    origin: str
+    synthetic: bool = False
+
+    @property
+    def q(self) -> Floats:
+        """One-year death probabilities, with axes (age, year)."""
+        return life_functions.death_probability(self.force)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """q, with ages down and years across."""
+        return grid_frame(self.q, self.ages, self.years, self.synthetic)
+
+    def life_expectancy(self, age: int, *, year: int | None = None, kind: Kind = "cohort") -> float:
+        """The expected remaining years of life."""
+        return float(life_functions.life_expectancy(self._line(age, year, kind)[1]))
+
+    def annuity_factor(
+        self,
+        age: int,
+        rate: float,
+        *,
+        start_age: int | None = None,
+        year: int | None = None,
+        kind: Kind = "cohort",
+    ) -> float:
+        """The value of one a year in advance, from ``start_age`` or now, at a flat ``rate``."""
+        return float(life_functions.annuity_factor(self._line(age, year, kind)[1], rate, start_age))
+
+    def life_table(
+        self, age: int | None = None, *, year: int | None = None, kind: Kind = "cohort"
+    ) -> "pd.DataFrame":
+        """Year, μ, q, the share surviving and life expectancy, from ``age`` up."""
+        import pandas as pd
+
+        years, force = self._line(int(self.ages[0]) if age is None else age, year, kind)
+        columns = {
+            "year": years,
+            "force": force,
+            "q": life_functions.death_probability(force),
+            "survival": life_functions.survivors(force),
+            "life_expectancy": [
+                life_functions.life_expectancy(force[k:]) for k in range(len(force))
+            ],
+        }
+        index = pd.Index(self.ages[-len(force) :], name="age")
+        return labelled(pd.DataFrame(columns, index), self.synthetic)
+
+    def _line(self, age: int, year: int | None, kind: Kind) -> tuple[Ints, Floats]:
+        """The years and the rates that one life meets."""
+        life_functions.check_kind(kind)
+        check_whole("age", age, int(self.ages[0]), OLDEST_AGE)
+        durations = np.arange(OLDEST_AGE + 1 - age)
+        later = durations * (kind == "cohort")
+        year = self.valuation_year if year is None else year
+        name = f"year, for a {kind} life aged {age} in a table that ends in {self.years[-1]},"
+        check_whole(name, year, int(self.years[0]), int(self.years[-1] - later[-1]))
+        rows, columns = age - self.ages[0] + durations, year - self.years[0] + later
+        return year + later, self.force[rows, columns]
+
+    def __repr__(self) -> str:
+        text = (
+            f"Mortality table, {self.sex}, ages {spans(self.ages)}, years {spans(self.years)}\n"
+            f"From {self.origin}"
+        )
+        return with_notices(text, self.synthetic)
