@@ -1,0 +1,1 @@
+"""The capital command. Nothing here loads NumPy until a command runs."""

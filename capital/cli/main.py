@@ -1,0 +1,10 @@
+"""The ``capital`` command."""
+
+from mortality.cli.console import new_app
+
+from .init import init
+from .scr import scr
+
+app = new_app("Solvency II longevity capital from a study file.")
+for command in (init, scr):
+    app.command()(command)

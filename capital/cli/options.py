@@ -1,0 +1,12 @@
+"""The options that the study commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+StudyFile = Annotated[Path, Argument(help="The study file.", metavar="STUDY.toml")]
+Out = Annotated[Path, Option(help="The folder for the results.", metavar="DIR")]
+Scenarios = Annotated[int | None, Option(help="In place of the study's number.", metavar="N")]
+Seed = Annotated[int | None, Option(help="In place of the study's seed.", metavar="N")]
+Workers = Annotated[int | None, Option(help="Worker threads. [default: all cores]", metavar="N")]

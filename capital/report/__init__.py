@@ -1,0 +1,1 @@
+"""Results arranged for files and for the terminal."""

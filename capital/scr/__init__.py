@@ -1,0 +1,1 @@
+"""The longevity SCR: standard formula, one-year VaR and terminal VaR."""

@@ -1,0 +1,1 @@
+"""The study file, and the runs that it describes."""

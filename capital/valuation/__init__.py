@@ -1,0 +1,1 @@
+"""Portfolios, discount curves and present values."""

@@ -1,0 +1,64 @@
+"""Helpers that several test files share."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from typer.testing import CliRunner
+
+from capital import Portfolio
+from capital.cli.main import app as capital_app
+from mortality.cli.main import app as mortality_app
+
+
+def capital(*arguments):
+    return CliRunner().invoke(capital_app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def mortality(*arguments):
+    return CliRunner().invoke(mortality_app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def assert_refused(result, *words):
+    """Exit status 2, and one message that has all the words."""
+    assert result.exit_code == 2, result.output
+    assert result.stderr.count("Error:") == 1
+    for word in words:
+        assert word in result.stderr
+
+
+def book(*rows, columns=("sex", "age", "amount")):
+    return Portfolio.from_frame(pd.DataFrame(rows, columns=columns))
+
+
+def cut(data, ages=(0, 200), years=(0, 9999)):
+    """A part of the data, and the same ages of their group."""
+    a = (data.ages >= ages[0]) & (data.ages <= ages[1])
+    y = (data.years >= years[0]) & (data.years <= years[1])
+    cells = (slice(None), *np.ix_(a, y))
+    return replace(
+        data,
+        deaths=data.deaths[cells],
+        exposures=data.exposures[cells],
+        ages=data.ages[a],
+        years=data.years[y],
+        group=data.group and cut(data.group, ages, (0, years[1])),
+    )
+
+
+def write_study(folder, starter, *changes, extra=""):
+    """The starter study in another folder, with each (old, new) replaced."""
+    text = (starter / "study.toml").read_text(encoding="utf-8")
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    text = text.replace('"data"', json.dumps(str(starter / "data")))
+    text = text.replace('"members.csv"', json.dumps(str(starter / "members.csv")))
+    path = folder / "study.toml"
+    path.write_text(text + extra, encoding="utf-8")
+    return path
+
+
+def read_results(folder):
+    return json.loads((folder / "results.json").read_text(encoding="utf-8"))
