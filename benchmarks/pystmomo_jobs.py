@@ -1,0 +1,27 @@
+"""Times pystmomo through its public interface. ``common.peer_times`` runs it."""
+
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+import pystmomo
+
+
+def time_fits(data: Any, model: str, repeats: int) -> dict[str, Any]:
+    """The best time for fitting every sex once."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        fits = [
+            getattr(pystmomo, model)(link="log").fit(deaths, exposures, data["ages"], data["years"])
+            for deaths, exposures in zip(data["deaths"], data["exposures"], strict=True)
+        ]
+        times.append(time.perf_counter() - start)
+    return {"seconds": min(times), "converged": all(bool(fit.converged) for fit in fits)}
+
+
+if __name__ == "__main__":
+    arrays = dict(np.load(sys.argv[1]))
+    print(json.dumps([time_fits(arrays, **job) for job in json.loads(sys.argv[2])]))
