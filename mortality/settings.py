@@ -1,14 +1,13 @@
-"""Data, model and projection as plain values: the form in which studies and commands give them."""
+"""Model and projection as plain values: the form in which studies and commands give them."""
 
 import typing
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
 
-from hmd_loaders import InputError, MortalityData, read_hmd
+from hmd_loaders import InputError
 from hmd_loaders.errors import nearest, suggest
 
 from .models.fit import Fit
@@ -62,31 +61,6 @@ class ModelSettings(PluginSettings):
 
     def model(self) -> Model:
         return self.create("model")
-
-
-class DataSettings(Section):
-    source: str
-    country: str | None = None
-    ages: Span = (0, 90)
-    years: Span | None = None
-    sexes: list[Literal["male", "female", "total"]] = ["male", "female"]
-
-    def read(self, folder: Path, model: ModelSettings) -> MortalityData:
-        """The data that ``model`` needs. A relative ``source`` starts at ``folder``."""
-        group = {"group": model.group, "group_years": model.group_years}
-        needed: dict[str, Any] = group if model.model().needs_group else {}
-        data = read_hmd(
-            resolve(folder, self.source),
-            self.country,
-            ages=self.ages,
-            years=self.years,
-            sexes=self.sexes,
-            **needed,
-        )
-        if model.group and not needed:
-            note = f"The model {model.name} fits one population, so the group is not used."
-            return replace(data, notes=(*data.notes, note))
-        return data
 
 
 class ProjectionSettings(Section):

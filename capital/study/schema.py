@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from mortality.data_settings import DataSettings
 from mortality.parallel import MAX_SCENARIOS
-from mortality.settings import DataSettings, ModelSettings, ProjectionSettings, Section
+from mortality.settings import ModelSettings, ProjectionSettings, Section
 from mortality.tables.life_functions import check_rate
 
 from ..scr.risk_measures import CONFIDENCE, check_confidence

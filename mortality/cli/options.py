@@ -11,8 +11,9 @@ from hmd_loaders.errors import InputError
 from ..plugins import parse_plugin
 
 if TYPE_CHECKING:
+    from ..data_settings import DataSettings
     from ..models.fit import Fit
-    from ..settings import DataSettings, ModelSettings, ProjectionSettings
+    from ..settings import ModelSettings, ProjectionSettings
 
 _PLUGIN = "Options go in brackets, as name(option=value)."
 
@@ -86,7 +87,7 @@ def year_list(flag: str, text: str | None) -> list[int]:
 
 def data_settings(given: dict[str, Any]) -> "DataSettings":
     """``given`` holds a subcommand's arguments by name."""
-    from ..settings import DataSettings
+    from ..data_settings import DataSettings
 
     sex = given["sex"].lower()
     if sex not in ("male", "female", "both", "total"):
