@@ -9,7 +9,8 @@ import numpy as np
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
 from .files import Source
-from .tables.delimited import read_table
+from .tables.column import Column
+from .tables.reader import read_table
 from .tables.table import Table
 
 _TITLE = re.compile(
@@ -45,7 +46,7 @@ def read_hmd_file(path: Path, quantity: str, sexes: tuple[str, ...]) -> HmdFile:
     population = _population(table, quantity)
     labels = table.columns["age"]
     is_open = np.array([label.endswith("+") for label in labels])
-    table.columns["age"] = [label.removesuffix("+") for label in labels]
+    table.cells["age"] = Column.of_texts(label.removesuffix("+") for label in labels)
     age, year = _labels(table, "age", 0, 150), _labels(table, "year", 1000, 3000)
     columns = {sex: table.numbers(sex, _MISSING) for sex in sexes}
     for sex, column in columns.items():

@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
+
 from hmd_loaders import MortalityData, read_hmd
 
 from .settings import ModelSettings, Section, Span, resolve
@@ -14,7 +16,7 @@ class DataSettings(Section):
     country: str | None = None
     ages: Span = (0, 90)
     years: Span | None = None
-    sexes: list[Literal["male", "female", "total"]] = ["male", "female"]
+    sexes: list[Literal["male", "female", "total"]] = Field(default=["male", "female"])
 
     def read(self, folder: Path, model: ModelSettings) -> MortalityData:
         """The data that ``model`` needs. A relative ``source`` starts at ``folder``."""

@@ -1,11 +1,16 @@
 """A pandas frame as a table, so that frames and files pass the same checks."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from .. import limits
 from ..errors import InputError
 from ..files import Source
-from .delimited import column_keys, require_columns
+from .column import Column, cell_text
+from .header import Required, Wanted
+from .reader import check_decimal
 from .table import Table
 
 if TYPE_CHECKING:
@@ -13,14 +18,59 @@ if TYPE_CHECKING:
 
 
 def frame_table(
-    frame: "pd.DataFrame", required: Sequence[str], *, aliases: Mapping[str, str] | None = None
+    frame: "pd.DataFrame",
+    required: Required,
+    *,
+    aliases: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    wide: bool = False,
+    place: str = "The frame",
 ) -> Table:
-    """The frame's cells as text. Rows are numbered from 1, and a missing value is empty."""
-    place = "The frame"
-    keys = column_keys(place, [str(heading) for heading in frame.columns], aliases or {})
-    require_columns(place, keys, required)
+    """As ``read_table``. Rows are numbered from 1, and a missing value is an empty cell.
+
+    Named levels of the index count as columns. So does a ``wide`` frame's unnamed index of ages,
+    unless it is the default numbering, which says nothing about the rows.
+    """
+    import pandas as pd
+
+    check_decimal(decimal)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
+    limits.check_limit(place, len(frame), limits.ROWS, "rows", "Split it")
+    wanted = Wanted(required, aliases or {}, wide)
+    levels = [
+        (i, cell_text(name))
+        for i, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    headings = [cell_text(heading) for heading in frame.columns]
+    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
+    if wide and not levels and not numbered and not wanted.met_by(wanted.keys(headings)):
+        levels = [(0, "")]
+    keys = wanted.keys([name for _, name in levels] + headings)
+    wanted.check(place, keys)
     if frame.empty:
         raise InputError(f"{place} has no rows. Add them.")
-    cells = frame.astype(object).where(frame.notna(), "")
-    columns = {key: [str(cell).strip() for cell in cells.iloc[:, i]] for i, key in enumerate(keys)}
-    return Table(Source(place, ""), columns, range(1, len(frame) + 1), row_word="row")
+    series = [pd.Series(frame.index.get_level_values(i)) for i, _ in levels]
+    series += [frame.iloc[:, i] for i in range(frame.shape[1])]
+    columns = {
+        key or f"unnamed_{i + 1}": _column(values)
+        for i, (key, values) in enumerate(zip(keys, series, strict=True))
+    }
+    lines = np.arange(1, len(frame) + 1)
+    return Table(Source(place, ""), columns, lines, decimal=decimal, row_word="row")
+
+
+def _column(values: "pd.Series[Any]") -> Column:
+    import pandas as pd
+
+    if values.dtype.kind in "fiu":
+        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        if values.dtype.kind == "f" or not (np.abs(numbers) > 2**53).any():
+            return Column.of_numbers(np.ascontiguousarray(numbers))
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:  # Lists and the like have no hash.
+        codes, distinct = pd.factorize(values.map(str))
+    # A missing value has the code -1, which picks the empty cell.
+    return Column.of_cells([*distinct, ""]).take(codes.astype(np.int64))

@@ -70,7 +70,7 @@ def test_hmd_folder_by_country_is_found(tmp_path):
         ({"deaths": DEATHS.replace("2001           1", "2001 0")}, {}, "line 8.*appears twice"),
         ({"deaths": DEATHS[:-25]}, {}, "line 9.*cut short"),
         ({"deaths": DEATHS[:-72]}, {"ages": (0, 2)}, "no row for age 2 in 2001"),
-        ({"deaths": "<html>Log in</html>"}, {}, "no header"),
+        ({"deaths": "<html>Log in</html>"}, {}, "login page"),
         ({"deaths": ROWS.replace(".00", "00.00"), "exposures": ROWS}, {}, "swapped"),
     ],
 )
