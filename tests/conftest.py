@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import settings
 
 from capital import Portfolio
 from capital.study.starter import write_starter
-from hmd_loaders import synthetic_data
+from hmd_loaders import sum_populations, synthetic_data
 from mortality import LeeCarter
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -48,3 +49,28 @@ def projection(fit):
 @pytest.fixture(scope="session")
 def portfolio(starter):
     return Portfolio.read(starter / "members.csv")
+
+
+@pytest.fixture(scope="session")
+def grouped(data):
+    """The synthetic population with a group of all four."""
+    members = [synthetic_data(code) for code in ("SYNA", "SYNB", "SYNC", "SYND")]
+    return replace(data, group=sum_populations(members))
+
+
+@pytest.fixture
+def register(tmp_path, monkeypatch):
+    """Makes entry points visible, as installing a distribution would."""
+
+    def install(name, groups):
+        info = tmp_path / "site" / f"{name.replace('-', '_')}-1.dist-info"
+        info.mkdir(parents=True)
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+        lines = []
+        for group, entries in groups.items():
+            lines += [f"[{group}]", *(f"{key} = {value}" for key, value in entries.items())]
+        (info / "entry_points.txt").write_text("\n".join(lines))
+        monkeypatch.syspath_prepend(info.parent)
+        return info.parent
+
+    return install

@@ -12,7 +12,6 @@ import numpy as np
 
 from hmd_loaders.arrays import Bools, Floats, Ints
 
-from .design import Parameters
 from .information import information
 from .newton import TOLERANCE, Problem, maximise
 
@@ -44,12 +43,12 @@ class BlockSolver:
     def __init__(self, problem: Problem, theta: Floats, rank: int) -> None:
         design = problem.design
         self._problem, self._theta = problem, theta
-        self._parameters = design.unpack(theta)
+        parameters = design.unpack(theta)
         eta = problem.predictor(theta)
-        matrix = information(design, self._parameters, problem.moments(eta)[1])
-        basis = matrix.identified_basis(rank - design.period_start)
+        matrix = information(design, parameters, problem.moments(eta)[1])
+        basis = matrix.identified_basis(rank - design.period_start, design.held)
         self._inverse = matrix.solve(np.eye(design.size), basis)
-        self._reach = self._largest_effects()
+        self._reach = design.largest_effects(parameters)
 
     def solve(self, deaths: Floats, at_risk: Floats | None = None) -> BlockSolution:
         """Refit on weighted cells with axes (scenario, age, year).
@@ -132,19 +131,3 @@ class BlockSolver:
             if change is not None:
                 cells[:, -change.shape[-1] :] += change[scenario]
         return replace(self._problem, deaths=deaths, at_risk=at_risk)
-
-    def _largest_effects(self) -> Floats:
-        """Weights such that the largest weighted change in a parameter bounds the move in η."""
-        design, given = self._problem.design, self._parameters
-
-        def largest(values: Floats, like: Floats) -> Floats:
-            return np.abs(values).max(axis=-1, keepdims=True, initial=0) * np.ones_like(like)
-
-        slopes = Parameters(
-            largest(given.kappa, given.beta),
-            largest(given.beta, given.kappa),
-            largest(given.gamma, given.cohort_beta),
-            largest(given.cohort_beta, given.gamma),
-        )
-        parameters_a_cell = design.age_functions + len(design.loadings) + design.has_cohorts
-        return parameters_a_cell * design.pack(slopes)

@@ -7,7 +7,7 @@ vector: the free age functions, then the period indexes, then the cohort index. 
 here takes such vectors with any leading axes, so one fit and a block of refits share them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Design:
     """Which parameters there are. A loading of None is estimated; others are given by age.
 
     ``cohorts`` holds the birth years that get a parameter. It is empty without a cohort term.
+    Without ``cohort_trend``, the cohort index is held to no linear trend.
     """
 
     ages: Ints
@@ -39,6 +40,7 @@ class Design:
     loadings: tuple[Floats | None, ...]
     cohorts: Ints
     cohort_loading: Floats | None
+    cohort_trend: bool = field(default=True, kw_only=True)
 
     @property
     def first_period(self) -> int:
@@ -88,6 +90,22 @@ class Design:
         age, year = np.nonzero(self.cohorts[self.cohort_of_cell] == self.years - self.ages[:, None])
         return age, year, self.cohort_of_cell[age, year]
 
+    @property
+    def held(self) -> Floats | None:
+        """The combination of the index parameters that must stay zero, if there is one."""
+        if self.cohort_trend:
+            return None
+        centred = self.cohorts - self.cohorts.mean()
+        return np.pad(centred / np.linalg.norm(centred), (self.cohort_start - self.period_start, 0))
+
+    def age_slopes(self, parameters: Parameters) -> Floats:
+        """The derivative of η by each estimated age function, with axes (age, function, year)."""
+        slopes = np.empty((len(self.ages), self.age_functions, len(self.years)))
+        slopes[:, : len(self.free_terms)] = parameters.kappa[self.free_terms]
+        if self.free_cohort_loading:
+            slopes[:, -1] = parameters.gamma[self.cohort_of_cell]
+        return slopes
+
     def unpack(self, theta: Floats) -> Parameters:
         lead = theta.shape[:-1]
         ages, years = len(self.ages), len(self.years)
@@ -136,6 +154,29 @@ class Design:
         by_age = parameters.kappa @ residuals.mT
         by_year = parameters.beta @ residuals
         return self.pack(Parameters(by_age, by_year, by_cohort_age, by_cohort))
+
+    def largest_effects(self, parameters: Parameters) -> Floats:
+        """Weights such that the largest weighted change in a parameter bounds the move in η."""
+
+        def largest(values: Floats, like: Floats) -> Floats:
+            return np.abs(values).max(axis=-1, keepdims=True, initial=0) * np.ones_like(like)
+
+        slopes = Parameters(
+            largest(parameters.kappa, parameters.beta),
+            largest(parameters.beta, parameters.kappa),
+            largest(parameters.gamma, parameters.cohort_beta),
+            largest(parameters.cohort_beta, parameters.gamma),
+        )
+        parameters_a_cell = self.age_functions + len(self.loadings) + self.has_cohorts
+        return parameters_a_cell * self.pack(slopes)
+
+    def index_map(
+        self, parameters: Parameters, residuals: Floats | None
+    ) -> tuple[Floats, Floats] | None:
+        """Where the indexes are functions of other parameters: their Jacobian, and their second
+        derivatives summed against their score.
+        """
+        return None
 
     def sum_by_cohort(self, cells: Floats) -> Floats:
         """Sums along the diagonals of (..., age, year)."""

@@ -14,8 +14,7 @@ from hmd_loaders.arrays import Floats
 
 from .design import Design, Parameters
 
-# Exact invariances give eigenvalues near 1e-15 of the largest. The weakest real direction seen,
-# Renshaw-Haberman's cohort trend, gives about 1e-8.
+# Exact invariances give eigenvalues near 1e-15 of the largest, and real directions far more.
 _RANK_TOLERANCE = 1e-12
 
 
@@ -27,13 +26,17 @@ class Information:
     cross: Floats
     by_index: Floats
 
-    def identified_basis(self, rank: int | None = None) -> Floats:
-        """Columns that span the index directions which change the rates."""
+    def identified_basis(self, at_least: int, held: Floats | None) -> Floats:
+        """Columns that span the index directions which change the rates, but not ``held``."""
         _, _, reduced = self._eliminate(0.0)
         scale = 1 / np.sqrt(np.diag(self.by_index))
-        values, vectors = np.linalg.eigh(reduced * scale * scale[:, None])
-        if rank is None:
-            rank = int((values > _RANK_TOLERANCE * values[-1]).sum())
+        scaled = reduced * scale * scale[:, None]
+        if held is not None:
+            normal = held * scale / np.linalg.norm(held * scale)
+            projector = np.eye(len(scale)) - np.outer(normal, normal)
+            scaled = projector @ scaled @ projector
+        values, vectors = np.linalg.eigh(scaled)
+        rank = max(at_least, int((values > _RANK_TOLERANCE * values[-1]).sum()))
         return vectors[:, len(values) - rank :] * scale[:, None]
 
     def solve(self, scores: Floats, basis: Floats, damping: float = 0.0) -> Floats:
@@ -75,11 +78,7 @@ def information(
     periods = len(loadings) * years
     indexes = periods + len(design.cohorts)
 
-    # The derivative of η by each age function, in each cell.
-    slopes = np.empty((ages, design.age_functions, years))
-    slopes[:, : len(design.free_terms)] = parameters.kappa[design.free_terms]
-    if design.free_cohort_loading:
-        slopes[:, -1] = parameters.gamma[design.cohort_of_cell]
+    slopes = design.age_slopes(parameters)
     weighted = slopes * variance[:, None]
 
     with_period = weighted[:, :, None, :] * loadings.T[:, None, :, None]
@@ -105,4 +104,7 @@ def information(
         by_index[place[:, year], column] = by_index[column, place[:, year]] = mixed
         own = np.arange(periods, indexes)
         by_index[own, own] = np.bincount(cohort, variance[age, year] * loading**2)
+    if mapped := design.index_map(parameters, residuals):
+        jacobian, curvature = mapped
+        cross, by_index = cross @ jacobian, jacobian.T @ by_index @ jacobian - curvature
     return Information(weighted @ slopes.mT, cross, by_index)

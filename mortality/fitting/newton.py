@@ -68,20 +68,25 @@ def maximise(problem: Problem, theta: Floats, max_iterations: int = MAX_ITERATIO
     """
     design = problem.design
     eta = problem.predictor(theta)
-    rank: int | None = None
+    # With an estimated loading beside a cohort term, a start can hide a direction that matters.
+    # The rank is then counted once more at the end.
+    rank_can_grow = design.has_cohorts and design.age_functions > design.first_period
     converged = False
-    iteration = 0
-    while iteration < max_iterations and not converged:
+    rank = iteration = 0
+    while not converged or rank_can_grow:
         parameters = design.unpack(theta)
         residuals, variance = problem.moments(eta)
         # The directions that leave the rates unchanged turn as the parameters move.
-        if iteration % 8 == 0:
+        if converged or iteration % 8 == 0:
             try:
                 with np.errstate(divide="raise", invalid="raise"):
-                    basis = information(design, parameters, variance).identified_basis(rank)
+                    expected = information(design, parameters, variance)
+                    basis = expected.identified_basis(rank, design.held)
             except (np.linalg.LinAlgError, FloatingPointError):
                 break
-            rank = basis.shape[1]
+            converged, rank = converged and basis.shape[1] == rank, basis.shape[1]
+        if converged or iteration == max_iterations:
+            break
         iteration += 1
         score = design.score(parameters, residuals)[:, None]
         for attempt, (matrix, damping) in enumerate(_matrices(problem, theta, variance, residuals)):
@@ -95,7 +100,7 @@ def maximise(problem: Problem, theta: Floats, max_iterations: int = MAX_ITERATIO
                 break
         else:
             break
-    return Solution(theta, converged, iteration, design.period_start + (rank or 0))
+    return Solution(theta, converged, iteration, design.period_start + rank)
 
 
 def _matrices(

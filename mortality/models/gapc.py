@@ -8,12 +8,10 @@ import numpy as np
 from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Floats, Ints
 
-from ..fitting.block import BlockSolver
 from ..fitting.constraints import Constraints
 from ..fitting.design import Design, Parameters
 from ..fitting.links import LINKS, LinkName
-from ..fitting.newton import Problem, Solution, maximise
-from ..fitting.start import starting_values
+from ..fitting.solvers import block_solver, solve
 from ..parallel import check_whole
 from .cells import Cells
 from .fit import Fit
@@ -58,7 +56,7 @@ class AgePeriodCohortModel(Model):
         cells.check()
         warm = None if start is None else parameter_vectors(cells.design, start.predictor)
         solutions = [
-            self._solve(problem, None if warm is None else warm[i])
+            solve(problem, None if warm is None else warm[i])
             for i, problem in enumerate(cells.problems())
         ]
         constraints = Constraints(cells.design, self.structure().cohort_degree)
@@ -75,11 +73,6 @@ class AgePeriodCohortModel(Model):
 
     def refitter(self, fit: Fit) -> Refitter:
         return BlockRefitter(self, fit)
-
-    def _solve(self, problem: Problem, warm: Floats | None) -> Solution:
-        if warm is not None and (solution := maximise(problem, warm)).converged:
-            return solution
-        return maximise(problem, starting_values(problem))
 
     def _cells(self, data: MortalityData) -> Cells:
         structure = self.structure()
@@ -98,13 +91,19 @@ class AgePeriodCohortModel(Model):
                 f"{data.name}: deaths exceed the initial exposure for {data.describe(excess)}. "
                 "Leave out those ages, or use the log link."
             )
+        cohort_loading = structure.cohort.at(data.ages) if structure.cohort else None
+        # A cohort seen only where its loading is zero has no effect to estimate.
+        seen = weights.any(axis=0) & (structure.cohort is not None)
+        if cohort_loading is not None:
+            seen[cohort_loading == 0] = False
         design = Design(
             data.ages,
             data.years,
             structure.static_age,
             tuple(term.at(data.ages) for term in structure.period),
-            np.unique(births[weights.any(axis=0)]) if structure.cohort else births[0, :0],
-            structure.cohort.at(data.ages) if structure.cohort else None,
+            np.unique(births[seen]),
+            cohort_loading,
+            cohort_trend=structure.cohort_trend or structure.cohort is None,
         )
         offset = _surface("offset", self.offset, data) if self.offset else None
         return Cells(data, design, LINKS[self.link], weights, offset)
@@ -132,7 +131,7 @@ class BlockRefitter:
         self._constraints = Constraints(design, model.structure().cohort_degree)
         starts = parameter_vectors(design, fit.predictor)
         self._solvers = [
-            BlockSolver(*parts)
+            block_solver(*parts)
             for parts in zip(self.cells.problems(), starts, fit.n_parameters, strict=True)
         ]
 

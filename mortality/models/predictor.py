@@ -54,7 +54,8 @@ class Predictor:
             times = years - self.ages[:, None] if term.role == "cohort" else years[None, :]
             place = np.minimum(np.searchsorted(term.times, times), len(term.times) - 1)
             index = np.where(term.times[place] == times, term.index[..., place], np.nan)
-            eta = eta + term.loading[..., None] * index
+            loading = term.loading[..., None]
+            eta = eta + np.where(loading == 0, 0, loading * index)
         return eta if self.offset is None else eta + self.offset(self.ages[:, None], years)
 
     def force(self, years: Ints) -> Floats:

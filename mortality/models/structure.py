@@ -47,12 +47,15 @@ class Structure:
 
     ``static_age`` says whether α is there. The cohort index is constrained to have no polynomial
     trend up to ``cohort_degree``; the other terms must be able to take that trend over.
+    ``cohort_trend=False`` rules out a linear trend in it that they cannot take over. That is a
+    smaller model, with other rates.
     """
 
     period: tuple[AgeTerm, ...]
     static_age: bool = True
     cohort: AgeTerm | None = None
     cohort_degree: int | None = None
+    cohort_trend: bool = True
 
     def __post_init__(self) -> None:
         if not self.period:

@@ -1,0 +1,72 @@
+"""The solvers as the models call them: each in the coordinates that suit the design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+
+from .block import BlockSolution, BlockSolver
+from .newton import Problem, Solution, maximise
+from .ridge import RidgeDesign, has_ridge
+from .start import starting_values
+
+_ROUNDS = 16
+_ITERATIONS_A_ROUND = 24
+
+
+def solve(problem: Problem, warm: Floats | None = None) -> Solution:
+    """The maximum, from ``warm`` if that leads to one, and else from the data's own start."""
+    if not has_ridge(problem.design):
+        if warm is not None and (solution := _from(problem, warm)).converged:
+            return solution
+        return _from(problem, starting_values(problem))
+
+    design = RidgeDesign.of(problem.design)
+    ridge = replace(problem, design=design)
+    best = None if warm is None else maximise(ridge, design.from_plain(warm))
+    if not (best and best.converged):
+        best = _race(ridge, design.starts(design.from_plain(starting_values(problem))))
+    return replace(best, theta=design.to_plain(best.theta))
+
+
+def _from(problem: Problem, start: Floats) -> Solution:
+    """Steps leave the design's held combination as it is, so the start must have it at zero."""
+    if (held := problem.design.held) is not None:
+        held = np.pad(held, (problem.design.period_start, 0))
+        start = start - held * (held @ start)
+    return maximise(problem, start)
+
+
+def _race(problem: Problem, starts: list[Floats]) -> Solution:
+    """Climb from each start in rounds, until the highest so far has reached its maximum.
+
+    A search on the wrong side of the ridge creeps on for ever, so it is dropped once overtaken.
+    """
+    origin = problem.predictor(starts[0])
+    runs = [Solution(start, False, 0, 0) for start in starts]
+    for _ in range(_ROUNDS):
+        for i, run in enumerate(runs):
+            if not run.converged:
+                further = maximise(problem, run.theta, _ITERATIONS_A_ROUND)
+                runs[i] = replace(further, iterations=run.iterations + further.iterations)
+        best = max(runs, key=lambda run: problem.gain(origin, problem.predictor(run.theta)))
+        if best.converged:
+            break
+    return best
+
+
+def block_solver(problem: Problem, theta: Floats, rank: int) -> BlockSolver:
+    """A solver for refits near the maximum ``theta``."""
+    kind = _RidgeBlockSolver if has_ridge(problem.design) else BlockSolver
+    return kind(problem, theta, rank)
+
+
+class _RidgeBlockSolver(BlockSolver):
+    def __init__(self, problem: Problem, theta: Floats, rank: int) -> None:
+        self._ridge = RidgeDesign.of(problem.design)
+        super().__init__(replace(problem, design=self._ridge), self._ridge.from_plain(theta), rank)
+
+    def solve(self, deaths: Floats, at_risk: Floats | None = None) -> BlockSolution:
+        solution = super().solve(deaths, at_risk)
+        return replace(solution, theta=self._ridge.to_plain(solution.theta))

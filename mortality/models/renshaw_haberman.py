@@ -1,0 +1,47 @@
+"""Renshaw and Haberman (2006), with the constant cohort loading of Haberman and Renshaw (2011)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hmd_loaders import MortalityData
+
+from .fit import Fit
+from .gapc import AgePeriodCohortModel
+from .structure import CONSTANT, ESTIMATED, Structure
+
+# A yearly trend in γ beyond this is larger than any real improvement, so κ must be cancelling it.
+_STEEP_TREND = 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenshawHaberman(AgePeriodCohortModel):
+    """Lee-Carter with a cohort effect.
+
+    η = α(x) + β(x) κ(t) + γ(t − x), with Σβ = 1, Σκ = 0 and Σγ = 0. It is solved from two starts,
+    in the coordinates of ``fitting.ridge``. ``cohort_trend=False`` also holds γ to no linear
+    trend (Hunt and Villegas 2015), which costs a little likelihood and steadies the projection.
+    """
+
+    name = "renshaw-haberman"
+    convergence_advice = "Set cohort_trend = false, raise clip_cohorts, or use more years."
+    cohort_trend: bool = True
+
+    def structure(self) -> Structure:
+        return Structure(
+            period=(ESTIMATED,), cohort=CONSTANT, cohort_degree=0, cohort_trend=self.cohort_trend
+        )
+
+    def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
+        fit = super().estimate(data, start)
+        gamma = fit.predictor.term("gamma")
+        notes = [
+            f"The {sex} cohort index has a trend of {slope:+.1%} a year, which the period index "
+            "cancels. The data hardly tell the two apart, and the projection depends on the "
+            "split. Set cohort_trend = false for a steadier model."
+            for sex, slope in zip(
+                data.sexes, np.polyfit(gamma.times, gamma.index.T, 1)[0], strict=True
+            )
+            if abs(slope) > _STEEP_TREND
+        ]
+        return replace(fit, notes=tuple(notes))
