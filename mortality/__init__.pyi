@@ -1,13 +1,25 @@
 from .closing.closing import Closing, Tail
+from .closing.coale_kisker import CoaleKisker
+from .closing.gompertz import Gompertz
 from .closing.kannisto import Kannisto
+from .closing.kannisto_parameters import KannistoParameters
+from .dynamics.arima import ARIMA
 from .dynamics.autoregression import AR1
 from .dynamics.dynamics import Dynamics, Regression
 from .dynamics.random_walk import RandomWalk
+from .models.apc import APC
+from .models.cbd import CBD, M6, M7, M8
 from .models.fit import Fit
+from .models.gapc import AgePeriodCohortModel
 from .models.lee_carter import LeeCarter
+from .models.lee_carter_svd import LeeCarterSVD
+from .models.li_lee import LiLee
 from .models.model import Model
+from .models.plat import Plat
 from .models.predictor import Predictor, Term
 from .models.refit import ConvergenceError, Refits
+from .models.renshaw_haberman import RenshawHaberman
+from .models.structure import AgeTerm, Structure
 from .parallel import Block, blocks
 from .projection.projection import Projection
 from .projection.simulation import Simulation
@@ -15,23 +27,39 @@ from .tables.rates import Rates
 from .tables.table import MortalityTable
 
 __all__ = [
+    "APC",
     "AR1",
+    "ARIMA",
+    "CBD",
+    "M6",
+    "M7",
+    "M8",
+    "AgePeriodCohortModel",
+    "AgeTerm",
     "Block",
     "Closing",
+    "CoaleKisker",
     "ConvergenceError",
     "Dynamics",
     "Fit",
+    "Gompertz",
     "Kannisto",
+    "KannistoParameters",
     "LeeCarter",
+    "LeeCarterSVD",
+    "LiLee",
     "Model",
     "MortalityTable",
+    "Plat",
     "Predictor",
     "Projection",
     "RandomWalk",
     "Rates",
     "Refits",
     "Regression",
+    "RenshawHaberman",
     "Simulation",
+    "Structure",
     "Tail",
     "Term",
     "blocks",

@@ -56,7 +56,8 @@ def project(
         check_folder(out)
         settings = o.projection_settings(given)
         projection = settings.project(o.fit_from(given))
-        record = {"format": 1, "synthetic": projection.synthetic} | projection_record(projection)
+        record: dict[str, Any] = {"format": 1, "synthetic": projection.synthetic}
+        record |= projection_record(projection)
         record |= {"projection": settings.model_dump(), "warnings": list(projection.warnings)}
         if scenarios:
             record["simulation"] = {"scenarios": scenarios, "seed": seed}
@@ -74,7 +75,7 @@ def project(
             print_fit(projection.fit)
             _print_projection(record)
             say(f"\nWrote {', '.join(files)} and projection.json to {out}")
-        print_notices(projection.synthetic and not as_json, projection.warnings)
+        print_notices(projection.synthetic and not as_json, record["warnings"])
 
 
 def _quantiles(
@@ -85,6 +86,7 @@ def _quantiles(
     quantiles = {}
     for sex, central in record["life_expectancy"].items():
         frame = paths.life_expectancy(sex, [int(age) for age in central["cohort"]])
+        record["warnings"] += frame.attrs["warnings"]
         frame = frame.drop(columns="best_estimate").rename(index=str, columns=str)
         quantiles[sex] = {"cohort": frame.to_dict("index")}
     return quantiles

@@ -39,11 +39,14 @@ class Tail:
         """Refuse the first cell that is not ``valid``, and name it."""
         if not valid.all():
             year, age, scenario = np.argwhere(~valid)[0]
-            where = " in a simulated scenario" if valid.shape[2] > 1 else ""
-            raise InputError(
-                f"{rule}, but the {self.sex} force of mortality at age {self.ages[age]} in "
-                f"{self.years[year]} is {self.force[year, age, scenario]:.4g}{where}. {remedy}."
-            )
+            raise InputError(f"{rule}, but {self.describe(year, age, scenario)}. {remedy}.")
+
+    def describe(self, year: int, age: int, scenario: int) -> str:
+        """One cell in words, from its positions."""
+        return (
+            f"the {self.sex} force of mortality at age {self.ages[age]} in {self.years[year]} is "
+            f"{self.force[year, age, scenario]:.4g}"
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,10 @@ class Closing(ABC):
 
         ``jump_off`` has the same ages in the last fitted year alone.
         """
+
+    def ceiling(self, sex: str) -> float:
+        """The force of mortality that ``extend`` needs the tail to stay below."""
+        return np.inf
 
     def __str__(self) -> str:
         return f"{self.name} on the last {self.span} fitted ages"

@@ -21,13 +21,17 @@ class Kannisto(Closing):
     def extend(self, tail: Tail, jump_off: Tail) -> Floats:
         return logistic_extension(tail)
 
+    def ceiling(self, sex: str) -> float:
+        return 1.0
+
 
 def logistic_extension(tail: Tail) -> Floats:
     """μ at the older ages, from the regression of logit μ on age."""
     tail.require(
         (tail.force > 0) & (tail.force < 1),
         "The Kannisto closing needs a rate between 0 and 1",
-        "Fit up to a lower age, or choose another model or closing",
+        "Fit up to a lower age, use another model if the rates rise with time, or else choose "
+        "the gompertz closing",
     )
     values = tail.line(np.log(1 / tail.force - 1), tail.older)
     np.exp(values, out=values)

@@ -15,12 +15,14 @@ class Regression:
 
     ``times`` says which year's shock each row has. A process that is not linear estimates its
     own ``coefficients`` (scenario, coefficient), and gives its linearisation about them.
+    ``converged`` then marks the scenarios whose estimate can be used.
     """
 
     times: Ints
     response: Floats
     regressors: Floats
     coefficients: Floats | None = None
+    converged: Bools | None = None
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,9 @@ def estimate_jointly(regressions: Sequence[Regression]) -> JointEstimate:
     system = _Stacked(regressions)
     coefficients = system.one_by_one()
     converged = np.isfinite(coefficients.sum(axis=1))
+    for regression in regressions:
+        if regression.converged is not None:
+            converged &= regression.converged
     if system.needs_iteration:
         coefficients, converged = system.iterate(coefficients)
     shocks = system.covariance(coefficients, lost=1)

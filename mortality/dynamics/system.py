@@ -1,7 +1,6 @@
 """Several indexes, of both sexes, estimated and simulated together."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -31,8 +30,14 @@ class System:
 
     series: tuple[Series, ...]
 
-    @cached_property
+    @property
     def estimate(self) -> JointEstimate:
+        # Not a cached_property: on Python 3.11 that makes all the worker threads take turns.
+        if "_estimate" not in vars(self):
+            vars(self)["_estimate"] = self._estimated()
+        return vars(self)["_estimate"]
+
+    def _estimated(self) -> JointEstimate:
         regressions = [each.process.regression(each.values, each.times) for each in self.series]
         try:
             return estimate_jointly(regressions)

@@ -1,5 +1,6 @@
 """What a projection refuses, and what it warns of."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ from hmd_loaders.errors import spans
 
 from ..closing.closing import OLDEST_AGE, Closing
 from ..dynamics.dynamics import Dynamics
-from ..dynamics.system import System
 from ..models.refit import ConvergenceError
 from ..parallel import check_whole
 from .shock_years import outlier_warnings
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 MAX_HORIZON = 200
 _LOWEST_CLOSING_AGE = 80
+# A projection is questioned when its pace over this many years differs from the past's by more
+# than this share a year. Rich countries' pace has been about 1% to 2% a year.
+_PACE_YEARS, _PACE_GAP = 30, 0.015
 
 
 def check_options(projection: "Projection") -> None:
@@ -60,20 +63,18 @@ def check_options(projection: "Projection") -> None:
 
 def projection_warnings(projection: "Projection") -> list[str]:
     """Estimate the dynamics, and say what about them or the options deserves a second look."""
-    fit, data = projection.fit, projection.fit.data
+    data = projection.fit.data
     systems = projection.forecaster.systems
-    trends = {term.name for term in fit.predictor.terms if term.role == "trend"}
-    messages = outlier_warnings(
-        System(tuple(s for s in systems["period"].series if s.name in trends))
-    )
+    messages = outlier_warnings(data, projection.trend_start or 0)
     for system in systems.values():
         for i, series in enumerate(system.series):
             if not series.process.stationary(system.own(system.estimate.coefficients, i))[0]:
                 messages.append(
                     f"The estimated AR coefficient of the {series.sex} {series.name} is 1 or more "
                     "in size, so the index never reverts and the projection is not coherent. "
-                    "Try other years, or reversion_constant."
+                    "Try other years, other dynamics or reversion_constant."
                 )
+    messages += _broken_trends(projection)
     if data.ages[-1] < _LOWEST_CLOSING_AGE:
         messages.append(
             f"The closing fills every age above {data.ages[-1]}, though it is meant for the "
@@ -92,4 +93,31 @@ def projection_warnings(projection: "Projection") -> list[str]:
             f"The trend was last seen in {data.years[-1]}. Scenarios start there, so the one "
             f"year of data in a one-year VaR reveals {unseen + 1} years of shocks."
         )
+    return messages
+
+
+def _broken_trends(projection: "Projection") -> list[str]:
+    """Compare each age's pace of change before and after the jump-off, weighted by its deaths.
+
+    A model can fit well and still project badly, when its indexes offset each other in the past
+    and stop doing so in the future.
+    """
+    fit, data = projection.fit, projection.fit.data
+    first, last = int(data.years[0]), int(data.years[-1])
+    ends = np.log(fit.predictor.force(data.years[[0, -1]]))
+    rates = replace(projection.forecaster, excess=None).rates(last + _PACE_YEARS)
+    messages = []
+    for i, sex in enumerate(data.sexes):
+        past = (ends[i, :, 1] - ends[i, :, 0]) / (last - first)
+        ahead = np.log(rates.fitted_force(i, range(last, last + _PACE_YEARS + 1))[..., 0])
+        future = (ahead[-1] - ahead[0]) / _PACE_YEARS
+        deaths = np.where(np.isnan(past), 0, np.nansum(data.deaths[i], axis=1))
+        gaps = np.nan_to_num(np.abs(future - past)) * deaths
+        if gaps.sum() > _PACE_GAP * deaths.sum():
+            age = gaps.argmax()
+            messages.append(
+                f"The {sex} projection breaks with the past: at age {data.ages[age]} the rate "
+                f"changed by {past[age]:+.1%} a year, and changes by {future[age]:+.1%} a year in "
+                f"the next {_PACE_YEARS}. Compare it with another model's before you rely on it."
+            )
     return messages

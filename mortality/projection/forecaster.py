@@ -44,6 +44,7 @@ class Forecaster:
     trend_start: int | None
     closing: Closing
     excess: Excess | None = None
+    refitted: bool = False
 
     @property
     def jump_off_year(self) -> int:
@@ -126,6 +127,7 @@ class Forecaster:
             last_year,
             self.closing,
             self.excess,
+            simulated=self.refitted or random is not None,
         )
 
     def _joined(self, term: Term, future: Floats) -> IndexPath:

@@ -83,7 +83,7 @@ class OneYearAhead:
             deaths[..., None], None if group_deaths is None else group_deaths[..., None]
         )
 
-        forecaster = replace(projection.forecaster, predictor=refits.predictor)
+        forecaster = replace(projection.forecaster, predictor=refits.predictor, refitted=True)
         if projection.jump_off == "observed":
             exposures = self._fitted_exposures
             forecaster = forecaster.from_observed(deaths / np.where(exposures > 0, exposures, 1))

@@ -1,7 +1,7 @@
 """Rates from a predictor and the future values of its indexes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class IndexPath:
 class ProjectedRates(Rates):
     """Rates from ``jump_off_year`` to ``last_year``.
 
-    ``predictor`` is a block of one scenario, or of as many as the ``indexes`` have.
+    ``predictor`` is a block of one scenario, or of as many as the ``indexes`` have. ``advice``
+    is what the fit noticed that may explain a refusal.
     """
 
     sexes: tuple[str, ...]
@@ -39,12 +40,19 @@ class ProjectedRates(Rates):
     last_year: int
     closing: Closing
     excess: Excess | None = None
+    simulated: bool = False
+    advice: str = ""
+    _beyond: dict[int, str] = field(default_factory=dict, init=False)
     _by_sex: dict[int, list[Floats]] = field(default_factory=dict, init=False)
     _jump_offs: dict[int, Tail] = field(default_factory=dict, init=False)
 
     @property
     def size(self) -> int:
         return max(path.values.shape[-1] for path in self.indexes.values())
+
+    @property
+    def beyond_closing(self) -> Mapping[int, str]:
+        return self._beyond
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         position = sex_position(self.sexes, sex)
@@ -65,7 +73,7 @@ class ProjectedRates(Rates):
         self.fitted_force(position, years, skipped, out=force[:, :fitted])
         if ages[-1] < OLDEST_AGE:
             tail = Tail(sex, ages[-span:], np.array(years), force[:, fitted - span : fitted])
-            force[:, fitted:] = self.closing.extend(tail, self._jump_off(position))
+            force[:, fitted:] = self._close(tail, self._jump_off(position))
         return force[:, youngest - ages[skipped] :]
 
     def fitted_force(
@@ -97,6 +105,27 @@ class ProjectedRates(Rates):
         if self.excess:
             force *= self.excess.factors(years)[sex, :, skipped:, None]
         return force
+
+    def _close(self, tail: Tail, jump_off: Tail) -> Floats:
+        """The older ages' rates. A best estimate outside the closing's domain is refused there.
+
+        Among many paths a few can leave the domain, which must not cost the run. In such a year
+        the older ages keep the tail's highest rate, and the cell is noted for a warning.
+        """
+        ceiling = self.closing.ceiling(tail.sex)
+        if not self.simulated or tail.force.max() < ceiling:
+            try:
+                return self.closing.extend(tail, jump_off)
+            except InputError as error:
+                raise InputError(f"{error} {self.advice}".strip()) from None
+        highest = tail.force.max(axis=1, keepdims=True)
+        beyond = highest >= ceiling
+        for scenario in np.flatnonzero(beyond.any(axis=(0, 1))).tolist():
+            if scenario not in self._beyond:
+                year, age = np.argwhere(tail.force[..., scenario] >= ceiling)[0]
+                self._beyond[scenario] = tail.describe(year, age, scenario)
+        inside = replace(tail, force=np.where(beyond, ceiling / 2, tail.force))
+        return np.where(beyond, highest, self.closing.extend(inside, jump_off))
 
     def _parameters(self, sex: int) -> list[Floats]:
         """The level and each loading, with axes (age, scenario)."""

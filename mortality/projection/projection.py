@@ -101,7 +101,8 @@ class Projection:
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, as a block of one scenario."""
-        return self.forecaster.rates(self._horizon(last_year))
+        rates = self.forecaster.rates(self._horizon(last_year))
+        return replace(rates, advice=" ".join(self.fit.notes[:1]))
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """A block of simulated futures."""

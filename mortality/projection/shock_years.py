@@ -8,8 +8,6 @@ from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Floats
 from hmd_loaders.errors import spans
 
-from ..dynamics.system import System
-
 # Each age's excess pools this many ages on either side, with falling weights.
 _POOLED_AGES = 5
 # Among a hundred normal shocks, the chance of one this far out is under 5%.
@@ -48,20 +46,29 @@ def measure_excess(data: MortalityData, trend: Floats, half_life: float) -> Exce
     return Excess(actual / expected, int(data.years[-1]), half_life)
 
 
-def outlier_warnings(system: System) -> list[str]:
-    """A warning for the years in which a trend index's shock stands out from the rest."""
-    estimate = system.estimate
-    outlying: set[int] = set()
-    for shocks in estimate.residuals[0].T:
-        times, shocks = estimate.times[~np.isnan(shocks)], shocks[~np.isnan(shocks)]
-        distance = np.abs(shocks - np.median(shocks))
-        # The median absolute deviation, scaled to a normal's, is not itself moved by outliers.
-        spread = 1.4826 * np.median(distance)
-        if len(shocks) >= _FEWEST_STEPS and spread > 1e-9:
-            outlying.update(times[distance > _OUTLYING_DEVIATIONS * spread].tolist())
-    if not outlying:
+def outlier_warnings(data: MortalityData, first_year: int) -> list[str]:
+    """A warning for the years whose change in the death rate, at fixed ages, stands out.
+
+    It looks at the data and not at an index, so it says the same for every model.
+    """
+    years = data.years[1:]
+    steps = (np.diff(data.years) == 1) & (years > first_year)
+    known = data.usable[..., 1:] & data.usable[..., :-1]
+    rates = np.divide(data.deaths, data.exposures, np.zeros(data.deaths.shape), where=data.usable)
+    standard = np.where(known, np.minimum(data.exposures[..., 1:], data.exposures[..., :-1]), 0)
+    after, before = (
+        (standard * part).sum(axis=(0, 1)) for part in (rates[..., 1:], rates[..., :-1])
+    )
+    steps &= (after > 0) & (before > 0)
+    if steps.sum() < _FEWEST_STEPS:
+        return []
+    changes = np.log(after[steps] / before[steps])
+    distance = np.abs(changes - np.median(changes))
+    # The median absolute deviation, scaled to a normal's, is not itself moved by outliers.
+    spread = max(1.4826 * float(np.median(distance)), 1e-9)
+    if not len(outlying := years[steps][distance > _OUTLYING_DEVIATIONS * spread]):
         return []
     return [
-        f"The mortality index moves unusually far in {spans(outlying)}, which weighs on the drift "
-        "and the volatility. If a war or an epidemic is the cause, name its years in shock_years."
+        f"Mortality moves unusually far in {spans(outlying)}, which weighs on the drift and the "
+        "volatility. If a war or an epidemic is the cause, name its years in shock_years."
     ]

@@ -8,13 +8,14 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.errors import warn
 
 from ..closing.closing import OLDEST_AGE
 from ..frames import labelled
 from ..parallel import MAX_SCENARIOS, Block, check_whole, run_blocks
 from ..tables import life_functions
 from ..tables.life_functions import Kind
-from ..tables.rates import Rates
+from ..tables.rates import Rates, closing_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -140,15 +141,21 @@ class Simulation:
         central = values(projection.best_estimate(years[-1]))[:, 0]
         simulated = np.empty((len(ages), self.scenarios))
 
-        def task(block: Block) -> Floats:
-            return values(projection.paths(block, years[-1]))
+        beyond: list[str] = []
 
-        def collect(block: Block, result: Floats) -> None:
-            simulated[:, block.rows] = result
+        def task(block: Block) -> tuple[Floats, list[str]]:
+            rates = projection.paths(block, years[-1])
+            return values(rates), list(rates.beyond_closing.values())
+
+        def collect(block: Block, result: tuple[Floats, list[str]]) -> None:
+            simulated[:, block.rows] = result[0]
+            beyond.extend(result[1])
 
         run_blocks(task, collect, self.scenarios, self.seed, self.workers)
         columns = dict(zip(quantiles, np.quantile(simulated, quantiles, axis=1), strict=True))
         frame = pd.DataFrame({"best_estimate": central} | columns, pd.Index(ages, name="age"))
+        frame.attrs["warnings"] = closing_warnings(beyond, self.scenarios)
+        warn(frame.attrs["warnings"])
         return labelled(frame, projection.synthetic)
 
 

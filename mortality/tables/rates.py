@@ -1,6 +1,7 @@
 """A block of future mortality, and survival through it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,11 @@ class Rates(ABC):
     @abstractmethod
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         """A new array of μ with axes (year, age, scenario), for ages ``youngest`` to 120."""
+
+    @property
+    def beyond_closing(self) -> Mapping[int, str]:
+        """By scenario, the first cell so far that lay outside the closing's domain."""
+        return {}
 
     def survival(self, sex: str, ages: range, year: int) -> Floats:
         """ₖp with axes (k, age, scenario), for lives of exact ``ages`` on 1 January of ``year``.
@@ -57,6 +63,10 @@ class Spliced(Rates):
     def size(self) -> int:
         return self.late.size
 
+    @property
+    def beyond_closing(self) -> Mapping[int, str]:
+        return {**self.late.beyond_closing, **self.early.beyond_closing}
+
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))
         after = range(max(years.start, self.switch), years.stop)
@@ -66,3 +76,14 @@ class Spliced(Rates):
             if span
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def closing_warnings(cells: Sequence[str], scenarios: int) -> tuple[str, ...]:
+    """A warning from the ``beyond_closing`` cells of a whole run, if there are any."""
+    if not cells:
+        return ()
+    return (
+        f"In {len(cells):,} of {scenarios:,} scenarios a rate rises beyond what the closing can "
+        f"extend. In the first, {cells[0]}. In such a year the older ages keep the highest rate "
+        "of the last fitted ones.",
+    )

@@ -1,0 +1,57 @@
+"""Coale and Kisker (1990)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+
+from ..parallel import check_whole
+from .closing import OLDEST_AGE, Closing, Tail
+
+
+@dataclass(frozen=True)
+class CoaleKisker(Closing):
+    """The rise with age slows steadily, to reach a set rate at age 110.
+
+    From the last fitted age ω, log μ(ω + j) = log μ(ω) + k j + s j (j + 1) / 2. The slope k is
+    that of log μ over the last ``span`` ages, and s brings μ to ``male_limit`` or
+    ``female_limit`` at ``limit_age``. It stays there at older ages. Both sexes together take the
+    mean of the two limits.
+    """
+
+    name = "coale-kisker"
+    limit_age: int = 110
+    male_limit: float = 1.0
+    female_limit: float = 0.8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_whole("limit_age", self.limit_age, 1, OLDEST_AGE)
+        if not all(0 < limit < np.inf for limit in (self.male_limit, self.female_limit)):
+            raise InputError("male_limit and female_limit must be rates above 0. Correct them.")
+
+    def ceiling(self, sex: str) -> float:
+        limits = {"male": self.male_limit, "female": self.female_limit}
+        return limits.get(sex, (self.male_limit + self.female_limit) / 2)
+
+    def extend(self, tail: Tail, jump_off: Tail) -> Floats:
+        last = int(tail.ages[-1])
+        if last >= self.limit_age:
+            raise InputError(
+                f"The Coale-Kisker closing runs up to age {self.limit_age}, and the fit reaches "
+                f"{last} already. Fit up to a lower age, or raise limit_age."
+            )
+        limit = self.ceiling(tail.sex)
+        tail.require(
+            (tail.force > 0) & (tail.force < limit),
+            f"The Coale-Kisker closing needs a rate between 0 and its limit of {limit:g}",
+            "Fit up to a lower age, or raise the limit",
+        )
+        logs = np.log(tail.force)
+        slope = np.diff(tail.line(logs, tail.ages[-2:]), axis=1)
+        reach = self.limit_age - last
+        slowing = (np.log(limit) - logs[:, -1:] - slope * reach) / (reach * (reach + 1) / 2)
+        steps = np.minimum(tail.older - last, reach)[:, None]
+        return np.exp(logs[:, -1:] + slope * steps + slowing * steps * (steps + 1) / 2)

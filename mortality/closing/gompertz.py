@@ -1,0 +1,27 @@
+"""Gompertz's law as a closing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+
+from .closing import Closing, Tail
+
+
+@dataclass(frozen=True)
+class Gompertz(Closing):
+    """Exponential in age, fitted to the rates of each year of each path.
+
+    log μ(x) = a + b x. It has no plateau, so it gives the shortest lives at the oldest ages.
+    """
+
+    name = "gompertz"
+
+    def extend(self, tail: Tail, jump_off: Tail) -> Floats:
+        tail.require(
+            (tail.force > 0) & np.isfinite(tail.force),
+            "The Gompertz closing needs a finite rate above 0",
+            "Choose another model",
+        )
+        return np.exp(tail.line(np.log(tail.force), tail.older))

@@ -1,0 +1,25 @@
+"""Kannistö's closing applied once, to the model's parameters."""
+
+from dataclasses import dataclass
+
+from hmd_loaders.arrays import Floats
+
+from .closing import Closing, Tail
+from .kannisto import logistic_extension
+
+
+@dataclass(frozen=True)
+class KannistoParameters(Closing):
+    """Logistic in age at the jump-off; later the oldest ages follow the last fitted one.
+
+    A line refitted each year steepens when 80-year-olds improve faster than 90-year-olds, and
+    so raises the rates of the oldest. Here the level α(x) above the last fitted age ω gives the
+    Kannistö rates μ₀ of the jump-off year. Each loading is β(ω) (1 − μ₀(x)) / (1 − μ₀(ω)): it
+    keeps its sign, and fades as a logistic rate does on its way to 1.
+    """
+
+    name = "kannisto-parameters"
+
+    def extend(self, tail: Tail, jump_off: Tail) -> Floats:
+        level, last = logistic_extension(jump_off), jump_off.force[:, -1:]
+        return level * (tail.force[:, -1:] / last) ** ((1 - level) / (1 - last))
