@@ -9,8 +9,8 @@ from hmd_loaders import read_hmd
 from mortality import LeeCarter
 from tests.support import capital, mortality, read_results
 
-STUDIES = ["lee-carter"]
-FITS = range(4)
+STUDIES = ["lee-carter", "li-lee", "ag2020"]
+FITS = range(14)
 
 
 @pytest.mark.parametrize("name", STUDIES)
