@@ -1,23 +1,46 @@
+from .basis.basis import Basis
+from .basis.experience import Experience
+from .basis.published import PublishedTable
+from .curves.curve import Curve, FlatRate
+from .curves.eu_2027 import Extrapolation2027
+from .curves.files import read_eiopa, read_spot_rates
+from .curves.smith_wilson import SmithWilson
+from .curves.spot import SpotCurve
+from .products.product import Product, Schedule, Terms
 from .scr.one_year import one_year_var
+from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
 from .scr.risk_measures import RiskMeasures
 from .scr.standard_formula import StandardFormula, standard_formula
 from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
 from .study.scr import ScrResults, run_scr
 from .study.study import Study
-from .valuation.curves import Curve, FlatRate
 from .valuation.portfolio import Portfolio
 
 __all__ = [
+    "Basis",
     "Curve",
+    "Experience",
+    "Extrapolation2027",
     "FlatRate",
     "Portfolio",
+    "Product",
+    "PublishedTable",
+    "RiskMargin",
+    "RiskMarginRules",
     "RiskMeasures",
+    "Schedule",
     "ScrResults",
+    "SmithWilson",
+    "SpotCurve",
     "StandardFormula",
     "Study",
+    "Terms",
     "ValueAtRisk",
     "one_year_var",
+    "read_eiopa",
+    "read_spot_rates",
+    "risk_margin",
     "run_scr",
     "standard_formula",
     "terminal_var",

@@ -15,6 +15,7 @@ BASES = {
     "model": "mortality.models.model:Model",
     "dynamics": "mortality.dynamics.dynamics:Dynamics",
     "closing": "mortality.closing.closing:Closing",
+    "product": "capital.products.product:Product",
 }
 
 

@@ -14,7 +14,7 @@ def scr(
     seed: o.Seed = None,
     workers: o.Workers = None,
 ) -> None:
-    """Value a book, and find its longevity SCR by three methods."""
+    """Value a book, and find its SCR by three methods and its risk margin."""
     with running():
         from mortality.output import check_folder
 

@@ -1,4 +1,4 @@
-"""What every ``results.json`` starts with."""
+"""What every ``results.json`` starts and ends with."""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -6,6 +6,12 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from hmd_loaders.data import SYNTHETIC_NOTICE
+from mortality.records import input_paths, projection_record
+
+from ..basis.basis import Basis
+from ..curves.curve import Curve
+from ..valuation.contracts import FRACTIONAL_AGES
+from ..valuation.valuation import Valuation
 
 if TYPE_CHECKING:
     from ..study.study import Study
@@ -27,3 +33,46 @@ def study_record(study: "Study") -> dict[str, Any]:
         "study_file": asdict(study.source),
         "version": version("mortality-capital"),
     }
+
+
+def basis_record(basis: Basis) -> dict[str, Any]:
+    """The valuation year, and the model, tables and experience behind the best estimate."""
+    record: dict[str, Any] = {"valuation_year": basis.valued_from}
+    record |= projection_record(basis.projection) if basis.projection else {}
+    if basis.tables:
+        record["table"] = {
+            sex: {"name": str(table), "sources": [asdict(source) for source in table.sources]}
+            for sex, table in basis.tables.items()
+        }
+    if experience := basis.experience:
+        record["experience"] = {
+            "on": experience.on,
+            "uncertainty": experience.uncertain,
+            "factors": experience.rows(),
+            "sources": [asdict(source) for source in experience.sources],
+        }
+    return record
+
+
+def curve_record(curve: Curve) -> dict[str, Any]:
+    """The curve in words, and its file."""
+    source = curve.origin.source
+    return {"name": str(curve), "sources": [asdict(source)] if source else []}
+
+
+def valuation_record(valuation: Valuation) -> dict[str, Any]:
+    """What a book's figures rest on."""
+    record = {
+        "portfolio": asdict(valuation.portfolio.source),
+        "fractional_ages": FRACTIONAL_AGES,
+        "curve": curve_record(valuation.curve),
+    }
+    return record | basis_record(valuation.basis)
+
+
+def valuation_inputs(study: "Study", valuation: Valuation) -> list[str]:
+    """The paths of every input, which no result may replace."""
+    basis = valuation.basis
+    sources = [study.source, valuation.portfolio.source, valuation.curve.origin.source]
+    paths = [source.path for source in (*sources, *basis.sources) if source]
+    return paths + (input_paths(basis.projection.fit.observed) if basis.projection else [])

@@ -1,16 +1,12 @@
 """The files of ``capital scr``."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from hmd_loaders.arrays import Ints
 from mortality.output import csv_writer, grid_writer, write_outputs
-from mortality.records import input_paths, projection_record
 
-from .record import RESULTS_FILE, record_head, study_record
+from .record import RESULTS_FILE, valuation_inputs
+from .scr_record import scr_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,56 +14,24 @@ if TYPE_CHECKING:
     from ..study.scr import ScrResults
 
 
-def scr_record(results: "ScrResults") -> dict[str, Any]:
-    """The figures first, and then what they rest on."""
-    projection, valuation = results.projection, results.valuation
-    segments = valuation.segments
-    record = record_head("capital scr", projection.synthetic, results.warnings)
-    record["total"] = _part(results, segments.select())
-    record["funds"] = {fund: _part(results, rows) for (fund,), rows in segments.groups(["fund"])}
-    if one_year := results.one_year_var:
-        counts = {"total": one_year.scenarios, "retried": one_year.retried}
-        record["refits"] = counts | {"failed": one_year.failed}
-    record["portfolio"] = asdict(valuation.portfolio.source)
-    return record | projection_record(projection) | study_record(results.study)
-
-
 def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
-    projection, valuation = results.projection, results.valuation
-    synthetic, record = projection.synthetic, scr_record(results)
-    files = {
-        f"q_{sex}.csv": grid_writer(projection.table(sex).to_frame(), synthetic)
-        for sex in projection.sexes
+    valuation, record = results.valuation, scr_record(results)
+    basis = valuation.basis
+    frames = {
+        "cash_flows.csv": (results.standard_formula or valuation).cash_flows(),
+        "model_points.csv": results.formula.model_points(),
+        "curve.csv": valuation.curve.to_frame(valuation.years).reset_index(),
     }
-    files["cash_flows.csv"] = csv_writer(valuation.cash_flows(), synthetic)
     if results.simulated:
-        files["losses.csv"] = csv_writer(_losses(results), synthetic)
-    inputs = [results.study.source.path, valuation.portfolio.source.path]
-    write_outputs(
-        folder, files, RESULTS_FILE, record, inputs + input_paths(projection.fit.observed)
-    )
-    return record
-
-
-def _part(
-    results: "ScrResults", rows: Ints, splits: tuple[str, ...] = ("sex", "age_band")
-) -> dict[str, Any]:
-    """The figures of some segments, and of their parts by each of ``splits``."""
-    valuation = results.valuation
-    part: dict[str, Any] = {
-        "lives": float(valuation.lives[rows].sum()),
-        "bel": float(valuation.bel[rows].sum()),
+        frames["losses.csv"] = _losses(results)
+    if results.risk_margins():
+        frames["run_off.csv"] = _run_off(results)
+    files = {
+        f"q_{sex}.csv": grid_writer(basis.to_frame(sex), basis.synthetic) for sex in basis.sexes
     }
-    if results.standard_formula:
-        part["standard_formula"] = results.standard_formula.figures(rows)
-    part |= {key: result.figures(rows) for key, result in results.simulated.items()}
-    for i, key in enumerate(splits):
-        part[f"by_{key}"] = {
-            name: _part(results, shared, splits[i + 1 :])
-            for (name,), group in valuation.segments.groups([key])
-            if len(shared := np.intersect1d(rows, group))
-        }
-    return part
+    files |= {name: csv_writer(frame, basis.synthetic) for name, frame in frames.items()}
+    write_outputs(folder, files, RESULTS_FILE, record, valuation_inputs(results.study, valuation))
+    return record
 
 
 def _losses(results: "ScrResults") -> "pd.DataFrame":
@@ -79,3 +43,14 @@ def _losses(results: "ScrResults") -> "pd.DataFrame":
         for fund in results.valuation.portfolio.funds:
             columns[f"funds.{fund}.{key}"] = result.losses(fund=fund)
     return pd.DataFrame(columns, copy=False).reset_index(names="scenario")
+
+
+def _run_off(results: "ScrResults") -> "pd.DataFrame":
+    """The whole book's charges on the basic curve, and each margin's terms."""
+    frame = results.formula.basic.run_off()
+    frame.insert(0, "year", results.valuation.basis.valued_from + frame.index)
+    for key, margin in results.risk_margins().items():
+        terms = margin.to_frame()
+        frame[["weight", "discount_factor"]] = terms[["weight", "discount_factor"]]
+        frame[[f"{key}_scr", f"{key}_cost"]] = terms[["scr", "cost"]]
+    return frame.reset_index()

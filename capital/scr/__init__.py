@@ -1,1 +1,1 @@
-"""The longevity SCR: standard formula, one-year VaR and terminal VaR."""
+"""The SCR by standard formula, one-year VaR and terminal VaR, and the risk margin."""

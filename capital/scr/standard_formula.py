@@ -1,88 +1,213 @@
-"""The longevity shock of Delegated Regulation (EU) 2015/35, Article 138."""
+"""The life shocks of Delegated Regulation (EU) 2015/35, Articles 137, 138 and 143."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
-from mortality import Projection, Rates
-from mortality.frames import with_notices
+from hmd_loaders.errors import suggest
+from mortality import Projection
+from mortality.frames import labelled, with_notices
 
-from ..valuation.curves import Curve
+from ..basis.basis import Basis
+from ..basis.shocks import On, check_on
+from ..curves.curve import Curve
 from ..valuation.portfolio import Portfolio
 from ..valuation.segments import AGE_BANDS
-from ..valuation.valuation import Valuation
+from ..valuation.valuation import Valuation, View
+from .aggregation import GIVEN, aggregate
+from .shocks import Shock, cash_flow_changes, harmed, run_off
+from .simplifications import SimplifiedLongevity, SimplifiedMortality
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LONGEVITY_FACTOR = 0.8
-
-
-@dataclass(frozen=True, eq=False)
-class _Shocked(Rates):
-    """``base`` with every q multiplied by ``factor``."""
-
-    base: Rates
-    factor: float
-
-    @property
-    def size(self) -> int:
-        return self.base.size
-
-    def force(self, sex: str, years: range, youngest: int) -> Floats:
-        return -np.log1p(self.factor * np.expm1(-self.base.force(sex, years, youngest)))
+SHOCKS = {
+    "longevity": Shock(factor=0.8),
+    "mortality": Shock(factor=1.15),
+    "catastrophe": Shock(addition=0.0015, one_year=True),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StandardFormula:
-    """The best estimate liability, and what the longevity shock adds to it."""
+    """The best estimate liability, and what each shock adds to the policies that it harms.
 
-    _valuation: Valuation
-    _longevity: Floats
+    ``given`` are the other sub-modules, for the whole book. With ``use_simplifications`` the
+    charges of Articles 91 and 92 enter ``life`` in place of the mortality and longevity shocks.
+    """
+
+    valuation: Valuation
+    shock_on: On = "q"
+    given: Mapping[str, float] = field(default_factory=dict)
+    use_simplifications: bool = False
+
+    def __post_init__(self) -> None:
+        check_on(self.shock_on, "shock_on")
+        for name, amount in self.given.items():
+            if name not in GIVEN:
+                raise InputError(f"{name!r} is no sub-module to give. {suggest(name, GIVEN)}")
+            if not isinstance(amount, Real) or not 0 <= float(amount) < math.inf:
+                raise InputError(f"{name} is {amount!r}. Give an amount of 0 or more.")
 
     @property
     def bel(self) -> float:
-        return float(self._valuation.bel.sum())
+        return float(self.valuation.bel.sum())
 
     @property
     def longevity(self) -> float:
-        return float(self._longevity.sum())
+        return float(self._by_point["longevity"].sum())
 
-    def figures(self, segments: Ints) -> dict[str, float]:
-        """The charges of some segments together. Internal."""
-        return {"longevity": float(self._longevity[segments].sum())}
+    @property
+    def mortality(self) -> float:
+        return float(self._by_point["mortality"].sum())
+
+    @property
+    def catastrophe(self) -> float:
+        return float(self._by_point["catastrophe"].sum())
+
+    @property
+    def life(self) -> float:
+        """All the sub-modules, aggregated by Article 136."""
+        return self.figures()["life"]
+
+    def simplified(self, fund: str | None = None) -> dict[str, dict[str, float]]:
+        """The "mortality" and "longevity" charges of Articles 91 and 92, with their inputs."""
+        segments = self.valuation.segments.select(fund=fund)
+        return {name: each.figures(segments) for name, each in self._simplified.items()}
+
+    def figures(self, segments: Ints | None = None) -> dict[str, Any]:
+        """The charges of some segments, or of the whole book with its given amounts. Internal."""
+        rows = self.valuation.segments.select() if segments is None else segments
+        charges = {name: float(values[rows].sum()) for name, values in self._by_segment.items()}
+        charges |= dict(self.given) if segments is None else {}
+        used = dict(charges)
+        if self.use_simplifications:
+            used |= {name: each.figures(rows)["scr"] for name, each in self._simplified.items()}
+        return charges | {"life": float(aggregate(used))}
 
     def to_frame(self, by: str | Sequence[str] = "fund") -> "pd.DataFrame":
-        """The BEL and the charge by any of "fund", "sex" and "age_band"; by none, in total."""
-        valuation = self._valuation
+        """The BEL and the charges by any of "fund", "sex" and "age_band"; by none, in total."""
+        valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
-            return {"bel": float(valuation.bel[segments].sum())} | self.figures(segments)
+            figures = self.figures(segments if by else None)
+            return {"bel": float(valuation.bel[segments].sum())} | figures
 
-        return valuation.segments.frame(by, row, valuation.projection.synthetic)
+        return valuation.segments.frame(by, row, valuation.basis.synthetic)
+
+    def model_points(self) -> "pd.DataFrame":
+        """The portfolio's model points, each with its BEL and its charges."""
+        valuation = self.valuation
+        frame = valuation.portfolio.to_frame().assign(bel=valuation.point_values, **self._by_point)
+        return labelled(frame, valuation.basis.synthetic)
 
     def cash_flows(self) -> "pd.DataFrame":
-        """Best-estimate payments by fund, sex, age band and time, with their present values."""
-        return self._valuation.cash_flows()
+        """Expected cash flows by fund, sex, age band and time, and each shock's change to them."""
+        return self.valuation.cash_flows(
+            {
+                f"{name}_change": cash_flow_changes(self.valuation, shock)
+                for name, shock in self._shocks.items()
+            }
+        )
+
+    def run_off(self, fund: str | None = None) -> "pd.DataFrame":
+        """By time t: the BEL and the charges of the expected in-force book, valued at t.
+
+        Each shock applies from t on. Given amounts run off with the value of the benefits, and a
+        simplified charge with the shock that it stands for.
+        """
+        import pandas as pd
+
+        valuation = self.valuation
+        rows = valuation.segments.select(fund=fund)
+        benefits, premiums = self._remaining[:, rows].sum(axis=1)
+        charges = {name: values[rows].sum(axis=0) for name, values in self._run_off.items()}
+        if fund is None:
+            charges |= {
+                name: amount * in_proportion(benefits) for name, amount in self.given.items()
+            }
+        if self.use_simplifications:
+            for name, figures in self.simplified(fund).items():
+                charges[name] = figures["scr"] * in_proportion(charges[name], benefits)
+        columns = {"bel": benefits - premiums, "benefits": benefits}
+        frame = pd.DataFrame(columns | charges | {"life": aggregate(charges)})
+        return labelled(frame.rename_axis("time"), valuation.basis.synthetic)
+
+    @cached_property
+    def basic(self) -> "StandardFormula":
+        """The same on the curve without its volatility adjustment. Internal."""
+        valuation = self.valuation
+        if valuation.curve.basic is valuation.curve:
+            return self
+        view = View(valuation.curve.basic, valuation.cover)
+        return replace(self, valuation=valuation.seen_as(view))
+
+    @property
+    def _shocks(self) -> dict[str, Shock]:
+        return {name: replace(shock, on=self.shock_on) for name, shock in SHOCKS.items()}
+
+    @cached_property
+    def _by_point(self) -> dict[str, Floats]:
+        charges = {name: np.zeros(len(self.valuation.portfolio)) for name in SHOCKS}
+        for name, shock in self._shocks.items():
+            for batch, _, rise in harmed(self.valuation, shock):
+                charges[name][batch.points] = rise
+        return dict(charges)
+
+    @cached_property
+    def _by_segment(self) -> dict[str, Floats]:
+        return {name: self.valuation.by_segment(rise) for name, rise in self._by_point.items()}
+
+    @cached_property
+    def _run_off(self) -> dict[str, Floats]:
+        return {name: run_off(self.valuation, shock) for name, shock in self._shocks.items()}
+
+    @cached_property
+    def _remaining(self) -> Floats:
+        return self.valuation.remaining()
+
+    @cached_property
+    def _simplified(self) -> dict[str, SimplifiedMortality | SimplifiedLongevity]:
+        return {
+            "mortality": SimplifiedMortality.of(self.valuation),
+            "longevity": SimplifiedLongevity.of(self.valuation, self._shocks["longevity"]),
+        }
 
     def __repr__(self) -> str:
-        text = f"Standard formula: longevity {self.longevity:,.2f} on a BEL of {self.bel:,.2f}"
-        return with_notices(text, self._valuation.projection.synthetic)
+        charges = ", ".join(f"{name} {x:,.2f}" for name, x in self.figures().items() if x)
+        text = f"Standard formula: {charges or 'no charge'} on a BEL of {self.bel:,.2f}"
+        return with_notices(text, self.valuation.basis.synthetic)
 
 
 def standard_formula(
-    projection: Projection,
+    basis: Basis | Projection,
     portfolio: Portfolio,
     discount: Curve | float,
     *,
+    shock_on: On = "q",
+    given: Mapping[str, float] | None = None,
+    use_simplifications: bool = False,
     age_bands: Sequence[int] = AGE_BANDS,
 ) -> StandardFormula:
-    """The rise in the BEL when every future q falls by 20%, for each policy whose value rises."""
-    valuation = Valuation(projection, portfolio, discount, age_bands)
-    central = projection.best_estimate()
-    shocked = valuation.expected_payments(_Shocked(central, LONGEVITY_FACTOR))
-    rise = (shocked - valuation.expected_payments(central)) @ valuation.discount_factors
-    return StandardFormula(valuation, valuation.by_segment(np.maximum(rise, 0)))
+    """The longevity, mortality and catastrophe charges, policy by policy, and their aggregate.
+
+    ``shock_on`` is "q" or "mu". ``given`` has amounts for any of "disability", "expense",
+    "revision" and "lapse".
+    """
+    valuation = Valuation(basis, portfolio, discount, age_bands)
+    return StandardFormula(valuation, shock_on, dict(given or {}), use_simplifications)
+
+
+def in_proportion(*drivers: Floats) -> Floats:
+    """The first driver that starts above zero, over its start. Without one, time 0 alone."""
+    for driver in drivers:
+        if driver[0] > 0:
+            return driver / driver[0]
+    return 1.0 * (np.arange(len(drivers[0])) == 0)

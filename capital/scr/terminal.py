@@ -1,46 +1,49 @@
 """The terminal, or run-off, VaR: Solognier (2020), §5.2.5."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from hmd_loaders.arrays import Floats
 from hmd_loaders.errors import warn
-from mortality import Block, Projection
-from mortality.parallel import Progress, run_blocks
+from mortality import Projection
+from mortality.parallel import Progress
 
-from ..valuation.curves import Curve
+from ..basis.basis import Basis
+from ..curves.curve import Curve
 from ..valuation.portfolio import Portfolio
 from ..valuation.segments import AGE_BANDS
 from ..valuation.valuation import Valuation
 from .risk_measures import CONFIDENCE
-from .value_at_risk import ValueAtRisk, empty_losses
+from .simulation import curve_views, simulate
+from .value_at_risk import TERMINAL, ValueAtRisk
 
 
 def terminal_var(
-    projection: Projection,
+    basis: Basis | Projection,
     portfolio: Portfolio,
     discount: Curve | float,
     *,
     scenarios: int = 10_000,
     seed: int = 1,
     confidence: float = CONFIDENCE,
+    own_deaths: bool = False,
+    other_curves: Mapping[str, Curve | float] | None = None,
     workers: int | None = None,
     age_bands: Sequence[int] = AGE_BANDS,
     progress: Progress | None = None,
 ) -> ValueAtRisk:
-    """The quantile of the present value along a whole simulated path, less the BEL."""
-    valuation = Valuation(projection, portfolio, discount, age_bands)
-    losses, bel = empty_losses(valuation, scenarios, confidence), valuation.bel
+    """The quantile of the present value along a whole simulated path, less the BEL.
 
-    def task(block: Block) -> Floats:
-        return valuation.present_values(projection.paths(block)) - bel[:, None]
-
-    def collect(block: Block, result: Floats) -> None:
-        losses[:, block.rows] = result
-
-    run_blocks(task, collect, scenarios, seed, workers, progress)
-    usable = np.ones(scenarios, dtype=bool)
-    result = ValueAtRisk("terminal VaR", confidence, seed, valuation, losses, usable)
+    The options are those of ``one_year_var``.
+    """
+    result = simulate(
+        TERMINAL,
+        Valuation(basis, portfolio, discount, age_bands),
+        curve_views(other_curves or {}),
+        scenarios=scenarios,
+        seed=seed,
+        confidence=confidence,
+        own_deaths=own_deaths,
+        workers=workers,
+        progress=progress,
+    )
     warn(result.warnings)
     return result

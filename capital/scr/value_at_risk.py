@@ -7,25 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hmd_loaders import InputError
 from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.errors import suggest
 from mortality.frames import with_notices
-from mortality.parallel import MAX_SCENARIOS, check_whole
 
+from ..basis.shocks import On
 from ..valuation.valuation import Valuation
-from .risk_measures import RiskMeasures, check_confidence, risk_measures
+from .equivalent_shock import equivalent_shock
+from .loss_store import LossStore
+from .risk_measures import RiskMeasures, Sample
 
 if TYPE_CHECKING:
     import pandas as pd
 
+ONE_YEAR, TERMINAL = "one-year VaR", "terminal VaR"
+BASIC, COMPONENTS = "basic", ("trend", "idiosyncratic")
 FEWEST_SCENARIOS = 10
 _FEWEST_IN_TAIL = 10
-
-
-def empty_losses(valuation: Valuation, scenarios: int, confidence: float) -> Floats:
-    """Room for the losses (segment, scenario), once the arguments are known to be sound."""
-    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
-    check_confidence(confidence)
-    return np.empty((len(valuation.segments), scenarios))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,15 +33,20 @@ class ValueAtRisk:
 
     ``failed`` counts scenarios whose refit found no maximum; they are in no figure. ``retried``
     counts those that needed the safeguarded solver.
+
+    ``views`` names the other losses that each fund has from the same scenarios: those on other
+    curves, "basic" without a volatility adjustment, and "trend" and "idiosyncratic" where the
+    members' own deaths are drawn.
     """
 
     method: str
     confidence: float
     seed: int
-    _valuation: Valuation
-    _losses: Floats
+    valuation: Valuation
+    _losses: LossStore
     _usable: Bools
     retried: int = 0
+    views: tuple[str, ...] = ()
 
     @property
     def scenarios(self) -> int:
@@ -54,12 +58,12 @@ class ValueAtRisk:
 
     @property
     def bel(self) -> float:
-        return float(self._valuation.bel.sum())
+        return float(self.valuation.bel.sum())
 
     @cached_property
     def total(self) -> RiskMeasures:
         """The figures of the whole book."""
-        return self.measures()
+        return self._whole.measures(self.confidence)
 
     @property
     def scr(self) -> float:
@@ -74,40 +78,63 @@ class ValueAtRisk:
         return self.total.expected_shortfall
 
     def losses(
-        self, *, fund: str | None = None, sex: str | None = None, age_band: str | None = None
+        self,
+        *,
+        fund: str | None = None,
+        sex: str | None = None,
+        age_band: str | None = None,
+        view: str | None = None,
     ) -> Floats:
         """The loss in each scenario, of the book or a part of it. A failed scenario's is NaN."""
-        segments = self._valuation.segments.select(fund=fund, sex=sex, age_band=age_band)
-        return np.where(self._usable, self._summed(segments), np.nan)
+        return np.where(self._usable, self._summed(fund, sex, age_band, view), np.nan)
 
     def measures(
-        self, *, fund: str | None = None, sex: str | None = None, age_band: str | None = None
+        self,
+        *,
+        fund: str | None = None,
+        sex: str | None = None,
+        age_band: str | None = None,
+        view: str | None = None,
+        confidence: float | None = None,
     ) -> RiskMeasures:
-        """The figures of the book, or of a part of it taken alone."""
-        losses = self.losses(fund=fund, sex=sex, age_band=age_band)
-        return risk_measures(losses[self._usable], self.confidence)
+        """The figures of the book, or of a part of it taken alone, at any ``confidence``."""
+        sample = self._sample(self._summed(fund, sex, age_band, view))
+        return sample.measures(self.confidence if confidence is None else confidence)
+
+    def sample(self, *, fund: str | None = None, view: str | None = None) -> Sample:
+        """The usable losses, for further statistics. Internal."""
+        return self._sample(self._summed(fund, None, None, view))
+
+    def equivalent_shock(self, fund: str | None = None, *, on: On = "q") -> float | None:
+        """The fall in every q or μ that costs as much as the SCR: 0.2 is the longevity shock.
+
+        It is negative where a rise does the harm, and None where no uniform change costs so much.
+        """
+        scr = self.scr if fund is None else self.measures(fund=fund).scr
+        return equivalent_shock(self.valuation, self.valuation.segments.select(fund=fund), scr, on)
 
     def figures(self, segments: Ints) -> dict[str, float]:
-        """The figures of some segments together. Internal."""
-        return asdict(risk_measures(self._summed(segments)[self._usable], self.confidence))
+        """The figures of some segments together, and their share of the total. Internal."""
+        losses = self._losses.summed(segments)
+        share, error = self._whole.allocation(losses[self._usable], self.confidence)
+        alone = asdict(self._sample(losses).measures(self.confidence))
+        return alone | {"allocated": share, "allocated_standard_error": error}
 
     def to_frame(self, by: str | Sequence[str] = "fund") -> "pd.DataFrame":
-        """The figures by any of "fund", "sex" and "age_band"; by none, in total."""
-        valuation = self._valuation
+        """The figures by any of "fund", "sex" and "age_band"; by none, in total.
+
+        ``scr`` takes each part alone. The column ``allocated`` adds up to the total SCR.
+        """
+        valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
             return {"bel": float(valuation.bel[segments].sum())} | self.figures(segments)
 
-        return valuation.segments.frame(by, row, valuation.projection.synthetic)
+        return valuation.segments.frame(by, row, valuation.basis.synthetic)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        messages = []
-        if (needed := round(_FEWEST_IN_TAIL / (1 - self.confidence))) > self.scenarios:
-            messages.append(
-                f"{self.scenarios:,} scenarios are too few for a {self.confidence * 100:g}% "
-                f"quantile: the VaR and its standard error are unreliable. Use at least {needed:,}."
-            )
+        messages = list(self.too_few(self.confidence))
         if self.failed:
             messages.append(
                 f"{self.failed:,} of {self.scenarios:,} refits did not converge. Those scenarios "
@@ -115,11 +142,35 @@ class ValueAtRisk:
             )
         return tuple(messages)
 
-    def _summed(self, segments: Ints) -> Floats:
-        total = np.zeros(self.scenarios)
-        for segment in segments:
-            total += self._losses[segment]
-        return total
+    def too_few(self, confidence: float) -> tuple[str, ...]:
+        """A warning if the scenarios are too few for this level. Internal."""
+        if (needed := round(_FEWEST_IN_TAIL / (1 - confidence))) <= self.scenarios:
+            return ()
+        return (
+            f"{self.scenarios:,} scenarios are too few for a {confidence * 100:g}% "
+            f"quantile: the VaR and its standard error are unreliable. Use at least {needed:,}.",
+        )
+
+    @cached_property
+    def _whole(self) -> Sample:
+        return self.sample()
+
+    def _sample(self, losses: Floats) -> Sample:
+        return Sample(losses[self._usable])
+
+    def _summed(
+        self, fund: str | None, sex: str | None, age_band: str | None, view: str | None
+    ) -> Floats:
+        segments = self.valuation.segments
+        rows = segments.select(fund=fund, sex=sex, age_band=age_band)
+        if view is not None:
+            if view not in self.views:
+                raise InputError(f"This run has no view {view!r}. {suggest(view, self.views)}")
+            if sex or age_band:
+                raise InputError("A view is kept for each fund only. Leave out sex and age_band.")
+            first = len(segments) + self.views.index(view) * len(self.valuation.portfolio.funds)
+            rows = first + np.unique(segments.codes[rows, 0])
+        return self._losses.summed(rows)
 
     def __repr__(self) -> str:
         text = (
@@ -127,4 +178,4 @@ class ValueAtRisk:
             f"SCR {self.scr:,.2f} (standard error {self.standard_error:,.2f}) on a BEL of "
             f"{self.bel:,.2f}, from {self.scenarios:,} scenarios with seed {self.seed}"
         )
-        return with_notices(text, self._valuation.projection.synthetic, self.warnings)
+        return with_notices(text, self.valuation.basis.synthetic, self.warnings)

@@ -1,41 +1,30 @@
 """The study file's sections and keys. ``docs/study-file.md`` explains each one."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from mortality.data_settings import DataSettings
 from mortality.parallel import MAX_SCENARIOS
 from mortality.settings import ModelSettings, ProjectionSettings, Section
-from mortality.tables.life_functions import check_rate
 
 from ..scr.risk_measures import CONFIDENCE, check_confidence
 from ..scr.value_at_risk import FEWEST_SCENARIOS
-from ..valuation.segments import AGE_BANDS, band_labels
+from .basis_settings import ExperienceSettings, TableSettings
+from .book_settings import PortfolioSettings
+from .capital_settings import RiskMarginSettings, StandardFormulaSettings
+from .discount_settings import DiscountSettings
+from .fields import Rate
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 
 
-class PortfolioSettings(Section):
-    file: str
-    decimal: Literal[".", ","] | None = None
-    age_bands: list[int] = Field(default=list(AGE_BANDS))
-
-    @field_validator("age_bands")
-    @classmethod
-    def _rising(cls, starts: list[int]) -> list[int]:
-        band_labels(starts)
-        return starts
+def _a_share(confidence: float) -> float:
+    check_confidence(confidence)
+    return confidence
 
 
-class DiscountSettings(Section):
-    rate: float
-
-    @field_validator("rate")
-    @classmethod
-    def _not_a_percentage(cls, rate: float) -> float:
-        check_rate(rate, "the rate")
-        return rate
+Confidence = Annotated[float, AfterValidator(_a_share)]
 
 
 class SimulationSettings(Section):
@@ -45,16 +34,15 @@ class SimulationSettings(Section):
 
 
 class ScrSettings(Section):
-    methods: list[Method] = Field(
-        default=["standard-formula", "one-year-var", "terminal-var"], min_length=1
-    )
-    confidence: float = CONFIDENCE
+    methods: list[Method] | None = Field(default=None, min_length=1)
+    confidence: Confidence = CONFIDENCE
+    own_deaths: bool = False
 
-    @field_validator("confidence")
-    @classmethod
-    def _a_share(cls, confidence: float) -> float:
-        check_confidence(confidence)
-        return confidence
+
+class SensitivitySettings(Section):
+    rates: list[Rate] = Field(default=[], max_length=20)
+    shifts: list[Rate] = Field(default=[], max_length=20)
+    confidence_levels: list[Confidence] = Field(default=[], max_length=20)
 
 
 class StudySettings(Section):
@@ -63,7 +51,12 @@ class StudySettings(Section):
     data: DataSettings | None = None
     model: ModelSettings = ModelSettings()
     projection: ProjectionSettings = ProjectionSettings()
+    table: TableSettings | None = None
+    experience: ExperienceSettings | None = None
     portfolio: PortfolioSettings | None = None
     discount: DiscountSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
     scr: ScrSettings = ScrSettings()
+    standard_formula: StandardFormulaSettings = StandardFormulaSettings()
+    sensitivities: SensitivitySettings = SensitivitySettings()
+    risk_margin: RiskMarginSettings | None = None

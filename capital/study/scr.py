@@ -1,7 +1,8 @@
 """The run behind ``capital scr``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,31 @@ from typing import Any
 from mortality import Projection
 from mortality.parallel import Progress
 
-from ..report.scr_files import scr_record, write_scr
-from ..scr.one_year import one_year_var
-from ..scr.standard_formula import StandardFormula, standard_formula
-from ..scr.terminal import terminal_var
-from ..scr.value_at_risk import ValueAtRisk
-from ..valuation.valuation import Valuation
+from ..curves.curve import Curve, FlatRate
+from ..report.scr_files import write_scr
+from ..report.scr_record import scr_record
+from ..scr.risk_margin import RiskMargin, internal_margin, risk_margin
+from ..scr.simulation import simulate
+from ..scr.standard_formula import StandardFormula
+from ..scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
+from ..valuation.valuation import Valuation, View
 from .study import Study
 
 # Starts a progress report from a label and the number of scenarios.
 StartProgress = Callable[[str, int], Progress]
+
+
+@dataclass(frozen=True, eq=False)
+class RateSensitivity:
+    """Another curve: a flat "rate", or a "shift" of the study's own. ``name`` is its VaR view."""
+
+    kind: str
+    value: float
+    curve: Curve
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} {self.value!r}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +48,8 @@ class ScrResults:
     terminal_var: ValueAtRisk | None
 
     @property
-    def projection(self) -> Projection:
-        return self.valuation.projection
+    def projection(self) -> Projection | None:
+        return self.valuation.basis.projection
 
     @property
     def simulated(self) -> dict[str, ValueAtRisk]:
@@ -41,10 +57,49 @@ class ScrResults:
         both = {"one_year_var": self.one_year_var, "terminal_var": self.terminal_var}
         return {key: result for key, result in both.items() if result}
 
+    def risk_margins(self, fund: str | None = None) -> dict[str, RiskMargin]:
+        """The margins "standard_formula" and "internal_model", as far as the study has them."""
+        margins: dict[str, RiskMargin] = {}
+        if settings := self.study.settings.risk_margin:
+            rules = settings.parameters()
+            if self.standard_formula:
+                margins["standard_formula"] = risk_margin(self.standard_formula, rules, fund=fund)
+            if var := self.one_year_var:
+                view = BASIC if BASIC in var.views else None
+                margins["internal_model"] = internal_margin(
+                    var, self.formula.basic, rules, fund=fund, driver=settings.driver, view=view
+                )
+        return margins
+
+    @cached_property
+    def formula(self) -> StandardFormula:
+        """The standard formula, also where the study does not report it. Internal."""
+        return self.standard_formula or self.study.settings.standard_formula.on(self.valuation)
+
+    @cached_property
+    def rate_sensitivities(self) -> dict[RateSensitivity, StandardFormula]:
+        """Each other curve, and the standard formula on it. Internal."""
+        settings = self.study.settings.standard_formula
+        return {
+            each: settings.on(self.valuation.seen_as(View(each.curve)))
+            for each in _other_curves(self.study, self.valuation.curve)
+        }
+
     @property
     def warnings(self) -> tuple[str, ...]:
-        messages = [*self.projection.warnings, *self.valuation.portfolio.warnings]
-        messages += [message for result in self.simulated.values() for message in result.warnings]
+        settings, messages = self.study.settings, self.study.warnings(self.valuation)
+        for result in self.simulated.values():
+            messages += result.warnings
+            for level in settings.sensitivities.confidence_levels:
+                messages += result.too_few(level)
+        if not self.simulated and (
+            settings.scr.own_deaths or settings.sensitivities.confidence_levels
+        ):
+            messages.append("No VaR is run, so own_deaths and confidence_levels play no part.")
+        if settings.risk_margin and not (self.standard_formula or self.one_year_var):
+            messages.append(
+                "There is no risk margin: it needs the standard formula or the one-year VaR."
+            )
         return tuple(dict.fromkeys(messages))
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,35 +111,47 @@ class ScrResults:
         return write_scr(self, Path(folder))
 
     def __repr__(self) -> str:
-        parts = (self.standard_formula, *self.simulated.values())
+        parts = (self.standard_formula, *self.simulated.values(), *self.risk_margins().values())
         lines = (line for part in parts if part for line in repr(part).split("\n"))
         return "\n".join(dict.fromkeys(lines))
 
 
 def run_scr(study: Study, *, progress: StartProgress | None = None) -> ScrResults:
     """Value the study's book, and find its SCR by each of the study's methods."""
-    settings = study.settings
-    portfolio, curve, projection = study.portfolio(), study.curve(), study.projection()
-    inputs = (projection, portfolio, curve)
-    bands = study.needs("portfolio", settings.portfolio).age_bands
-
-    def simulate(method: str, label: str, run: Callable[..., ValueAtRisk]) -> ValueAtRisk | None:
-        if method not in settings.scr.methods:
-            return None
-        return run(
-            *inputs,
-            **dict(settings.simulation),
-            confidence=settings.scr.confidence,
-            age_bands=bands,
-            progress=progress and progress(label, settings.simulation.scenarios),
-        )
-
+    settings, valuation = study.settings, study.valuation()
+    with_model = ["one-year-var", "terminal-var"] if valuation.basis.projection else []
+    methods = set(settings.scr.methods or ()) or {"standard-formula", *with_model}
+    views = {each.name: View(each.curve) for each in _other_curves(study, valuation.curve)}
     with study.blaming():
-        wanted = "standard-formula" in settings.scr.methods
-        return ScrResults(
-            study,
-            Valuation(*inputs, bands),
-            standard_formula(*inputs, age_bands=bands) if wanted else None,
-            simulate("one-year-var", "One-year VaR", one_year_var),
-            simulate("terminal-var", "Terminal VaR", terminal_var),
+        one_year, terminal = (
+            study_var(study, method, valuation, views, progress) if name in methods else None
+            for name, method in (("one-year-var", ONE_YEAR), ("terminal-var", TERMINAL))
         )
+        formula = settings.standard_formula.on(valuation) if "standard-formula" in methods else None
+    return ScrResults(study, valuation, formula, one_year, terminal)
+
+
+def study_var(
+    study: Study,
+    method: str,
+    valuation: Valuation,
+    views: Mapping[str, View],
+    progress: StartProgress | None,
+) -> ValueAtRisk:
+    """One VaR with the study's settings."""
+    settings, label = study.settings, method[0].upper() + method[1:]
+    return simulate(
+        method,
+        valuation,
+        views,
+        **dict(settings.simulation),
+        confidence=settings.scr.confidence,
+        own_deaths=settings.scr.own_deaths,
+        progress=progress and progress(label, settings.simulation.scenarios),
+    )
+
+
+def _other_curves(study: Study, curve: Curve) -> list[RateSensitivity]:
+    wanted = study.settings.sensitivities
+    flat = [RateSensitivity("rate", rate, FlatRate(rate)) for rate in wanted.rates]
+    return flat + [RateSensitivity("shift", shift, curve.shifted(shift)) for shift in wanted.shifts]

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
@@ -11,13 +12,15 @@ from typing import TypeVar
 from hmd_loaders import InputError
 from hmd_loaders.files import Source, read_text
 from mortality import Projection
-from mortality.settings import resolve
 
-from ..valuation.curves import Curve, FlatRate
+from ..basis.basis import Basis
+from ..curves.curve import Curve
 from ..valuation.portfolio import Portfolio
+from ..valuation.valuation import Valuation
 from .schema import SimulationSettings, StudySettings
 
 Settings = TypeVar("Settings")
+_DAYS_APART = 7
 
 
 @dataclass(frozen=True)
@@ -63,15 +66,64 @@ class Study:
         with self.blaming("projection"):
             return settings.projection.project(fit)
 
-    def portfolio(self) -> Portfolio:
-        """Read the member file."""
+    def basis(self) -> Basis:
+        """The model's projection or the published table, or both, with the book's experience."""
+        settings = self.settings
+        if settings.data is None and settings.table is None:
+            raise InputError(
+                f"{self.source.path}: the section [data] is missing. Add it, or a [table]."
+            )
+        projection = self.projection() if settings.data else None
+        with self.blaming("table"):
+            tables = settings.table.read(self.folder) if settings.table else None
+        with self.blaming("projection"):
+            basis = Basis(
+                projection, tables=tables, valuation_year=settings.projection.valuation_year
+            )
+        if settings.experience is None:
+            return basis
+        with self.blaming("experience"):
+            return replace(basis, experience=settings.experience.read(self.folder, basis))
+
+    def portfolio(self, valuation_year: int | None = None) -> Portfolio:
+        """Read the member file. Dates of birth need the valuation year, if the study has none."""
         settings = self.needs("portfolio", self.settings.portfolio)
         with self.blaming("portfolio"):
-            return Portfolio.read(resolve(self.folder, settings.file), decimal=settings.decimal)
+            return settings.read(
+                self.folder, valuation_year or self.settings.projection.valuation_year
+            )
 
     def curve(self) -> Curve:
         """The discount curve."""
-        return FlatRate(self.needs("discount", self.settings.discount).rate)
+        settings = self.needs("discount", self.settings.discount)
+        with self.blaming("discount"):
+            return settings.read(self.folder)
+
+    def valuation(self) -> Valuation:
+        """The study's book on its basis and its curve. Internal."""
+        bands = self.needs("portfolio", self.settings.portfolio).age_bands
+        curve, basis = self.curve(), self.basis()
+        portfolio = self.portfolio(basis.valued_from)
+        with self.blaming():
+            return Valuation(basis, portfolio, curve, bands)
+
+    def warnings(self, valuation: Valuation) -> list[str]:
+        """What the inputs noticed, and where they do not fit each other. Internal."""
+        basis, portfolio, table = valuation.basis, valuation.portfolio, self.settings.table
+        notes = [*basis.warnings, *portfolio.warnings]
+        sexes = {*portfolio.codes("sex").tolist(), *portfolio.codes("partner_sex").tolist()} - {-1}
+        if table and len(sexes) > 1 and table.shared(dict(basis.tables or {})):
+            notes.append(
+                "One table serves both sexes. Unless it is unisex, give the file or the column as "
+                "{ male = ..., female = ... }."
+            )
+        day = valuation.curve.origin.reference_date
+        if day and abs((day - date(basis.valued_from, 1, 1)).days) > _DAYS_APART:
+            notes.append(
+                f"The curve is of {day}, and the book is valued on 1 January {basis.valued_from}. "
+                "Check the file and valuation_year."
+            )
+        return notes
 
     @property
     def folder(self) -> Path:

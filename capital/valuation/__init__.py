@@ -1,1 +1,1 @@
-"""Portfolios, discount curves and present values."""
+"""Portfolios and their present values."""

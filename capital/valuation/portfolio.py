@@ -1,105 +1,249 @@
-"""A book of annuities."""
+"""A book of policies, grouped into model points."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.data import SEXES
 from hmd_loaders.errors import spans, warn
 from hmd_loaders.files import Source
-from hmd_loaders.tables.delimited import read_table
-from hmd_loaders.tables.frames import frame_table
-from hmd_loaders.tables.table import Table
+from hmd_loaders.tables import frame_table, read_table
 from mortality.closing.closing import OLDEST_AGE
 
-from . import members
+from ..products.product import Product, Schedule, Terms
+from .contracts import AMOUNTS, MONTHS, Contracts
+from .members import ALIASES, REQUIRED, TIMINGS, MemberReader
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# Model points valued at a time, which bounds the memory that a varied book takes.
+_BATCH = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """The file's rows: each one's model point, lives, and amounts (amount, row) for each life."""
+
+    point: Ints
+    counts: Floats
+    amounts: Floats
+    lines: Ints
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio:
-    """Members grouped into model points. Make one with ``read`` or ``from_frame``.
+    """Policies grouped into model points. Make one with ``read`` or ``from_frame``.
 
-    A row of ``count`` lives of exact ``age`` is paid ``count × amount`` yearly in advance, from
-    ``start_age`` or now, and last at age 120. ``source`` says where the rows came from.
+    A model point holds the rows that differ in their counts and amounts alone. ``source`` says
+    where the rows came from. ``valuation_year`` is the year of the ages, if dates of birth gave
+    them.
     """
 
-    _points: "pd.DataFrame"
+    funds: tuple[str, ...]
+    products: tuple[Product, ...]
     source: Source
     warnings: tuple[str, ...]
+    valuation_year: int | None
+    _points: Mapping[str, Floats]
+    _policies: Policies
     _row_word: str
 
     @classmethod
-    def read(cls, path: str | PathLike[str], *, decimal: str | None = None) -> "Portfolio":
-        """Read a member file with the columns sex, age, amount and any of fund, count, start_age.
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *,
+        valuation_year: int | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sex_codes: Mapping[str, str] | None = None,
+        date_order: str | None = None,
+    ) -> "Portfolio":
+        """Read a member file, text or Excel. ``docs/portfolio.md`` lists its columns.
 
-        ``decimal`` is "." or ",", for a file whose numbers could be read either way.
+        Dates of birth need the ``valuation_year``. The other options settle what a file leaves
+        in doubt.
         """
-        table = read_table(Path(path), members.REQUIRED, aliases=members.ALIASES, decimal=decimal)
-        portfolio = cls._from_table(table)
-        warn(portfolio.warnings)
-        return portfolio
-
-    @classmethod
-    def from_frame(cls, frame: "pd.DataFrame") -> "Portfolio":
-        """Take members from a frame with a member file's columns."""
-        portfolio = cls._from_table(frame_table(frame, members.REQUIRED, aliases=members.ALIASES))
-        warn(portfolio.warnings)
-        return portfolio
-
-    @classmethod
-    def _from_table(cls, table: Table) -> "Portfolio":
-        import pandas as pd
-
-        notes = table.warnings + members.unused_columns(table)
-        age, count = members.whole_ages(table, "age"), members.quantities(table, "count")
-        rows = {
-            "fund": members.funds(table),
-            "sex": members.sexes(table),
-            "age": age,
-            "start_age": np.maximum(members.whole_ages(table, "start_age", blank=0), age),
-            "count": count,
-            "payment": members.quantities(table, "amount"),
-            "line": table.lines,
-        }
-        table.check()
-        points = (
-            pd.DataFrame(rows)
-            .assign(payment=lambda frame: frame["payment"] * count)
-            .groupby(["fund", "sex", "age", "start_age"], sort=False, as_index=False)
-            .agg({"count": "sum", "payment": "sum", "line": "min"})
+        table = read_table(
+            path, REQUIRED, aliases=ALIASES, decimal=decimal, sheet=sheet, encoding=encoding
         )
-        return cls(points, table.source, notes, table.row_word)
+        portfolio = cls._grouped(MemberReader(table, valuation_year, sex_codes, date_order))
+        warn(portfolio.warnings)
+        return portfolio
 
-    @cached_property
-    def funds(self) -> tuple[str, ...]:
-        """The funds' names, in the order in which they first appear."""
-        return tuple(self._points["fund"].unique())
+    @classmethod
+    def from_frame(
+        cls,
+        frame: "pd.DataFrame",
+        *,
+        valuation_year: int | None = None,
+        sex_codes: Mapping[str, str] | None = None,
+        date_order: str | None = None,
+    ) -> "Portfolio":
+        """Take members from a frame with a member file's columns."""
+        table = frame_table(frame, REQUIRED, aliases=ALIASES)
+        portfolio = cls._grouped(MemberReader(table, valuation_year, sex_codes, date_order))
+        warn(portfolio.warnings)
+        return portfolio
+
+    @classmethod
+    def _grouped(cls, reader: MemberReader) -> "Portfolio":
+        members, table = reader.read(), reader.table
+        keys = {"fund": members.funds.codes, "product": members.product_codes, **members.terms}
+        point, first = _distinct(list(keys.values()))
+        points: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
+        points["count"] = np.bincount(point, members.counts)
+        for key, amounts in zip(AMOUNTS, members.amounts, strict=True):
+            points[key] = np.bincount(point, members.counts * amounts)
+        points["line"] = table.lines[first].astype(np.float64)
+        dated = any(key.endswith("date_of_birth") for key in table.cells)
+        return cls(
+            members.funds.values,
+            members.products,
+            table.source,
+            members.warnings,
+            reader.valuation_year if dated else None,
+            points,
+            Policies(point, members.counts, members.amounts, table.lines),
+            table.row_word,
+        )
+
+    def __len__(self) -> int:
+        """The number of model points."""
+        return len(self._points["age"])
 
     def to_frame(self) -> "pd.DataFrame":
-        """The model points: fund, sex, age, start_age, count and their total yearly payment."""
-        return self._points.drop(columns="line")
+        """The model points: their terms, their lives, and their total amounts and premiums."""
+        import pandas as pd
+
+        frame = pd.DataFrame(dict(self._points)).drop(columns="line")
+        names = {"fund": self.funds, "product": [each.name for each in self.products]}
+        for key, words in (names | {"sex": SEXES, "partner_sex": SEXES, "timing": TIMINGS}).items():
+            if key in frame:
+                codes = self.codes(key, 0 if key == "timing" else -1)
+                frame[key] = np.array([*words, None], dtype=object)[codes]
+        if "frequency" in frame:
+            frame["frequency"] = self.codes("frequency", 1)
+        return frame.astype({"age": int})
+
+    def codes(self, key: str, empty: int = -1) -> Ints:
+        """Each model point's fund, sex, age or other whole term. Internal."""
+        values = self._points.get(key, np.full(len(self), np.nan))
+        return np.where(np.isnan(values), empty, values).astype(np.int64)
+
+    @property
+    def counts(self) -> Floats:
+        """Each model point's lives."""
+        return self._points["count"]
+
+    @property
+    def policies(self) -> Policies:
+        """The rows behind the model points. Internal."""
+        return self._policies
 
     def place(self, point: int) -> str:
         """The file and line of a model point's first row, for a message."""
-        return f"{self.source.path}, {self._row_word} {self._points['line'].iloc[point]}"
+        return self.place_of_line(int(self._points["line"][point]))
 
-    def payments(self, times: Ints) -> Floats:
-        """What each model point is due at ``times`` if all its lives are alive: (point, time)."""
-        age, start, payment = (
-            self._points[key].to_numpy()[:, None] for key in ("age", "start_age", "payment")
+    def place_of_line(self, line: int) -> str:
+        """Internal."""
+        return f"{self.source.place}, {self._row_word} {line}"
+
+    @cached_property
+    def years(self) -> int:
+        """The number of years in which anything can be paid."""
+        youngest = min(self.codes("age").min(), self.codes("partner_age", OLDEST_AGE).min())
+        used = np.zeros(OLDEST_AGE + 1 - youngest, dtype=bool)
+        for batch in self._batches(len(used)):
+            legs = batch.schedule
+            for leg in (legs.survival, legs.death, legs.guaranteed, legs.premiums, legs.partner):
+                used |= leg.any(axis=0)
+        return int(np.flatnonzero(used).max(initial=0)) + 1
+
+    def contracts(self) -> Iterator[Contracts]:
+        """The model points with their schedules, a batch at a time. Internal."""
+        return self._batches(self.years)
+
+    def exposed(self, batch: Contracts, values: Floats) -> Floats:
+        """The total amounts of the policies whose own value is positive. Internal.
+
+        ``values`` are for unit amounts. They and the result have axes (amount, point, case).
+        """
+        amounts = batch.amounts[..., None]
+        up, down = (((sign * values > 0) & (amounts > 0)).any(axis=0) for sign in (1, -1))
+        exposed, mixed = amounts * (up & ~down), np.asarray(up & down)
+        if mixed.any():
+            # Here the sign depends on each policy's ratio of premium to benefit.
+            place = np.full(len(self), -1)
+            place[batch.points[mixed.any(axis=1)]] = np.flatnonzero(mixed.any(axis=1))
+            rows = np.flatnonzero(place[self._policies.point] >= 0)
+            own = place[self._policies.point[rows]]
+            totals = self._policies.amounts[:, rows] * self._policies.counts[rows]
+            for case in np.flatnonzero(mixed.any(axis=0)):
+                positive = (totals * values[:, :, case][:, own]).sum(axis=0) > 0
+                sums = [np.bincount(own, each * positive, len(mixed)) for each in totals]
+                exposed[..., case] = np.where(mixed[:, case], sums, exposed[..., case])
+        return exposed
+
+    def _batches(self, years: int) -> Iterator[Contracts]:
+        lives = np.array(
+            [[self.codes(f"{who}sex"), self.codes(f"{who}age")] for who in ("", "partner_")]
         )
-        return payment * ((age + times >= start) & (age + times <= OLDEST_AGE))
+        joint = lives[1, 1] >= 0
+        kinds = [self.codes("product"), self.codes("frequency", 1), self.codes("timing", 0), joint]
+        kind, firsts = _distinct(kinds)
+        for code, first in enumerate(firsts):
+            product, frequency, arrears, has_partner = (int(values[first]) for values in kinds)
+            months = (np.arange(frequency) + arrears) * (MONTHS // frequency)
+            every = np.flatnonzero(kind == code)
+            for points in np.split(every, range(_BATCH, len(every), _BATCH)):
+                own = lives[: 1 + has_partner, :, points]
+                amounts = np.array([self._points[key][points] for key in AMOUNTS])
+                terms = Terms({k: v[points] for k, v in self._points.items() if k not in AMOUNTS})
+                schedule = self.products[product].schedule(terms, np.arange(float(years)))
+                schedule = _within_life(schedule.filled(len(points), years), own[:, 1], amounts)
+                yield Contracts(points, own, amounts, schedule, months)
 
     def __repr__(self) -> str:
-        points = self._points
         return (
-            f"Portfolio of {points['count'].sum():,.0f} lives in {len(points):,} model points, "
-            f"ages {spans(points['age'])}, funds {', '.join(self.funds)}"
+            f"Portfolio of {self.counts.sum():,.0f} lives in {len(self):,} model points, "
+            f"ages {spans(np.unique(self.codes('age')))}, funds {', '.join(self.funds)}"
         )
+
+
+def _within_life(schedule: Schedule, ages: Ints, amounts: Floats) -> Schedule:
+    """The schedule without the years past age 120 and the legs that have no amount."""
+    years = schedule.survival.shape[1]
+    living = ages[..., None] + np.arange(years) <= OLDEST_AGE
+    amount, premium, partner = amounts[..., None] > 0
+    return Schedule(
+        survival=schedule.survival * (living[0] & amount),
+        death=schedule.death * (living[0] & amount),
+        premiums=schedule.premiums * (living[0] & premium),
+        partner=schedule.partner * (living[-1] & partner),
+        guaranteed=schedule.guaranteed * amount,
+        guaranteed_from=np.minimum(schedule.guaranteed_from, years),
+    )
+
+
+def _distinct(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
+    """A code for each row's combination of values, in order of appearance; and each first row."""
+    import pandas as pd
+
+    combined, size = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for column in columns:
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        if size * len(values) >= 2**62:
+            combined, distinct = pd.factorize(combined)
+            size = len(distinct)
+        combined, size = combined * len(values) + codes, size * len(values)
+    combined = pd.factorize(combined)[0]
+    return combined, np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))

@@ -1,6 +1,6 @@
-"""Present values of a book under any block of rates."""
+"""A book on a mortality basis and a curve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,143 +14,239 @@ from mortality import Projection, Rates
 from mortality.closing.closing import OLDEST_AGE
 from mortality.frames import labelled
 
-from .curves import Curve, as_curve
+from ..basis.basis import Basis, as_basis
+from ..curves.curve import Curve, as_curve
+from .contracts import MONTHS, Contracts, Flows, survival
+from .kernel import Kernel, Sums
 from .portfolio import Portfolio
 from .segments import AGE_BANDS, KEYS, Segments, band_labels
 
 if TYPE_CHECKING:
     import pandas as pd
 
+FLOW_KINDS = ("survival_benefits", "death_benefits", "premiums")
+
 
 @dataclass(frozen=True, eq=False)
-class _Band:
-    """One sex's band. ``weights`` (age, segment, time) are its discounted payments."""
+class View:
+    """Another way to value the same scenarios: a curve, and the share of each year's amounts."""
 
-    ages: slice
-    segments: Ints
-    weights: Floats
+    curve: Curve
+    cover: Floats | None = None
 
 
 class Valuation:
-    """A portfolio on a curve, at the projection's valuation date.
-
-    A present value is Σ payment(t) × P(t) × ₜp. Only ₜp changes from one scenario to the next,
-    so the rest is summed by sex, age and fund once.
-    """
+    """A portfolio at the basis's valuation date. ``cover`` takes a share of each year's amounts."""
 
     def __init__(
         self,
-        projection: Projection,
+        basis: Basis | Projection,
         portfolio: Portfolio,
         discount: Curve | float,
         age_bands: Sequence[int] = AGE_BANDS,
+        cover: Floats | None = None,
     ) -> None:
-        self.projection, self.portfolio, self.curve = projection, portfolio, as_curve(discount)
-        points = portfolio.to_frame()
-        self._age = points["age"].to_numpy()
-        self._sex = points["sex"].to_numpy()
+        self.basis, self.portfolio, self.curve = as_basis(basis), portfolio, as_curve(discount)
+        self.age_bands, self.cover = age_bands, cover
         self._check_covered()
-
         labels = band_labels(age_bands)
-        codes = np.column_stack(
-            [
-                points["fund"].factorize()[0],
-                [SEXES.index(sex) for sex in self._sex],
-                np.searchsorted([age for age in age_bands if age], self._age, side="right"),
-            ]
-        )
-        distinct, self._segment = np.unique(codes, axis=0, return_inverse=True)
-        self._segment = self._segment.ravel()
+        band = np.searchsorted([age for age in age_bands if age], portfolio.codes("age"), "right")
+        codes = np.column_stack([portfolio.codes("fund"), portfolio.codes("sex"), band])
+        distinct, segment = np.unique(codes, axis=0, return_inverse=True)
+        self.segment_of_point = segment.ravel()
         self.segments = Segments(distinct, (portfolio.funds, SEXES, labels))
-        self.lives = self.by_segment(points["count"].to_numpy())
-
-        self.times = np.arange(OLDEST_AGE + 1 - self._age.min())
+        self.lives = self.by_segment(portfolio.counts)
+        self.years = portfolio.years
+        self.times = np.arange(self.years + 1)
         self.discount_factors = self.curve.discount_factors(self.times.astype(np.float64))
-        self._payments = portfolio.payments(self.times)
-        self._ages = {
-            sex: range(ages.min(), ages.max() + 1)
-            for sex in SEXES
-            if len(ages := self._age[self._sex == sex])
-        }
-        self._bands = {
-            sex: [
-                self._band(sex, np.flatnonzero((self._sex == sex) & (codes[:, 2] == band)))
-                for band in np.unique(codes[self._sex == sex, 2])
-            ]
-            for sex in self._ages
-        }
+
+    def seen_as(self, view: View) -> "Valuation":
+        """The same book on another curve, or for a share of its amounts."""
+        return Valuation(self.basis, self.portfolio, view.curve, self.age_bands, view.cover)
+
+    def contracts(self) -> Iterator[Contracts]:
+        """The model points, a batch at a time."""
+        return (batch.covered(self.cover) for batch in self.portfolio.contracts())
+
+    @cached_property
+    def q(self) -> Floats:
+        """The best estimate along each cohort, with axes (sex, age now, year)."""
+        return self.cohort_q(self.basis.best_estimate())
+
+    def cohort_q(self, rates: Rates) -> Floats:
+        """The first scenario's q, with axes (sex, age now, year). From age 120 on it is 1."""
+        q = np.ones((len(SEXES), OLDEST_AGE + 1, self.years))
+        first = self.basis.valued_from
+        for code, sex in enumerate(SEXES):
+            ages = [self.portfolio.codes(f"{who}age")[self._is(who, code)] for who in _LIVES]
+            youngest = int(np.concatenate(ages).min(initial=OLDEST_AGE))
+            if years := min(self.years, OLDEST_AGE - youngest):
+                force = rates.force(sex, range(first, first + years), youngest)[..., 0]
+                for k in range(years):
+                    q[code, youngest : OLDEST_AGE - k, k] = -np.expm1(-force[k, k:-1])
+        return q
+
+    @cached_property
+    def point_values(self) -> Floats:
+        """Each model point's best estimate liability, with what is due now."""
+        values = np.zeros(len(self.portfolio))
+        for batch in self.contracts():
+            unit = (batch.weights(self.curve) * survival(batch.staying(self.q))).sum(axis=-1)
+            values[batch.points] = (batch.by_amount(unit) * batch.amounts).sum(axis=0)
+        return values
 
     @cached_property
     def bel(self) -> Floats:
-        """Each segment's best estimate liability, with the payment due now."""
-        return self.present_values(self.projection.best_estimate())[:, 0]
+        """Each segment's best estimate liability."""
+        return self.by_segment(self.point_values)
 
     def present_values(self, rates: Rates) -> Floats:
         """Present values with axes (segment, scenario)."""
-        values = np.empty((len(self.segments), rates.size))
-        for sex, ages in self._ages.items():
-            alive = rates.survival(sex, ages, self.projection.valued_from).swapaxes(0, 1)
-            for band in self._bands[sex]:
-                by_age = band.weights @ alive[band.ages, : band.weights.shape[-1]]
-                values[band.segments] = by_age.sum(axis=0)
+        return self._kernel.present_values(self._kernel.cubes(rates))
+
+    def values_on(self, q: Floats) -> Floats:
+        """Each segment's present value on one basis: q with axes (sex, age now, year)."""
+        cubes = {sex: (0, survival(1 - own).T[..., None]) for sex, own in enumerate(q)}
+        return self._kernel.present_values(cubes)[:, 0]
+
+    def outputs(self, views: Sequence[View]) -> Ints:
+        """Where each model point counts (view, point): its segment, then its fund in each view."""
+        funds, first = self.portfolio.codes("fund"), len(self.segments)
+        starts = first + len(self.portfolio.funds) * np.arange(len(views))
+        return np.vstack([self.segment_of_point, starts[:, None] + funds])
+
+    def unit_weights(self, views: Sequence[View]) -> Iterator[tuple[Contracts, Floats]]:
+        """Each batch with its weights (view, leg, point, time). This valuation's come first."""
+        every = [View(self.curve, self.cover), *views]
+        for batch in self.portfolio.contracts():
+            yield batch, np.array([batch.covered(v.cover).weights(v.curve) for v in every])
+
+    def kernel(self, views: Sequence[View] = ()) -> Kernel:
+        """The fast valuation of scenarios, for the ``outputs`` of these views."""
+        outputs, singles, couples = self.outputs(views), _Gathered(), _Gathered()
+        # A group holds the members of one sex and age band, or their partners.
+        _, sex, band = self.segments.codes[self.segment_of_point].T
+        groups = 2 * (band * len(SEXES) + sex)
+        for batch, weights in self.unit_weights(views):
+            amount, premium, pension = batch.amounts[..., None]
+            group, member, partner = groups[batch.points], batch.lives[0], batch.lives[-1]
+            for output, legs in zip(outputs[:, batch.points], weights, strict=True):
+                singles.add(
+                    [member[0], group, member[1], output], amount * legs[0] + premium * legs[1]
+                )
+                if batch.joint:
+                    singles.add([partner[0], group + 1, partner[1], output], pension * legs[2])
+                    couples.add([*member, *partner, output], pension * legs[3])
+        size = len(self.segments) + len(views) * len(self.portfolio.funds)
+        joint = couples.total() if couples.parts else None
+        return Kernel(singles.total(), joint, size, self.basis.valued_from)
+
+    def expected_flows(self, q: Floats | None = None) -> Iterator[tuple[Contracts, Flows]]:
+        """Each batch with its cash flows (point, year) on ``q``, by default the best estimate."""
+        for batch in self.contracts():
+            yield batch, batch.flows(survival(batch.staying(self.q if q is None else q)))
+
+    def discounted_flows(self, q: Floats | None = None) -> Floats:
+        """Today's value of each year's benefits less premiums, with axes (point, year).
+
+        Year k holds the premiums due at time k, and the benefits that the year earns.
+        """
+        values = np.zeros((len(self.portfolio), self.years))
+        for batch, flows in self.expected_flows(q):
+            values[batch.points] = np.subtract(*batch.discounted(flows, self.curve))
         return values
 
-    def expected_payments(self, rates: Rates) -> Floats:
-        """Each model point's cash flows under one scenario, with axes (point, time)."""
-        flows = np.zeros_like(self._payments)
-        for sex, ages in self._ages.items():
-            alive = rates.survival(sex, ages, self.projection.valued_from)[..., 0].T
-            points, times = self._sex == sex, slice(alive.shape[1])
-            flows[points, times] = (
-                self._payments[points, times] * alive[self._age[points] - ages.start]
-            )
-        return flows
+    def remaining(self) -> Floats:
+        """The expected book's benefits and premiums from t on, valued at t: (kind, segment, t)."""
+        yearly = np.zeros((2, len(self.segments), self.years))
+        for batch, flows in self.expected_flows():
+            for total, values in zip(yearly, batch.discounted(flows, self.curve), strict=True):
+                total += self.by_segment(values, batch.points)
+        return np.cumsum(yearly[..., ::-1], axis=-1)[..., ::-1] / self.discount_factors[:-1]
 
-    def by_segment(self, values: Floats) -> Floats:
+    def by_segment(self, values: Floats, points: Ints | slice = slice(None)) -> Floats:
         """Sums of ``values`` (point, ...) with axes (segment, ...)."""
         totals = np.zeros((len(self.segments), *values.shape[1:]))
-        np.add.at(totals, self._segment, values)
+        np.add.at(totals, self.segment_of_point[points], values)
         return totals
 
-    def cash_flows(self) -> "pd.DataFrame":
-        """Best-estimate payments by segment and time. Their present values add up to the BEL."""
+    def dated(self, batch: Contracts, flows: Flows) -> Floats:
+        """A batch's cash flows with axes (kind, segment, month), for the ``FLOW_KINDS``."""
+        parts = (self.by_segment(values, batch.points) for values in vars(flows).values())
+        return batch.by_month(Flows(*parts))
+
+    @cached_property
+    def months(self) -> Floats:
+        """The time of each month, in years."""
+        return np.arange(self.years * MONTHS + 1) / MONTHS
+
+    def cash_flows(self, changes: dict[str, Floats] | None = None) -> "pd.DataFrame":
+        """Best-estimate cash flows by segment and time. Their present values add up to the BEL.
+
+        ``changes`` are further columns, with axes (segment, month).
+        """
         import pandas as pd
 
-        flows = self.by_segment(self.expected_payments(self.projection.best_estimate()))
-        segment, time = np.nonzero(flows)
+        kinds = np.zeros((len(FLOW_KINDS), len(self.segments), len(self.months)))
+        for batch, flows in self.expected_flows():
+            kinds += self.dated(batch, flows)
+        changes = changes or {}
+        segment, month = np.nonzero(np.any([*kinds, *changes.values()], axis=0))
         columns = {
             key: np.array(names, dtype=object)[self.segments.codes[segment, i]]
             for i, (key, names) in enumerate(zip(KEYS, self.segments.names, strict=True))
         }
+        survival_benefits, death, premiums = amounts = kinds[:, segment, month]
+        net = survival_benefits + death - premiums
+        discount = self.curve.discount_factors(self.months)[month]
         frame = pd.DataFrame(columns).assign(
-            time=self.times[time],
-            year=self.projection.valued_from + time,
-            cash_flow=flows[segment, time],
-            discount_factor=self.discount_factors[time],
-            present_value=flows[segment, time] * self.discount_factors[time],
+            time=self.months[month],
+            year=self.basis.valued_from + month // MONTHS,
+            **dict(zip(FLOW_KINDS, amounts, strict=True)),
+            cash_flow=net,
+            discount_factor=discount,
+            present_value=net * discount,
+            **{name: values[segment, month] for name, values in changes.items()},
         )
-        return labelled(frame, self.projection.synthetic)
+        return labelled(frame, self.basis.synthetic)
 
-    def _band(self, sex: str, points: Ints) -> _Band:
-        age = self._age[points]
-        segments, place = np.unique(self._segment[points], return_inverse=True)
-        times = OLDEST_AGE + 1 - age.min()
-        weights = np.zeros((np.ptp(age) + 1, len(segments), times))
-        discounted = (self._payments[points] * self.discount_factors)[:, :times]
-        np.add.at(weights, (age - age.min(), place), discounted)
-        first = age.min() - self._ages[sex].start
-        return _Band(slice(first, first + len(weights)), segments, weights)
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return self.kernel()
+
+    def _is(self, who: str, sex: int) -> Ints:
+        return np.flatnonzero(self.portfolio.codes(f"{who}sex") == sex)
 
     def _check_covered(self) -> None:
-        projection = self.projection
-        if len(young := np.flatnonzero(self._age < projection.youngest_age)):
+        basis, portfolio = self.basis, self.portfolio
+        if portfolio.valuation_year not in (None, basis.valued_from):
             raise InputError(
-                f"{self.portfolio.place(young[0])}: a member aged {self._age[young[0]]} is younger "
-                f"than the youngest fitted age, {projection.youngest_age}. Fit from age "
-                f"{self._age.min()} or below, or value the younger members apart."
+                f"{portfolio.source.place} was read for 1 January {portfolio.valuation_year}, and "
+                f"is valued on 1 January {basis.valued_from}. Read it with that valuation_year."
             )
-        if len(other := np.flatnonzero(~np.isin(self._sex, projection.sexes))):
-            raise InputError(
-                f"{self.portfolio.place(other[0])}: the member is {self._sex[other[0]]}, but the "
-                f"model was fitted to {' and '.join(projection.sexes)} lives. Fit both sexes."
-            )
+        for who, word in _LIVES.items():
+            ages = portfolio.codes(f"{who}age")
+            for code, sex in enumerate(SEXES):
+                if len(points := self._is(who, code)):
+                    basis.check_covers(
+                        sex, ages[points], lambda i, p=points: portfolio.place(p[i]), word
+                    )
+
+
+_LIVES = {"": "member", "partner_": "partner"}
+
+
+class _Gathered:
+    """Sums that are merged from time to time, so that they never hold every model point."""
+
+    def __init__(self) -> None:
+        self.parts: list[tuple[Ints, Floats]] = []
+
+    def add(self, keys: list[Ints], weights: Floats) -> None:
+        self.parts.append((np.column_stack(keys), weights))
+        if len(self.parts) > 16:
+            total = self.total()
+            self.parts = [(total.keys, total.weights)]
+
+    def total(self) -> Sums:
+        return Sums.of(self.parts)

@@ -91,4 +91,4 @@ def test_an_empty_start_age_means_in_payment():
     members = book(
         ("m", 40, 1, None), ("m", 40, 2, 30), columns=("sex", "age", "amount", "start_age")
     )
-    assert members.to_frame()[["start_age", "count", "payment"]].to_numpy().tolist() == [[40, 2, 3]]
+    assert members.to_frame()[["start_age", "count", "amount"]].to_numpy().tolist() == [[40, 2, 3]]

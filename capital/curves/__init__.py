@@ -1,0 +1,1 @@
+"""Discount curves, and the files that they come from."""

@@ -1,0 +1,1 @@
+"""What a policy pays and receives. Products are plug-ins."""

@@ -1,0 +1,37 @@
+"""What the commands' printed results share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mortality.cli.console import say
+
+Rows = list[list[str] | None]
+VARS = {"one_year_var": "One-year VaR", "terminal_var": "Terminal VaR"}
+
+
+def money_format(*amounts: float) -> Callable[[float], str]:
+    """Small books, such as one life with an amount of 1, need their decimals."""
+    return ("{:,.0f}" if max(map(abs, amounts)) >= 1e5 else "{:,.5f}").format
+
+
+def print_basis(record: dict[str, Any]) -> None:
+    """The model, the tables, the experience and the curve, a line each."""
+    for sex, table in record.get("table", {}).items():
+        say(f"Table, {sex}: {table['name']}")
+    if data := record.get("data"):
+        say(
+            f"{record['model']['name']} on {data['population']}, ages {data['ages'][0]}-"
+            f"{data['ages'][1]}, years {data['years'][0]}-{data['years'][1]}"
+        )
+    if experience := record.get("experience"):
+        factors = [row["factor"] for row in experience["factors"]]
+        span = " to ".join(dict.fromkeys(f"{x:.3f}" for x in (min(factors), max(factors))))
+        say(f"Experience factors on {experience['on']}: {span}")
+    say(f"Discounted at {record['curve']['name']}")
+
+
+def print_simulation(study: dict[str, Any]) -> None:
+    say(
+        f"VaR at {study['scr']['confidence'] * 100:g}% from "
+        f"{study['simulation']['scenarios']:,} scenarios, seed {study['simulation']['seed']}"
+    )

@@ -1,0 +1,140 @@
+"""The risk margin: the cost of holding the SCR until the book has run off."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from hmd_loaders.errors import suggest
+from mortality.frames import labelled, with_notices
+
+from ..curves.curve import Curve
+from .aggregation import aggregate
+from .standard_formula import StandardFormula, in_proportion
+from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Driver = Literal["standard-formula", "benefits"]
+EXACT = "each shock applied from t on to the expected in-force book, valued at t"
+DRIVERS = {
+    "standard-formula": "the one-year VaR, in proportion to the longevity and mortality charges",
+    "benefits": "the one-year VaR, in proportion to the value of the remaining benefits",
+}
+_RULES = {"eu-2016": (0.06, 1.0, 0.0), "eu-2027": (0.0475, 0.96, 0.5), "uk-2023": (0.04, 0.9, 0.25)}
+
+
+@dataclass(frozen=True)
+class RiskMarginRules:
+    """RM = cost_of_capital × Σₜ max(decayᵗ, floor) × SCR(t) × P(t + 1), on the basic curve."""
+
+    cost_of_capital: float
+    decay: float = 1.0
+    floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, highest in (("cost_of_capital", 0.5), ("decay", 1), ("floor", 1)):
+            if not 0 <= (value := getattr(self, name)) <= highest:
+                raise InputError(
+                    f"{name} is {value!r}. Use a share from 0 to {highest}, such as 0.06 for 6%."
+                )
+
+    @classmethod
+    def named(cls, name: str) -> "RiskMarginRules":
+        """The rules "eu-2016", "eu-2027" or "uk-2023"."""
+        if name not in _RULES:
+            raise InputError(f"There are no risk margin rules {name!r}. {suggest(name, _RULES)}")
+        return cls(*_RULES[name])
+
+    def weights(self, years: int) -> Floats:
+        """max(decayᵗ, floor) for t from 0."""
+        return np.maximum(self.decay ** np.arange(years), self.floor)
+
+    def costs(self, scr: Floats, curve: Curve) -> Floats:
+        """Today's value of each year's cost of holding ``scr``, which runs over t from 0."""
+        discount = curve.basic.discount_factors(np.arange(1.0, len(scr) + 1))
+        return self.cost_of_capital * self.weights(len(scr)) * scr * discount
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskMargin:
+    """The margin on the run-off ``scr``, by t from 0. ``method`` says how that was found."""
+
+    rules: RiskMarginRules
+    scr: Floats
+    curve: Curve
+    method: str
+    standard_error: float = 0.0
+    synthetic: bool = False
+
+    @property
+    def amount(self) -> float:
+        return float(self.rules.costs(self.scr, self.curve).sum())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """By time: the SCR, its weight, P(t + 1) and the cost. The costs add up to the margin."""
+        import pandas as pd
+
+        years = len(self.scr)
+        columns = {
+            "scr": self.scr,
+            "weight": self.rules.weights(years),
+            "discount_factor": self.curve.discount_factors(np.arange(1.0, years + 1)),
+            "cost": self.rules.costs(self.scr, self.curve),
+        }
+        return labelled(pd.DataFrame(columns).rename_axis("time"), self.synthetic)
+
+    def __repr__(self) -> str:
+        return with_notices(
+            f"Risk margin {self.amount:,.2f}; SCR(t) is {self.method}", self.synthetic
+        )
+
+
+def risk_margin(
+    capital: StandardFormula | ValueAtRisk,
+    rules: str | RiskMarginRules = "eu-2016",
+    *,
+    fund: str | None = None,
+    driver: Driver = "standard-formula",
+) -> RiskMargin:
+    """The margin for the standard formula or for a one-year VaR, of the book or of one ``fund``.
+
+    A VaR is known only for today, so it runs off with a ``driver``. Neither the SCRs nor their
+    discounting use a volatility adjustment.
+    """
+    rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
+    curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic
+    if isinstance(capital, StandardFormula):
+        scr = capital.basic.run_off(fund)["life"].to_numpy()
+        return RiskMargin(rules, scr, curve, EXACT, synthetic=synthetic)
+    view = BASIC if BASIC in capital.views else None
+    formula = StandardFormula(capital.valuation).basic
+    return internal_margin(capital, formula, rules, fund=fund, driver=driver, view=view)
+
+
+def internal_margin(
+    var: ValueAtRisk,
+    formula: StandardFormula,
+    rules: RiskMarginRules,
+    *,
+    fund: str | None = None,
+    driver: str = "standard-formula",
+    view: str | None = None,
+) -> RiskMargin:
+    """The margin for one ``view`` of a VaR. ``formula`` is for the same cash flows and curve."""
+    if var.method != ONE_YEAR:
+        raise InputError(f"A risk margin rests on a one-year SCR, not on the {var.method}.")
+    if driver not in DRIVERS:
+        raise InputError(f"There is no driver {driver!r}. {suggest(driver, DRIVERS)}")
+    run_off = {name: column.to_numpy() for name, column in formula.run_off(fund).items()}
+    trend = aggregate({name: run_off[name] for name in ("longevity", "mortality")})
+    if driver == "benefits" or trend[0] <= 0:
+        driver, trend = "benefits", run_off["benefits"]
+    shape, curve = in_proportion(trend), formula.valuation.curve
+    today = var.measures(fund=fund, view=view)
+    error = today.standard_error * float(rules.costs(shape, curve).sum())
+    synthetic = var.valuation.basis.synthetic
+    return RiskMargin(rules, max(today.scr, 0) * shape, curve, DRIVERS[driver], error, synthetic)

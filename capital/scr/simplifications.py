@@ -1,0 +1,105 @@
+"""The simplified charges: Delegated Regulation (EU) 2015/35, Articles 91 and 92."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+
+from ..valuation.contracts import prospective, survival
+from ..valuation.valuation import Valuation
+from .shocks import Shock, harmed
+
+
+@dataclass(frozen=True, eq=False)
+class SimplifiedMortality:
+    """Article 91, from sums with axes (segment, year).
+
+    Year k's capital at risk is what a death in that year costs at its end, over survival, for each
+    of today's policies where that is positive. The sum insured is the death benefit or, for a
+    policy without one such as a partner's pension, that capital at risk.
+    """
+
+    valuation: Valuation
+    capital_at_risk: Floats
+    insured: Floats
+    claims: Floats
+
+    @classmethod
+    def of(cls, valuation: Valuation) -> "SimplifiedMortality":
+        sums = np.zeros((3, len(valuation.segments), valuation.years))
+        for batch in valuation.contracts():
+            staying = batch.staying(valuation.q)
+            alive = survival(staying)
+            legs = -prospective(batch.weights(valuation.curve), staying)[..., 1:]
+            if batch.joint:
+                legs[2], legs[3] = 0, legs[3] * alive[2, :, 1:]
+            unit = batch.by_amount(legs) / valuation.discount_factors[1:]
+            amounts = valuation.portfolio.exposed(batch, unit)
+            at_risk = (amounts * unit).sum(axis=0)
+            benefit = amounts[0] * batch.schedule.death
+            insured = np.where(benefit > 0, benefit, at_risk) * alive[0, :, :-1]
+            for total, values in zip(
+                sums, (at_risk, insured, insured * (1 - staying[0])), strict=True
+            ):
+                total += valuation.by_segment(values, batch.points)
+        return cls(valuation, *sums)
+
+    def figures(self, segments: Ints) -> dict[str, float]:
+        """0.15 q Σₖ CARₖ (1 − q)^(k−1) / (1 + iₖ)^(k−0.5), with a broken last year pro rata."""
+        at_risk, insured, claims = (
+            values[segments].sum(axis=0)
+            for values in (self.capital_at_risk, self.insured, self.claims)
+        )
+        if not claims.any():
+            return {"scr": 0.0, "q": 0.0, "duration": 0.0}
+        k = self.valuation.times[1:].astype(np.float64)
+        q, n = claims.sum() / insured.sum(), _modified_duration(self.valuation, k, claims)
+        discount = (1 + self.valuation.curve.spot_rates(k)) ** (0.5 - k)
+        terms = at_risk * (1 - q) ** (k - 1) * discount * np.clip(n - k + 1, 0, 1)
+        return {"scr": float(0.15 * q * terms.sum()), "q": float(q), "duration": n}
+
+
+@dataclass(frozen=True, eq=False)
+class SimplifiedLongevity:
+    """Article 92, over the policies that the longevity shock harms.
+
+    ``sums`` (kind, segment) are their amounts, the same times next year's q, and their BEL.
+    ``benefits`` has axes (segment, month).
+    """
+
+    valuation: Valuation
+    sums: Floats
+    benefits: Floats
+
+    @classmethod
+    def of(cls, valuation: Valuation, shock: Shock) -> "SimplifiedLongevity":
+        sums = np.zeros((3, len(valuation.segments)))
+        benefits = np.zeros((len(valuation.segments), len(valuation.months)))
+        for batch, amounts, _ in harmed(valuation, shock):
+            staying = batch.staying(valuation.q)
+            flows = batch.flows(survival(staying), amounts)
+            insured = np.where(amounts[0] > 0, amounts[0], amounts[2])
+            bel = np.subtract(*batch.discounted(flows, valuation.curve)).sum(axis=1)
+            parts = (insured, insured * (1 - staying[0, :, 0]), bel)
+            for total, values in zip(sums, parts, strict=True):
+                total += valuation.by_segment(values, batch.points)
+            benefits += valuation.dated(batch, flows)[:2].sum(axis=0)
+        return cls(valuation, sums, benefits)
+
+    def figures(self, segments: Ints) -> dict[str, float]:
+        """0.2 q n 1.1^((n−1)/2) BE. A negative best estimate gives no charge."""
+        insured, deaths, bel = self.sums[:, segments].sum(axis=1).tolist()
+        benefits = self.benefits[segments].sum(axis=0)
+        if not benefits.any():
+            return {"scr": 0.0, "q": 0.0, "duration": 0.0, "bel": 0.0}
+        q, n = deaths / insured, _modified_duration(self.valuation, self.valuation.months, benefits)
+        scr = 0.2 * q * n * 1.1 ** ((n - 1) / 2) * max(bel, 0)
+        return {"scr": scr, "q": q, "duration": n, "bel": bel}
+
+
+def _modified_duration(valuation: Valuation, times: Floats, flows: Floats) -> float:
+    """The relative fall in value for a parallel rise in the spot rates."""
+    values = flows * valuation.curve.discount_factors(times)
+    rates = valuation.curve.spot_rates(np.where(times > 0, times, 1))
+    return float(values @ (times / (1 + rates)) / values.sum())

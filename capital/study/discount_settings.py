@@ -1,0 +1,105 @@
+"""The section [discount]."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hmd_loaders import InputError
+from mortality.settings import resolve
+
+from ..curves.curve import Adjusted, Curve, FlatRate
+from ..curves.eu_2027 import Extrapolation2027
+from ..curves.files import EiopaCurve, is_eiopa, read_eiopa, read_spot_rates
+from ..curves.smith_wilson import SmithWilson
+from ..curves.spot import SpotCurve
+from .fields import FileSettings, Rate, refuse
+
+_SMITH_WILSON = "last_liquid_point convergence_point"
+_EU_2027 = "llfr basic_llfr first_smoothing_point"
+
+
+class DiscountSettings(FileSettings):
+    rate: Rate | None = None
+    file: str | None = None
+    curve: str | None = None
+    volatility_adjustment: bool = False
+    basic_curve: str | None = None
+    extrapolation: Literal["smith-wilson", "eu-2027", "flat-forward"] | None = None
+    ufr: Rate | None = None
+    alpha: float | None = Field(default=None, gt=0, le=1)
+    last_liquid_point: float | None = Field(default=None, gt=0)
+    convergence_point: float | None = Field(default=None, gt=0)
+    first_smoothing_point: float = Field(default=20, gt=0)
+    llfr: Rate | None = None
+    basic_llfr: Rate | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.rate is None) == (self.file is None):
+            raise ValueError("Give either a flat rate or a file with a curve.")
+        if self.file is None:
+            others = " ".join(key for key in type(self).model_fields if key != "rate")
+            refuse(self, others, "with a flat rate")
+        if self.extrapolation != "smith-wilson":
+            refuse(self, _SMITH_WILSON, 'without extrapolation = "smith-wilson"')
+        if self.extrapolation != "eu-2027":
+            refuse(self, _EU_2027, 'without extrapolation = "eu-2027"')
+        if self.extrapolation in (None, "flat-forward"):
+            refuse(self, "ufr alpha", "without an extrapolation to an ultimate forward rate")
+        if not (self.volatility_adjustment or self.basic_curve):
+            refuse(self, "basic_llfr", "without a volatility adjustment")
+        return self
+
+    def read(self, folder: Path) -> Curve:
+        """The curve, which knows its basic curve. A relative ``file`` starts at ``folder``."""
+        if self.file is None:
+            return FlatRate(self.rate or 0.0)
+        curve, basic = self._spot_rates(resolve(folder, self.file))
+        if self.extrapolation is None and isinstance(curve, EiopaCurve):
+            return curve
+        extended = self._extended(curve, "llfr")
+        return (
+            extended if basic is curve else Adjusted(extended, self._extended(basic, "basic_llfr"))
+        )
+
+    def _spot_rates(self, path: Path) -> tuple[SpotCurve, SpotCurve]:
+        if is_eiopa(path):
+            if self.curve is None:
+                raise InputError(f'{path} has many curves. Name one, as in curve = "Euro".')
+            if self.sheet or self.basic_curve:
+                raise InputError(
+                    f"{path} is EIOPA's workbook. Leave out sheet and basic_curve, and choose with "
+                    "volatility_adjustment."
+                )
+            eiopa = read_eiopa(path, self.curve, volatility_adjustment=self.volatility_adjustment)
+            return eiopa, eiopa.basic
+        if self.volatility_adjustment:
+            raise InputError(
+                f"{path} is not EIOPA's workbook of term structures. Name its adjusted rates with "
+                "curve and its basic rates with basic_curve, and remove volatility_adjustment."
+            )
+        curve = read_spot_rates(path, column=self.curve, **self.reading())
+        if self.basic_curve is None:
+            return curve, curve
+        return curve, read_spot_rates(path, column=self.basic_curve, **self.reading())
+
+    def _extended(self, curve: SpotCurve, llfr_key: str) -> Curve:
+        if self.extrapolation in (None, "flat-forward"):
+            return replace(curve, flat_forward=self.extrapolation is not None)
+        ufr = getattr(curve, "ufr", None) if self.ufr is None else self.ufr
+        if ufr is None:
+            raise InputError("ufr is missing. Add the ultimate forward rate, such as 0.033.")
+        if self.extrapolation == "eu-2027":
+            if (llfr := getattr(self, llfr_key)) is None:
+                raise InputError(f"{llfr_key} is missing. Add the last liquid forward rate.")
+            return Extrapolation2027(
+                curve, ufr, llfr, self.first_smoothing_point, self.alpha or 0.11
+            )
+        last, convergence = self.last_liquid_point, self.convergence_point
+        if isinstance(curve, EiopaCurve) and last in (None, curve.last_liquid_point):
+            last, convergence = curve.last_liquid_point, convergence or curve.convergence_point
+        return SmithWilson.fit(
+            curve, ufr, last_liquid_point=last, alpha=self.alpha, convergence_point=convergence
+        )

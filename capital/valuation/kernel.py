@@ -1,0 +1,115 @@
+"""Present values of a block of scenarios, as matrix products on the survival cube."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.data import SEXES
+from mortality import Rates
+from mortality.closing.closing import OLDEST_AGE
+
+# For each sex: the youngest age, and ₖp with axes (k, age, scenario).
+Cubes = Mapping[int, tuple[int, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Singles:
+    """Lives of one sex from ``youngest`` up. ``weights`` has axes (age, output, time)."""
+
+    sex: int
+    youngest: int
+    outputs: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Couples:
+    """Members of one sex and age. ``weights`` has axes (output, time, partner's age)."""
+
+    sex: int
+    age: int
+    partner_sex: int
+    partner_ages: Ints
+    outputs: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Weights (row, time) summed over equal ``keys`` (row, key)."""
+
+    keys: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, parts: Iterable[tuple[Ints, Floats]]) -> "Sums":
+        keys, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        order = np.lexsort(keys.T[::-1])
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1))
+        return cls(keys[starts], np.add.reduceat(weights[order], starts))
+
+    def split(self, columns: int) -> Iterable[tuple[list[int], Ints, Floats]]:
+        """Each value of the first keys, with its rows' other keys and their weights."""
+        starts = np.flatnonzero(np.diff(self.keys[:, :columns], axis=0, prepend=-1).any(axis=1))
+        parts = zip(
+            np.split(self.keys, starts[1:]), np.split(self.weights, starts[1:]), strict=True
+        )
+        for keys, weights in parts:
+            yield keys[0, :columns].tolist(), keys[:, columns:], weights
+
+
+class Kernel:
+    """A present value is Σ w(t) × ₜp. Only ₜp changes between scenarios, so w is summed once.
+
+    ``singles`` has the keys sex, group, age and output; a group's lives share one matrix product.
+    ``couples`` has the keys sex, age, partner's sex, partner's age and output.
+    """
+
+    def __init__(self, singles: Sums, couples: Sums | None, outputs: int, year: int) -> None:
+        self._outputs, self._year = outputs, year
+        self._singles, self._couples = [], []
+        self._ages = {
+            sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
+            for (sex,), keys, _ in singles.split(1)
+        }
+        for (sex, _), keys, values in singles.split(2):
+            age, (targets, place) = keys[:, 0], np.unique(keys[:, 1], return_inverse=True)
+            values = values[:, : OLDEST_AGE + 1 - age.min()]
+            weights = np.zeros((np.ptp(age) + 1, len(targets), values.shape[1]))
+            weights[age - age.min(), place] = values
+            self._singles.append(_Singles(sex, age.min(), targets, weights))
+        for (sex, x, partner_sex), keys, values in couples.split(3) if couples else ():
+            ages, column = np.unique(keys[:, 0], return_inverse=True)
+            targets, place = np.unique(keys[:, 1], return_inverse=True)
+            values = values[:, : OLDEST_AGE + 1 - max(x, ages[0])]
+            weights = np.zeros((len(targets), values.shape[1], len(ages)))
+            weights[place, :, column] = values
+            self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
+
+    def cubes(self, rates: Rates) -> Cubes:
+        """The survival of every life in the book."""
+        return {
+            sex: (ages.start, rates.survival(SEXES[sex], ages, self._year))
+            for sex, ages in self._ages.items()
+        }
+
+    def present_values(self, cubes: Cubes) -> Floats:
+        """With axes (output, scenario)."""
+        size = next(iter(cubes.values()))[1].shape[-1]
+        values = np.zeros((self._outputs, size))
+        for group in self._singles:
+            youngest, alive = cubes[group.sex]
+            ages, _, times = group.weights.shape
+            first = group.youngest - youngest
+            by_age = group.weights @ alive[:times, first : first + ages].swapaxes(0, 1)
+            values[group.outputs] += by_age.sum(axis=0)
+        for pairs in self._couples:
+            (youngest, alive), (first, partners) = cubes[pairs.sex], cubes[pairs.partner_sex]
+            outputs, times, _ = pairs.weights.shape
+            both = np.take(partners[:times], pairs.partner_ages - first, axis=1)
+            both *= alive[:times, pairs.age - youngest, None]
+            values[pairs.outputs] += pairs.weights.reshape(outputs, -1) @ both.reshape(-1, size)
+        return values
