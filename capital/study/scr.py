@@ -1,6 +1,6 @@
 """The run behind ``capital scr``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -120,7 +120,7 @@ def run_scr(study: Study, *, progress: StartProgress | None = None) -> ScrResult
     """Value the study's book, and find its SCR by each of the study's methods."""
     settings, valuation = study.settings, study.valuation()
     with_model = ["one-year-var", "terminal-var"] if valuation.basis.projection else []
-    methods = set(settings.scr.methods or ()) or {"standard-formula", *with_model}
+    methods: Sequence[str] = settings.scr.methods or ["standard-formula", *with_model]
     views = {each.name: View(each.curve) for each in _other_curves(study, valuation.curve)}
     with study.blaming():
         one_year, terminal = (

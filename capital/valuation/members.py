@@ -178,15 +178,16 @@ class MemberReader:
         names = self._labels("product", DEFAULT_PRODUCT).renamed(
             lambda text: column_key(text).replace("_", "-")
         )
-        known = [plugin.name for plugin in list_plugins("product")]
-        unknown = [name for name in names.values if name not in known]
-        for name in unknown[:20]:
-            match = nearest(name, known)
-            remedy = f"Write {match!r} if that is meant" if match else f"Use {', '.join(known)}"
-            self.table.reject(names.where(name.__eq__), "product", f"is not known. {remedy}")
-        if unknown:
+        try:
+            return names.codes, tuple(load_plugin("product", name)() for name in names.values)
+        except InputError:
+            known = [plugin.name for plugin in list_plugins("product")]
+            for name in [name for name in names.values if name not in known][:20]:
+                match = nearest(name, known)
+                remedy = f"Write {match!r} if that is meant" if match else f"Use {', '.join(known)}"
+                self.table.reject(names.where(name.__eq__), "product", f"is not known. {remedy}")
             self.table.check()
-        return names.codes, tuple(load_plugin("product", name)() for name in names.values)
+            raise
 
     def _ages(self, prefix: str) -> Floats:
         """The stated age, or else the age at the birthday nearest to the valuation date."""
