@@ -16,6 +16,7 @@ from .information import information
 from .newton import TOLERANCE, Problem, maximise
 
 _MAX_STEPS = 60
+_FURTHEST_FALL = 3.0
 # Cells evaluated in one pass. About a megabyte of them stays in the processor's cache.
 _CELLS_A_PASS = 110_000
 
@@ -63,6 +64,7 @@ class BlockSolver:
         # A scenario that diverges overflows, is never marked converged, and is retried below.
         with np.errstate(all="ignore"):
             theta, converged = self._chord(changes)
+            converged &= self._stayed_near(theta)
         retried = ~converged
         for scenario in np.flatnonzero(retried).tolist():
             solution = maximise(self._altered(changes, scenario), self._theta)
@@ -72,7 +74,7 @@ class BlockSolver:
 
     def _chord(self, changes: _Changes) -> tuple[Floats, Bools]:
         count = len(changes.deaths)
-        answer = np.empty((count, len(self._theta)))
+        answer = np.tile(self._theta, (count, 1))
         converged = np.zeros(count, dtype=bool)
         active = np.arange(count)
         theta = np.broadcast_to(self._theta, answer.shape)
@@ -101,6 +103,16 @@ class BlockSolver:
                 active, theta = active[going], theta[going]
                 last = (score[going], step[going], target[going])
         return answer, converged
+
+    def _stayed_near(self, theta: Floats) -> Bools:
+        """Whether no rate fell far. Steps scaled by the original information shrink with the rate,
+        so one that is falling to zero would seem to settle.
+        """
+        near = (np.abs(theta - self._theta) * self._reach).max(axis=1) < _FURTHEST_FALL
+        if not near.all():
+            moved = self._problem.predictor(theta[~near]) - self._problem.predictor(self._theta)
+            near[~near] = moved.min(axis=(1, 2)) > -_FURTHEST_FALL
+        return near
 
     def _scores(self, theta: Floats, changes: _Changes, active: Ints) -> Floats:
         problem, design = self._problem, self._problem.design
