@@ -9,8 +9,8 @@ import numpy as np
 import pystmomo
 
 
-def time_fits(data: Any, model: str, repeats: int) -> dict[str, Any]:
-    """The best time for fitting every sex once."""
+def time_fits(data: Any, model: str, repeats: int, replicates: int = 0) -> dict[str, Any]:
+    """The best time for fitting every sex once, or for one of ``replicates`` bootstraps."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -18,7 +18,11 @@ def time_fits(data: Any, model: str, repeats: int) -> dict[str, Any]:
             getattr(pystmomo, model)(link="log").fit(deaths, exposures, data["ages"], data["years"])
             for deaths, exposures in zip(data["deaths"], data["exposures"], strict=True)
         ]
-        times.append(time.perf_counter() - start)
+        if replicates:
+            start = time.perf_counter()
+            for fit in fits:
+                pystmomo.semiparametric_bootstrap(fit, replicates, seed=1)
+        times.append((time.perf_counter() - start) / (replicates or 1))
     return {"seconds": min(times), "converged": all(bool(fit.converged) for fit in fits)}
 
 

@@ -1,3 +1,8 @@
+from .bootstrap.bayesian import Bayesian
+from .bootstrap.bootstrap import Bootstrap, Resampling
+from .bootstrap.draws import ParameterDraws
+from .bootstrap.poisson import ParametricBootstrap, SemiparametricBootstrap
+from .bootstrap.residual import ResidualBootstrap
 from .closing.closing import Closing, Tail
 from .closing.coale_kisker import CoaleKisker
 from .closing.gompertz import Gompertz
@@ -25,6 +30,9 @@ from .projection.projection import Projection
 from .projection.simulation import Simulation
 from .tables.rates import Rates
 from .tables.table import MortalityTable
+from .validation.backtest import Backtest, backtest
+from .validation.compare import Comparison, compare
+from .validation.diagnostics import Diagnostics, diagnose
 
 __all__ = [
     "APC",
@@ -36,10 +44,15 @@ __all__ = [
     "M8",
     "AgePeriodCohortModel",
     "AgeTerm",
+    "Backtest",
+    "Bayesian",
     "Block",
+    "Bootstrap",
     "Closing",
     "CoaleKisker",
+    "Comparison",
     "ConvergenceError",
+    "Diagnostics",
     "Dynamics",
     "Fit",
     "Gompertz",
@@ -50,6 +63,8 @@ __all__ = [
     "LiLee",
     "Model",
     "MortalityTable",
+    "ParameterDraws",
+    "ParametricBootstrap",
     "Plat",
     "Predictor",
     "Projection",
@@ -58,9 +73,15 @@ __all__ = [
     "Refits",
     "Regression",
     "RenshawHaberman",
+    "Resampling",
+    "ResidualBootstrap",
+    "SemiparametricBootstrap",
     "Simulation",
     "Structure",
     "Tail",
     "Term",
+    "backtest",
     "blocks",
+    "compare",
+    "diagnose",
 ]

@@ -13,6 +13,7 @@ from hmd_loaders import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 Writer = Callable[[Path], object]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -85,6 +86,11 @@ def grid_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
     """Writes a frame with ages down and years across."""
     corner = "age (synthetic data)" if synthetic else "age"
     return lambda path: frame.to_csv(path, index_label=corner, lineterminator="\n")
+
+
+def chart_writer(draw: Callable[[], "Figure"]) -> Writer:
+    """Draws a chart, and saves it in the format of the file's ending."""
+    return lambda path: draw().savefig(path)
 
 
 def as_text(value: Any) -> Any:

@@ -7,9 +7,10 @@ workers changes no figure.
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeVar
@@ -23,9 +24,11 @@ from hmd_loaders import InputError
 BLOCK_SIZE = 256
 MAX_SCENARIOS = 100_000_000
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Called with the number of scenarios that have just finished.
 Progress = Callable[[int], None]
+_in_worker = ContextVar("in_worker", default=False)
 
 
 @dataclass(frozen=True)
@@ -85,26 +88,33 @@ def run_blocks(
 ) -> None:
     """Run ``task`` on each block in worker threads, and ``collect`` the results here, in order."""
     plan = blocks(scenarios, seed)
+    with closing(map_tasks(task, plan, workers)) as results:
+        for block, result in zip(plan, results, strict=True):
+            collect(block, result)
+            if progress:
+                progress(block.size)
+
+
+def map_tasks(
+    task: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+) -> Generator[Result, None, None]:
+    """``task`` of each item, in order. A task that starts tasks of its own runs them itself."""
     workers = available_cores() if workers is None else workers
     check_whole("workers", workers, 1, 1024)
-    running: deque[tuple[Block, Future[Result]]] = deque()
-
-    def finish() -> None:
-        block, future = running.popleft()
-        collect(block, future.result())
-        if progress:
-            progress(block.size)
-
     with one_blas_thread():
-        pool = ThreadPoolExecutor(workers)
+        if workers == 1 or _in_worker.get():
+            yield from map(task, items)
+            return
+        running: deque[Future[Result]] = deque()
+        pool = ThreadPoolExecutor(workers, initializer=_in_worker.set, initargs=(True,))
         try:
-            for block in plan:
-                running.append((block, pool.submit(task, block)))
-                # A short queue keeps the workers fed without holding every block's result.
+            for item in items:
+                running.append(pool.submit(task, item))
+                # A short queue keeps the workers fed without holding every result.
                 if len(running) > 2 * workers:
-                    finish()
+                    yield running.popleft().result()
             while running:
-                finish()
+                yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
 

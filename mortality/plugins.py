@@ -16,7 +16,9 @@ BASES = {
     "dynamics": "mortality.dynamics.dynamics:Dynamics",
     "closing": "mortality.closing.closing:Closing",
     "product": "capital.products.product:Product",
+    "bootstrap": "mortality.bootstrap.bootstrap:Bootstrap",
 }
+_OWN = "mortality-capital"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +50,9 @@ def load_plugin(kind: str, name: str) -> type[Any]:
     """The class registered under ``name``."""
     known = _entries(kind)
     if name not in known:
-        raise InputError(f"There is no {kind} called {name!r}. {suggest(name, known)}")
+        kinds = [other for other in BASES if name in _entries(other)]
+        advice = f"Give it as the {kinds[0]}." if kinds else suggest(name, known)
+        raise InputError(f"There is no {kind} called {name!r}. {advice}")
     entries = known[name]
     owner = f"The {kind} {name!r} from {_distributions(entries)}"
     if len({entry.value for entry in entries}) > 1:
@@ -107,6 +111,23 @@ def describe_plugin(specification: Any) -> dict[str, Any]:
     """A specification's name and options, in the form that a study gives them."""
     options = plugin_options(type(specification))
     return {"name": specification.name} | {key: getattr(specification, key) for key in options}
+
+
+def plugin_label(specification: Any) -> str:
+    """Its name, with any options that differ from their defaults: ``cbd(link='logit')``."""
+    changed = [
+        f"{field.name}={getattr(value, '__name__', None) or repr(value)}"
+        for field in dataclasses.fields(specification)
+        if (value := getattr(specification, field.name)) != field.default
+    ]
+    return f"{specification.name}({', '.join(changed)})" if changed else specification.name
+
+
+def built_in_models() -> list[type[Any]]:
+    """This package's own models of one population."""
+    own = [name for name, found in _entries("model").items() if _distributions(found) == _OWN]
+    models = [load_plugin("model", name) for name in sorted(own)]
+    return [model for model in models if not model.needs_group]
 
 
 def parse_plugin(text: str) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """Fits and projections as plain values for JSON."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
 from hmd_loaders import MortalityData
 from hmd_loaders.hmd import CITATION
 
+from .bootstrap.draws import ParameterDraws
 from .models.fit import Fit
 from .plugins import describe_plugin
 from .projection.projection import Projection
@@ -54,7 +56,14 @@ def projection_record(projection: Projection) -> dict[str, Any]:
         "model": describe_plugin(fit.model) | {"formula": fit.model.formula()},
         "fit": fit.statistics(),
         "dynamics": projection.estimates(),
-    }
+    } | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
+
+
+def draws_record(draws: ParameterDraws) -> dict[str, Any]:
+    """The method, its failures and, for Markov chains, their convergence."""
+    # Chains that never moved have an infinite R-hat, which JSON cannot hold.
+    convergence = {key: x if math.isfinite(x) else None for key, x in draws.convergence.items()}
+    return describe_plugin(draws.method) | {"failed": draws.failed} | convergence
 
 
 def input_paths(data: MortalityData) -> list[str]:

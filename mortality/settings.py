@@ -72,6 +72,7 @@ class ProjectionSettings(Section):
     closing: Named = PluginSettings(name="kannisto")
     shocks: bool = True
     drift_uncertainty: bool = True
+    bootstrap: Named | None = None
     death_noise: bool = True
     shock_years: list[int] = []
     excess_half_life: float | None = None
@@ -81,12 +82,16 @@ class ProjectionSettings(Section):
         """The keyword arguments of ``Projection``, with the plug-ins set up."""
         options = {key: value for key, value in self if key != "shock_years"}
         kinds = {"dynamics": "dynamics", "cohort_dynamics": "dynamics", "closing": "closing"}
-        for key, kind in kinds.items():
+        for key, kind in (kinds | {"bootstrap": "bootstrap"}).items():
             options[key] = options[key] and options[key].create(kind)
         return options
 
-    def project(self, fit: Fit) -> Projection:
-        return fit.project(shock_years=self.shock_years, **self.options())
+    def project(self, fit: Fit, workers: int | None = None) -> Projection:
+        """``fit`` must leave out this section's shock years already."""
+        options = self.options()
+        if options["bootstrap"]:
+            options["bootstrap"] = options["bootstrap"].draw(fit, workers=workers)
+        return fit.project(**options)
 
 
 def resolve(folder: Path, path: str) -> Path:

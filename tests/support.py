@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from capital import Portfolio
 from capital.cli.main import app as capital_app
+from hmd_loaders import MortalityData
 from mortality.cli.main import app as mortality_app
 
 
@@ -62,3 +63,16 @@ def write_study(folder, starter, *changes, extra=""):
 
 def read_results(folder):
     return json.loads((folder / "results.json").read_text(encoding="utf-8"))
+
+
+def lee_carter_world(rng, years=40, exposure=2e5, sexes=("male",)):
+    """Data from a true Lee-Carter random walk, and its α, β and κ by sex."""
+    ages = np.arange(70, 91)
+    alpha, beta = -10 + 0.09 * ages, np.linspace(1.5, 0.5, len(ages)) / len(ages)
+    kappa = np.cumsum(rng.normal(-0.3, 0.4, (len(sexes), years)), axis=1)
+    kappa -= kappa.mean(axis=1, keepdims=True)
+    deaths = rng.poisson(exposure * np.exp(alpha[:, None] + beta[:, None] * kappa[:, None]))
+    data = MortalityData(
+        deaths, np.full(deaths.shape, exposure), ages, 1900 + np.arange(years), sexes
+    )
+    return data, np.hstack([np.tile(alpha, (len(sexes), 1)), np.tile(beta, (len(sexes), 1)), kappa])

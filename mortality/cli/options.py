@@ -60,6 +60,12 @@ HalfLife = Annotated[
 ValuationYear = Annotated[
     int | None, Option(help="Value on 1 January of this year. [default: after the data]")
 ]
+BootstrapName = Annotated[
+    str | None,
+    Option("--bootstrap", help=f"Draw the fitted parameters too. {_PLUGIN}", metavar="NAME"),
+]
+OptionalOut = Annotated[Path | None, Option(help="Write the results here.", metavar="DIR")]
+Plots = Annotated[bool, Option(help="Whether to write charts beside the other files.")]
 Seed = Annotated[int, Option(help="The seed of the simulation.")]
 Workers = Annotated[int | None, Option(help="Worker threads. [default: all cores]", metavar="N")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
@@ -120,7 +126,7 @@ def projection_settings(given: dict[str, Any]) -> "ProjectionSettings":
     from ..settings import ProjectionSettings
 
     values = {key: given[key] for key in ProjectionSettings.model_fields if key in given}
-    for key in ("dynamics", "cohort_dynamics", "closing"):
+    for key in ("dynamics", "cohort_dynamics", "closing", "bootstrap"):
         if values.get(key):
             values[key] = parse_plugin(values[key])
     values["shock_years"] = year_list("--shock-years", given["shock_years"])

@@ -11,7 +11,7 @@ from .console import print_notices, print_table, running, say
 from .fit import print_fit
 
 if TYPE_CHECKING:
-    from ..projection.projection import Projection
+    from ..projection.simulation import Simulation
 
 
 def project(
@@ -42,32 +42,39 @@ def project(
     ] = 1000,
     shocks: o.Shocks = True,
     drift_uncertainty: o.DriftUncertainty = True,
+    bootstrap: o.BootstrapName = None,
     seed: o.Seed = 1,
     workers: o.Workers = None,
     out: Annotated[Path, Option(help="The folder to write to.", metavar="DIR")] = Path("tables"),
+    plots: o.Plots = True,
     as_json: o.Json = False,
 ) -> None:
     """Write projected tables of q by age and year."""
     given = dict(locals())
     with running():
-        from ..output import check_folder, grid_writer, write_outputs
+        from ..output import chart_writer, check_folder, grid_writer, write_outputs
         from ..records import input_paths, projection_record
 
         check_folder(out)
         settings = o.projection_settings(given)
-        projection = settings.project(o.fit_from(given))
+        projection = settings.project(o.fit_from(given), workers)
         record: dict[str, Any] = {"format": 1, "synthetic": projection.synthetic}
         record |= projection_record(projection)
         record |= {"projection": settings.model_dump(), "warnings": list(projection.warnings)}
         if scenarios:
             record["simulation"] = {"scenarios": scenarios, "seed": seed}
-            record["life_expectancy_quantiles"] = _quantiles(projection, record, given)
+            paths = projection.simulate(scenarios, seed=seed, workers=workers)
+            record["life_expectancy_quantiles"] = _quantiles(paths, record)
+            if scenarios > 1 and projection.draws is not None:
+                record["variance_shares"] = _variance_shares(paths, record)
         files = {
             f"q_{each}.csv": grid_writer(
                 projection.table(each, last_year).to_frame(), projection.synthetic
             )
             for each in projection.sexes
         }
+        if plots and scenarios:
+            files["fans.png"] = chart_writer(paths.plot)
         write_outputs(out, files, "projection.json", record, input_paths(projection.fit.observed))
         if as_json:
             print(json.dumps(record, indent=2))
@@ -78,11 +85,18 @@ def project(
         print_notices(projection.synthetic and not as_json, record["warnings"])
 
 
-def _quantiles(
-    projection: "Projection", record: dict[str, Any], given: dict[str, Any]
-) -> dict[str, Any]:
+def _variance_shares(paths: "Simulation", record: dict[str, Any]) -> dict[str, Any]:
+    """By sex and age, each source's share in the variance of cohort life expectancy."""
+    return {
+        sex: {
+            age: paths.split_variance(sex, int(age))["share"].to_dict() for age in figures["cohort"]
+        }
+        for sex, figures in record["life_expectancy"].items()
+    }
+
+
+def _quantiles(paths: "Simulation", record: dict[str, Any]) -> dict[str, Any]:
     """By sex and age, the quantiles of cohort life expectancy."""
-    paths = projection.simulate(given["scenarios"], seed=given["seed"], workers=given["workers"])
     quantiles = {}
     for sex, central in record["life_expectancy"].items():
         frame = paths.life_expectancy(sex, [int(age) for age in central["cohort"]])
@@ -116,3 +130,13 @@ def _print_projection(record: dict[str, Any]) -> None:
     ]
     headings = ["Sex", "Age", "Period", "Cohort", *(f"Cohort {float(x):.0%}" for x in levels)]
     print_table(f"Life expectancy on 1 January {record['valuation_year']}", headings, rows)
+
+    sources = ["parameters", "drift", "shocks"]
+    rows = [
+        [sex, age, *(f"{shares[source]:.1%}" for source in sources)]
+        for sex, by_age in record.get("variance_shares", {}).items()
+        for age, shares in by_age.items()
+    ]
+    if rows:
+        headings = ["Sex", "Age", *map(str.capitalize, sources)]
+        print_table("Shares in the variance of cohort life expectancy", headings, rows)

@@ -26,6 +26,13 @@ class Information:
     cross: Floats
     by_index: Floats
 
+    def dense(self) -> Floats:
+        """The whole matrix, in the order of a parameter vector."""
+        ages, functions, indexes = self.cross.shape
+        by_age = np.einsum("xij,xy->ixjy", self.by_age, np.eye(ages))
+        cross = self.cross.swapaxes(0, 1).reshape(-1, indexes)
+        return np.block([[by_age.reshape(ages * functions, -1), cross], [cross.T, self.by_index]])
+
     def identified_basis(self, at_least: int, held: Floats | None) -> Floats:
         """Columns that span the index directions which change the rates, but not ``held``."""
         _, _, reduced = self._eliminate(0.0)

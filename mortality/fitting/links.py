@@ -48,6 +48,10 @@ class Link(ABC):
         saturated = self.log_likelihood(deaths, at_risk, deaths)
         return np.maximum(2 * (saturated - self.log_likelihood(deaths, at_risk, expected)), 0)
 
+    def residuals(self, deaths: Floats, at_risk: Floats, expected: Floats) -> Floats:
+        """Each cell's deviance residual."""
+        return np.sign(deaths - expected) * np.sqrt(self.deviance(deaths, at_risk, expected))
+
 
 class LogPoisson(Link):
     """D ~ Poisson(E μ) on central exposure E, with η = log μ (Brouhns et al. 2002)."""

@@ -14,11 +14,12 @@ from hmd_loaders.errors import warn
 from ..fitting.links import LINKS
 from ..frames import grid_frame, labelled, sex_position, with_notices
 from ..parallel import one_blas_thread
-from .predictor import Predictor
+from .predictor import Predictor, named_arrays
 from .refit import Refits, Refitter
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from ..projection.options import ProjectionOptions
     from ..projection.projection import Projection
@@ -101,7 +102,10 @@ class Fit:
         return grid_frame(force, self.data.ages, self.data.years, self.data.synthetic)
 
     def statistics(self) -> dict[str, dict[str, Any]]:
-        """For each sex: the log-likelihood, deviance, counts, AIC, BIC and convergence."""
+        """For each sex: the log-likelihood, deviance, counts, AIC, BIC and convergence.
+
+        ``dispersion`` is Pearson's chi-squared over its degrees of freedom: 1 under the model.
+        """
         link = LINKS[self.predictor.link]
         at_risk = link.at_risk(self.data.deaths, self.data.exposures)
         rows = {}
@@ -112,6 +116,9 @@ class Fit:
             deaths, exposed, expected = cells
             log_likelihood = float(weights @ link.log_likelihood(deaths, exposed, expected))
             parameters, observations = self.n_parameters[i], int(counted.sum())
+            variance = expected * link.dispersion(expected / exposed)
+            pearson = float(weights @ ((deaths - expected) ** 2 / variance))
+            freedom = observations - parameters
             rows[sex] = {
                 "log_likelihood": log_likelihood,
                 "deviance": float(weights @ link.deviance(deaths, exposed, expected)),
@@ -119,6 +126,7 @@ class Fit:
                 "n_observations": observations,
                 "aic": 2 * parameters - 2 * log_likelihood,
                 "bic": float(np.log(observations)) * parameters - 2 * log_likelihood,
+                "dispersion": pearson / freedom if freedom > 0 else None,
                 "converged": self.converged[i],
                 "iterations": self.iterations[i] if self.iterations else None,
             }
@@ -139,18 +147,18 @@ class Fit:
         """
         import pandas as pd
 
-        ages = self.data.ages
-        series = [("alpha", "age", ages, self.predictor.level)]
-        for term in self.predictor.terms:
-            by = "cohort" if term.role == "cohort" else "year"
-            series.append((loading_name(term.name), "age", ages, term.loading))
-            series.append((term.name, by, term.times, term.index))
         frames = [
             pd.DataFrame({"sex": sex, "parameter": name, "by": by, "at": at, "value": values[i]})
             for i, sex in enumerate(self.data.sexes)
-            for name, by, at, values in series
+            for name, by, at, values in named_arrays(self.predictor)
         ]
         return labelled(pd.concat(frames, ignore_index=True), self.data.synthetic)
+
+    def plot(self) -> "Figure":
+        """The parameters."""
+        from ..plots.parameters import plot_parameters
+
+        return plot_parameters(self, self.to_frame())
 
     @property
     def convergence_message(self) -> str:
@@ -178,13 +186,6 @@ class Fit:
     def __repr__(self) -> str:
         text = f"{self.model}\n{self.data!r}\n{self.summary().round(2).to_string()}"
         return with_notices(text, self.data.synthetic, self.warnings)
-
-
-def loading_name(index_name: str) -> str:
-    """``beta_2`` for ``kappa_2``, and ``gamma_loading`` for ``gamma``."""
-    if "kappa" in index_name:
-        return index_name.replace("kappa", "beta")
-    return f"{index_name}_loading"
 
 
 def _check_block(deaths: Floats, data: MortalityData | None) -> None:

@@ -52,7 +52,7 @@ class AgePeriodCohortModel(Model):
         return f"{LINKS[self.link].left_side} = {offset}{self.structure().formula()}"
 
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
-        cells = self._cells(data)
+        cells = self.cells(data)
         cells.check()
         warm = None if start is None else parameter_vectors(cells.design, start.predictor)
         solutions = [
@@ -64,7 +64,7 @@ class AgePeriodCohortModel(Model):
         return Fit(
             self,
             data,
-            self._predictor(cells.design, constraints.apply(theta)),
+            self.predictor(cells.design, constraints.apply(theta)),
             tuple(solution.rank for solution in solutions),
             tuple(solution.converged for solution in solutions),
             iterations=tuple(solution.iterations for solution in solutions),
@@ -74,7 +74,8 @@ class AgePeriodCohortModel(Model):
     def refitter(self, fit: Fit) -> Refitter:
         return BlockRefitter(self, fit)
 
-    def _cells(self, data: MortalityData) -> Cells:
+    def cells(self, data: MortalityData) -> Cells:
+        """The weighted cells and the parameters' layout. Internal."""
         structure = self.structure()
         births = data.years - data.ages[:, None]
         kept = (births >= births.min() + self.clip_cohorts) & (
@@ -108,7 +109,8 @@ class AgePeriodCohortModel(Model):
         offset = _surface("offset", self.offset, data) if self.offset else None
         return Cells(data, design, LINKS[self.link], weights, offset)
 
-    def _predictor(self, design: Design, parameters: Parameters) -> Predictor:
+    def predictor(self, design: Design, parameters: Parameters) -> Predictor:
+        """The solver's parameters as named terms. Internal."""
         beta, kappa = parameters.beta, parameters.kappa
         terms = [
             Term(name, beta[..., i, :], kappa[..., i, :], design.years)
@@ -126,7 +128,7 @@ class BlockRefitter:
 
     def __init__(self, model: AgePeriodCohortModel, fit: Fit) -> None:
         self._model = model
-        self.cells = model._cells(fit.data)
+        self.cells = model.cells(fit.data)
         design = self.cells.design
         self._constraints = Constraints(design, model.structure().cohort_degree)
         starts = parameter_vectors(design, fit.predictor)
@@ -149,7 +151,7 @@ class BlockRefitter:
         ]
         theta = np.stack([solution.theta for solution in solutions], axis=1)
         return Refits(
-            self._model._predictor(self.cells.design, self._constraints.apply(theta)),
+            self._model.predictor(self.cells.design, self._constraints.apply(theta)),
             np.logical_and.reduce([solution.converged for solution in solutions]),
             np.logical_or.reduce([solution.retried for solution in solutions]),
         )

@@ -29,6 +29,12 @@ class Model(ABC):
 
     def fit(self, data: MortalityData, *, shock_years: Iterable[int] = ()) -> Fit:
         """Fit each sex. ``shock_years``, and years without data, are left out."""
+        fit = self.fit_quietly(data, shock_years)
+        warn(fit.warnings)
+        return fit
+
+    def fit_quietly(self, data: MortalityData, shock_years: Iterable[int]) -> Fit:
+        """``fit`` without issuing its warnings. Internal."""
         shocks = sorted(set(shock_years))
         if unknown := set(shocks).difference(data.years.tolist()):
             raise InputError(
@@ -42,9 +48,7 @@ class Model(ABC):
             )
         fitted = (data if self.needs_group else replace(data, group=None)).without_years(shocks)
         with one_blas_thread():
-            fit = replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
-        warn(fit.warnings)
-        return fit
+            return replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
 
     @abstractmethod
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:

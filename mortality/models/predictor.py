@@ -80,3 +80,19 @@ def combine(predictors: Sequence[Predictor], join: Callable[[list[Floats]], Floa
 def as_block(predictor: Predictor) -> Predictor:
     """A single fit's predictor as a block of one scenario."""
     return combine([predictor], np.stack)
+
+
+def select(predictor: Predictor, scenarios: Ints) -> Predictor:
+    """Some scenarios of a block."""
+    return combine([predictor], lambda arrays: arrays[0][scenarios])
+
+
+def named_arrays(predictor: Predictor) -> list[tuple[str, str, Ints, Floats]]:
+    """Each parameter's name, the name and the labels of its last axis, and its values."""
+    arrays = [("alpha", "age", predictor.ages, predictor.level)]
+    for term in predictor.terms:
+        name = term.name
+        loading = name.replace("kappa", "beta") if "kappa" in name else f"{name}_loading"
+        arrays.append((loading, "age", predictor.ages, term.loading))
+        arrays.append((name, "cohort" if term.role == "cohort" else "year", term.times, term.index))
+    return arrays

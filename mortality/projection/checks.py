@@ -9,6 +9,8 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.errors import spans
 
+from ..bootstrap.bootstrap import Bootstrap
+from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import OLDEST_AGE, Closing
 from ..dynamics.dynamics import Dynamics
 from ..models.refit import ConvergenceError
@@ -36,9 +38,12 @@ def check_options(projection: "Projection") -> None:
         ("dynamics", Dynamics, "RandomWalk()"),
         ("cohort_dynamics", Dynamics | None, "AR1()"),
         ("closing", Closing, "Kannisto()"),
+        ("bootstrap", Bootstrap | ParameterDraws | None, "ParametricBootstrap()"),
     ):
         if not isinstance(value := getattr(projection, option), kind):
             raise InputError(f"{option} is {value!r}. Give a specification, such as {example}.")
+    if isinstance(projection.bootstrap, ParameterDraws) and projection.bootstrap.fit is not fit:
+        raise InputError("The parameter draws are of another fit. Draw them from this one.")
     if projection.valuation_year is not None:
         first = projection.first_year
         check_whole("valuation_year", projection.valuation_year, first, first + MAX_HORIZON)

@@ -2,6 +2,8 @@
 
 from typing import Literal, TypedDict
 
+from ..bootstrap.bootstrap import Bootstrap
+from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
 from ..dynamics.dynamics import Dynamics
 
@@ -17,6 +19,7 @@ class ProjectionOptions(TypedDict, total=False):
     closing: Closing
     shocks: bool
     drift_uncertainty: bool
+    bootstrap: Bootstrap | ParameterDraws | None
     death_noise: bool
     excess_half_life: float | None
     valuation_year: int | None

@@ -1,5 +1,6 @@
 """The second seam: one object that holds every assumption about future mortality."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,8 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.errors import spans
 
+from ..bootstrap.bootstrap import Bootstrap
+from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import OLDEST_AGE, Closing
 from ..closing.kannisto import Kannisto
 from ..dynamics.autoregression import AR1
@@ -16,7 +19,8 @@ from ..dynamics.dynamics import Dynamics
 from ..dynamics.random_walk import RandomWalk
 from ..frames import labelled, with_notices
 from ..models.fit import Fit
-from ..models.predictor import as_block
+from ..models.predictor import as_block, select
+from ..models.refit import ConvergenceError
 from ..parallel import Block, check_whole
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
@@ -24,11 +28,13 @@ from .checks import MAX_HORIZON, check_options, projection_warnings
 from .forecaster import Forecaster, Randomness
 from .one_year import OneYearAhead, OneYearBlock
 from .options import JumpOff
+from .projected_rates import ProjectedRates
 from .shock_years import measure_excess
 from .simulation import Simulation
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +49,8 @@ class Projection:
     closing: the rule for the ages above the fitted ones.
     shocks: whether scenarios have yearly shocks.
     drift_uncertainty: whether each scenario draws its own drifts and other coefficients.
+    bootstrap: draws of the fitted parameters, or the way to make them. Each path then has one
+        draw, with dynamics estimated from it. The best estimate and the one-year view keep the fit.
     death_noise: whether the one-year refit sees Poisson deaths, or expected ones.
     excess_half_life: the years in which the last shock year's excess halves; by default it is
         gone at once.
@@ -59,12 +67,15 @@ class Projection:
     closing: Closing = field(default_factory=Kannisto)
     shocks: bool = True
     drift_uncertainty: bool = True
+    bootstrap: Bootstrap | ParameterDraws | None = None
     death_noise: bool = True
     excess_half_life: float | None = None
     valuation_year: int | None = None
 
     def __post_init__(self) -> None:
         check_options(self)
+        if isinstance(self.bootstrap, Bootstrap):
+            object.__setattr__(self, "bootstrap", self.bootstrap.sample(self.fit, None, None))
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -97,7 +108,14 @@ class Projection:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What the data checks, the fit and the projection noticed."""
-        return (*self.fit.warnings, *projection_warnings(self))
+        drawn = () if self.draws is None else self.draws.warnings
+        return (*self.fit.warnings, *projection_warnings(self), *drawn)
+
+    @property
+    def draws(self) -> ParameterDraws | None:
+        """The parameter draws behind the paths, if there are any."""
+        assert not isinstance(self.bootstrap, Bootstrap)
+        return self.bootstrap
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, as a block of one scenario."""
@@ -106,11 +124,29 @@ class Projection:
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """A block of simulated futures."""
-        horizon = self._horizon(last_year)
-        random = Randomness(
-            block, "paths", self.drift_uncertainty, horizon if self.shocks else None
-        )
-        return self.forecaster.rates(horizon, random)
+        return self.projected_paths(block, last_year)
+
+    def projected_paths(
+        self,
+        block: Block,
+        last_year: int | None,
+        drift: bool | None = None,
+        shocks: bool | None = None,
+    ) -> ProjectedRates:
+        """``paths``, with either source of randomness switched as given. Internal."""
+        horizon, forecaster = self._horizon(last_year), self.forecaster
+        if self.draws is not None:
+            chosen = block.rng("paths parameters").integers(len(self.draws), size=block.size)
+            forecaster = replace(forecaster, predictor=select(self.draws.predictor, chosen))
+            forecaster = self._jumped_off(forecaster)
+            if not forecaster.converged.all():
+                raise ConvergenceError(
+                    "The dynamics could not be estimated for every draw of the parameters. "
+                    "Choose simpler dynamics."
+                )
+        drift = self.drift_uncertainty if drift is None else drift
+        last_shock_year = horizon if (self.shocks if shocks is None else shocks) else None
+        return forecaster.rates(horizon, Randomness(block, "paths", drift, last_shock_year))
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its refitted best estimate."""
@@ -135,6 +171,10 @@ class Projection:
     ) -> Simulation:
         """The paths for this seed, from which to take quantiles of life-table figures."""
         return Simulation(self, scenarios, seed, workers)
+
+    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> "Figure":
+        """Fan charts from 1,000 paths. ``simulate(...).plot`` takes another number or seed."""
+        return self.simulate(1000).plot(ages, horizon=horizon)
 
     def estimates(self) -> list[dict[str, Any]]:
         """For each index and sex: its process, coefficients, their errors and shock variance."""
@@ -176,9 +216,7 @@ class Projection:
         forecaster = Forecaster(
             self.sexes, as_block(fit.predictor), processes, self.trend_start, self.closing
         ).prepared()
-        if self.jump_off == "observed":
-            exposures = np.where(fit.data.usable, fit.data.exposures, np.nan)
-            forecaster = forecaster.from_observed((fit.data.deaths / exposures)[None, ..., -1])
+        forecaster = self._jumped_off(forecaster)
         if self.excess_half_life is not None:
             rates = forecaster.rates(self.first_year)
             year = range(self.first_year - 1, self.first_year)
@@ -194,6 +232,13 @@ class Projection:
     @cached_property
     def _one_year_ahead(self) -> OneYearAhead:
         return OneYearAhead(self)
+
+    def _jumped_off(self, forecaster: Forecaster) -> Forecaster:
+        if self.jump_off == "fitted":
+            return forecaster
+        data = self.fit.data
+        crude = data.deaths / np.where(data.usable, data.exposures, np.nan)
+        return forecaster.from_observed(crude[None, ..., -1])
 
     def _horizon(self, last_year: int | None) -> int:
         if last_year is None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Floats
+from hmd_loaders.arrays import Bools, Floats
 from hmd_loaders.errors import spans
 
 # Each age's excess pools this many ages on either side, with falling weights.
@@ -63,12 +63,16 @@ def outlier_warnings(data: MortalityData, first_year: int) -> list[str]:
     if steps.sum() < _FEWEST_STEPS:
         return []
     changes = np.log(after[steps] / before[steps])
-    distance = np.abs(changes - np.median(changes))
-    # The median absolute deviation, scaled to a normal's, is not itself moved by outliers.
-    spread = max(1.4826 * float(np.median(distance)), 1e-9)
-    if not len(outlying := years[steps][distance > _OUTLYING_DEVIATIONS * spread]):
+    if not len(outlying := years[steps][robust_outliers(changes)]):
         return []
     return [
         f"Mortality moves unusually far in {spans(outlying)}, which weighs on the drift and the "
         "volatility. If a war or an epidemic is the cause, name its years in shock_years."
     ]
+
+
+def robust_outliers(values: Floats) -> Bools:
+    """The values that lie far from the median."""
+    distance = np.abs(values - np.median(values))
+    # The median absolute deviation, scaled to a normal's, is not itself moved by outliers.
+    return distance > _OUTLYING_DEVIATIONS * max(1.4826 * float(np.median(distance)), 1e-9)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from hmd_loaders.errors import warn
 
 from ..closing.closing import OLDEST_AGE
 from ..frames import labelled
-from ..parallel import MAX_SCENARIOS, Block, check_whole, run_blocks
+from ..parallel import MAX_SCENARIOS, Block, blocks, check_whole, map_tasks
 from ..tables import life_functions
 from ..tables.life_functions import Kind
 from ..tables.rates import Rates, closing_warnings
+from .variance import Stages, split_variance
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from .projection import Projection
 
@@ -66,10 +69,7 @@ class Simulation:
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
         """The value of one a year in advance, from ``start_age`` or now, at a flat ``rate``."""
-
-        def value(force: Floats) -> Floats:
-            return life_functions.annuity_factor(force, rate, start_age)
-
+        value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
         return self._by_age(value, sex, ages, year, kind, quantiles)
 
     def life_table(
@@ -83,6 +83,8 @@ class Simulation:
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
         """One ``column`` of the life table from ``age`` up: "q", "force" or "survival"."""
+        import pandas as pd
+
         columns: dict[str, Callable[[Floats], Floats]] = {
             "q": life_functions.death_probability,
             "force": np.asarray,
@@ -91,28 +93,69 @@ class Simulation:
         if column not in columns:
             raise InputError(f"column is {column!r}. Use 'q', 'force' or 'survival'.")
         years = self._years([age], year, kind)
+        figure = partial(_life_figures, columns[column], sex, [age], years.start, kind)
+        index = pd.RangeIndex(age, OLDEST_AGE + 1, name="age")
+        return self._quantiles(figure, index, years, quantiles)
 
-        def values(rates: Rates) -> Floats:
-            return columns[column](life_force(rates, sex, age, years.start, kind))
+    def by_year(
+        self,
+        sex: str,
+        ages: Sequence[int],
+        horizon: int = 40,
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> "pd.DataFrame":
+        """μ and period life expectancy for ``horizon`` years, indexed by figure, age and year."""
+        import pandas as pd
 
-        return self._quantiles(values, range(age, OLDEST_AGE + 1), years, quantiles)
+        first = self._years(ages, self.projection.first_year, "period").start
+        check_whole("horizon", horizon, 1, OLDEST_AGE)
+        years = range(first, first + horizon)
+        labels: list[Sequence[Any]] = [["force", "life_expectancy"], ages, years]
+        index = pd.MultiIndex.from_product(labels, names=["figure", "age", "year"])
+        figure = partial(_period_figures, sex, ages, years)
+        return self._quantiles(figure, index, years, quantiles).sort_index()
+
+    def split_variance(
+        self, sex: str, age: int, *, rate: float | None = None, start_age: int | None = None
+    ) -> "pd.DataFrame":
+        """The variance of cohort life expectancy, or with a ``rate`` of an annuity factor.
+
+        It is split among the fitted parameters, the drift and the future shocks. The first has a
+        part only if the projection has a ``bootstrap``.
+        """
+        check_whole("scenarios", self.scenarios, 2)
+        years = self._years([age], None, "cohort")
+        value: Callable[[Floats], Floats] = life_functions.life_expectancy
+        if rate is not None:
+            value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
+        figure = partial(_life_figures, value, sex, [age], years.start, "cohort")
+        task = Stages(self.projection, figure, years[-1])
+        parts = map_tasks(task, blocks(self.scenarios, self.seed), self.workers)
+        return split_variance(np.hstack(list(parts)), self.projection.synthetic)
+
+    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> "Figure":
+        """Fan charts of the rates at ``ages``, and of life expectancy at the first of them."""
+        from ..plots.fans import plot_fans
+
+        youngest = self.projection.youngest_age
+        usual = sorted({max(age, youngest) for age in (65, 75, 85)})
+        return plot_fans(self, usual if ages is None else list(ages), horizon)
 
     def _by_age(
         self,
-        figure: Callable[[Floats], Floats],
+        value: Callable[[Floats], Floats],
         sex: str,
         ages: int | Sequence[int],
         year: int | None,
         kind: Kind,
         quantiles: Sequence[float],
     ) -> "pd.DataFrame":
+        import pandas as pd
+
         listed = np.atleast_1d(ages).tolist()
         years = self._years(listed, year, kind)
-
-        def values(rates: Rates) -> Floats:
-            return np.array([figure(life_force(rates, sex, x, years.start, kind)) for x in listed])
-
-        return self._quantiles(values, listed, years, quantiles)
+        figure = partial(_life_figures, value, sex, listed, years.start, kind)
+        return self._quantiles(figure, pd.Index(listed, name="age"), years, quantiles)
 
     def _years(self, ages: Sequence[int], year: int | None, kind: Kind) -> range:
         """The years that these lives meet."""
@@ -128,35 +171,51 @@ class Simulation:
 
     def _quantiles(
         self,
-        values: Callable[[Rates], Floats],
-        ages: Sequence[int],
+        figure: Callable[[Rates], Floats],
+        index: "pd.Index",
         years: range,
         quantiles: Sequence[float],
     ) -> "pd.DataFrame":
+        """``figure`` gives values with axes (row of ``index``, scenario)."""
         import pandas as pd
 
         if not all(0 < level < 1 for level in quantiles):
             raise InputError(f"quantiles are {quantiles}. Use shares, such as 0.95 for 95%.")
         projection = self.projection
-        central = values(projection.best_estimate(years[-1]))[:, 0]
-        simulated = np.empty((len(ages), self.scenarios))
-
-        beyond: list[str] = []
-
-        def task(block: Block) -> tuple[Floats, list[str]]:
-            rates = projection.paths(block, years[-1])
-            return values(rates), list(rates.beyond_closing.values())
-
-        def collect(block: Block, result: tuple[Floats, list[str]]) -> None:
-            simulated[:, block.rows] = result[0]
-            beyond.extend(result[1])
-
-        run_blocks(task, collect, self.scenarios, self.seed, self.workers)
-        columns = dict(zip(quantiles, np.quantile(simulated, quantiles, axis=1), strict=True))
-        frame = pd.DataFrame({"best_estimate": central} | columns, pd.Index(ages, name="age"))
+        central = figure(projection.best_estimate(years[-1]))[:, 0]
+        task = partial(_on_paths, projection, figure, years[-1])
+        parts = list(map_tasks(task, blocks(self.scenarios, self.seed), self.workers))
+        found = np.quantile(np.hstack([values for values, _ in parts]), quantiles, axis=1)
+        columns = dict(zip(quantiles, found, strict=True))
+        frame = pd.DataFrame({"best_estimate": central} | columns, index)
+        beyond = [cell for _, cells in parts for cell in cells]
         frame.attrs["warnings"] = closing_warnings(beyond, self.scenarios)
         warn(frame.attrs["warnings"])
         return labelled(frame, projection.synthetic)
+
+
+def _on_paths(
+    projection: "Projection", figure: Callable[[Rates], Floats], last_year: int, block: Block
+) -> tuple[Floats, list[str]]:
+    rates = projection.paths(block, last_year)
+    return figure(rates), list(rates.beyond_closing.values())
+
+
+def _life_figures(
+    value: Callable[[Floats], Floats],
+    sex: str,
+    ages: Sequence[int],
+    year: int,
+    kind: Kind,
+    rates: Rates,
+) -> Floats:
+    return np.vstack([value(life_force(rates, sex, age, year, kind)) for age in ages])
+
+
+def _period_figures(sex: str, ages: Sequence[int], years: range, rates: Rates) -> Floats:
+    force = rates.force(sex, years, min(ages)).swapaxes(0, 1)
+    lives = [force[age - min(ages) :] for age in ages]
+    return np.vstack([life[0] for life in lives] + list(map(life_functions.life_expectancy, lives)))
 
 
 def life_force(rates: Rates, sex: str, age: int, year: int, kind: Kind) -> Floats:

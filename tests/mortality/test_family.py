@@ -88,7 +88,7 @@ def test_linear_models_match_a_statsmodels_glm(small, kind, link):
 @pytest.mark.parametrize("kind", [LeeCarter, APC, M6, M7, M8, Plat, RenshawHaberman])
 def test_constraints_hold_and_leave_the_rates_unchanged(small, kind):
     model = kind()
-    design, degree = model._cells(small).design, model.structure().cohort_degree
+    design, degree = model.cells(small).design, model.structure().cohort_degree
     theta = np.random.default_rng(0).normal(1, 1, (4, design.size))
     constrained = Constraints(design, degree).apply(theta)
     found, expected = design.predictor(constrained), design.predictor(design.unpack(theta))

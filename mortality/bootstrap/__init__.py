@@ -1,0 +1,1 @@
+"""Parameter uncertainty: bootstraps, and the Bayesian Lee-Carter."""

@@ -1,0 +1,157 @@
+"""Draws of a fit's parameters, from a bootstrap or from a posterior."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from numbers import Real
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+
+from ..frames import labelled, sex_position, with_notices
+from ..models.fit import Fit
+from ..models.predictor import Predictor, named_arrays
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from .bootstrap import Bootstrap
+
+HIGHEST_R_HAT = 1.01
+LOWEST_SAMPLE_SIZE = 400
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParameterDraws:
+    """``predictor`` has a leading axis of draws, one whole chain after another.
+
+    ``failed`` counts the replicates that did not converge, which are not among the draws.
+    ``chains`` is None where the draws are independent. ``extra`` holds other quantities that
+    were drawn, with axes (draw, sex). ``fit.project(bootstrap=draws)`` carries them forward.
+    """
+
+    fit: Fit
+    method: "Bootstrap"
+    predictor: Predictor
+    _: KW_ONLY
+    failed: int = 0
+    chains: int | None = None
+    extra: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.predictor.level)
+
+    def to_frame(self, level: float = 0.9) -> "pd.DataFrame":
+        """``Fit.to_frame`` with each parameter's mean, standard error and central interval."""
+        arrays = [values for _, _, _, values in named_arrays(self.predictor)]
+        draws = np.concatenate(arrays, axis=-1).reshape(len(self), -1)
+        return self.fit.to_frame().assign(**_summary(draws, level))
+
+    def rates(self, sex: str, level: float = 0.9) -> "pd.DataFrame":
+        """The fitted force of mortality with the same summaries, indexed by age and year."""
+        import pandas as pd
+
+        data, position = self.fit.data, sex_position(self.fit.data.sexes, sex)
+        frames = []
+        # One year at a time, so that no draw × age × year cube is held.
+        for year in data.years[:, None]:
+            value = self.fit.predictor.force(year)[position, :, 0]
+            summary = _summary(self.predictor.force(year)[:, position, :, 0], level)
+            frames.append(
+                pd.DataFrame({"age": data.ages, "year": year[0], "value": value} | summary)
+            )
+        return labelled(pd.concat(frames).set_index(["age", "year"]).sort_index(), data.synthetic)
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's posterior group. A bootstrap's form a single chain."""
+        arviz, chains = _arviz(), self.chains or 1
+        arrays, dims = dict(self.extra), {name: ["sex"] for name in self.extra}
+        coords: dict[str, Any] = {"sex": list(self.fit.data.sexes)}
+        for name, by, at, values in named_arrays(self.predictor):
+            # Li-Lee's two indexes can have different years.
+            axis = by if np.array_equal(coords.get(by, at), at) else f"{name}_{by}"
+            arrays[name], dims[name], coords[axis] = values, ["sex", axis], at
+        posterior = {key: x.reshape(chains, -1, *x.shape[1:]) for key, x in arrays.items()}
+        if arviz.__version__.startswith("0."):
+            result = arviz.from_dict(posterior=posterior, coords=coords, dims=dims)
+        else:
+            result = arviz.from_dict({"posterior": posterior}, coords=coords, dims=dims)
+        result["posterior"].attrs["synthetic"] = int(self.fit.data.synthetic)
+        return result
+
+    @cached_property
+    def convergence(self) -> dict[str, float]:
+        """For Markov chains: the largest R-hat and the smallest effective sample sizes."""
+        if self.chains is None:
+            return {}
+        arviz, data = _arviz(), self.to_arviz()
+
+        def every(result: Any) -> Floats:
+            return np.concatenate([result[name].values.ravel() for name in result.data_vars])
+
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return {
+                "r_hat": float(np.nan_to_num(every(arviz.rhat(data)), nan=np.inf).max()),
+                "ess_bulk": float(np.nan_to_num(every(arviz.ess(data, method="bulk"))).min()),
+            }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        messages = []
+        if self.failed:
+            messages.append(
+                f"{self.failed:,} of {len(self) + self.failed:,} {self.method.name} replicates did "
+                "not converge and are left out, so the intervals may be too narrow."
+            )
+        found = self.convergence
+        if found and (found["r_hat"] >= HIGHEST_R_HAT or found["ess_bulk"] <= LOWEST_SAMPLE_SIZE):
+            messages.append(
+                f"The Markov chains have not converged: R-hat is up to {found['r_hat']:.3f} and "
+                f"the effective sample size down to {found['ess_bulk']:.0f}, against "
+                f"{HIGHEST_R_HAT} and {LOWEST_SAMPLE_SIZE}. Raise draws and warmup."
+            )
+        return tuple(messages)
+
+    def plot(self, level: float = 0.9) -> "Figure":
+        """The parameters with their intervals."""
+        from ..plots.parameters import plot_parameters
+
+        return plot_parameters(self.fit, self.to_frame(level), f"{level:.0%} {self.method.name}")
+
+    def describe(self) -> str:
+        """What the draws are, in a line or two."""
+        text = (
+            f"{len(self):,} {self.method.name} draws of {self.fit.model.name} on {self.fit.data!r}"
+        )
+        if found := self.convergence:
+            text += f"\nR-hat up to {found['r_hat']:.3f}; sample size from {found['ess_bulk']:.0f}"
+        return text
+
+    def __repr__(self) -> str:
+        return with_notices(self.describe(), self.fit.data.synthetic, self.warnings)
+
+
+def check_level(level: float) -> None:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise InputError(f"level is {level!r}. Use a share, such as 0.9 for 90%.")
+
+
+def _summary(draws: Floats, level: float) -> dict[str, Any]:
+    check_level(level)
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    error = draws.std(axis=0, ddof=1)
+    return {"mean": draws.mean(axis=0), "standard_error": error, "lower": lower, "upper": upper}
+
+
+def _arviz() -> ModuleType:
+    # ArviZ 0.23 announces its next version when it is imported.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz

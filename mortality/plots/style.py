@@ -1,0 +1,73 @@
+"""The one style of every chart. It leaves Matplotlib's global settings and pyplot alone."""
+
+import io
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hmd_loaders.data import SYNTHETIC_NOTICE
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#555555"
+# Each sex also has its own line, for printing without colour.
+SEX_STYLES: dict[str, dict[str, Any]] = {
+    "male": {"color": COLOURS[0], "linestyle": "-"},
+    "female": {"color": COLOURS[1], "linestyle": "--"},
+    "total": {"color": COLOURS[2], "linestyle": "-"},
+}
+_SETTINGS: dict[Any, Any] = {
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+    "svg.hashsalt": "mortality-capital",
+    # A name such as $x_$ is the user's text, and not a formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+class Chart(Figure):
+    """A figure that keeps its style when it is drawn later, and shows itself in a notebook."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with matplotlib.rc_context(_SETTINGS):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+@contextmanager
+def chart(
+    title: str, rows: int, columns: int, synthetic: bool, height: float = 2.8, **shared: Any
+) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its axes (row, column), to be drawn on inside the ``with`` block."""
+    with matplotlib.rc_context(_SETTINGS):
+        figure = Chart(figsize=(9, 0.6 + height * rows), layout="constrained")
+        figure.suptitle(textwrap.fill(title, 100), x=0.01, ha="left", fontweight="bold")
+        if synthetic:
+            figure.supxlabel(SYNTHETIC_NOTICE, color=GREY, fontsize=8)
+        yield figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def whole_ticks(*axes: Any) -> None:
+    """Years and ages have no halves."""
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,0 +1,1 @@
+"""Whether a model fits, and whether it would have forecast well."""

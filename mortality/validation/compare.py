@@ -1,0 +1,152 @@
+"""Several models on the same data, one row each."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.errors import warn
+
+from ..fitting.links import LINKS
+from ..frames import labelled, with_notices
+from ..models.model import Model
+from ..parallel import check_whole, map_tasks
+from ..plugins import built_in_models, plugin_label
+from ..projection.options import ProjectionOptions
+from ..projection.projection import Projection
+from .backtest import held_out
+from .history import FEWEST_YEARS, History
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REPORTED_AGE = 65
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """``rows`` has an entry for each model, with None for a figure that it could not give.
+
+    ``cells`` counts the cells behind the likelihoods. Life expectancy is a cohort's at ``age``.
+    """
+
+    data: MortalityData
+    rows: Mapping[str, Mapping[str, Any]]
+    cells: int
+    age: int
+    holdout: int
+    warnings: tuple[str, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a model."""
+        import pandas as pd
+
+        frame = pd.DataFrame.from_dict(dict(self.rows), orient="index").rename_axis("model")
+        return labelled(frame, self.data.synthetic)
+
+    def __repr__(self) -> str:
+        text = f"Models on {self.data!r}\n{self.to_frame().round(3).to_string()}"
+        return with_notices(text, self.data.synthetic, self.warnings)
+
+
+@dataclass
+class _Trial:
+    """What one model gave. A step that it fails leaves a note, and the other steps go on."""
+
+    figures: dict[str, Any]
+    notes: list[str]
+    expected: Floats | None = None
+    counted: Bools | None = None
+
+
+def compare(
+    data: MortalityData,
+    models: Iterable[Model] | None = None,
+    *,
+    holdout: int = 10,
+    shock_years: Iterable[int] = (),
+    workers: int | None = None,
+    **options: Unpack[ProjectionOptions],
+) -> Comparison:
+    """Fit, holdout error and life expectancy; by default of the built-in one-population models.
+
+    The log-likelihood is Poisson for every model, summed over the sexes, on the cells that all
+    the models gave weight. The holdout fits all but the last ``holdout`` years and forecasts them.
+    """
+    chosen = [kind() for kind in built_in_models()] if models is None else list(models)
+    labels = [plugin_label(model) for model in chosen]
+    if not chosen or len(set(labels)) < len(labels):
+        raise InputError(f"The models are {labels}. Name at least one, and each of them once.")
+    check_whole("holdout", holdout, 0, max(len(data.years) - FEWEST_YEARS, 0))
+    shocks, age = tuple(shock_years), max(_REPORTED_AGE, int(data.ages[0]))
+    ordinary = data.without_years(shocks)
+    trials = list(map_tasks(partial(_try, data, shocks, holdout, age, options), chosen, workers))
+    masks = [trial.counted for trial in trials if trial.counted is not None]
+    if not masks:
+        raise InputError(f"No model could be fitted. {labels[0]}: {trials[0].notes[0]}")
+    common = np.logical_and.reduce(masks)
+
+    rows, messages, cells = {}, list(data.warnings), int(common.sum())
+    for label, trial in zip(labels, trials, strict=True):
+        row = dict.fromkeys(["log_likelihood", "aic", "bic"])
+        if trial.expected is not None:
+            expected, count = trial.expected[common], trial.figures["n_parameters"]
+            value = LINKS["log"].log_likelihood(ordinary.deaths[common], expected, expected).sum()
+            figures = (value, 2 * count - 2 * value, np.log(cells) * count - 2 * value)
+            row = dict(zip(row, map(float, figures), strict=True))
+        rows[label] = row | trial.figures
+        messages += [f"{label}: {note}" for note in trial.notes if note not in data.warnings]
+    # What the data show is the same for every model, and is said once.
+    shared = [note for note in trials[0].notes if all(note in trial.notes for trial in trials)]
+    messages = [m for m in messages if not m.endswith(tuple(f": {note}" for note in shared))]
+    result = Comparison(data, rows, cells, age, holdout, tuple(dict.fromkeys(messages + shared)))
+    warn(result.warnings)
+    return result
+
+
+def _try(
+    data: MortalityData,
+    shocks: tuple[int, ...],
+    holdout: int,
+    age: int,
+    options: Mapping[str, Any],
+    model: Model,
+) -> _Trial:
+    keys = ["n_parameters", "holdout_error", "holdout_bias"]
+    trial = _Trial(dict.fromkeys([*keys, *(f"life_expectancy_{sex}" for sex in data.sexes)]), [])
+    try:
+        fit = model.fit_quietly(data, shocks)
+        if all(fit.converged):
+            trial.expected = fit.predictor.force(fit.data.years) * fit.data.exposures
+            trial.counted, trial.figures["n_parameters"] = (
+                fit.cell_weights > 0,
+                sum(fit.n_parameters),
+            )
+        projection = Projection(fit, **options)
+        trial.notes += projection.warnings
+        for sex in data.sexes:
+            trial.figures[f"life_expectancy_{sex}"] = projection.table(sex).life_expectancy(age)
+    except InputError as error:
+        trial.notes.append(str(error))
+    if holdout and trial.expected is not None:
+        undated = {**options, "valuation_year": None, "excess_half_life": None}
+        try:
+            trial.figures |= _holdout(History(model, data, undated, shocks), holdout)
+        except InputError as error:
+            trial.notes.append(str(error))
+    return trial
+
+
+def _holdout(history: History, count: int) -> dict[str, float]:
+    origin = int(history.data.years[-count - 1])
+    years, deaths, exposures = held_out(history, origin, int(history.data.years[-1]) - origin)
+    if not deaths.any():
+        raise InputError("The holdout has shock years only. Make it longer.")
+    rates = history.projection(origin).forecaster.rates(years[-1])
+    force = np.array([rates.fitted_force(sex, years)[..., 0] for sex in range(len(deaths))])
+    errors = (force * exposures - deaths) / deaths.sum()
+    return {"holdout_error": float(np.abs(errors).sum()), "holdout_bias": float(errors.sum())}
