@@ -1,6 +1,9 @@
 from .basis.basis import Basis
 from .basis.experience import Experience
 from .basis.published import PublishedTable
+from .cost_of_capital.bounds import Bounds
+from .cost_of_capital.swap import LongevitySwap, longevity_swap
+from .cost_of_capital.value_in_force import Appraisal, ValueInForce, value_in_force
 from .curves.curve import Curve, FlatRate
 from .curves.eu_2027 import Extrapolation2027
 from .curves.files import read_eiopa, read_spot_rates
@@ -13,16 +16,21 @@ from .scr.risk_measures import RiskMeasures
 from .scr.standard_formula import StandardFormula, standard_formula
 from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
+from .study.cost_of_capital import CostOfCapitalResults, run_cost_of_capital
 from .study.scr import ScrResults, run_scr
 from .study.study import Study
 from .valuation.portfolio import Portfolio
 
 __all__ = [
+    "Appraisal",
     "Basis",
+    "Bounds",
+    "CostOfCapitalResults",
     "Curve",
     "Experience",
     "Extrapolation2027",
     "FlatRate",
+    "LongevitySwap",
     "Portfolio",
     "Product",
     "PublishedTable",
@@ -37,11 +45,15 @@ __all__ = [
     "Study",
     "Terms",
     "ValueAtRisk",
+    "ValueInForce",
+    "longevity_swap",
     "one_year_var",
     "read_eiopa",
     "read_spot_rates",
     "risk_margin",
+    "run_cost_of_capital",
     "run_scr",
     "standard_formula",
     "terminal_var",
+    "value_in_force",
 ]

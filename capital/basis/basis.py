@@ -1,6 +1,6 @@
 """The mortality that a book is valued on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -86,6 +86,11 @@ class Basis:
     def warnings(self) -> tuple[str, ...]:
         parts = [self.projection, *(self.tables or {}).values(), self.experience]
         return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
+
+    def for_sexes(self, sexes: Collection[str]) -> "Basis":
+        """The basis without the tables that no life uses. Internal."""
+        used = {sex: table for sex, table in (self.tables or {}).items() if sex in sexes}
+        return replace(self, tables=used) if used else self
 
     def best_estimate(self) -> Rates:
         """The central rates, as a block of one scenario."""

@@ -39,6 +39,11 @@ class Grid:
     sex: str | None = None
     warnings: tuple[str, ...] = ()
 
+    def __str__(self) -> str:
+        source = self.source
+        where = [Path(source.path).name, source.part, self.column]
+        return source.title or ", ".join(filter(None, where))
+
     @classmethod
     def of_cells(
         cls, ages: Ints, years: Ints | None, values: Floats, source: Source, **rest: object

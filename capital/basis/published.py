@@ -75,6 +75,7 @@ class PublishedTable:
                 decimal=decimal,
                 encoding=encoding,
             )
+        grid = _for_sex(grid, sex)
         survivors = kind == "lx" or (kind is None and grid.column == "lx")
         return cls(_closed(_from_survivors(grid) if survivors else grid))
 
@@ -111,7 +112,7 @@ class PublishedTable:
         elif base_year is None:
             raise InputError("An improvement scale needs the year of the table. Give base_year.")
         check_whole("base_year", base_year, 1500, 2500)
-        return replace(self, _scale=scale, base_year=base_year)
+        return replace(self, _scale=_for_sex(scale, sex), base_year=base_year)
 
     @property
     def youngest_age(self) -> int:
@@ -169,7 +170,7 @@ class PublishedTable:
         return [grid for grid in (self._q, self._scale) if grid]
 
     def __repr__(self) -> str:
-        table, *scale = (source.title or source.place for source in self.sources)
+        table, *scale = map(str, self._grids)
         return table + (f", improved from {self.base_year} by {scale[0]}" if scale else "")
 
 
@@ -184,6 +185,15 @@ def _look_up(grid: Grid, ages: Ints, years: Ints) -> Floats:
             )
         columns = np.minimum(years, grid.years[-1]) - grid.years[0]
     return grid.values[np.minimum(ages, grid.ages[-1]) - grid.ages[0], columns[:, None]]
+
+
+def _for_sex(grid: Grid, sex: str | None) -> Grid:
+    """The grid, with a warning if its file gives it to the other sex."""
+    if sex is None or grid.sex in (None, sex):
+        return grid
+    return replace(
+        grid, warnings=(*grid.warnings, f"{grid} is {grid.sex}, and serves {sex} lives.")
+    )
 
 
 def _from_survivors(grid: Grid) -> Grid:

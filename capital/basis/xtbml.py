@@ -63,7 +63,9 @@ def read_xtbml(path: Path, *, improvement: bool = False, ultimate: bool = False)
     if ages.min() < 0 or ages.max() > 150 or (years is not None and np.ptp(years) > 1000):
         raise InputError(f"{path} has ages or years that cannot be meant. Correct them.")
     source = replace(file.source, title=name)
-    return Grid.of_cells(ages, years, values, source, column="q", warnings=file.warnings)
+    named = set(re.findall(r"\b(male|female)s?\b", name.casefold()))
+    sex = named.pop() if len(named) == 1 else None
+    return Grid.of_cells(ages, years, values, source, sex=sex, warnings=file.warnings)
 
 
 def _axes(table: ElementTree.Element) -> tuple[str, ...]:

@@ -2,9 +2,10 @@
 
 from mortality.cli.console import new_app
 
+from .cost_of_capital import cost_of_capital
 from .init import init
 from .scr import scr
 
 app = new_app("Solvency II longevity capital from a study file.")
-for command in (init, scr):
+for command in (init, scr, cost_of_capital):
     app.command()(command)

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from mortality.cli.console import print_notices, progress_bars, running, say
+from mortality.cli.console import running
 
 from . import options as o
+from .running import run_study
 
 
 def scr(
@@ -16,17 +17,8 @@ def scr(
 ) -> None:
     """Value a book, and find its SCR by three methods and its risk margin."""
     with running():
-        from mortality.output import check_folder
-
         from ..report.scr_terminal import print_scr
         from ..study.scr import run_scr
-        from ..study.study import Study
 
-        chosen = Study.read(study).with_simulation(scenarios=scenarios, seed=seed, workers=workers)
-        check_folder(out)
-        with progress_bars() as start:
-            results = run_scr(chosen, progress=start)
-        record = results.write(out)
-        print_scr(record)
-        say(f"Results are in {out}")
-        print_notices(record["synthetic"], record["warnings"])
+        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
+        run_study(study, out, run_scr, print_scr, **simulation)

@@ -1,5 +1,6 @@
 """The files of ``capital scr``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
     from ..study.scr import ScrResults
 
+_CELLS_AT_A_TIME = 500_000
+
 
 def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
     valuation, record = results.valuation, scr_record(results)
@@ -22,27 +25,35 @@ def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
         "model_points.csv": results.formula.model_points(),
         "curve.csv": valuation.curve.to_frame(valuation.years).reset_index(),
     }
-    if results.simulated:
-        frames["losses.csv"] = _losses(results)
     if results.risk_margins():
         frames["run_off.csv"] = _run_off(results)
     files = {
         f"q_{sex}.csv": grid_writer(basis.to_frame(sex), basis.synthetic) for sex in basis.sexes
     }
     files |= {name: csv_writer(frame, basis.synthetic) for name, frame in frames.items()}
+    if results.simulated:
+        files["losses.csv"] = partial(_write_losses, results)
     write_outputs(folder, files, RESULTS_FILE, record, valuation_inputs(results.study, valuation))
     return record
 
 
-def _losses(results: "ScrResults") -> "pd.DataFrame":
+def _write_losses(results: "ScrResults", path: Path) -> None:
+    """A stretch of scenarios at a time, so that memory does not grow with their number."""
     import pandas as pd
 
-    columns = {}
-    for key, result in results.simulated.items():
-        columns[f"total.{key}"] = result.losses()
-        for fund in results.valuation.portfolio.funds:
-            columns[f"funds.{fund}.{key}"] = result.losses(fund=fund)
-    return pd.DataFrame(columns, copy=False).reset_index(names="scenario")
+    valuation, count = results.valuation, results.study.settings.simulation.scenarios
+    parts = {"total": None} | {f"funds.{fund}": fund for fund in valuation.portfolio.funds}
+    step = max(_CELLS_AT_A_TIME // len(parts), 1)
+    for first in range(0, count, step):
+        rows = slice(first, first + step)
+        columns = {
+            f"{name}.{key}": result.some_losses(fund, rows)
+            for key, result in results.simulated.items()
+            for name, fund in parts.items()
+        }
+        frame = pd.DataFrame({"scenario": range(count)[rows]} | columns)
+        frame = frame.assign(data="synthetic") if valuation.basis.synthetic else frame
+        frame.to_csv(path, mode="a", header=not first, index=False, lineterminator="\n")
 
 
 def _run_off(results: "ScrResults") -> "pd.DataFrame":

@@ -16,14 +16,16 @@ def money_format(*amounts: float) -> Callable[[float], str]:
 
 def print_basis(record: dict[str, Any]) -> None:
     """The model, the tables, the experience and the curve, a line each."""
+    by_sex = len(record.get("table", {})) > 1
     for sex, table in record.get("table", {}).items():
-        say(f"Table, {sex}: {table['name']}")
+        say(f"{sex.capitalize()} table: {table['name']}" if by_sex else f"Table: {table['name']}")
     if data := record.get("data"):
         say(
             f"{record['model']['name']} on {data['population']}, ages {data['ages'][0]}-"
             f"{data['ages'][1]}, years {data['years'][0]}-{data['years'][1]}"
         )
-    if experience := record.get("experience"):
+    if record["study"]["experience"]:
+        experience = record["experience"]
         factors = [row["factor"] for row in experience["factors"]]
         span = " to ".join(dict.fromkeys(f"{x:.3f}" for x in (min(factors), max(factors))))
         say(f"Experience factors on {experience['on']}: {span}")

@@ -32,13 +32,14 @@ class LossStore:
             self._page[:, self._filled : self._filled + fitting.shape[1]] = fitting
             self._filled += fitting.shape[1]
 
-    def summed(self, rows: Iterable[int]) -> Floats:
-        """The sum of ``rows`` in each scenario."""
-        total, width = np.zeros(self.scenarios), self._page.shape[1]
+    def summed(self, rows: Iterable[int], scenarios: slice = slice(None)) -> Floats:
+        """The sum of ``rows`` in each of some consecutive ``scenarios``."""
+        start, stop, _ = scenarios.indices(self.scenarios)
+        total, width = np.zeros(stop - start), self._page.shape[1]
         for row in rows:
-            for page in range(self._pages_on_disk):
-                total[page * width : (page + 1) * width] += self._read(page, row)
-            total[self._pages_on_disk * width :] += self._page[row, : self._filled]
+            for page in range(start // width, -(-stop // width)):
+                low, high = max(start, page * width), min(stop, (page + 1) * width)
+                total[low - start : high - start] += self._read(page, row, low % width, high - low)
         return total
 
     def _spill(self) -> None:
@@ -55,8 +56,9 @@ class LossStore:
             ) from error
         self._filled, self._pages_on_disk = 0, self._pages_on_disk + 1
 
-    def _read(self, page: int, row: int) -> Floats:
-        assert self._file
+    def _read(self, page: int, row: int, first: int, count: int) -> Floats:
+        if self._file is None or page == self._pages_on_disk:
+            return self._page[row, first : first + count]
         with self._lock:
-            self._file.seek(page * self._page.nbytes + row * self._page[0].nbytes)
-            return np.frombuffer(self._file.read(self._page[0].nbytes))
+            self._file.seek(page * self._page.nbytes + 8 * (row * self._page.shape[1] + first))
+            return np.frombuffer(self._file.read(8 * count))

@@ -83,20 +83,19 @@ class Sample:
         error = np.sqrt((slope * self.quantile(confidence)[1]) ** 2 + scatter)
         return float(weights @ part), float(error)
 
-    def wang_loading(self, price_of_risk: float) -> tuple[float, float]:
-        """The mean under Wang's (2000) transform less the plain mean, and its standard error.
+    def wang_mean(self, price_of_risk: float) -> tuple[float, float]:
+        """The mean under Wang's (2000) transform, and its standard error.
 
         The transform turns the chance S of a larger loss into Φ(Φ⁻¹(S) + λ).
         """
         from scipy.special import ndtr, ndtri
 
         count, steps = len(self._ordered), np.diff(self._ordered)
-        larger = 1 - np.arange(1, count) / count
-        z = ndtri(larger)
-        loading = (ndtr(z + price_of_risk) - larger) @ steps
-        slopes = np.expm1(-price_of_risk * z - price_of_risk**2 / 2)
+        z = ndtri(1 - np.arange(1, count) / count)
+        mean = self._ordered[0] + ndtr(z + price_of_risk) @ steps
+        slopes = np.exp(-price_of_risk * z - price_of_risk**2 / 2)
         influence = np.concatenate([[0], np.cumsum(slopes * steps)])
-        return float(loading), float(influence.std(ddof=1) / np.sqrt(count))
+        return float(mean), float(influence.std(ddof=1) / np.sqrt(count))
 
 
 def risk_measures(losses: Floats, confidence: float = CONFIDENCE) -> RiskMeasures:

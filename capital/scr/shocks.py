@@ -36,6 +36,16 @@ class Shock:
         return shocked
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OtherBasis(Shock):
+    """A change to another ``q`` altogether."""
+
+    q: Floats
+
+    def applied(self, q: Floats) -> Floats:
+        return self.q.copy()
+
+
 def unit_rises(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floats]]:
     """Each batch, and the rise in value (amount, point, t) of a unit policy of today."""
     shocked_q = shock.applied(valuation.q)

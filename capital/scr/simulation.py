@@ -76,7 +76,7 @@ def simulate(
     views = dict(views)
     if valuation.curve.basic is not valuation.curve:
         views[BASIC] = View(valuation.curve.basic, valuation.cover)
-    task = _task(valuation, list(views.values()), method == ONE_YEAR, own_deaths)
+    task = loss_task(valuation, list(views.values()), method == ONE_YEAR, own_deaths)
     names = [*views, *(COMPONENTS if own_deaths else ())]
     rows = len(valuation.segments) + len(names) * len(valuation.portfolio.funds)
     losses, usable = LossStore(rows, scenarios), np.ones(scenarios, dtype=bool)
@@ -101,7 +101,9 @@ def curve_views(curves: Mapping[str, Curve | float]) -> dict[str, View]:
     return {name: View(as_curve(curve)) for name, curve in curves.items()}
 
 
-def _task(valuation: Valuation, views: list[View], one_year: bool, own_deaths: bool) -> LossTask:
+def loss_task(
+    valuation: Valuation, views: list[View], one_year: bool, own_deaths: bool
+) -> LossTask:
     kernel = valuation.kernel(views)
     with one_blas_thread():
         central = kernel.cubes(valuation.basis.best_estimate())

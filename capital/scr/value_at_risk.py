@@ -88,6 +88,11 @@ class ValueAtRisk:
         """The loss in each scenario, of the book or a part of it. A failed scenario's is NaN."""
         return np.where(self._usable, self._summed(fund, sex, age_band, view), np.nan)
 
+    def some_losses(self, fund: str | None, scenarios: slice) -> Floats:
+        """``losses`` in consecutive scenarios. Internal."""
+        losses = self._losses.summed(self.valuation.segments.select(fund=fund), scenarios)
+        return np.where(self._usable[scenarios], losses, np.nan)
+
     def measures(
         self,
         *,

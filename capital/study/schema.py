@@ -12,7 +12,12 @@ from ..scr.risk_measures import CONFIDENCE, check_confidence
 from ..scr.value_at_risk import FEWEST_SCENARIOS
 from .basis_settings import ExperienceSettings, TableSettings
 from .book_settings import PortfolioSettings
-from .capital_settings import RiskMarginSettings, StandardFormulaSettings
+from .capital_settings import (
+    CostOfCapitalSettings,
+    RiskMarginSettings,
+    StandardFormulaSettings,
+    SwapSettings,
+)
 from .discount_settings import DiscountSettings
 from .fields import Rate
 
@@ -60,3 +65,5 @@ class StudySettings(Section):
     standard_formula: StandardFormulaSettings = StandardFormulaSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     risk_margin: RiskMarginSettings | None = None
+    cost_of_capital: CostOfCapitalSettings | None = None
+    swap: SwapSettings | None = None

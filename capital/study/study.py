@@ -66,7 +66,7 @@ class Study:
         with self.blaming("projection"):
             return settings.projection.project(fit)
 
-    def basis(self) -> Basis:
+    def basis(self, valuation_year: int | None = None) -> Basis:
         """The model's projection or the published table, or both, with the book's experience."""
         settings = self.settings
         if settings.data is None and settings.table is None:
@@ -74,12 +74,11 @@ class Study:
                 f"{self.source.path}: the section [data] is missing. Add it, or a [table]."
             )
         projection = self.projection() if settings.data else None
+        year = valuation_year or settings.projection.valuation_year
         with self.blaming("table"):
             tables = settings.table.read(self.folder) if settings.table else None
         with self.blaming("projection"):
-            basis = Basis(
-                projection, tables=tables, valuation_year=settings.projection.valuation_year
-            )
+            basis = Basis(projection, tables=tables, valuation_year=year)
         if settings.experience is None:
             return basis
         with self.blaming("experience"):
@@ -105,14 +104,13 @@ class Study:
         curve, basis = self.curve(), self.basis()
         portfolio = self.portfolio(basis.valued_from)
         with self.blaming():
-            return Valuation(basis, portfolio, curve, bands)
+            return Valuation(basis.for_sexes(portfolio.sexes), portfolio, curve, bands)
 
     def warnings(self, valuation: Valuation) -> list[str]:
         """What the inputs noticed, and where they do not fit each other. Internal."""
         basis, portfolio, table = valuation.basis, valuation.portfolio, self.settings.table
         notes = [*basis.warnings, *portfolio.warnings]
-        sexes = {*portfolio.codes("sex").tolist(), *portfolio.codes("partner_sex").tolist()} - {-1}
-        if table and len(sexes) > 1 and table.shared(dict(basis.tables or {})):
+        if table and table.shared(dict(basis.tables or {})):
             notes.append(
                 "One table serves both sexes. Unless it is unisex, give the file or the column as "
                 "{ male = ..., female = ... }."

@@ -140,6 +140,12 @@ class Portfolio:
         return np.where(np.isnan(values), empty, values).astype(np.int64)
 
     @property
+    def sexes(self) -> tuple[str, ...]:
+        """The sexes of the members and of their partners."""
+        codes = np.concatenate([self.codes("sex"), self.codes("partner_sex")])
+        return tuple(sex for code, sex in enumerate(SEXES) if code in codes)
+
+    @property
     def counts(self) -> Floats:
         """Each model point's lives."""
         return self._points["count"]

@@ -10,7 +10,7 @@ INSURANCE = ("term", "whole-life", "endowment", "pure-endowment")
 
 
 def portfolio_of(*policies, **options):
-    defaults = {"sex": "male", "amount": 1}
+    defaults = {"product": "annuity", "sex": "male", "amount": 1}
     return Portfolio.from_frame(pd.DataFrame([defaults | each for each in policies]), **options)
 
 

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +6,11 @@ import pytest
 from scipy import stats
 from scipy.stats import mstats
 
-from capital import one_year_var, terminal_var
-from capital.scr.risk_measures import risk_measures
+from capital import Basis, Experience, one_year_var, terminal_var
+from capital.scr import loss_store
+from capital.scr.risk_measures import Sample, risk_measures
+from capital.scr.simulation import loss_task
+from capital.valuation.valuation import Valuation
 from hmd_loaders import AssumptionWarning, InputError
 from mortality import Block, ConvergenceError, Projection
 from tests.support import book
@@ -118,3 +122,50 @@ def test_more_than_one_failure_in_a_thousand_stops_the_run(projection, portfolio
 def test_bad_arguments_are_refused(projection, portfolio, method, options):
     with pytest.raises(InputError, match=next(iter(options))):
         method(projection, portfolio, 0.02, **options)
+
+
+def test_the_allocation_adds_up_to_the_total(projection, portfolio):
+    result = terminal_var(projection, portfolio, 0.02, scenarios=500)
+    for by in ("fund", "age_band", ["fund", "sex", "age_band"]):
+        assert result.to_frame(by)["allocated"].sum() == pytest.approx(result.scr)
+    whole = result.to_frame([]).loc["total"]
+    assert whole["allocated_standard_error"] == pytest.approx(result.standard_error)
+
+
+def test_the_allocation_and_wangs_mean_have_their_normal_values_and_honest_errors():
+    first, second = np.random.default_rng(0).standard_normal((2, 300, 5000)) * [[[3]], [[4]]]
+    samples = [Sample(total) for total in first + second]
+    shares = [each.allocation(part, 0.99) for each, part in zip(samples, first, strict=True)]
+    for found, truth in (
+        (shares, 9 / 5 * stats.norm.ppf(0.99)),
+        ([each.wang_mean(0.5) for each in samples], 0.5 * 5),
+    ):
+        values, errors = np.transpose(found)
+        assert values.mean() == pytest.approx(truth, abs=3 * values.std() / 300**0.5)
+        assert np.sqrt((errors**2).mean()) == pytest.approx(values.std(), rel=0.12)
+
+
+@both
+def test_a_sensitivity_equals_a_run_on_that_curve_or_level(projection, portfolio, method):
+    result = method(projection, portfolio, 0.02, scenarios=50, other_curves={"low": 0.01})
+    apart = method(projection, portfolio, 0.01, scenarios=50, confidence=0.9)
+    assert result.measures(view="low", fund="young", confidence=0.9).scr == pytest.approx(
+        apart.measures(fund="young").scr
+    )
+
+
+def test_losses_that_outgrow_memory_are_kept_whole(monkeypatch):
+    monkeypatch.setattr(loss_store, "MEMORY_BYTES", 3 * 8 * 70)
+    losses, store = np.random.default_rng(0).random((3, 500)), loss_store.LossStore(3, 500)
+    for block in np.split(losses, [256], axis=1):
+        store.append(block)
+    np.testing.assert_array_equal(store.summed([0, 2]), losses[0] + losses[2])
+    np.testing.assert_array_equal(store.summed([1], slice(65, 495)), losses[1, 65:495])
+
+
+@pytest.mark.parametrize("one_year", [True, False])
+def test_a_task_can_be_sent_to_another_process(projection, one_year):
+    basis = Basis(projection, experience=Experience.given(0.9))
+    task = loss_task(Valuation(basis, book(("m", 60, 1)), 0.02), [], one_year, own_deaths=True)
+    block = Block(1, 0, 5)
+    np.testing.assert_array_equal(task(block)[0], pickle.loads(pickle.dumps(task))(block)[0])

@@ -1,0 +1,24 @@
+"""``capital cost-of-capital``."""
+
+from pathlib import Path
+
+from mortality.cli.console import running
+
+from . import options as o
+from .running import run_study
+
+
+def cost_of_capital(
+    study: o.StudyFile,
+    out: o.Out = Path("results"),
+    scenarios: o.Scenarios = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+) -> None:
+    """Find a book's value in force, and the price of its longevity risk."""
+    with running():
+        from ..report.cost_of_capital_terminal import print_cost_of_capital
+        from ..study.cost_of_capital import run_cost_of_capital
+
+        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
+        run_study(study, out, run_cost_of_capital, print_cost_of_capital, **simulation)

@@ -1,0 +1,154 @@
+"""A longevity swap on a book: its price, and the SCR that is left."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.errors import warn
+from mortality import Projection
+from mortality.frames import labelled, with_notices
+from mortality.parallel import check_whole
+
+from ..basis.basis import Basis
+from ..curves.curve import Curve
+from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin
+from ..scr.risk_measures import CONFIDENCE
+from ..scr.simulation import simulate
+from ..scr.standard_formula import StandardFormula
+from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
+from ..valuation.portfolio import Portfolio
+from ..valuation.valuation import Valuation, View
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CEDED, RETAINED, CEDED_BASIC = "ceded", "retained", "ceded, basic"
+# Beyond this the transform rests on the few worst scenarios.
+LARGEST_LAMBDA = 3.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LongevitySwap:
+    """The reinsurer pays a share of the book's actual cash flows, and gets their best estimate.
+
+    A price is the single premium on top of that. ``formula`` is the whole book's standard formula.
+    """
+
+    formula: StandardFormula
+    one_year_var: ValueAtRisk
+    terminal_var: ValueAtRisk
+    _views: dict[str, View]
+
+    @property
+    def fixed_leg(self) -> float:
+        """The best estimate of the cash flows that are swapped."""
+        return self._parts[CEDED].bel
+
+    def cost_of_capital_prices(
+        self, rules: str | RiskMarginRules = "eu-2016", driver: str = "standard-formula"
+    ) -> dict[str, RiskMargin]:
+        """The risk margin of the swapped cash flows: "standard_formula" and "internal_model"."""
+        rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
+        ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
+        internal = internal_margin(self.one_year_var, ceded.basic, rules, driver=driver, view=view)
+        return {"standard_formula": risk_margin(ceded, rules), "internal_model": internal}
+
+    def wang_price(self, price_of_risk: float) -> tuple[float, float]:
+        """The floating leg's mean under Wang's transform less the fixed leg, and its error."""
+        if not isinstance(price_of_risk, Real) or not 0 <= price_of_risk <= LARGEST_LAMBDA:
+            raise InputError(f"Wang's λ is {price_of_risk!r}. Use 0 to {LARGEST_LAMBDA:g}.")
+        return self.terminal_var.sample(view=CEDED).wang_mean(price_of_risk)
+
+    def implied_lambda(self, price: float) -> float | None:
+        """The λ at which Wang's transform gives ``price``. None if it lies beyond ±3."""
+        from scipy.optimize import brentq
+
+        sample = self.terminal_var.sample(view=CEDED)
+
+        def excess(price_of_risk: float) -> float:
+            return sample.wang_mean(price_of_risk)[0] - price
+
+        if not excess(-LARGEST_LAMBDA) < 0 < excess(LARGEST_LAMBDA):
+            return None
+        return float(brentq(excess, -LARGEST_LAMBDA, LARGEST_LAMBDA, xtol=1e-9))
+
+    def scr(self) -> dict[str, dict[str, float]]:
+        """By method: the SCR before and after the swap, and a VaR's standard errors."""
+        rows = {
+            "standard_formula": {"before": self.formula.life, "after": self._parts[RETAINED].life}
+        }
+        for key, var in (("one_year_var", self.one_year_var), ("terminal_var", self.terminal_var)):
+            after = var.measures(view=RETAINED)
+            rows[key] = {
+                "before": var.scr,
+                "after": after.scr,
+                "before_standard_error": var.standard_error,
+                "after_standard_error": after.standard_error,
+            }
+        return rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """``scr`` as a table."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.scr()).T.rename_axis("method")
+        return labelled(frame, self.formula.valuation.basis.synthetic)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.one_year_var.warnings + self.terminal_var.warnings))
+
+    @cached_property
+    def _parts(self) -> dict[str, StandardFormula]:
+        whole = self.formula
+        ceded, retained = (whole.valuation.seen_as(self._views[name]) for name in (CEDED, RETAINED))
+        # The other sub-modules stay with the insurer.
+        return {
+            CEDED: replace(whole, valuation=ceded, given={}),
+            RETAINED: replace(whole, valuation=retained),
+        }
+
+    def __repr__(self) -> str:
+        text = f"Longevity swap with a fixed leg of {self.fixed_leg:,.2f}\n{self.to_frame()}"
+        return with_notices(text, self.formula.valuation.basis.synthetic, self.warnings)
+
+
+def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str, View]:
+    """The cash flows that are ceded and those that are retained."""
+    if not isinstance(share, Real) or not 0 < share <= 1:
+        raise InputError(f"The swap's share is {share!r}. Use one above 0 and up to 1, like 0.8.")
+    if term is not None:
+        check_whole("The swap's term", term, 1)
+    curve, cover = valuation.curve, share * (np.arange(valuation.years) < (term or np.inf))
+    views = {CEDED: View(curve, 1.0 * cover), RETAINED: View(curve, 1.0 - cover)}
+    return views | ({} if curve.basic is curve else {CEDED_BASIC: View(curve.basic, 1.0 * cover)})
+
+
+def longevity_swap(
+    basis: Basis | Projection,
+    portfolio: Portfolio,
+    discount: Curve | float,
+    *,
+    share: float = 1.0,
+    term: int | None = None,
+    scenarios: int = 10_000,
+    seed: int = 1,
+    confidence: float = CONFIDENCE,
+    own_deaths: bool = False,
+    workers: int | None = None,
+) -> LongevitySwap:
+    """Swap a ``share`` of the book's cash flows for ``term`` years, by default all and for good."""
+    valuation = Valuation(basis, portfolio, discount)
+    views = swap_views(valuation, share, term)
+    options: dict[str, Any] = {"scenarios": scenarios, "seed": seed, "workers": workers}
+    one_year, terminal = (
+        simulate(method, valuation, views, confidence=confidence, own_deaths=own_deaths, **options)
+        for method in (ONE_YEAR, TERMINAL)
+    )
+    swap = LongevitySwap(StandardFormula(valuation), one_year, terminal, views)
+    warn(swap.warnings)
+    return swap
