@@ -103,7 +103,13 @@ class MortalityData:
     def warnings(self) -> tuple[str, ...]:
         """What the reader noticed, and the cells that no fit can use."""
         missing = np.isnan(self.deaths) | np.isnan(self.exposures)
-        unused = (("a missing value", missing), ("no exposure", ~self.usable & ~missing))
+        unexposed = ~self.usable & ~missing
+        lost = unexposed & (self.deaths > 0)
+        unused = (
+            ("a missing value", missing),
+            ("no exposure", unexposed & ~lost),
+            (f"deaths ({self.deaths[lost].sum():,.6g} in all) but no exposure", lost),
+        )
         return self.notes + tuple(
             f"{self.name}: cells with {cause} get no weight: {self.describe(cells)}."
             for cause, cells in unused

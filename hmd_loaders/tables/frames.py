@@ -38,16 +38,7 @@ def frame_table(
         raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
     limits.check_limit(place, len(frame), limits.ROWS, "rows", "Split it")
     wanted = Wanted(required, aliases or {}, wide)
-    levels = [
-        (i, cell_text(name))
-        for i, name in enumerate(frame.index.names)
-        if name is not None and name not in frame.columns
-    ]
-    headings = [cell_text(heading) for heading in frame.columns]
-    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    if wide and not levels and not numbered and not wanted.met_by(wanted.keys(headings)):
-        levels = [(0, "")]
-    keys = wanted.keys([name for _, name in levels] + headings)
+    levels, keys = _levels(frame, wanted), frame_keys(frame, wanted)
     wanted.check(place, keys)
     if frame.empty:
         raise InputError(f"{place} has no rows. Add them.")
@@ -59,6 +50,25 @@ def frame_table(
     }
     lines = np.arange(1, len(frame) + 1)
     return Table(Source(place, ""), columns, lines, decimal=decimal, row_word="row")
+
+
+def frame_keys(frame: "pd.DataFrame", wanted: Wanted) -> list[str]:
+    """The keys of the index levels that count as columns, and then of the columns."""
+    levels = [name for _, name in _levels(frame, wanted)]
+    return wanted.keys(levels + [cell_text(heading) for heading in frame.columns])
+
+
+def _levels(frame: "pd.DataFrame", wanted: Wanted) -> list[tuple[int, str]]:
+    import pandas as pd
+
+    levels = [
+        (i, cell_text(name))
+        for i, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    if levels or not wanted.wide or frame.index.equals(pd.RangeIndex(len(frame))):
+        return levels
+    return [] if wanted.met_by(wanted.keys(list(map(cell_text, frame.columns)))) else [(0, "")]
 
 
 def _column(values: "pd.Series[Any]") -> Column:

@@ -92,7 +92,6 @@ def text_table(raw: bytes, source: Source, wanted: Wanted, encoding: str | None 
     table = _table(rows, header.keys, source, "\n".join(lines[: header.start]), "line")
     table.point_is_decimal = header.delimiter in (",", SPACES)
     table.warnings = notes
-    table.ends_in_newline = text[-200:].rstrip(b" \t").endswith(b"\n")
     return table
 
 

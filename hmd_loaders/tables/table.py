@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +44,6 @@ class Table:
         self.source, self.title, self.warnings = source, title, warnings
         self.lines: Ints = np.asarray(lines, dtype=np.int64)
         self.decimal, self.point_is_decimal, self.row_word = decimal, point_is_decimal, row_word
-        self.ends_in_newline = True
         self.problems = Problems()
         self._proven: set[str] | None = None
         self.cells = {
@@ -62,6 +62,12 @@ class Table:
         cells = {key: column.take(kept) for key, column in self.cells.items()}
         settings = (self.title, self.decimal, self.point_is_decimal, self.row_word, self.warnings)
         return Table(self.source, cells, self.lines[kept], *settings)
+
+    def view(self) -> "Table":
+        """The same cells with no problems, for a look that must not count against the table."""
+        view = copy(self)
+        view.problems = Problems()
+        return view
 
     def text(self, column: str) -> Labels:
         """A column as codes and distinct values. ``columns[key]`` lists it, which is slower."""

@@ -14,7 +14,7 @@ from ..archives import ZIP_MARKS, Archive
 from ..errors import InputError, suggest
 from ..files import Source, read_bytes
 
-_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _INDEX = "xl/workbook.xml"
 _CELL = rb"<(?:\w+:)?c\s(?=[^>]*?\br=[\"']([A-Z]{1,9})(\d{1,12})[\"'])"
 _FILLED = re.compile(_CELL + rb"[^>]*(?<!/)>")
@@ -32,7 +32,7 @@ def is_workbook(raw: bytes, place: str) -> bool:
         return not {_INDEX, "xl/workbook.bin", "content.xml"}.isdisjoint(
             Archive(io.BytesIO(raw), place).sizes
         )
-    return raw.startswith(_OLD_OR_LOCKED)
+    return raw.startswith(OLD_OR_LOCKED)
 
 
 class Workbook:
