@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Bools, Floats, Ints
 
 Words = NDArray[np.uint64]
+Positions = NDArray[np.signedinteger[Any]]
 
 # Cells up to this many bytes are handled as arrays, and longer ones one by one.
 WIDEST = 64
@@ -25,6 +26,8 @@ PADDING = bytes(WIDEST + 8)
 _LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], dtype="<u8")
 # From here on, hashing with pandas beats sorting by more than its import costs.
 _MANY_ROWS = 90_000
+# Rows at a time, where staying in the processor's cache pays.
+BLOCK = 2**14
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -40,11 +43,12 @@ class Labels:
 
     def spread(self, by_value: ArrayLike) -> NDArray[Any]:
         """One entry for each distinct value, repeated to one for each row."""
-        return np.asarray(by_value)[self.codes]
+        return np.asarray(by_value).take(self.codes, axis=0)
 
     def where(self, test: Callable[[str], object]) -> Bools:
         """The rows whose text passes ``test``."""
-        return self.spread(np.array([bool(test(value)) for value in self.values], dtype=bool))
+        passes = [bool(test(value)) for value in self.values]
+        return self.spread(passes) if any(passes) else np.zeros(len(self), dtype=bool)
 
     def renamed(self, name: Callable[[str], str]) -> "Labels":
         """Each value under a new name. Values that get the same name merge."""
@@ -64,8 +68,8 @@ class Column:
     """
 
     buffer: bytes
-    starts: Ints
-    lengths: Ints
+    starts: Positions
+    lengths: Positions
     stored: Floats | None = None
     escaped: bool = False
 
@@ -106,37 +110,57 @@ class Column:
         if present is not None:
             lengths = lengths * present
             stored = None if stored is None else np.where(present, stored, np.nan)
-        starts, lengths = np.ascontiguousarray(starts), np.ascontiguousarray(lengths)
         return Column(self.buffer, starts, lengths, stored, self.escaped)
+
+    def dealt(self, first: int, rows: int, width: int) -> list["Column"]:
+        """The cells from ``first`` on, dealt row by row into ``width`` columns."""
+
+        def deal(cells: NDArray[Any]) -> NDArray[Any]:
+            by_row = cells[first : first + rows * width].reshape(rows, width)
+            by_column = np.empty((width, rows), dtype=cells.dtype)
+            for start in range(0, rows, BLOCK):
+                by_column[:, start : start + BLOCK] = by_row[start : start + BLOCK].T
+            return by_column
+
+        stored = [None] * width if self.stored is None else list(deal(self.stored))
+        parts = zip(deal(self.starts), deal(self.lengths), stored, strict=True)
+        return [Column(self.buffer, *part, self.escaped) for part in parts]
+
+    @cached_property
+    def longest(self) -> int:
+        return int(self.lengths.max(initial=0))
 
     def words(self) -> Words:
         """The first ``WIDEST`` bytes of each cell, padded with zeros: axes (word, row)."""
-        count = max(1, -(-min(int(self.lengths.max(initial=0)), WIDEST) // 8))
+        count = max(1, -(-min(self.longest, WIDEST) // 8))
         at: Words = np.ndarray((len(self.buffer) - 7,), "<u8", self.buffer, strides=(1,))
         words = np.empty((count, len(self)), dtype="<u8")
-        for i, word in enumerate(words):
-            mask = _LOW_BYTES.take(self.lengths - 8 * i, mode="clip")
-            np.bitwise_and(at[8 * i :][self.starts], mask, out=word)
+        for start in range(0, len(self), BLOCK):
+            rows = slice(start, start + BLOCK)
+            starts, lengths = self.starts[rows].astype(np.intp), self.lengths[rows].astype(np.intp)
+            for i in range(count):
+                mask = _LOW_BYTES.take(lengths - 8 * i, mode="clip")
+                np.bitwise_and(at[8 * i :][starts], mask, out=words[i, rows])
         return words
 
-    def groups(self, keys: Iterable[Words]) -> tuple[Ints, Ints]:
+    def groups(self, keys: Iterable[NDArray[Any]]) -> tuple[Ints, Ints]:
         """Each row's group of equal ``keys``, and a row of each. A long cell stands alone."""
-        keys = list(keys)
-        if (long := self.lengths > WIDEST).any():
-            keys.append((np.cumsum(long) * long).astype(np.uint64))
-        codes = _factorize(keys[0])
-        for key in keys[1:]:
-            more = _factorize(key)
-            codes = _factorize(codes * (more.max(initial=0) + 1) + more)
-        examples = np.empty(codes.max(initial=-1) + 1, dtype=np.int64)
-        examples[codes] = np.arange(len(codes))
+        first, *others = keys
+        if self.longest > WIDEST:
+            long = self.lengths > WIDEST
+            others.append(np.cumsum(long) * long)
+        codes, examples = _factorize(first)
+        for key in others:
+            if not np.array_equal(key[examples].take(codes), key):
+                more, kinds = _factorize(key)
+                codes, examples = _factorize(codes * len(kinds) + more)
         return codes, examples
 
     @cached_property
     def labels(self) -> Labels:
         keys = list(self.words())
         if self.stored is not None:
-            keys.append(self.stored.view(np.uint64))
+            keys.append(np.ascontiguousarray(self.stored).view(np.uint64))
         codes, examples = self.groups(keys)
         return _merged(codes, self.texts(examples))
 
@@ -150,7 +174,7 @@ class Column:
     def blank(self) -> Bools:
         """The cells with nothing to see in them."""
         blank = self.lengths == 0
-        first = np.frombuffer(self.buffer, np.uint8)[self.starts]
+        first = np.frombuffer(self.buffer, np.uint8).take(self.starts)
         unsure = np.flatnonzero(~blank & ((first <= ord(" ")) | (first >= 0x80)))
         if len(unsure):
             blank[unsure] = self.take(unsure).labels.where(lambda text: not text)
@@ -190,14 +214,21 @@ def _merged(codes: Ints, texts: Sequence[str]) -> Labels:
     return Labels(codes if len(code_of) == len(texts) else np.array(new)[codes], tuple(code_of))
 
 
-def _factorize(keys: NDArray[Any]) -> Ints:
-    """Codes from 0, in order of first appearance."""
+def _factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Codes from 0 in order of first appearance, and a row that has each."""
     if len(keys) > _MANY_ROWS:
         import pandas as pd
 
-        return pd.factorize(keys, size_hint=1024)[0].astype(np.int64, copy=False)
+        codes, distinct = pd.factorize(keys, size_hint=1024)
+        # The first rows nearly always show every code.
+        seen = len(codes) if codes[:BLOCK].max() < len(distinct) - 1 else BLOCK
+        examples = np.empty(len(distinct), dtype=np.int64)
+        examples[codes[:seen]] = np.arange(seen)
+        return codes.astype(np.int64, copy=False), examples
     # Neighbours are often equal, and sorting one key of each run is quicker.
     new = np.ones(len(keys), dtype=bool)
     new[1:] = keys[1:] != keys[:-1]
-    _, first, codes = np.unique(keys[new], return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[codes][np.cumsum(new) - 1]
+    runs = np.flatnonzero(new)
+    _, first, codes = np.unique(keys[runs], return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return np.argsort(order)[codes].repeat(np.diff(runs, append=len(keys))), runs[first[order]]

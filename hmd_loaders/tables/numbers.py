@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from .column import WIDEST, Column
+from ..arrays import Bools, Floats
+from .column import BLOCK, WIDEST, Column, Words
 
 _CODES = "EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|ZAR"
 CURRENCY = rf"[€$£¥]|{_CODES}|kr\.?|zł|Kč|Ft"
@@ -19,6 +20,10 @@ _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _ALL_ONES = bytes.maketrans(b"0123456789", b"1" * 10)
 # A whole number of this many digits is exact in a double, so one division rounds correctly.
 _EXACT_DIGITS = 15
+# The lowest number with so many digits.
+_LOWEST_WITH = np.append(0, 10.0 ** np.arange(WIDEST))
+# Cells as short as ages have few distinct values, so each can be a shape of its own.
+_SHORT = 3
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -92,27 +97,24 @@ class Shapes:
     """
 
     def __init__(self, column: Column) -> None:
-        self._column = column
+        self._column = column = replace(column, stored=None)
         self._words = words = column.words()
-        self._digits = np.zeros(len(column))
-        count = np.zeros(len(column), dtype=np.uint8)
-        characters = words.view(np.uint8).reshape(len(words), len(column), 8)
-        for position in range(min(int(column.lengths.max(initial=0)), WIDEST)):
-            digit = characters[position // 8, :, position % 8] - np.uint8(ord("0"))
-            is_digit = (digit < 10).view(np.uint8)
-            self._digits *= 1 + 9 * is_digit
-            self._digits += digit * is_digit
-            count += is_digit
-        shapes = np.frombuffer(bytearray(words.data).translate(_ALL_ONES), "<u8")
-        keys = list(shapes.reshape(words.shape))
-        # 0.123 has a shape of its own, because unlike 1.123 it cannot be in the thousands.
-        leading_zero = self._digits < np.append(0, 10.0 ** np.arange(WIDEST))[count]
-        self.codes, rows = column.groups([*keys, leading_zero.astype(np.uint64)])
-        self.examples = Column(column.buffer, column.starts, column.lengths).texts(rows)
+        self._digits: Floats | None = None
+        if column.longest <= _SHORT:
+            self.codes, rows = column.groups(words)
+        else:
+            self._digits, leading_zero, shapes = _digits_and_shapes(words, column.longest)
+            # 0.123 has a shape of its own, because unlike 1.123 it cannot be in the thousands.
+            self.codes, rows = column.groups([*shapes, leading_zero])
+        self.examples = column.texts(rows)
 
     def read(self, decimal: str) -> tuple[Floats, list[str]]:
         """Each cell's value, NaN where it has none, and each shape's currency or percent sign."""
         spellings = [spelling(text, decimal) for text in self.examples]
+        units = [parts.unit if parts else "" for parts in spellings]
+        if self._digits is None:
+            values = np.array([parts.value if parts else np.nan for parts in spellings])
+            return values.take(self.codes), units
         divisors = np.full(len(spellings), np.nan)
         plain, other = np.zeros((2, len(spellings)), dtype=bool)
         for shape, (text, parts) in enumerate(zip(self.examples, spellings, strict=True)):
@@ -124,7 +126,7 @@ class Shapes:
                 plain[shape] = True
             else:
                 other[shape] = True
-        values = self._digits / divisors[self.codes]
+        values = self._digits / divisors.take(self.codes)
         slow = self._column.lengths > WIDEST
         if plain.any():
             rows = np.flatnonzero(plain[self.codes])
@@ -137,4 +139,24 @@ class Shapes:
         rows = np.flatnonzero(slow | other[self.codes] if other.any() else slow)
         values[rows] = [parse_number(text, decimal) for text in self._column.texts(rows)]
         values[np.isinf(values)] = np.nan
-        return values, [parts.unit if parts else "" for parts in spellings]
+        return values, units
+
+
+def _digits_and_shapes(words: Words, longest: int) -> tuple[Floats, Bools, Words]:
+    """Each cell's digits as one number, whether the first is 0, and the cell with 1 for each."""
+    digits, leading_zero = np.zeros(words.shape[1]), np.empty(words.shape[1], dtype=bool)
+    shapes = np.empty_like(words)
+    for start in range(0, len(digits), BLOCK):
+        rows = slice(start, start + BLOCK)
+        block = words[:, rows].tobytes()
+        shapes[:, rows] = np.frombuffer(block.translate(_ALL_ONES), "<u8").reshape(len(words), -1)
+        characters = np.frombuffer(block, np.uint8).reshape(len(words), -1, 8)
+        by_position = np.concatenate(list(characters.transpose(0, 2, 1)))[:longest]
+        digit = np.subtract(by_position, ord("0"), order="C")
+        is_digit = (digit < 10).view(np.uint8)
+        value = digits[rows]
+        for factor, term in zip(1 + 9 * is_digit, digit * is_digit, strict=True):
+            value *= factor
+            value += term
+        leading_zero[rows] = value < _LOWEST_WITH.take(is_digit.sum(axis=0, dtype=np.uint8))
+    return digits, leading_zero, shapes

@@ -87,8 +87,10 @@ def text_table(raw: bytes, source: Source, wanted: Wanted, encoding: str | None 
     if header is None:
         raise wanted.no_header(source.place)
     wanted.check(f"{source.place}, line {header.start + 1}", header.keys)
-    body = text[sum(len(line) + 1 for line in head[: header.end]) :]
-    rows = split(body, header.delimiter, header.end + 1, source.place)
+    offset = sum(len(line) + 1 for line in head[: header.end])
+    if _HEAD_BYTES < min(offset, len(text)):
+        raise InputError(f"{source.place}: the header is too long. Keep only the columns needed.")
+    rows = split(text, header.delimiter, header.end + 1, source.place, offset)
     table = _table(rows, header.keys, source, "\n".join(lines[: header.start]), "line")
     table.point_is_decimal = header.delimiter in (",", SPACES)
     table.warnings = notes
@@ -179,15 +181,18 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
     if not kept.all():
         firsts, counts, lines = firsts[kept], counts[kept], lines[kept]
     named = max(position for position, key in enumerate(keys) if key) + 1
-    ragged = (counts < named) | _filled(rows.cells, firsts + width, counts - width)
+    ragged = counts < named
+    if counts.max() > width:
+        ragged |= _filled(rows.cells, firsts + width, counts - width)
     limits.check_limit(source.place, width * len(counts), limits.CELLS, "cells", "Split it")
-    even = (counts == width).all() and firsts[-1] - firsts[0] == width * (len(counts) - 1)
+    if (counts == width).all() and firsts[-1] - firsts[0] == width * (len(counts) - 1):
+        cut = rows.cells.dealt(int(firsts[0]), len(counts), width)
+    else:
+        cut = [
+            rows.cells.take(firsts + np.minimum(i, counts - 1), i < counts) for i in range(width)
+        ]
     columns = {}
-    for position, key in enumerate(keys):
-        if even:
-            column = rows.cells.take(slice(firsts[0] + position, firsts[-1] + width, width))
-        else:
-            column = rows.cells.take(firsts + np.minimum(position, counts - 1), position < counts)
+    for position, (key, column) in enumerate(zip(keys, cut, strict=True)):
         if key or not column.blank().all():
             columns[key or f"unnamed_{position + 1}"] = column
     table = Table(source, columns, lines, title=title.strip(), row_word=row_word)
@@ -203,9 +208,10 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
 def _filled(cells: Column, firsts: Ints, counts: Ints) -> Bools:
     """Whether any of the ``counts`` cells from ``firsts`` on has something in it."""
     filled = counts > 0
-    rows = np.flatnonzero(filled)
+    if not filled.any():
+        return filled
     # The first cell settles nearly every row.
-    rows = rows[cells.take(firsts[rows]).blank()]
+    rows = np.flatnonzero(filled & cells.take(firsts * filled).blank())
     if len(rows):
         offsets = np.cumsum(counts[rows]) - counts[rows]
         every = np.repeat(firsts[rows] - offsets, counts[rows]) + np.arange(counts[rows].sum())

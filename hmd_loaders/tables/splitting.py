@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..arrays import Ints
 from ..errors import InputError
-from .column import PADDING, Column
+from .column import PADDING, Column, Positions
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 SPACES = " "
 # For a table of one column, in which a comma belongs to the number.
 NO_DELIMITER = "\x1f"
+# Bytes at a time: few enough that the masks stay in the processor's cache.
+_BLOCK = 2**17
 _NEWLINE, _QUOTE = b'\n"'
 
 
@@ -39,46 +41,58 @@ class Rows:
         return cls(cells, counts, np.array(lines, dtype=np.int64))
 
 
-def split(text: bytes, delimiter: str, first_line: int, place: str) -> Rows:
-    """Split UTF-8 ``text``, whose first line has the number ``first_line``."""
-    ending = b"" if text.endswith(b"\n") else b"\n"
-    buffer = b"".join([text, ending, PADDING])
+def split(text: bytes, delimiter: str, first_line: int, place: str, offset: int = 0) -> Rows:
+    """Split UTF-8 ``text`` from ``offset`` on, where the line ``first_line`` starts."""
+    limits.check_limit(place, len(text), limits.UNPACKED_BYTES, "bytes as UTF-8", "Split it")
+    ending = b"" if text.endswith(b"\n") and offset < len(text) else b"\n"
+    buffer = b"".join([memoryview(text)[offset:], ending, PADDING])
     characters = np.frombuffer(buffer, np.uint8)[: -len(PADDING)]
-    is_break = characters == _NEWLINE
-    limits.check_limit(place, int(np.count_nonzero(is_break)), limits.ROWS, "rows", "Split it")
+    _check_size(characters, delimiter, place)
+    quoted = b'"' in buffer
+    if quoted and (delimiter == SPACES or not _quotes_are_regular(characters, ord(delimiter))):
+        return split_plainly(text[offset:], delimiter, first_line, place)
     if delimiter == SPACES:
-        if b'"' in text:
-            return split_plainly(text, delimiter, first_line, place)
-        return _split_at_spaces(buffer, characters, np.flatnonzero(is_break), first_line, place)
-    is_break |= characters == ord(delimiter)
-    _check_cells(place, is_break)
-    ends = np.flatnonzero(is_break)
-    line_ends = None
-    if quoted := b'"' in text:
-        quotes = np.flatnonzero(characters == _QUOTE)
-        if not _quotes_are_regular(characters, quotes, ord(delimiter)):
-            return split_plainly(text, delimiter, first_line, place)
-        line_ends = ends[characters[ends] == _NEWLINE]
-        ends = ends[~np.logical_xor.accumulate(characters == _QUOTE)[ends]]
+        return _split_at_spaces(buffer, characters, first_line)
+    ends, last, line_ends = _breaks(characters, ord(delimiter), quoted)
     starts = np.empty_like(ends)
     starts[0] = 0
     np.add(ends[:-1], 1, out=starts[1:])
-    last = np.flatnonzero(characters[ends] == _NEWLINE)
     counts = np.diff(last, prepend=-1)
     lengths = np.subtract(ends, starts, out=ends)
-    if line_ends is None:
-        lines = np.arange(len(counts))
-    else:
-        lines = np.searchsorted(line_ends, starts[last - counts + 1])
+    lines = np.arange(len(counts))
+    if quoted:
+        if len(line_ends) > len(counts):
+            lines = np.searchsorted(line_ends, starts[last - counts + 1])
         is_quoted = characters[starts] == _QUOTE
         starts += is_quoted
-        lengths -= 2 * is_quoted
+        lengths -= 2 * is_quoted.view(np.int8)
     return Rows(Column(buffer, starts, lengths, escaped=quoted), counts, lines + first_line)
+
+
+def _breaks(
+    characters: NDArray[np.uint8], delimiter: int, quoted: bool
+) -> tuple[Positions, Ints, Ints]:
+    """Where each cell ends, which cells end a row, and, if ``quoted``, where each line ends."""
+    ends, last, line_ends = [], [], [np.empty(0, dtype=np.int64)]
+    cells, within_quotes = 0, False
+    for start in range(0, len(characters), _BLOCK):
+        block = characters[start : start + _BLOCK]
+        is_newline = block == _NEWLINE
+        is_break = is_newline | (block == delimiter)
+        if quoted:
+            line_ends.append(np.flatnonzero(is_newline) + start)
+            inside = np.logical_xor.accumulate(block == _QUOTE) ^ within_quotes
+            is_break &= ~inside
+            within_quotes = bool(inside[-1])
+        found = np.flatnonzero(is_break)
+        last.append(np.flatnonzero(is_newline.take(found)) + cells)
+        ends.append(np.add(found, start, dtype=np.int32, casting="unsafe"))
+        cells += len(found)
+    return np.concatenate(ends), np.concatenate(last), np.concatenate(line_ends)
 
 
 def split_plainly(text: bytes, delimiter: str, first_line: int, place: str) -> Rows:
     """The same by the csv module, which also takes quotation marks in odd places."""
-    limits.check_limit(place, text.count(delimiter.encode()), limits.CELLS, "cells", "Split it")
     rows, lines = [], [first_line]
     reader = _reader(text.decode().removesuffix("\n").split("\n"), delimiter)
     try:
@@ -109,29 +123,42 @@ def _reader(lines: Sequence[str], delimiter: str) -> "Reader":
     return csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
-def _split_at_spaces(
-    buffer: bytes, characters: NDArray[np.uint8], line_ends: Ints, first_line: int, place: str
-) -> Rows:
+def _split_at_spaces(buffer: bytes, characters: NDArray[np.uint8], first_line: int) -> Rows:
     is_text = characters > ord(" ")
     is_edge = is_text.copy()
     is_edge[1:] ^= is_text[:-1]
-    _check_cells(place, is_edge, marks_per_cell=2)
     starts, ends = np.flatnonzero(is_edge).reshape(-1, 2).T
-    counts = np.diff(np.searchsorted(starts, line_ends), prepend=0)
+    counts = np.diff(np.searchsorted(starts, np.flatnonzero(characters == _NEWLINE)), prepend=0)
     return Rows(Column(buffer, starts, ends - starts), counts, np.arange(len(counts)) + first_line)
 
 
-def _check_cells(place: str, marks: NDArray[np.bool_], marks_per_cell: int = 1) -> None:
-    cells = int(np.count_nonzero(marks)) // marks_per_cell
+def _check_size(characters: NDArray[np.uint8], delimiter: str, place: str) -> None:
+    """Count before anything is built, so that a refusal is quick and takes no memory."""
+    if len(characters) <= min(limits.ROWS, limits.CELLS):
+        return
+    rows = cells = 0
+    for start in range(0, len(characters), _BLOCK):
+        block = characters[start : start + _BLOCK + 1]
+        rows += int(np.count_nonzero(block[:_BLOCK] == _NEWLINE))
+        if delimiter == SPACES:
+            cells += int(np.count_nonzero((block[:-1] > ord(" ")) & (block[1:] <= ord(" "))))
+        else:
+            cells += int(np.count_nonzero(block[:_BLOCK] == ord(delimiter)))
+    limits.check_limit(place, rows, limits.ROWS, "rows", "Split it")
+    cells += rows * (delimiter != SPACES)
     limits.check_limit(place, cells, limits.CELLS, "cells", "Keep only the columns needed")
 
 
-def _quotes_are_regular(characters: NDArray[np.uint8], quotes: Ints, delimiter: int) -> bool:
+def _quotes_are_regular(characters: NDArray[np.uint8], delimiter: int) -> bool:
     """Whether each quotation mark opens a cell, closes one or is doubled within one."""
-    if len(quotes) % 2:
-        return False
     is_neighbour = np.zeros(256, dtype=bool)
     is_neighbour[[delimiter, _NEWLINE, _QUOTE]] = True
-    # Before the first character stands, by wrapping round, the last line's end.
-    before, after = characters[quotes[0::2] - 1], characters[quotes[1::2] + 1]
-    return bool(is_neighbour[before].all() and is_neighbour[after].all())
+    odd = 0
+    for start in range(0, len(characters), _BLOCK):
+        quotes = np.flatnonzero(characters[start : start + _BLOCK] == _QUOTE) + start
+        # Before the first character stands, by wrapping round, the last line's end.
+        neighbours = np.concatenate([quotes[odd::2] - 1, quotes[1 - odd :: 2] + 1])
+        if not is_neighbour.take(characters.take(neighbours)).all():
+            return False
+        odd ^= len(quotes) % 2
+    return not odd

@@ -89,7 +89,7 @@ class Table:
         if any(character.isdigit() for text in missing for character in text):
             absent = cells.labels.where(missing.__contains__)
         else:
-            absent = np.array([text in missing for text in shapes.examples], bool)[shapes.codes]
+            absent = Labels(shapes.codes, tuple(shapes.examples)).where(missing.__contains__)
         marks = self._marks(shapes.examples)
         values, units = shapes.read(marks[0])
         if len(marks) > 1:
