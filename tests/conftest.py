@@ -8,10 +8,16 @@ from hypothesis import settings
 from capital import Portfolio
 from capital.study.starter import write_starter
 from hmd_loaders import sum_populations, synthetic_data
+from hmd_loaders.download import session
 from mortality import LeeCarter
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# No test, and no process that one starts, has the live site's address or a developer's account.
+os.environ["HMD_URL"] = session.DEFAULT_URL = "no address in tests"
+for name in ("HMD_EMAIL", "HMD_PASSWORD"):
+    os.environ.pop(name, None)
 
 
 @pytest.fixture(scope="session")

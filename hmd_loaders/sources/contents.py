@@ -31,7 +31,6 @@ PAIRS = (
 
 AGE_HEADING = re.compile(r"x?(\d{1,3})(\+?)")
 _HMD_NAME = re.compile(r"(?:.+[._ -])?(?:deaths|exposures)_1x1\.txt", re.IGNORECASE)
-_KINDS = {"central": "central", "personyears": "central", "initial": "initial"}
 _FILLERS = {"number", "of", "no", "n", "to", "at", "risk", "count", "mortality", "size", "value"}
 _JANUARY = {"january", "jan"}
 
@@ -171,8 +170,8 @@ class Contents:
 
     def exposure_kind(self, column: str) -> str:
         """Whether the exposure in ``column`` is central or initial. It is never assumed."""
-        hints = (set(titles.words(text)) & _KINDS.keys() for text in (column, *self.part.names))
-        said = {_KINDS[word] for word in next(filter(None, hints), set())}
+        hints = (set(titles.words(text)) & titles.KINDS.keys() for text in (column, *self.part.names))
+        said = {titles.KINDS[word] for word in next(filter(None, hints), set())}
         own = "central" if self.title else said.pop() if len(said) == 1 else None
         stated = self.options.exposure
         if own and stated and own != stated:
@@ -262,7 +261,7 @@ def _heading_meaning(key: str) -> tuple[str, str] | None:
     """
     words = titles.words(key)
     sexes = {SEX_OF[word] for word in words if word in SEX_OF and word != "t"}
-    others = [w for w in words if w not in SEX_OF and w not in {*_FILLERS, *_KINDS, *_JANUARY}]
+    others = [w for w in words if w not in SEX_OF and w not in {*_FILLERS, *titles.KINDS, *_JANUARY}]
     if not all(map(titles.hinted_quantities, others)) or any(map(str.isdigit, key)):
         return None
     quantities = titles.hinted_quantities(" ".join(others))

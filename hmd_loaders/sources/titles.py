@@ -37,6 +37,7 @@ _WORDS = {
     PROBABILITIES: "q qx qxt probability probabilities",
 }
 _WORD_MEANS = {word: quantity for quantity, words in _WORDS.items() for word in words.split()}
+KINDS = {"central": "central", "personyears": "central", "initial": "initial"}
 _CODE = re.compile(
     r"(.+?)[._ -]+(?:c?deaths?|c?exposures?|c?mx|population|[fmb]lt(?:per|coh))", re.IGNORECASE
 )
@@ -110,7 +111,8 @@ def hinted_code(name: str) -> str:
     found = _CODE.match(name)
     if not found or hinted_quantities(found[1]):
         return ""
-    return "" if all(word in SEX_OF for word in words(found[1]) or [""]) else found[1].upper()
+    telling = [word for word in words(found[1]) if word not in SEX_OF and word not in KINDS]
+    return found[1].upper() if telling else ""
 
 
 def _joined(text: str) -> str:

@@ -88,7 +88,7 @@ def text_table(raw: bytes, source: Source, wanted: Wanted, encoding: str | None 
         raise wanted.no_header(source.place)
     wanted.check(f"{source.place}, line {header.start + 1}", header.keys)
     offset = sum(len(line) + 1 for line in head[: header.end])
-    if _HEAD_BYTES < min(offset, len(text)):
+    if min(offset, len(text)) > _HEAD_BYTES:
         raise InputError(f"{source.place}: the header is too long. Keep only the columns needed.")
     rows = split(text, header.delimiter, header.end + 1, source.place, offset)
     table = _table(rows, header.keys, source, "\n".join(lines[: header.start]), "line")
@@ -116,7 +116,8 @@ def text_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
             score = (found, fits, delimiter != SPACES)
             if score > best_score:
                 best, best_score = Header(start, start + taken, keys, delimiter), score
-        if best and best_score[1] and wanted.met_by(best.keys):
+        # The line below a header that fits has now had its turn, and was no better.
+        if best and best.end <= start and best_score[1] and wanted.met_by(best.keys):
             break
     return best
 

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from hmd_loaders.errors import InputError
 
 from ..plugins import parse_plugin
+from .data_options import table_settings
 
 if TYPE_CHECKING:
     from ..data_settings import DataSettings
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
 
 _PLUGIN = "Options go in brackets, as name(option=value)."
 
-Source = Annotated[str, Argument(help="The folder of HMD files.", show_default=False)]
+Source = Annotated[
+    str, Argument(help="A folder, zip, workbook or table of data.", show_default=False)
+]
 Country = Annotated[str | None, Option(help="HMD's code, such as NLD.", metavar="CODE")]
 Sex = Annotated[str, Option(help="male, female, both or total.")]
 Ages = Annotated[str, Option(help="The ages to fit.", metavar="FIRST-LAST")]
@@ -105,6 +108,7 @@ def data_settings(given: dict[str, Any]) -> "DataSettings":
             "ages": span("--ages", given["ages"]),
             "years": span("--years", given["years"]),
             "sexes": ["male", "female"] if sex == "both" else [sex],
+            **table_settings(given),
         }
     )
 

@@ -5,6 +5,7 @@ import pytest
 
 from hmd_loaders import InputError
 from hmd_loaders.tables import read_table
+from tests.hmd_loaders.made import workbook
 
 ROWS = [
     ["Members"],
@@ -14,17 +15,6 @@ ROWS = [
     [],
     [None, 2, "1.234,5", "1961-03-04"],
 ]
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 def test_stored_numbers_and_numbers_as_text_mix(tmp_path):

@@ -1,0 +1,1 @@
+"""Fetching files from HMD with the user's own account."""
