@@ -170,7 +170,9 @@ class Contents:
 
     def exposure_kind(self, column: str) -> str:
         """Whether the exposure in ``column`` is central or initial. It is never assumed."""
-        hints = (set(titles.words(text)) & titles.KINDS.keys() for text in (column, *self.part.names))
+        hints = (
+            set(titles.words(text)) & titles.KINDS.keys() for text in (column, *self.part.names)
+        )
         said = {titles.KINDS[word] for word in next(filter(None, hints), set())}
         own = "central" if self.title else said.pop() if len(said) == 1 else None
         stated = self.options.exposure
@@ -245,13 +247,17 @@ def populations(tables: list[Contents]) -> dict[str, str]:
 
 
 def _layout(part: Part) -> tuple[Wanted, Head | None]:
+    """A title may read like the header of another layout, so the lowest header counts."""
+    found = []
     for wanted in (LONG, YEARS_ACROSS, AGES_ACROSS):
         head = part.head(wanted)
         if head and wanted.met_by(head.keys):
             ages = sum(bool(AGE_HEADING.fullmatch(key)) for key in head.keys)
             if wanted is not AGES_ACROSS or ages > 1:
-                return wanted, head
-    return LONG, None
+                found.append((wanted, head))
+                if not any(map(str.isalpha, head.sample[:300])):
+                    break
+    return max(found, key=lambda each: len(each[1].title)) if found else (LONG, None)
 
 
 def _heading_meaning(key: str) -> tuple[str, str] | None:
@@ -261,7 +267,9 @@ def _heading_meaning(key: str) -> tuple[str, str] | None:
     """
     words = titles.words(key)
     sexes = {SEX_OF[word] for word in words if word in SEX_OF and word != "t"}
-    others = [w for w in words if w not in SEX_OF and w not in {*_FILLERS, *titles.KINDS, *_JANUARY}]
+    others = [
+        w for w in words if w not in SEX_OF and w not in {*_FILLERS, *titles.KINDS, *_JANUARY}
+    ]
     if not all(map(titles.hinted_quantities, others)) or any(map(str.isdigit, key)):
         return None
     quantities = titles.hinted_quantities(" ".join(others))

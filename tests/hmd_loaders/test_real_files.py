@@ -44,7 +44,7 @@ def dutch(real):
 
 
 def by_pandas(path):
-    options = {"na_values": ".", "float_precision": "round_trip", "dtype": {"Year": str}}
+    options = {"na_values": ".", "dtype": {"Year": str}}
     if path.suffix == ".csv":
         return pd.read_csv(path, **options).rename(columns=lambda c: c.removesuffix("_Deaths"))
     return pd.read_csv(path, sep=r"\s+", skiprows=0 if "notitle" in path.name else 2, **options)
