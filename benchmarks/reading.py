@@ -51,7 +51,7 @@ def time_members(folder: Path, sizes: list[int]) -> None:
         for rows in sizes:
             frame = members(rows)
             frame.to_csv(path, index=False, **writing)
-            total = Portfolio.read(path).to_frame()["payment"].sum()
+            total = Portfolio.read(path).to_frame()["amount"].sum()
             np.testing.assert_allclose(total, frame["amount"].sum(), rtol=1e-9)
             ours = best_time(partial(Portfolio.read, path))
             theirs = best_time(partial(pd.read_csv, path, **reading))

@@ -76,7 +76,7 @@ class Catalogue:
                 part.names = (name, *part.names) if name else part.names
             given += parts
             places.append(str(item) if isinstance(item, str | PathLike) else parts[0].place)
-        self.place = " and ".join(places)
+        self.place = places[0] if len(places) == 1 else f"The source ({', '.join(places)})"
         self._given = [Contents(part, self._options) for part in given]
         self._levels = [self._given]
 

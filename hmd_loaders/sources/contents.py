@@ -255,8 +255,8 @@ def _layout(part: Part) -> tuple[Wanted, Head | None]:
             ages = sum(bool(AGE_HEADING.fullmatch(key)) for key in head.keys)
             if wanted is not AGES_ACROSS or ages > 1:
                 found.append((wanted, head))
-                if not any(map(str.isalpha, head.sample[:300])):
-                    break
+            if head.keys[-3:] == ["female", "male", "total"]:
+                break
     return max(found, key=lambda each: len(each[1].title)) if found else (LONG, None)
 
 

@@ -31,6 +31,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b| de(?= )")
 _PARTS = re.compile(r"(\d{1,4}|[a-z]+)[-/., ]*(?<![\d])(\d{1,2})[-/., ]+(\d{1,4})\.?")
 _NAMED = re.compile(r"(\d{1,4})[-/., ]*([a-z]+)[-/., ]*(\d{1,4})")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _NO_DATE = "is not a date. Write it as 1960-12-31"
 
 # A date, or the reason why the text is none.
@@ -46,6 +47,12 @@ def read_dates(texts: Sequence[str], order: str | None) -> list[Reading]:
     if order not in (None, *ORDERS):
         raise InputError(f'date_order is {order!r}. Use "dmy" for day first, or "mdy".')
     both = [_readings(text) for text in texts]
+    if _half_converted(texts, both):
+        doubt = (
+            "is in a column where only dates up to the 12th are in ISO form, so a spreadsheet may "
+            "have swapped their day and month. Import the column again as text"
+        )
+        return [doubt] * len(texts)
     if order is not None:
         return [readings[ORDERS.index(order)] for readings in both]
     proven = {
@@ -61,6 +68,17 @@ def read_dates(texts: Sequence[str], order: str | None) -> list[Reading]:
         else 'could have the day or the month first. State date_order = "dmy" or "mdy"'
     )
     return [one if one == other else doubt for one, other in both]
+
+
+def _half_converted(texts: Sequence[str], both: Sequence[tuple[Reading, Reading]]) -> bool:
+    """A spreadsheet with the other order turns 01/02 into the wrong date, and leaves 13/02 text."""
+    converted, left = [], []
+    for text, (one, other) in zip(texts, both, strict=True):
+        if _ISO.match(text) and isinstance(one, datetime.date):
+            converted.append(one.day <= 12)
+        elif not (isinstance(one, str) and isinstance(other, str)):
+            left.append(isinstance(one, str) or isinstance(other, str))
+    return bool(converted and left) and all(converted) and all(left)
 
 
 def _readings(text: str) -> tuple[Reading, Reading]:

@@ -67,7 +67,8 @@ class Wanted:
         if self.wide and self._choices and len(keys) > 2:
             # A pivot table leaves the corner above its row labels empty.
             first_year = next((i for i, key in enumerate(keys) if heading_year(key)), 0)
-            if first_year and not any(keys[:first_year]):
+            years = [key for key in keys[first_year:] if key]
+            if first_year and not any(keys[:first_year]) and all(map(heading_year, years)):
                 keys[first_year - 1] = self._choices[0][0]
         return keys
 

@@ -55,6 +55,6 @@ class Problems:
             for rows, column, _ in self._found:
                 others[rows[~np.isin(rows, [row for row, c, _ in chosen if c == column])]] = True
             numbers = lines[others]
-            listed = spans(numbers[:_LINES_LISTED]) + ", ..." * (len(numbers) > _LINES_LISTED)
+            listed = spans(numbers[:_LINES_LISTED]) + " and later" * (len(numbers) > _LINES_LISTED)
             shown.append(f"and {hidden:,} more, on {row_word}s {listed}.")
         return "\n  ".join([f"{place} has {len(self):,} bad cells:", *shown])

@@ -200,7 +200,7 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
     for count in np.unique(counts[ragged]).tolist():
         table.reject_rows(
             ragged & (counts == count),
-            f"the row has {count} values, and the header {width}. "
+            f"the row has {count} value{'s' * (count > 1)}, and the header {width}. "
             "Check for a missing value, a stray delimiter or a file that was cut short",
         )
     return table

@@ -12,12 +12,10 @@ from ..errors import InputError
 from ..files import Source
 from .column import Column, Labels
 from .dates import read_dates
-from .header import column_key, heading_year
+from .header import heading_year
 from .numbers import Shapes, decimal_marks, spelling
 from .problems import WHOLE_ROW, Problems
 from .sexes import sex_meanings
-
-__all__ = ["Table", "column_key"]
 
 _EVIDENCE_ROWS = 1000
 

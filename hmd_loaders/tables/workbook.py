@@ -16,12 +16,13 @@ from ..files import Source, read_bytes
 
 OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _INDEX = "xl/workbook.xml"
-_CELL = rb"<(?:\w+:)?c\s(?=[^>]*?\br=[\"']([A-Z]{1,9})(\d{1,12})[\"'])"
-_FILLED = re.compile(_CELL + rb"[^>]*(?<!/)>")
-_ERROR = re.compile(_CELL + rb"[^>]*?\bt=[\"']e[\"'][^>]*(?<!/)>")
+_CELL = rb"<(?:\w+:)?c\s(?=[^<>]*?\br=[\"']([A-Z]{1,9})(\d{1,12})[\"'])"
+_FILLED = re.compile(_CELL + rb"[^<>]*(?<!/)>")
+_ERROR = re.compile(_CELL + rb"[^<>]*?\bt=[\"']e[\"'][^<>]*(?<!/)>")
+_ANY_ERROR = re.compile(rb"<(?:\w+:)?c\s[^<>]*?\bt=[\"']e[\"'][^<>]*(?<!/)>")
 # A formula that yields empty text is marked t="str", and is truly empty.
 _UNCALCULATED = re.compile(
-    _CELL + rb"(?![^>]*\bt=[\"']str)[^>]*(?<!/)>\s*<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?\s*"
+    _CELL + rb"(?![^<>]*\bt=[\"']str)[^<>]*(?<!/)>\s*<(?:\w+:)?f\b[^<>]*>(?:[^<]*</(?:\w+:)?f>)?\s*"
     rb"(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*</(?:\w+:)?c>"
 )
 
@@ -87,14 +88,22 @@ class Workbook:
             self._check_extent(xml, self.source_of(name).place)
             cells = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             rows: list[list[object]] = cells  # type: ignore[assignment]
-            for pattern, word in ((_ERROR, "#ERROR"), (_UNCALCULATED, "#UNCALCULATED")):
-                for letters, number in pattern.findall(xml):
+            for word, found in self._valueless(xml, name).items():
+                for letters, number in found:
                     row, column = int(number) - 1, _column_number(letters) - 1
                     rows.extend([] for _ in range(row + 1 - len(rows)))
                     rows[row].extend([""] * (column + 1 - len(rows[row])))
                     rows[row][column] = word
         width = max(map(len, rows), default=0)
         return [row + [""] * (width - len(row)) for row in rows]
+
+    def _valueless(self, xml: bytes, sheet: str) -> dict[str, list[tuple[bytes, bytes]]]:
+        """The column and row of each cell that calamine would pass off as empty."""
+        has_errors, has_formulas = b'"e"' in xml or b"'e'" in xml, b"<f" in xml or b":f" in xml
+        errors = _ERROR.findall(xml) if has_errors else []
+        if has_errors and len(errors) < len(_ANY_ERROR.findall(xml)):
+            raise InputError(f"{self.source_of(sheet).place} has error values. Correct them.")
+        return {"#ERROR": errors, "#UNCALCULATED": _UNCALCULATED.findall(xml) if has_formulas else []}
 
     def _check_extent(self, xml: bytes, place: str) -> None:
         """One stray cell in a far corner would make calamine fill the whole rectangle."""

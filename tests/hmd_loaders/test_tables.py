@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmd_loaders import InputError
-from hmd_loaders.tables import frame_table, read_table
+from hmd_loaders.tables import frame_table, read_table, splitting
 from hmd_loaders.tables.column import Column
 from hmd_loaders.tables.numbers import Shapes, parse_number
-from hmd_loaders.tables.splitting import split, split_plainly
 
 MFFM = ["male", "female", "female", "male"]
 
@@ -111,6 +111,7 @@ def test_numbers_as_people_write_them(tmp_path, cells, options, expected):
         ("dates", ["01/02/1960", "03/03/1960"], {}, "t.csv, line 2.*day or the month first"),
         ("dates", ["13/02/1960", "02/13/1960"], {}, "both day-first and month-first"),
         ("dates", ["02/13/1960"], {"order": "dmy"}, "not a day of the calendar"),
+        ("dates", ["1960-01-02", "13/02/1960"], {"order": "dmy"}, "may have swapped"),
         ("dates", ["13-02-60"], {}, "no century"),
         ("dates", ["21916"], {}, "is a number, not a date"),
         ("dates", ["1960-12-31T23:00:00Z"], {}, "time zone"),
@@ -205,7 +206,9 @@ def test_a_frame_keeps_its_numbers_dates_and_index():
 def test_the_fast_splitter_agrees_with_the_csv_module(rows):
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    fast, plain = (each(text.getvalue().encode(), ",", 2, "") for each in (split, split_plainly))
+    raw = text.getvalue().encode()
+    with patch.object(splitting, "_BLOCK", 7):
+        fast, plain = splitting.split(raw, ",", 2, ""), splitting.split_plainly(raw, ",", 2, "")
     assert fast.cells.labels.tolist() == [cell.strip() for row in rows for cell in row]
     assert fast.counts.tolist() == plain.counts.tolist()
     assert fast.lines.tolist() == plain.lines.tolist()
@@ -227,8 +230,12 @@ def test_a_number_is_what_python_makes_of_it(value):
         assert Shapes(Column.of_texts([text])).read(".")[0][0] == float(text)
 
 
-def test_many_rows_get_the_same_codes_as_few():
-    texts = np.random.default_rng(1).choice(["b", "a ", "a", "closed plan", "closed plum"], 95_000)
-    labels = Column.of_texts(texts.tolist()).labels
-    assert labels.tolist() == [text.strip() for text in texts]
-    assert labels.values == tuple(dict.fromkeys(labels.tolist()))
+def test_a_file_of_many_blocks_reads_back(tmp_path):
+    rng = np.random.default_rng(1)
+    names = [*rng.choice(["b", "a ", "a", "closed, plan", "closed, plum"], 95_000).tolist(), "last"]
+    cents = rng.integers(-(10**9), 10**9, len(names))
+    rows = (f'"{name}","{value / 100:,.2f}"\n' for name, value in zip(names, cents, strict=True))
+    table = table_of(tmp_path, "name,x\n" + "".join(rows))
+    assert table.columns["name"] == [name.strip() for name in names]
+    assert table.text("name").values == tuple(dict.fromkeys(table.columns["name"]))
+    np.testing.assert_array_equal(table.numbers("x"), cents / 100)
