@@ -144,7 +144,7 @@ def _total_notes(contents: Contents, table: Table, values: dict[str, Floats]) ->
     lines = table.lines[off]
     return (
         f"{contents.place}: female and male do not add up to total on {table.row_word}s "
-        f"{spans(lines[:10])}{' and later' * (len(lines) > 10)}. Check whether the file was edited.",
+        f"{spans(lines[:10])}{' and later' * (len(lines) > 10)}. Was the file edited?",
     )
 
 

@@ -103,7 +103,10 @@ class Workbook:
         errors = _ERROR.findall(xml) if has_errors else []
         if has_errors and len(errors) < len(_ANY_ERROR.findall(xml)):
             raise InputError(f"{self.source_of(sheet).place} has error values. Correct them.")
-        return {"#ERROR": errors, "#UNCALCULATED": _UNCALCULATED.findall(xml) if has_formulas else []}
+        return {
+            "#ERROR": errors,
+            "#UNCALCULATED": _UNCALCULATED.findall(xml) if has_formulas else [],
+        }
 
     def _check_extent(self, xml: bytes, place: str) -> None:
         """One stray cell in a far corner would make calamine fill the whole rectangle."""
