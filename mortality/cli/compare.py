@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from . import data_options as d
 from . import options as o
 from .console import print_notices, print_table, running, say
 
@@ -25,6 +26,11 @@ def compare(
     sex: o.Sex = "both",
     ages: o.Ages = "0-90",
     years: o.Years = None,
+    exposure: d.Exposure = None,
+    sheet: d.Sheet = None,
+    decimal: d.Decimal = None,
+    sex_codes: d.SexCodes = None,
+    append: d.Append = None,
     models: Annotated[
         list[str] | None,
         Option(
