@@ -29,4 +29,5 @@ class RandomWalk(Dynamics):
         return Regression(times[1:], response, np.broadcast_to(root, response.shape)[..., None])
 
     def advance(self, series: Floats, times: Ints, coefficients: Floats, shocks: Floats) -> Floats:
-        return series[:, -1] + np.cumsum(coefficients[:, 0] + shocks, axis=0)
+        central = series[:, -1] + np.arange(1, len(shocks) + 1)[:, None] * coefficients[:, 0]
+        return central + (np.cumsum(shocks, axis=0) if shocks.any() else shocks)

@@ -6,19 +6,20 @@ the exact score, and one matrix product for the whole block. A scenario that doe
 handed to the safeguarded solver in ``newton``.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.arrays import Bools, Floats
 
 from .information import information
 from .newton import TOLERANCE, Problem, maximise
+from .scores import MovingOffset, Scenarios
 
 _MAX_STEPS = 60
 _FURTHEST_FALL = 3.0
-# Cells evaluated in one pass. About a megabyte of them stays in the processor's cache.
-_CELLS_A_PASS = 110_000
+# Steps that shrink by less than this factor get the secant correction.
+_SLOW = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,79 +31,113 @@ class BlockSolution:
     retried: Bools
 
 
-@dataclass(frozen=True, eq=False)
-class _Changes:
-    """Each scenario's weighted cells less the original's, for the last years of the grid."""
-
-    deaths: Floats
-    at_risk: Floats | None
-
-
 class BlockSolver:
     """Refits of ``problem``, whose maximum is ``theta``, on altered deaths and exposures."""
 
     def __init__(self, problem: Problem, theta: Floats, rank: int) -> None:
         design = problem.design
         self._problem, self._theta = problem, theta
-        parameters = design.unpack(theta)
-        eta = problem.predictor(theta)
-        matrix = information(design, parameters, problem.moments(eta)[1])
-        basis = matrix.identified_basis(rank - design.period_start, design.held)
-        self._inverse = matrix.solve(np.eye(design.size), basis)
-        self._reach = design.largest_effects(parameters)
+        self._parameters = design.unpack(theta)
+        residuals, self._variance = problem.moments(problem.predictor(theta))
+        expected = information(design, self._parameters, self._variance)
+        basis = expected.identified_basis(rank - design.period_start, design.held)
+        observed = information(design, self._parameters, self._variance, residuals)
+        try:
+            self._inverse = observed.solve(np.eye(design.size), basis)
+        except np.linalg.LinAlgError:
+            self._inverse = expected.solve(np.eye(design.size), basis)
+        self._reach = design.largest_effects(self._parameters)
+        if design.is_lee_carter:
+            # A step only has to point the right way: the exact score decides where it ends.
+            # Lee-Carter's matrix is conditioned well enough for single precision to do that.
+            self._inverse, self._reach = (
+                x.astype(np.float32) for x in (self._inverse, self._reach)
+            )
 
-    def solve(self, deaths: Floats, at_risk: Floats | None = None) -> BlockSolution:
+    def solve(
+        self, deaths: Floats, at_risk: Floats | None = None, offset: MovingOffset | None = None
+    ) -> BlockSolution:
         """Refit on weighted cells with axes (scenario, age, year).
 
         Each array covers as many of the last years as it has. Earlier years stay as they were.
         """
         problem = self._problem
-        changes = _Changes(
+        scenarios = Scenarios(
+            problem,
             deaths - problem.deaths[:, -deaths.shape[-1] :],
             None if at_risk is None else at_risk - problem.at_risk[:, -at_risk.shape[-1] :],
+            offset,
         )
         # A scenario that diverges overflows, is never marked converged, and is retried below.
         with np.errstate(all="ignore"):
-            theta, converged = self._chord(changes)
+            theta, converged = self._chord(scenarios)
             converged &= self._stayed_near(theta)
         retried = ~converged
         for scenario in np.flatnonzero(retried).tolist():
-            solution = maximise(self._altered(changes, scenario), self._theta)
+            solution = maximise(scenarios.one(scenario), self._theta)
             converged[scenario] = solution.converged
             theta[scenario] = solution.theta if solution.converged else self._theta
         return BlockSolution(theta, converged, retried)
 
-    def _chord(self, changes: _Changes) -> tuple[Floats, Bools]:
-        count = len(changes.deaths)
-        answer = np.tile(self._theta, (count, 1))
-        converged = np.zeros(count, dtype=bool)
-        active = np.arange(count)
-        theta = np.broadcast_to(self._theta, answer.shape)
-        last: tuple[Floats, Floats, Floats] | None = None
+    def _chord(self, scenarios: Scenarios) -> tuple[Floats, Bools]:
+        scores, active = scenarios.scorer(), np.arange(len(scenarios))
+        # The scenario axis is last in memory, as the compiled loop needs it.
+        theta = np.repeat(self._theta[:, None], len(active), axis=1).T
+        answer, converged = theta.copy(order="F"), np.zeros(len(active), dtype=bool)
+        scale: Floats = np.ones(len(active))
+        if self._problem.design.is_lee_carter and scenarios.last_year_alone:
+            scale = self._first_step(theta, scenarios.deaths[..., 0])
+        last: list[Floats] = []
         for _ in range(_MAX_STEPS):
-            score = self._scores(theta, changes, active)
-            step = score @ self._inverse
-            target = theta + step
-            move = (np.abs(step) * self._reach).max(axis=1)
-            theta = target
-            if last:
+            score = scores(theta, active)
+            step = self._step(score, scale)
+            theta = target = theta + step
+            move = (np.abs(step) * self._reach).max(axis=1).astype(np.float64)
+            if last and 2 * np.count_nonzero(move > _SLOW * last[3]) > len(move):
                 # Anderson's secant correction: take the mix of the last two targets whose score
                 # would be smallest. It removes the slowest direction of the error.
-                last_score, last_step, last_target = last
-                change = score - last_score
-                share = np.vecdot(change, step) / np.vecdot(change, step - last_step)
-                theta = target - share[:, None] * (target - last_target)
+                change = score - last[0]
+                share = np.vecdot(change, step) / np.vecdot(change, step - last[1])
+                theta = target - share[:, None] * (target - last[2])
             done = move < TOLERANCE
-            answer[active[done]] = target[done]
+            answer.T[:, active[done]] = target.T[:, done]
             converged[active[done]] = True
             going = ~done & (move < 1e3)
             if not going.any():
                 break
-            last = (score, step, target)
+            last = [score, step, target, move]
             if not going.all():
-                active, theta = active[going], theta[going]
-                last = (score[going], step[going], target[going])
+                active = active[going]
+                theta, scale, *last = (x.T.compress(going, -1).T for x in (theta, scale, *last))
         return answer, converged
+
+    def _step(self, score: Floats, scale: Floats) -> Floats:
+        """The inverse times each score, with its last row and column times ``scale``."""
+        columns = score.T.astype(self._inverse.dtype, order="C")
+        columns[-1] *= scale
+        step = self._inverse @ columns
+        step[-1] *= scale
+        return step.T
+
+    def _first_step(self, theta: Floats, changes: Floats) -> Floats:
+        """Move Lee-Carter's ``theta`` towards new deaths in the last year, from that year alone.
+
+        Its κ moves most, and with it the information on it. The result is the factor by which its
+        standard error changes. Together these save about a third of the passes over the cells.
+        """
+        beta, variance = self._parameters.beta[1], self._variance[:, -1]
+        second, third = variance @ beta**2, variance @ beta**3
+        linear = changes @ beta / second
+        shift = linear - linear**2 * third / (2 * second)
+        growth = np.exp(beta[:, None] * shift)
+        scale = np.sqrt(second / ((variance * beta**2) @ growth))
+        theta[:, -1] += shift
+        residuals = changes.T - variance[:, None] * (growth - 1)
+        score = np.zeros(theta.shape[::-1])
+        score[: len(beta)], score[len(beta) : 2 * len(beta)] = residuals, residuals * theta[:, -1]
+        score[-1] = beta @ residuals
+        theta += self._step(score.T, scale)
+        return scale
 
     def _stayed_near(self, theta: Floats) -> Bools:
         """Whether no rate fell far. Steps scaled by the original information shrink with the rate,
@@ -113,33 +148,3 @@ class BlockSolver:
             moved = self._problem.predictor(theta[~near]) - self._problem.predictor(self._theta)
             near[~near] = moved.min(axis=(1, 2)) > -_FURTHEST_FALL
         return near
-
-    def _scores(self, theta: Floats, changes: _Changes, active: Ints) -> Floats:
-        problem, design = self._problem, self._problem.design
-        size = max(1, _CELLS_A_PASS // problem.deaths.size)
-        buffer = np.empty((size, *problem.deaths.shape))
-        scores = np.empty(theta.shape)
-        for first in range(0, len(theta), size):
-            rows = slice(first, first + size)
-            parameters = design.unpack(theta[rows])
-            cells = design.predictor(parameters, out=buffer[: len(parameters.beta)])
-            if isinstance(problem.offset, np.ndarray):
-                cells += problem.offset
-            problem.link.rate(cells)
-            if changes.at_risk is None:
-                cells *= problem.at_risk
-            else:
-                years = changes.at_risk.shape[-1]
-                cells[..., :-years] *= problem.at_risk[:, :-years]
-                cells[..., -years:] *= problem.at_risk[:, -years:] + changes.at_risk[active[rows]]
-            np.subtract(problem.deaths, cells, out=cells)
-            cells[..., -changes.deaths.shape[-1] :] += changes.deaths[active[rows]]
-            scores[rows] = design.score(parameters, cells)
-        return scores
-
-    def _altered(self, changes: _Changes, scenario: int) -> Problem:
-        deaths, at_risk = self._problem.deaths.copy(), self._problem.at_risk.copy()
-        for cells, change in ((deaths, changes.deaths), (at_risk, changes.at_risk)):
-            if change is not None:
-                cells[:, -change.shape[-1] :] += change[scenario]
-        return replace(self._problem, deaths=deaths, at_risk=at_risk)

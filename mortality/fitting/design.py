@@ -58,6 +58,12 @@ class Design:
         return len(self.cohorts) > 0
 
     @property
+    def is_lee_carter(self) -> bool:
+        """Whether η is α + β κ and nothing more."""
+        one_term = self.static_age and len(self.loadings) == 1 and self.loadings[0] is None
+        return one_term and not self.has_cohorts
+
+    @property
     def free_cohort_loading(self) -> bool:
         return self.has_cohorts and self.cohort_loading is None
 

@@ -9,6 +9,7 @@ from hmd_loaders.arrays import Floats
 from .block import BlockSolution, BlockSolver
 from .newton import Problem, Solution, maximise
 from .ridge import RidgeDesign, has_ridge
+from .scores import MovingOffset
 from .start import starting_values
 
 _ROUNDS = 16
@@ -67,6 +68,8 @@ class _RidgeBlockSolver(BlockSolver):
         self._ridge = RidgeDesign.of(problem.design)
         super().__init__(replace(problem, design=self._ridge), self._ridge.from_plain(theta), rank)
 
-    def solve(self, deaths: Floats, at_risk: Floats | None = None) -> BlockSolution:
-        solution = super().solve(deaths, at_risk)
+    def solve(
+        self, deaths: Floats, at_risk: Floats | None = None, offset: MovingOffset | None = None
+    ) -> BlockSolution:
+        solution = super().solve(deaths, at_risk, offset)
         return replace(solution, theta=self._ridge.to_plain(solution.theta))

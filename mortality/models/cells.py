@@ -26,6 +26,8 @@ class Cells:
     def weigh(self, values: Floats) -> Floats:
         """Weighted ``values`` (..., sex, age, the last years), with zero in place of missing."""
         weights = self.weights[..., -values.shape[-1] :]
+        if (weights == 1).all():
+            return values
         return np.where(weights > 0, values, 0) * weights
 
     def at_risk(self, deaths: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The generalised age-period-cohort family: one specification, one solver, one block refit."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from hmd_loaders.arrays import Floats, Ints
 from ..fitting.constraints import Constraints
 from ..fitting.design import Design, Parameters
 from ..fitting.links import LINKS, LinkName
+from ..fitting.scores import MovingOffset
 from ..fitting.solvers import block_solver, solve
 from ..parallel import check_whole
 from .cells import Cells
@@ -138,15 +140,19 @@ class BlockRefitter:
         ]
 
     def __call__(self, deaths: Floats, group_deaths: Floats | None) -> Refits:
+        return self.solve(deaths)
+
+    def solve(self, deaths: Floats, offsets: Sequence[MovingOffset] | None = None) -> Refits:
+        """Refit on other deaths (scenario, sex, age, year), and any moving offset of each sex."""
+        weighted = self.cells.weigh(deaths)
         # Initial exposure includes half the deaths, so it changes with them.
         at_risk = self.cells.at_risk(deaths) if self._model.link == "logit" else None
-        return self.solve(deaths, at_risk)
-
-    def solve(self, deaths: Floats, at_risk: Floats | None) -> Refits:
-        """Refit on other deaths, and on other weighted exposures (scenario, sex, age, year)."""
-        weighted = self.cells.weigh(deaths)
         solutions = [
-            solver.solve(weighted[:, sex], None if at_risk is None else at_risk[:, sex])
+            solver.solve(
+                weighted[:, sex],
+                None if at_risk is None else at_risk[:, sex],
+                offsets[sex] if offsets else None,
+            )
             for sex, solver in enumerate(self._solvers)
         ]
         theta = np.stack([solution.theta for solution in solutions], axis=1)

@@ -8,6 +8,7 @@ from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.errors import spans
 
+from ..fitting.scores import MovingOffset
 from .fit import Fit
 from .gapc import BlockRefitter
 from .lee_carter import LeeCarter
@@ -60,7 +61,8 @@ class LiLee(Model):
         assert fit.group is not None
         group, years = fit.group, fit.data.years
         first, second = BlockRefitter(_STAGE, group), BlockRefitter(_STAGE, _deviation(fit))
-        exposures = second.cells.weigh(fit.data.exposures)
+        trend = replace(fit.predictor, terms=fit.predictor.terms[:1])
+        original = trend.values(years) - trend.level[..., None]
 
         def refit(deaths: Floats, group_deaths: Floats | None) -> Refits:
             if group_deaths is None:
@@ -69,13 +71,15 @@ class LiLee(Model):
             common = first(group_deaths, None)
             extended = _extended(_renamed(common.predictor), years)
             (trend,) = extended.terms
-            at_risk = trend.loading[..., None] * trend.index[..., None, np.isin(trend.times, years)]
-            at_risk += extended.level[..., None]
-            np.exp(at_risk, out=at_risk)
-            at_risk *= exposures
-            own = second.solve(deaths, at_risk)
+            index = trend.index[..., np.isin(trend.times, years)]
+            offsets = [
+                MovingOffset(trend.loading[:, sex], index[:, sex], product)
+                for sex, product in enumerate(original)
+            ]
+            own = second.solve(deaths, offsets)
             return Refits(
-                _together(extended, own.predictor),
+                # The second stage has taken over the change in the group's level.
+                _together(replace(extended, level=group.predictor.level), own.predictor),
                 common.converged & own.converged,
                 common.retried | own.retried,
             )

@@ -9,7 +9,9 @@ from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
 from hmd_loaders.errors import spans
 
+from .. import kernels
 from ..closing.closing import OLDEST_AGE, Closing, Tail
+from ..closing.kannisto import Kannisto
 from ..fitting.links import LINKS
 from ..frames import sex_position
 from ..models.predictor import Predictor
@@ -57,16 +59,7 @@ class ProjectedRates(Rates):
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         position = sex_position(self.sexes, sex)
         ages, span = self.predictor.ages, self.closing.span
-        if not ages[0] <= youngest <= OLDEST_AGE:
-            raise InputError(
-                f"There are no rates at age {youngest}: the table has ages {ages[0]}-{OLDEST_AGE}. "
-                "Fit the model from a younger age."
-            )
-        if years.start < self.jump_off_year or years.stop > self.last_year + 1:
-            raise InputError(
-                f"There are no rates for years {spans(years)}: the projection has "
-                f"{self.jump_off_year}-{self.last_year}. Choose years among those."
-            )
+        self._check(years, youngest)
         skipped = min(youngest - ages[0], len(ages) - span)
         fitted = len(ages) - skipped
         force = np.empty((len(years), OLDEST_AGE + 1 - ages[skipped], self.size))
@@ -95,16 +88,71 @@ class ProjectedRates(Rates):
                 eta += loading * index
         eta += level
         if predictor.offset:
-            shape = (len(self.sexes), len(predictor.ages), len(years))
-            offset = predictor.offset(predictor.ages[:, None], np.array(years))
-            offset = np.broadcast_to(offset, shape)[sex, skipped:].T
-            if not np.isfinite(offset).all():
-                raise InputError(f"offset is not finite in all of {spans(years)}. Extend it.")
-            eta += offset[..., None]
+            eta += self._offset(sex, years)[:, skipped:, None]
         force = LINKS[predictor.link].force(eta)
         if self.excess:
             force *= self.excess.factors(years)[sex, :, skipped:, None]
         return force
+
+    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
+        usual = self.predictor.link == "log" and type(self.closing) is Kannisto
+        compiled = usual and steps and kernels.worthwhile(self.size) and alive.shape[2] == self.size
+        if not (compiled and self._carry_compiled(alive, sex, youngest, year, steps)):
+            super().carry(alive, sex, youngest, year, steps)
+
+    def _carry_compiled(
+        self, alive: Floats, sex: str, youngest: int, year: int, steps: range
+    ) -> bool:
+        """False if a rate left the closing's domain, which the plain route then deals with."""
+        from ..kernels.loops import kannisto_survival
+
+        position, years = (
+            sex_position(self.sexes, sex),
+            range(year + steps.start, year + steps.stop),
+        )
+        self._check(years, youngest)
+        ages, terms = self.predictor.ages, self.predictor.terms
+        by_age = kernels.aligned((1 + len(terms), len(ages), self.size))
+        for row, values in zip(by_age, self._parameters(position), strict=True):
+            row[:] = values
+        by_cohort = np.array([term.role == "cohort" for term in terms])
+        indexes = kernels.aligned((len(terms), len(years) + len(ages) * any(by_cohort), self.size))
+        for row, term, cohort in zip(indexes, terms, by_cohort, strict=True):
+            path = self.indexes[term.name]
+            first, stop = years.start - ages[-1] * cohort, years.stop - ages[0] * cohort
+            row[: stop - first] = path.values[position, first - path.first : stop - path.first]
+        shared = np.zeros((len(years), len(ages)))
+        if self.predictor.offset:
+            shared += self._offset(position, years)
+        if self.excess:
+            shared += np.log(self.excess.factors(years)[position])
+        limits = (int(youngest - ages[0]), int(OLDEST_AGE - ages[0]), self.closing.span)
+        return kannisto_survival(
+            alive, steps.start, *limits, by_age[0], by_age[1:], indexes, by_cohort, shared
+        )
+
+    def _check(self, years: range, youngest: int) -> None:
+        ages = self.predictor.ages
+        if not ages[0] <= youngest <= OLDEST_AGE:
+            raise InputError(
+                f"There are no rates at age {youngest}: the table has ages {ages[0]}-{OLDEST_AGE}. "
+                "Fit the model from a younger age."
+            )
+        if years.start < self.jump_off_year or years.stop > self.last_year + 1:
+            raise InputError(
+                f"There are no rates for years {spans(years)}: the projection has "
+                f"{self.jump_off_year}-{self.last_year}. Choose years among those."
+            )
+
+    def _offset(self, sex: int, years: range) -> Floats:
+        """The model's offset, with axes (year, age)."""
+        ages, function = self.predictor.ages, self.predictor.offset
+        assert function is not None
+        offset = function(ages[:, None], np.array(years))
+        offset = np.broadcast_to(offset, (len(self.sexes), len(ages), len(years)))[sex].T
+        if not np.isfinite(offset).all():
+            raise InputError(f"offset is not finite in all of {spans(years)}. Extend it.")
+        return offset
 
     def _close(self, tail: Tail, jump_off: Tail) -> Floats:
         """The older ages' rates. A best estimate outside the closing's domain is refused there.

@@ -9,6 +9,7 @@ import numpy as np
 from hmd_loaders.arrays import Floats
 
 from ..closing.closing import OLDEST_AGE
+from ..kernels import aligned
 
 # Years evaluated at a time: few enough to stay in cache and to skip ages that no life still has.
 _YEARS_A_PASS = 6
@@ -31,24 +32,29 @@ class Rates(ABC):
         """By scenario, the first cell so far that lay outside the closing's domain."""
         return {}
 
-    def survival(self, sex: str, ages: range, year: int) -> Floats:
+    def survival(self, sex: str, ages: range, year: int, out: Floats | None = None) -> Floats:
         """ₖp with axes (k, age, scenario), for lives of exact ``ages`` on 1 January of ``year``.
 
-        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
+        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120. ``out`` is an
+        earlier result for the same ages and number of scenarios, to be overwritten.
         """
         horizon = OLDEST_AGE - ages.start
-        alive = np.zeros((horizon + 1, len(ages), self.size))
+        alive = aligned((horizon + 1, len(ages), self.size)) if out is None else out
         alive[0] = 1
-        for first in range(0, horizon, _YEARS_A_PASS):
-            steps = range(first, min(first + _YEARS_A_PASS, horizon))
-            force = self.force(sex, range(year + first, year + steps.stop), ages.start + first)
+        self.carry(alive, sex, ages.start, year, range(horizon))
+        return alive
+
+    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
+        """Fill ``alive[k + 1]`` from ``alive[k]`` for each k in ``steps``. Internal."""
+        for first in steps[::_YEARS_A_PASS]:
+            part = range(first, min(first + _YEARS_A_PASS, steps.stop))
+            force = self.force(sex, range(year + first, year + part.stop), youngest + first)
             staying = np.exp(np.negative(force, out=force), out=force)
-            for row, k in enumerate(steps):
-                count = min(len(ages), horizon - k)
+            for row, k in enumerate(part):
+                count = min(alive.shape[1], OLDEST_AGE - youngest - k)
                 np.multiply(
                     alive[k, :count], staying[row, row : row + count], out=alive[k + 1, :count]
                 )
-        return alive
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,11 @@ class Spliced(Rates):
     @property
     def beyond_closing(self) -> Mapping[int, str]:
         return {**self.late.beyond_closing, **self.early.beyond_closing}
+
+    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
+        early = max(self.switch - year - steps.start, 0)
+        self.early.carry(alive, sex, youngest, year, steps[:early])
+        self.late.carry(alive, sex, youngest, year, steps[early:])
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))
