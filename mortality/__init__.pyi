@@ -8,6 +8,7 @@ from .closing.coale_kisker import CoaleKisker
 from .closing.gompertz import Gompertz
 from .closing.kannisto import Kannisto
 from .closing.kannisto_parameters import KannistoParameters
+from .cluster import on_cluster
 from .dynamics.arima import ARIMA
 from .dynamics.autoregression import AR1
 from .dynamics.dynamics import Dynamics, Regression
@@ -84,4 +85,5 @@ __all__ = [
     "blocks",
     "compare",
     "diagnose",
+    "on_cluster",
 ]

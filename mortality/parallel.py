@@ -19,6 +19,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
 
 # Changing this changes which random numbers each scenario gets.
 BLOCK_SIZE = 256
@@ -29,6 +30,8 @@ Result = TypeVar("Result")
 # Called with the number of scenarios that have just finished.
 Progress = Callable[[int], None]
 _in_worker = ContextVar("in_worker", default=False)
+# Set by ``on_cluster``: takes a task and its items, and gives the results in order.
+remote_runner: ContextVar[Callable[..., Iterator[Any]] | None] = ContextVar("runner", default=None)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ class Block:
         """The block's own stream for one purpose. Streams for other purposes are independent."""
         key = (self.number, *purpose.encode())
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def normals(self, purpose: str, shape: tuple[int, ...]) -> Floats:
+        """Standard normals with axes (*shape, scenario). A stratified run spreads these evenly."""
+        return self.rng(purpose).standard_normal((*shape, self.size))
 
 
 def check_whole(name: str, value: object, lowest: int, highest: int | None = None) -> None:
@@ -102,6 +109,9 @@ def map_tasks(
     workers = available_cores() if workers is None else workers
     check_whole("workers", workers, 1, 1024)
     with one_blas_thread():
+        if (runner := remote_runner.get()) and not _in_worker.get():
+            yield from runner(task, items)
+            return
         if workers == 1 or _in_worker.get():
             yield from map(task, items)
             return
@@ -117,6 +127,17 @@ def map_tasks(
                 yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def as_worker() -> Iterator[None]:
+    """The conditions under which a task runs, for a thread that is not one of ours."""
+    token = _in_worker.set(True)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _in_worker.reset(token)
 
 
 class _BlasLimit:

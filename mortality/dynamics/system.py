@@ -7,6 +7,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 
+from ..parallel import Block
 from .dynamics import Dynamics
 from .sur import JointEstimate, estimate_jointly
 
@@ -60,16 +61,17 @@ class System:
         """The columns of ``coefficients`` that belong to one series."""
         return coefficients[:, self.estimate.equation == position]
 
-    def draw_coefficients(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw_coefficients(self, block: Block, purpose: str) -> Floats:
         """Joint normal draws (scenario, coefficient), drawn again until every AR part dies out."""
-        estimate = self.estimate
+        estimate, count = self.estimate, block.size
         root = _square_root(estimate.coefficient_covariance)
         draws = np.empty((count, root.shape[-1]))
         centre = np.broadcast_to(estimate.coefficients, draws.shape)
         root = np.broadcast_to(root, (count, *root.shape[1:]))
         pending = np.arange(count)
+        normal = block.normals(purpose, draws.shape[1:]).T[..., None]
+        rng = block.rng(f"{purpose} again")
         for _ in range(_MAX_REDRAWS):
-            normal = rng.standard_normal((len(pending), draws.shape[1], 1))
             draws[pending] = centre[pending] + (root[pending] @ normal)[..., 0]
             stationary = [
                 each.process.stationary(self.own(draws[pending], i))
@@ -78,15 +80,16 @@ class System:
             pending = pending[~np.logical_and.reduce(stationary)]
             if not len(pending):
                 return draws
+            normal = rng.standard_normal((len(pending), draws.shape[1], 1))
         raise InputError(
             "An estimated AR coefficient is so far beyond 1 that no stationary value could be "
             "drawn. Choose other years or other dynamics, or set drift_uncertainty = false."
         )
 
-    def draw_shocks(self, rng: np.random.Generator, count: int, steps: int) -> Floats:
+    def draw_shocks(self, block: Block, purpose: str, steps: int) -> Floats:
         """Shocks (step, series, scenario). More steps leave the earlier ones as they were."""
         root = _square_root(self.estimate.shock_covariance)
-        normal = rng.standard_normal((steps, len(self.series), count))
+        normal = block.normals(purpose, (steps, len(self.series)))
         if len(root) == 1:
             return root[0] @ normal
         return np.einsum("sij,tjs->tis", root, normal)

@@ -107,12 +107,11 @@ class Forecaster:
             count = random.block.size if random else len(coefficients)
             shocks = np.zeros((last_year - end, len(system.series), count))
             if random and random.coefficients:
-                rng = random.block.rng(f"{random.purpose} {kind} coefficients")
-                coefficients = system.draw_coefficients(rng, count)
+                purpose = f"{random.purpose} {kind} coefficients"
+                coefficients = system.draw_coefficients(random.block, purpose)
             if random and random.last_shock_year is not None:
-                rng = random.block.rng(f"{random.purpose} {kind} shocks")
-                steps = random.last_shock_year - end
-                shocks[:steps] = system.draw_shocks(rng, count, steps)
+                purpose, steps = f"{random.purpose} {kind} shocks", random.last_shock_year - end
+                shocks[:steps] = system.draw_shocks(random.block, purpose, steps)
             for each, path in zip(system.series, system.advance(coefficients, shocks), strict=True):
                 futures.setdefault(each.name, []).append(path)
         indexes = {

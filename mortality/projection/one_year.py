@@ -17,6 +17,7 @@ from ..models.refit import ConvergenceError
 from ..parallel import Block, one_blas_thread
 from ..tables.rates import Rates, Spliced
 from .forecaster import Randomness
+from .poisson import poisson_quantiles
 from .projected_rates import ProjectedRates
 
 if TYPE_CHECKING:
@@ -75,10 +76,9 @@ class OneYearAhead:
 
         deaths, group_deaths = self._expected_deaths(simulated)
         if projection.death_noise:
-            rng = block.rng("one year deaths")
-            deaths = rng.poisson(deaths).astype(np.float64)
+            deaths = _drawn(deaths, block, "one year deaths")
             if group_deaths is not None:
-                group_deaths = rng.poisson(group_deaths).astype(np.float64)
+                group_deaths = _drawn(group_deaths, block, "one year group deaths")
         refits = self._expected.refit(
             deaths[..., None], None if group_deaths is None else group_deaths[..., None]
         )
@@ -104,6 +104,11 @@ class OneYearAhead:
             return on(self._exposures, rates), None
         group_rates = replace(rates, predictor=as_block(group.predictor), excess=None)
         return on(self._exposures, rates), on(self._group_exposures, group_rates)
+
+
+def _drawn(expected: Floats, block: Block, purpose: str) -> Floats:
+    normals = np.moveaxis(block.normals(purpose, expected.shape[1:]), -1, 0)
+    return poisson_quantiles(expected, np.ascontiguousarray(normals))
 
 
 def _last_exposures(data: MortalityData) -> Floats:

@@ -66,7 +66,7 @@ def test_explosive_draws_are_drawn_again():
         near.estimate.coefficient_covariance[0, 0, 0] ** 0.5,
     )
     assert stats.norm.sf(1, centre, error) > 0.05
-    draws = near.draw_coefficients(np.random.default_rng(1), 5000)[:, 0]
+    draws = near.draw_coefficients(Block(1, 0, 5000), "draws")[:, 0]
     truncated = stats.truncnorm((-1 - centre) / error, (1 - centre) / error, centre, error)
     assert stats.kstest(draws, truncated.cdf).pvalue > 0.001
 
@@ -105,7 +105,9 @@ def test_arima_paths_have_statsmodels_forecast_variance():
     rng = np.random.default_rng(0)
     series = arima_series(rng, (1, 1, 1))
     ours = system((ARIMA((1, 1, 1)), series, TIMES))
-    (paths,) = ours.advance(ours.estimate.coefficients, ours.draw_shocks(rng, 20_000, 10))
+    (paths,) = ours.advance(
+        ours.estimate.coefficients, ours.draw_shocks(Block(1, 0, 20_000), "draws", 10)
+    )
     expected = Reference(series, order=(1, 1, 1), trend="t").fit().get_forecast(10).var_pred_mean
     np.testing.assert_allclose(paths.var(axis=1), expected * 69 / 68, rtol=0.04)
 
