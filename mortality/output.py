@@ -6,6 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +72,22 @@ def write_outputs(
         ) from error
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Write one file aside, and then move it into place."""
+    aside = path.with_name(f".unfinished-{uuid.uuid4().hex[:8]}")
+    try:
+        aside.write_text(text, encoding="utf-8")
+        _flushed_hash(aside)
+        os.replace(aside, path)
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be written: {error.strerror or error}. Check the folder."
+        ) from error
+    finally:
+        with suppress(OSError):
+            aside.unlink()
 
 
 def csv_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:

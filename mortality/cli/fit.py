@@ -66,6 +66,7 @@ def fit(
                 "parameters.csv": csv_writer((draws or result).to_frame(), data.synthetic),
                 "residuals.csv": csv_writer(checks.residuals(), data.synthetic),
             }
+            files["fit.json"] = result.save
             if plots:
                 files["parameters.png"] = chart_writer((draws or result).plot)
                 files["residuals.png"] = chart_writer(checks.plot)

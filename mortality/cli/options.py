@@ -138,7 +138,21 @@ def projection_settings(given: dict[str, Any]) -> "ProjectionSettings":
 
 
 def fit_from(given: dict[str, Any]) -> "Fit":
-    """Read the data and fit the model that the arguments name."""
+    """Read the data and fit the model that the arguments name, or load a saved fit."""
+    if given["source"].lower().endswith(".json"):
+        return _saved_fit(given)
     settings = model_settings(given)
     model, shock_years = settings.model(), year_list("--shock-years", given["shock_years"])
     return model.fit(data_settings(given).read(Path(), settings), shock_years=shock_years)
+
+
+def _saved_fit(given: dict[str, Any]) -> "Fit":
+    from ..models.fit import Fit
+
+    data, model = data_settings(given), model_settings(given)
+    if data != type(data)(source=data.source) or model != type(model)() or given["shock_years"]:
+        raise InputError(
+            f"{given['source']} is a saved fit, with its own data, model and shock years. "
+            "Leave out the options that choose those."
+        )
+    return Fit.load(given["source"])

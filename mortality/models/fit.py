@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -153,6 +155,23 @@ class Fit:
             for name, by, at, values in named_arrays(self.predictor)
         ]
         return labelled(pd.concat(frames, ignore_index=True), self.data.synthetic)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit with its data as JSON. A failure leaves any earlier file whole."""
+        from ..output import replace_file
+        from ..saved_fit import fit_text
+
+        replace_file(Path(path), fit_text(self))
+
+    @staticmethod
+    def load(path: str | PathLike[str], *, model: "Model | None" = None) -> "Fit":
+        """Read a saved fit. ``model`` is needed if it had functions, or has no entry point."""
+        from ..saved_fit import read_fit
+
+        return read_fit(Path(path), model)
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        return self.summary()
 
     def plot(self) -> "Figure":
         """The parameters."""
