@@ -67,7 +67,7 @@ class Column:
     ``escaped`` says that quotation marks within cells are doubled.
     """
 
-    buffer: bytes
+    buffer: bytes | memoryview
     starts: Positions
     lengths: Positions
     stored: Floats | None = None
@@ -112,11 +112,11 @@ class Column:
             stored = None if stored is None else np.where(present, stored, np.nan)
         return Column(self.buffer, starts, lengths, stored, self.escaped)
 
-    def dealt(self, first: int, rows: int, width: int) -> list["Column"]:
-        """The cells from ``first`` on, dealt row by row into ``width`` columns."""
+    def dealt(self, rows: int, width: int) -> list["Column"]:
+        """The cells, dealt row by row into ``width`` columns."""
 
         def deal(cells: NDArray[Any]) -> NDArray[Any]:
-            by_row = cells[first : first + rows * width].reshape(rows, width)
+            by_row = cells.reshape(rows, width)
             by_column = np.empty((width, rows), dtype=cells.dtype)
             for start in range(0, rows, BLOCK):
                 by_column[:, start : start + BLOCK] = by_row[start : start + BLOCK].T
@@ -181,7 +181,7 @@ class Column:
         return blank if self.stored is None else blank & np.isnan(self.stored)
 
     def _text(self, start: int, end: int) -> str:
-        text = visible(self.buffer[start:end].decode())
+        text = visible(str(self.buffer[start:end], "utf-8"))
         return text.replace('""', '"') if self.escaped else text
 
 

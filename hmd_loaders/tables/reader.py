@@ -175,23 +175,10 @@ def _workbook_table(book: Workbook, sheet: str | None, wanted: Wanted) -> Table:
 def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: str) -> Table:
     """Cut ``rows`` into columns. A row may differ from the header in trailing delimiters alone."""
     width, counts, lines = len(keys), rows.counts, rows.lines
-    firsts = np.cumsum(counts) - counts
-    kept = _filled(rows.cells, firsts, counts)
-    if not kept.any():
-        raise InputError(f"{source.place}: there are no rows below the header. Add them.")
-    if not kept.all():
-        firsts, counts, lines = firsts[kept], counts[kept], lines[kept]
-    named = max(position for position, key in enumerate(keys) if key) + 1
-    ragged = counts < named
-    if counts.max() > width:
-        ragged |= _filled(rows.cells, firsts + width, counts - width)
-    limits.check_limit(source.place, width * len(counts), limits.CELLS, "cells", "Split it")
-    if (counts == width).all() and firsts[-1] - firsts[0] == width * (len(counts) - 1):
-        cut = rows.cells.dealt(int(firsts[0]), len(counts), width)
-    else:
-        cut = [
-            rows.cells.take(firsts + np.minimum(i, counts - 1), i < counts) for i in range(width)
-        ]
+    ragged = np.zeros(len(counts), dtype=bool)
+    cut = rows.cells.dealt(len(counts), width) if (counts == width).all() else []
+    if not cut or cut[0].blank().any():
+        cut, counts, lines, ragged = _cut_unevenly(rows, keys, source.place)
     columns = {}
     for position, (key, column) in enumerate(zip(keys, cut, strict=True)):
         if key or not column.blank().all():
@@ -204,6 +191,20 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
             "Check for a missing value, a stray delimiter or a file that was cut short",
         )
     return table
+
+
+def _cut_unevenly(rows: Rows, keys: list[str], place: str) -> tuple[list[Column], Ints, Ints, Bools]:
+    """The columns of the rows that are not empty; their counts and lines; and which are ragged."""
+    width, firsts = len(keys), np.cumsum(rows.counts) - rows.counts
+    kept = _filled(rows.cells, firsts, rows.counts)
+    if not kept.any():
+        raise InputError(f"{place}: there are no rows below the header. Add them.")
+    firsts, counts, lines = firsts[kept], rows.counts[kept], rows.lines[kept]
+    limits.check_limit(place, width * len(counts), limits.CELLS, "cells", "Split it")
+    named = max(position for position, key in enumerate(keys) if key) + 1
+    ragged = (counts < named) | _filled(rows.cells, firsts + width, counts - width)
+    cut = [rows.cells.take(firsts + np.minimum(i, counts - 1), i < counts) for i in range(width)]
+    return cut, counts, lines, ragged
 
 
 def _filled(cells: Column, firsts: Ints, counts: Ints) -> Bools:

@@ -44,11 +44,15 @@ class Rows:
 def split(text: bytes, delimiter: str, first_line: int, place: str, offset: int = 0) -> Rows:
     """Split UTF-8 ``text`` from ``offset`` on, where the line ``first_line`` starts."""
     limits.check_limit(place, len(text), limits.UNPACKED_BYTES, "bytes as UTF-8", "Split it")
-    ending = b"" if text.endswith(b"\n") and offset < len(text) else b"\n"
-    buffer = b"".join([memoryview(text)[offset:], ending, PADDING])
-    characters = np.frombuffer(buffer, np.uint8)[: -len(PADDING)]
+    # Without its empty last lines, a file usually has rows of one width, which is the quick case.
+    end = len(text) - len(tail := text[-100:]) + len(tail.rstrip(b"\n"))
+    # NumPy asks for large pages, which makes this copy several times quicker than joining bytes.
+    padded = np.concatenate(
+        [np.frombuffer(text, np.uint8)[offset:end], np.frombuffer(b"\n" + PADDING, np.uint8)]
+    )
+    buffer, characters = padded.data, padded[: -len(PADDING)]
     _check_size(characters, delimiter, place)
-    quoted = b'"' in buffer
+    quoted = text.find(b'"', offset) >= 0
     if quoted and (delimiter == SPACES or not _quotes_are_regular(characters, ord(delimiter))):
         return split_plainly(text[offset:], delimiter, first_line, place)
     if delimiter == SPACES:
@@ -123,7 +127,7 @@ def _reader(lines: Sequence[str], delimiter: str) -> "Reader":
     return csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
-def _split_at_spaces(buffer: bytes, characters: NDArray[np.uint8], first_line: int) -> Rows:
+def _split_at_spaces(buffer: memoryview, characters: NDArray[np.uint8], first_line: int) -> Rows:
     is_text = characters > ord(" ")
     is_edge = is_text.copy()
     is_edge[1:] ^= is_text[:-1]
