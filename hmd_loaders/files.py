@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = re.compile(r"[\udc80-\udcff]+")
 _PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"%PDF-")
 
 
@@ -106,10 +108,10 @@ def to_utf8(raw: bytes, place: str, encoding: str | None = None) -> tuple[bytes,
                 f"{place}: the text is damaged, or is not {stated}. Save it again as UTF-8."
             ) from None
     elif not raw.isascii() and not _is_utf8(raw):
-        raw = raw.decode("cp1252", errors="backslashreplace").encode()
+        raw, what = _from_windows(raw)
         notes = (
-            f"{place} is not UTF-8, and was read as Windows-1252. "
-            "If its names look wrong, save it as UTF-8.",
+            f"{place} {what} read as Windows-1252. "
+            "If its names look wrong, state its encoding or save it as UTF-8.",
         )
     if b"\0" in raw:
         raise InputError(not_text)
@@ -131,6 +133,22 @@ def marked_encoding(raw: bytes) -> str | None:
         if half.count(0) > 0.8 * len(half) > 0:
             return encoding
     return None
+
+
+def _from_windows(raw: bytes) -> tuple[bytes, str]:
+    """Text that is not UTF-8 as UTF-8, and the words for how much of it was not."""
+
+    def decoded(part: bytes) -> str:
+        return part.decode("cp1252", errors="backslashreplace")
+
+    text = raw.decode(errors="surrogateescape")
+    stray = len(raw) - len(text.encode(errors="ignore"))
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    if sound < stray:
+        return decoded(raw).encode(), "is not UTF-8, and was"
+    # Rows added in another program leave a few stray bytes in a file that is UTF-8.
+    text = _STRAY.sub(lambda run: decoded(run[0].encode(errors="surrogateescape")), text)
+    return text.encode(), "is partly not UTF-8, and those parts were"
 
 
 def _is_utf8(raw: bytes) -> bool:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 Item: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Sources: TypeAlias = "Item | Sequence[Item] | Mapping[str, Item]"
 
-_USEFUL = {DEATHS, EXPOSURES, RATES, POPULATION}
 
 
 @dataclass(frozen=True)
@@ -82,6 +81,8 @@ class Catalogue:
 
     def choose(self, country: str | None, sexes: tuple[str, ...], named: bool = False) -> Choice:
         """``named`` demands tables that say whose they are, as the members of a group must."""
+        if country is not None and not population_key(country):
+            raise InputError(f"country has {country!r} for a code. Give one such as NLD.")
         seen: list[Contents] = []
         for level in self._deeper():
             seen += [each for each in level if each.recognised or each.standard_name]
@@ -107,12 +108,12 @@ class Catalogue:
     def _attempt(
         self, seen: list[Contents], country: str | None, sexes: tuple[str, ...], nameless: bool
     ) -> Choice | None:
-        usable = [c for c in seen if not c.unsuitable and _USEFUL.intersection(c.quantities)]
-        key, own = self._population(usable, country)
-        # A table that names no population can only be for the one that all the others are for.
-        if nameless and all(contents in own or not contents.keys for contents in seen):
-            own = usable
         for pair in PAIRS:
+            usable = [c for c in seen if not c.unsuitable and {*pair} & {*c.quantities}]
+            key, own = self._population(usable, country)
+            # A table that names no population can only be for the one that all others are for.
+            if nameless and all(c.is_for(key) or not c.keys for c in seen):
+                own = usable
             for read in (sexes, SEXES) if sexes == ("total",) else (sexes,):
                 found = {(q, sex): offers(own, q, sex, sexes) for q in pair for sex in read}
                 if all(found.values()):

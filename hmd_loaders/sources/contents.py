@@ -117,7 +117,8 @@ class Contents:
         table = self.part.table(self.wanted)
         if not self.recognised:
             raise InputError(
-                f"{self.place}: the header lies too far down. Shorten the text above it."
+                f"{self.place} is a file of raw input, or has its header too far down. Use "
+                "HMD's 1x1 files, or shorten the text above the header."
             )
         if self.clashes:
             raise InputError(f"{self.place}: {self.clashes[0]}. Keep one of them.")
@@ -251,11 +252,14 @@ def _layout(part: Part) -> tuple[Wanted, Head | None]:
     found = []
     for wanted in (LONG, YEARS_ACROSS, AGES_ACROSS):
         head = part.head(wanted)
+        # HMD's InputDB holds raw counts over uneven intervals, beside the series made from them.
+        if head and "ageinterval" in head.keys:
+            break
         if head and wanted.met_by(head.keys):
             ages = sum(bool(AGE_HEADING.fullmatch(key)) for key in head.keys)
             if wanted is not AGES_ACROSS or ages > 1:
                 found.append((wanted, head))
-            if head.keys[-3:] == ["female", "male", "total"]:
+            if head.keys[-3:] in (["female", "male", "total"], ["life_years", "tx", "ex"]):
                 break
     return max(found, key=lambda each: len(each[1].title)) if found else (LONG, None)
 

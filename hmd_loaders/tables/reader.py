@@ -20,6 +20,8 @@ from .workbook import Workbook, is_workbook
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _HEAD_BYTES = 2**18
+# A header has a letter, or else the empty corner of a wide table.
+_MAY_BE_HEADER = re.compile(r'[^\W\d]|^ *[,;\t|"]')
 _WEB_PAGE = re.compile(rb"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|!--|html|head|body|meta)", re.I)
 
 
@@ -104,7 +106,7 @@ def text_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
     """
     best, best_score = None, (0, False, False)
     for start, line in enumerate(lines[:HEADER_WITHIN]):
-        if not line.strip():
+        if not _MAY_BE_HEADER.search(line):
             continue
         for delimiter in [*(d for d in _DELIMITERS if d in line.strip(" ")), NO_DELIMITER]:
             headings, taken = first_row(lines[start : start + 1 + 5 * ('"' in line)], delimiter)

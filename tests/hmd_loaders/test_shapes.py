@@ -75,6 +75,20 @@ def test_each_layout_as_a_folder_and_as_a_zip(tmp_path, layout, packed):
         read_hmd(source, "NLD", group=["NLD", "Netherlands"])
 
 
+def test_the_other_files_of_a_countrys_zip_are_passed_over(tmp_path):
+    files = {f"STATS/{name}": text for name, text in NLD.items()} | {
+        "STATS/Mx_1x1.txt": RATES,
+        "STATS/Deaths_5x1.txt": D.replace("1x1", "5x1"),
+        "STATS/cExposures_1x1.txt": E.replace("period", "cohort"),
+        "STATS/Births.txt": "Netherlands, Births (1-year)\n\nYear Female Male Total\n2000 1 1 2\n",
+        "InputDB/NLDdeath.txt": "PopName,Year,Sex,Age,AgeInterval,Deaths\nNLD,2000,m,TOT,.,9\n",
+    }
+    assert_same(data := read_hmd(zipped(tmp_path / "NLD.zip", files), "NLD"))
+    assert data.warnings == ()
+    with pytest.raises(InputError, match="country has '' for a code"):
+        read_hmd(tmp_path, "NLD+")
+
+
 def test_deaths_and_exposures_in_a_zip_each(tmp_path):
     paths = [zipped(tmp_path / f"{i}.zip", {name: NLD[name]}) for i, name in enumerate(NLD)]
     assert_same(read_hmd(paths, "NLD"))

@@ -191,6 +191,13 @@ def test_a_stated_code_page(tmp_path):
     assert "Windows-1252" in read_table(tmp_path / "t.csv", ["x"]).warnings[0]
 
 
+def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_alone(tmp_path):
+    (tmp_path / "t.csv").write_bytes("x\nBörô\n".encode() + "Guë\n".encode("cp1252"))
+    table = read_table(tmp_path / "t.csv", ["x"])
+    assert table.columns["x"] == ["Börô", "Guë"]
+    assert "partly not UTF-8" in table.warnings[0]
+
+
 def test_a_frame_keeps_its_numbers_dates_and_index():
     frame = pd.DataFrame(
         {"Age": [60, 61], "x": [1.234, None], "born": pd.to_datetime(["1960-02-01", None])}
