@@ -15,14 +15,12 @@ from .countries import population_key
 from .inference import infer_quantity
 from .lack import explain_lack
 from .parts import FramePart, Part, file_parts, folder_parts
-from .titles import DEATHS, EXPOSURES, POPULATION, RATES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Item: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Sources: TypeAlias = "Item | Sequence[Item] | Mapping[str, Item]"
-
 
 
 @dataclass(frozen=True)

@@ -195,7 +195,9 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
     return table
 
 
-def _cut_unevenly(rows: Rows, keys: list[str], place: str) -> tuple[list[Column], Ints, Ints, Bools]:
+def _cut_unevenly(
+    rows: Rows, keys: list[str], place: str
+) -> tuple[list[Column], Ints, Ints, Bools]:
     """The columns of the rows that are not empty; their counts and lines; and which are ragged."""
     width, firsts = len(keys), np.cumsum(rows.counts) - rows.counts
     kept = _filled(rows.cells, firsts, rows.counts)
