@@ -16,6 +16,7 @@ from hmd_loaders.tables import Table, frame_table, read_table
 from mortality import Block, Projection
 from mortality.closing.closing import OLDEST_AGE
 
+from ..columns import quantities, shares
 from ..valuation.segments import band_labels
 from .shocks import On, check_on
 
@@ -85,7 +86,7 @@ class Experience:
         """
         table = _table(source, ["age", "factor"], options)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
-        values = table.numbers("factor", percent=True)
+        values = shares(table, "factor")
         table.reject((values < _LOWEST) | (values > _HIGHEST), "factor", _RANGE)
         sexes = table.sexes("sex", sex_codes) if "sex" in table.cells else None
         table.check()
@@ -122,9 +123,7 @@ class Experience:
         sexes = table.sexes("sex", sex_codes)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
         years = table.whole_numbers("year", 1500, basis.valued_from - 1)
-        deaths, exposure = table.numbers("deaths"), table.numbers("exposure")
-        table.reject(deaths < 0, "deaths", "is negative. Correct it")
-        table.reject(exposure < 0, "exposure", "is negative. Correct it")
+        deaths, exposure = quantities(table, "deaths"), quantities(table, "exposure")
         table.reject((deaths > 0) & (exposure == 0), "exposure", "has deaths. Correct it")
         table.check()
         if deaths.sum() > exposure.sum():

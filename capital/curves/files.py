@@ -15,6 +15,7 @@ from hmd_loaders.tables import Workbook, read_table
 from hmd_loaders.tables.header import column_key
 from hmd_loaders.tables.workbook import is_workbook
 
+from ..columns import shares
 from .curve import Origin
 from .spot import HIGHEST_SPOT, LOWEST_SPOT, SpotCurve
 
@@ -123,7 +124,7 @@ def read_spot_rates(
     table = read_table(
         path, ["maturity", key], aliases=aliases, sheet=sheet, decimal=decimal, encoding=encoding
     )
-    maturities, rates = table.numbers("maturity"), table.numbers(key, percent=True)
+    maturities, rates = table.numbers("maturity"), shares(table, key)
     _, place, times = np.unique(maturities, return_inverse=True, return_counts=True)
     table.reject(times[place] > 1, "maturity", "is given more than once. Keep one row")
     table.reject(

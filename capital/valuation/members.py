@@ -15,6 +15,7 @@ from mortality.closing.closing import OLDEST_AGE
 from mortality.plugins import list_plugins, load_plugin
 from mortality.tables.life_functions import HIGHEST_RATE, LOWEST_RATE
 
+from ..columns import quantities, shares
 from ..products.product import Product, Terms
 
 REQUIRED = ("sex", ("age", "date_of_birth"), "amount")
@@ -80,8 +81,8 @@ class MemberReader:
         notes = table.warnings + self._unused_columns(own)
         funds = self._labels("fund", DEFAULT_FUND)
         table.reject(funds.where(lambda name: not name), "fund", "needs a name. Fill it in")
-        counts = self._money("count") if "count" in table.cells else np.ones(len(table))
-        amount = self._money("amount")
+        counts = quantities(table, "count") if "count" in table.cells else np.ones(len(table))
+        amount = quantities(table, "amount")
 
         terms = {"sex": self._sexes(table, "sex"), "age": self._ages("")}
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
@@ -110,7 +111,7 @@ class MemberReader:
                 terms[key] = labels.spread([float(words.get(t, np.nan)) for t in labels.values])
         for key in ("premium", "partner_amount"):
             if key in table.cells:
-                terms[key] = self._money(key, _EMPTY)
+                terms[key] = quantities(table, key, _EMPTY)
         terms |= {
             key: table.numbers(key, _EMPTY, percent=True) for key in own if key in table.cells
         }
@@ -230,14 +231,8 @@ class MemberReader:
         self.table.reject(bad, column, f"is not a whole number from 0 to {OLDEST_AGE}. Correct it")
         return values
 
-    def _money(self, column: str, missing: tuple[str, ...] = ()) -> Floats:
-        values = self.table.numbers(column, missing)
-        self.table.reject(values < 0, column, "is negative. Correct it")
-        self.table.reject(values > 1e15, column, "is too large to be meant. Correct it")
-        return values
-
     def _share(self, column: str, lowest: float, highest: float, example: str) -> Floats:
-        values = self.table.numbers(column, _EMPTY, percent=True)
+        values = shares(self.table, column, _EMPTY)
         cause = f"is not from {lowest} to {highest}. Write it like {example}"
         self.table.reject((values < lowest) | (values > highest), column, cause)
         return values

@@ -184,20 +184,40 @@ class Portfolio:
         ``values`` are for unit amounts. They and the result have axes (amount, point, case).
         """
         amounts = batch.amounts[..., None]
-        up, down = (((sign * values > 0) & (amounts > 0)).any(axis=0) for sign in (1, -1))
-        exposed, mixed = amounts * (up & ~down), np.asarray(up & down)
-        if mixed.any():
-            # Here the sign depends on each policy's ratio of premium to benefit.
-            place = np.full(len(self), -1)
-            place[batch.points[mixed.any(axis=1)]] = np.flatnonzero(mixed.any(axis=1))
-            rows = np.flatnonzero(place[self._policies.point] >= 0)
-            own = place[self._policies.point[rows]]
-            totals = self._policies.amounts[:, rows] * self._policies.counts[rows]
-            for case in np.flatnonzero(mixed.any(axis=0)):
-                positive = (totals * values[:, :, case][:, own]).sum(axis=0) > 0
-                sums = [np.bincount(own, each * positive, len(mixed)) for each in totals]
-                exposed[..., case] = np.where(mixed[:, case], sums, exposed[..., case])
+        # Where one amount gains and another loses, the sign depends on each policy's ratios.
+        gains, loses = (((sign * values > 0) & (amounts > 0)).any(axis=0) for sign in (1, -1))
+        mixed = np.asarray(gains & loses)
+        if not mixed.any():
+            return amounts * gains
+        bounds = self._mixes[:, :, batch.points, None] * values
+        gains &= bounds.max(axis=0).sum(axis=0) > 0
+        mixed &= gains & (bounds.min(axis=0).sum(axis=0) <= 0)
+        exposed, policies = amounts * gains, self._policies
+        place = np.full(len(self), -1)
+        place[batch.points[mixed.any(axis=1)]] = np.flatnonzero(mixed.any(axis=1))
+        rows = np.flatnonzero(place[policies.point] >= 0)
+        point, totals = (
+            place[policies.point[rows]],
+            policies.amounts[:, rows] * policies.counts[rows],
+        )
+        for case in np.flatnonzero(mixed.any(axis=0)):
+            open_rows = np.flatnonzero(mixed[:, case].take(point))
+            own, each = point[open_rows], totals.take(open_rows, axis=1)
+            each *= (each * values[..., case].take(own, axis=1)).sum(axis=0) > 0
+            sums = np.array([np.bincount(own, amount, len(mixed)) for amount in each])
+            exposed[:, mixed[:, case], case] = sums[:, mixed[:, case]]
         return exposed
+
+    @cached_property
+    def _mixes(self) -> Floats:
+        """The least and the most of a policy's amounts that each amount is: (2, amount, point)."""
+        policies = self._policies
+        mix = policies.amounts / np.maximum(policies.amounts.sum(axis=0), np.finfo(float).tiny)
+        extremes = np.array([np.ones((len(mix), len(self))), np.zeros((len(mix), len(self)))])
+        for least, most, share in zip(*extremes, mix, strict=True):
+            np.minimum.at(least, policies.point, share)
+            np.maximum.at(most, policies.point, share)
+        return extremes
 
     def _batches(self, years: int) -> Iterator[Contracts]:
         lives = np.array(

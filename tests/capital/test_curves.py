@@ -160,3 +160,9 @@ def test_eiopas_own_calibration_gives_its_curve(shared):
     assert np.abs(curve.spot_rates(YEARS) - published.rates).max() < 0.0501e-4
     unrounded = SpotCurve(maturities, curve.spot_rates(maturities))
     assert SmithWilson.fit(unrounded, published.ufr).alpha == pytest.approx(curve.alpha, abs=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["2,868%", "2.868%", "0,02868"])
+def test_a_rate_with_three_decimals_is_no_thousand(tmp_path, rate):
+    (tmp_path / "spot.csv").write_text(f"maturity;rate\n1;{rate}\n")
+    assert read_spot_rates(tmp_path / "spot.csv").rates == pytest.approx([0.02868])

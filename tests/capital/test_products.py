@@ -247,3 +247,19 @@ def test_another_partys_product_is_listed_and_valued(projection, monkeypatch, tm
     q = cohort_tables(projection)("male", 50)
     found = standard_formula(projection, Portfolio.read(tmp_path / "book.csv"), 0.0).bel
     assert found == pytest.approx(q[0] + 0.75 * (1 - q[0]) * q[1])
+
+
+def test_a_member_file_is_read_with_the_options_that_settle_its_doubts(tmp_path):
+    path = tmp_path / "members.csv"
+    path.write_text("sex;dob;amount;indexation;partner_share\n1;01/08/1960;18.000;1.5%;0\n")
+    options = {"valuation_year": 2025, "sex_codes": {"1": "female"}, "date_order": "dmy"}
+    with pytest.raises(
+        InputError, match=r"amount '18\.000' could have a decimal mark or a thousands"
+    ):
+        Portfolio.read(path, **options)
+    path.write_text("sex;dob;amount;indexation\n1;01/08/1960;18.000;1,5%\n")
+    (point,) = Portfolio.read(path, **options).to_frame().itertuples()
+    assert (point.sex, point.age, point.amount, point.indexation) == ("female", 64, 18_000, 0.015)
+    columns = {"sex": ["m"], "age": 60, "amount": 18.125}
+    pd.DataFrame(columns).to_excel(tmp_path / "members.xlsx", sheet_name="Book", index=False)
+    assert Portfolio.read(tmp_path / "members.xlsx", sheet="Book").to_frame()["amount"][0] == 18.125
