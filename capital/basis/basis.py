@@ -10,6 +10,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES, check_sexes
+from hmd_loaders.errors import warn
 from hmd_loaders.files import Source
 from mortality import Block, Projection, Rates, Tail
 from mortality.closing.closing import OLDEST_AGE
@@ -20,7 +21,7 @@ from mortality.tables.rates import Spliced
 
 from .experience import Experience
 from .published import PublishedTable
-from .shocks import scaled_force
+from .rates import ExperiencedRates, RescaledRates, TableRates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +45,7 @@ class Basis:
     def __post_init__(self) -> None:
         if self.tables:
             check_sexes(list(self.tables))
+            warn(message for table in self.tables.values() for message in table.warnings)
         if self.projection:
             if self.valuation_year not in (None, self.projection.valued_from):
                 raise InputError(
@@ -94,10 +96,10 @@ class Basis:
 
     def best_estimate(self) -> Rates:
         """The central rates, as a block of one scenario."""
-        base = _Tables(self.tables) if self.tables else self._model().best_estimate()
+        base = TableRates(self.tables) if self.tables else self._model().best_estimate()
         if self.experience is None:
             return base
-        return _Experienced(base, self.experience.factors[..., None], self.experience.on)
+        return ExperiencedRates(base, self.experience.factors[..., None], self.experience.on)
 
     def paths(self, block: Block) -> Rates:
         """A block of simulated futures."""
@@ -105,7 +107,7 @@ class Basis:
         if self.experience is None:
             return self._relative(rates)
         factors = self.experience.drawn(block, "paths")
-        return _Experienced(self._relative(rates), factors, self.experience.on)
+        return ExperiencedRates(self._relative(rates), factors, self.experience.on)
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its new best estimate."""
@@ -114,7 +116,7 @@ class Basis:
         rates = self._relative(year.rates)
         if self.experience:
             true, revised = self.experience.one_year(block, model.death_noise)
-            early, late = (_Experienced(rates, f, self.experience.on) for f in (true, revised))
+            early, late = (ExperiencedRates(rates, f, self.experience.on) for f in (true, revised))
             rates = Spliced(early, late, self.valued_from + 1)
         return replace(year, rates=rates)
 
@@ -194,7 +196,7 @@ class Basis:
         return self.projection
 
     def _relative(self, rates: Rates) -> Rates:
-        return _Rescaled(rates, self._ratios, self.valued_from) if self.tables else rates
+        return RescaledRates(rates, self._ratios, self.valued_from) if self.tables else rates
 
     @cached_property
     def _ratios(self) -> dict[str, Floats]:
@@ -220,51 +222,3 @@ class Basis:
 def as_basis(basis: Basis | Projection) -> Basis:
     """A projection stands for itself."""
     return basis if isinstance(basis, Basis) else Basis(basis)
-
-
-@dataclass(frozen=True, eq=False)
-class _Tables(Rates):
-    tables: Mapping[str, PublishedTable]
-
-    @property
-    def size(self) -> int:
-        return 1
-
-    def force(self, sex: str, years: range, youngest: int) -> Floats:
-        sex_position(list(self.tables), sex)
-        return self.tables[sex].force(years, youngest)[..., None]
-
-
-@dataclass(frozen=True, eq=False)
-class _Rescaled(Rates):
-    base: Rates
-    ratios: Mapping[str, Floats]
-    first_year: int
-
-    @property
-    def size(self) -> int:
-        return self.base.size
-
-    def force(self, sex: str, years: range, youngest: int) -> Floats:
-        force, rows = self.base.force(sex, years, youngest), np.array(years) - self.first_year
-        if rows.min() < 0:
-            raise InputError(f"A table's scenarios start in {self.first_year}. Choose later years.")
-        force *= self.ratios[sex][rows, -force.shape[1] :, None]
-        return force
-
-
-@dataclass(frozen=True, eq=False)
-class _Experienced(Rates):
-    """``factors`` have axes (sex, age, scenario)."""
-
-    base: Rates
-    factors: Floats
-    on: str
-
-    @property
-    def size(self) -> int:
-        return self.base.size
-
-    def force(self, sex: str, years: range, youngest: int) -> Floats:
-        factors = self.factors[SEXES.index(sex), youngest:]
-        return scaled_force(self.base.force(sex, years, youngest), factors, self.on)

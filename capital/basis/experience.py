@@ -11,6 +11,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES, check_sexes
+from hmd_loaders.errors import warn
 from hmd_loaders.files import Source
 from hmd_loaders.tables import Table, frame_table, read_table
 from mortality import Block, Projection
@@ -98,6 +99,7 @@ class Experience:
             table.check()
             for age, value in sorted(zip(ages[own], values[own], strict=True)):
                 factors[code, age:] = value
+        warn(table.warnings)
         return cls(factors, on, sources=(table.source,), warnings=table.warnings)
 
     @classmethod
@@ -152,6 +154,7 @@ class Experience:
         evidence = _Evidence(totals[0], totals[1], totals[2], band_of_age, labels)
         notes = table.warnings + _check_evidence(evidence, table.source.place)
         factors = (evidence.deaths / evidence.expected)[:, band_of_age]
+        warn(notes)
         return cls(factors, "mu", uncertain, (table.source,), notes, evidence)
 
     @property

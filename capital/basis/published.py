@@ -62,6 +62,8 @@ class PublishedTable:
         if kind not in (None, "q", "lx"):
             raise InputError(f"kind is {kind!r}. Use 'q' or 'lx'.")
         if is_xtbml(Path(path)):
+            if column or age_column or sheet:
+                raise InputError(f"{path} is XTbML, and has no columns or sheets. Leave them out.")
             grid = read_xtbml(Path(path), ultimate=ultimate)
         else:
             grid = read_grid(

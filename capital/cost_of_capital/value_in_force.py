@@ -165,7 +165,9 @@ def value_in_force(
         priced = Valuation(pricing, portfolio, discount)
         if priced.basis.valued_from != valuation.basis.valued_from:
             raise InputError("The pricing basis has another valuation year. Give both the same.")
-        pricing_q = priced.q
+        # Two routes to one table differ in the last digit, which is no profit and no loss.
+        same = np.allclose(priced.q, valuation.q, rtol=1e-12, atol=0)
+        pricing_q = valuation.q if same else priced.q
     elif isinstance(pricing, Real) and 0.1 <= pricing <= 10:
         pricing_q = scaled_q(valuation.q, 1 / pricing)
     else:

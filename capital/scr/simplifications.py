@@ -64,7 +64,8 @@ class SimplifiedMortality:
 class SimplifiedLongevity:
     """Article 92, over the policies that the longevity shock harms.
 
-    ``sums`` (kind, segment) are their amounts, the same times next year's q, and their BEL.
+    ``sums`` (kind, segment) are their amounts, the same times next year's q, and their BEL. A
+    partner's pension counts with the partner's q.
     ``benefits`` has axes (segment, month).
     """
 
@@ -79,9 +80,10 @@ class SimplifiedLongevity:
         for batch, amounts, _ in harmed(valuation, shock):
             staying = batch.staying(valuation.q)
             flows = batch.flows(survival(staying), amounts)
-            insured = np.where(amounts[0] > 0, amounts[0], amounts[2])
+            insured = amounts[[0, 2]]
+            q = 1 - staying[[0, 2 if batch.joint else 0], :, 0]
             bel = np.subtract(*batch.discounted(flows, valuation.curve)).sum(axis=1)
-            parts = (insured, insured * (1 - staying[0, :, 0]), bel)
+            parts = (insured.sum(axis=0), (insured * q).sum(axis=0), bel)
             for total, values in zip(sums, parts, strict=True):
                 total += valuation.by_segment(values, batch.points)
             benefits += valuation.dated(batch, flows)[:2].sum(axis=0)

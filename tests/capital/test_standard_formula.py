@@ -144,3 +144,16 @@ def test_unsound_options_are_refused(projection):
         RiskMarginRules(6)
     with pytest.raises(InputError, match="Did you mean 'expense'"):
         standard_formula(projection, book, 0.02, given={"expenses": 1})
+
+
+def test_article_92_weighs_a_partners_pension_with_the_partners_q(projection):
+    couple = {
+        "age": 80,
+        "amount": 3,
+        "partner_sex": "female",
+        "partner_age": 60,
+        "partner_amount": 1,
+    }
+    found = standard_formula(projection, portfolio_of(couple), 0.02).simplified()["longevity"]
+    q_of = cohort_tables(projection)
+    assert found["q"] == pytest.approx(0.75 * q_of("male", 80)[0] + 0.25 * q_of("female", 60)[0])

@@ -117,6 +117,8 @@ def test_the_cohorts_run_off_rebuilds_its_value_in_force(tmp_path, starter):
     assert earnings @ (1 + rate) ** -(years["time"] + 1) == pytest.approx(
         results["total_cash_flow"] - 0.3
     )
+    assert run(*study, ("factor = 1.2", "factor = 1")).exit_code == 0
+    assert read_results(tmp_path / "out")["total_cash_flow"] == 0
     assert_refused(run(*study, ('sex = "male"', "")), "sex is missing")
     assert_refused(run(*study, ("age = 65", "age = 40")), "aged 40", "first age, 50")
     assert_refused(run(*study, ("[discount]", "[swap]\n[discount]")), "also needs a model")

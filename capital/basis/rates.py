@@ -1,0 +1,67 @@
+"""Published tables and experience factors as blocks of rates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from hmd_loaders.data import SEXES
+from mortality import Rates
+from mortality.frames import sex_position
+
+from .published import PublishedTable
+from .shocks import scaled_force
+
+
+@dataclass(frozen=True, eq=False)
+class TableRates(Rates):
+    """Each sex's table, as a block of one scenario."""
+
+    tables: Mapping[str, PublishedTable]
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    def force(self, sex: str, years: range, youngest: int) -> Floats:
+        sex_position(list(self.tables), sex)
+        return self.tables[sex].force(years, youngest)[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class RescaledRates(Rates):
+    """``base`` times each sex's ``ratios`` (year, age up to 120), which start in ``first_year``."""
+
+    base: Rates
+    ratios: Mapping[str, Floats]
+    first_year: int
+
+    @property
+    def size(self) -> int:
+        return self.base.size
+
+    def force(self, sex: str, years: range, youngest: int) -> Floats:
+        force, rows = self.base.force(sex, years, youngest), np.array(years) - self.first_year
+        if rows.min() < 0:
+            raise InputError(f"A table's scenarios start in {self.first_year}. Choose later years.")
+        force *= self.ratios[sex][rows, -force.shape[1] :, None]
+        return force
+
+
+@dataclass(frozen=True, eq=False)
+class ExperiencedRates(Rates):
+    """``factors`` have axes (sex, age, scenario)."""
+
+    base: Rates
+    factors: Floats
+    on: str
+
+    @property
+    def size(self) -> int:
+        return self.base.size
+
+    def force(self, sex: str, years: range, youngest: int) -> Floats:
+        factors = self.factors[SEXES.index(sex), youngest:]
+        return scaled_force(self.base.force(sex, years, youngest), factors, self.on)
