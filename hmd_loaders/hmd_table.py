@@ -10,8 +10,9 @@ import numpy as np
 from .errors import InputError, spans
 from .files import Source
 from .sources.axes import read_axis
-from .sources.contents import LONG, Contents, Options
+from .sources.contents import Contents, Options
 from .sources.inference import infer_quantity
+from .sources.layouts import LONG
 from .sources.parts import file_parts
 from .sources.series import MISSING
 from .sources.titles import LIFE_TABLE

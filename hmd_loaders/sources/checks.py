@@ -10,7 +10,7 @@ from ..errors import InputError, spans
 from .catalogue import Choice
 from .countries import NAMES, population_key
 from .series import Series
-from .titles import DEATHS, POPULATION
+from .titles import DEATHS, EXPOSURES, POPULATION
 
 # Deaths at ages 50-90 against a Gompertz law with μ(70) = 2.6%. HMD's populations lie well inside
 # the first factor in every year. Past the second, a unit or a column is wrong.
@@ -39,9 +39,10 @@ def check_origin(choice: Choice, asked: tuple[str, ...]) -> list[str]:
         notes.append(f"{', and '.join(dates)}. Download both on the same day.")
     for (quantity, sex), contents in choice.tables.items():
         if contents.hmd_shaped and contents.evidence in ("name", "values"):
+            kind = f"{contents.exposure_kind('')} " if quantity == EXPOSURES else ""
             notes.append(
                 f"{contents.place} has no title. By its {contents.evidence}, it is taken to hold "
-                f"{quantity} by calendar year."
+                f"{kind}{quantity} by calendar year."
             )
         if sex not in contents.sexes(quantity):
             notes.append(f"{contents.place} names no sex, and is taken as {asked[0]}.")

@@ -6,19 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..errors import InputError
-from ..tables.header import Wanted
-from ..tables.sexes import SEX_OF
 from ..tables.table import Table
 from . import titles
 from .countries import NAMES, population_key
+from .layouts import JANUARY, LONG, find_layout, heading_meaning
 from .parts import Head, Part
 from .titles import DEATHS, EXPOSURES, LIFE_TABLE, POPULATION, PROBABILITIES, RATES, Title
-
-# HMD's life tables tell lx from Lx by the capital alone.
-_ALIASES = {"Lx": "life_years", "popname": "country", "pop_name": "country", "land": "country"}
-LONG = Wanted(["year", "age"], _ALIASES)
-YEARS_ACROSS = Wanted(["age"], _ALIASES, wide=True)
-AGES_ACROSS = Wanted(["year"], _ALIASES)
 
 # From the most exact to the least.
 PAIRS = (
@@ -29,10 +22,7 @@ PAIRS = (
     (RATES, POPULATION),
 )
 
-AGE_HEADING = re.compile(r"x?(\d{1,3})(\+?)")
 _HMD_NAME = re.compile(r"(?:.+[._ -])?(?:deaths|exposures)_1x1\.txt", re.IGNORECASE)
-_FILLERS = {"number", "of", "no", "n", "to", "at", "risk", "count", "mortality", "size", "value"}
-_JANUARY = {"january", "jan"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +42,7 @@ class Contents:
 
     def __init__(self, part: Part, options: Options) -> None:
         self.part, self.options = part, options
-        self.wanted, head = _layout(part)
+        self.wanted, head = find_layout(part)
         self.recognised = head is not None
         self.head = head or Head("", [], "")
         self.title: Title | None = titles.parse_title(self.head.title)
@@ -163,7 +153,7 @@ class Contents:
                 f"{self.place} does not say whether its rates are central rates m or probabilities "
                 "q. If they are central rates, call them 'mx'. Otherwise give the deaths."
             )
-        if quantity == POPULATION and not self.hmd_shaped and not said & _JANUARY:
+        if quantity == POPULATION and not self.hmd_shaped and not said & JANUARY:
             raise InputError(
                 f"{self.place} does not say when its population was counted. Call a mid-year or "
                 "average population 'exposure', and 1 January counts 'population_january'."
@@ -204,11 +194,10 @@ class Contents:
         if {"qx", "lx"} <= set(keys):
             return {(LIFE_TABLE, self.title.sex if self.title else ""): "qx"}
         quantity = self.title.quantity if self.title else self._hinted_quantity()
-        hints = (*self.part.names, self.head.title)
-        sex = "" if "sex" in keys else next(filter(None, map(titles.hinted_sex, hints)), "")
+        sex = "" if "sex" in keys else self._hinted_sex()
         if self.wanted is not LONG or not self.recognised:
             return {(quantity, sex * self.recognised): ""}
-        meanings = {key: meaning for key in keys if (meaning := _heading_meaning(key))}
+        meanings = {key: meaning for key in keys if (meaning := heading_meaning(key))}
         # Beside a column of deaths, one called m or w is something else than a sex's deaths.
         if named := {key: meaning for key, meaning in meanings.items() if meaning[0]}:
             meanings, self.evidence = named, "title" if self.title else "headings"
@@ -218,6 +207,13 @@ class Contents:
             if not (own_sex and "sex" in keys) and columns.setdefault(held, key) != key:
                 self.clashes.append(f"{columns[held]!r} and {key!r} hold the same thing")
         return columns
+
+    def _hinted_sex(self) -> str:
+        named = next(filter(None, map(titles.hinted_sex, self.part.names)), "")
+        titled = titles.hinted_sex(self.head.title)
+        if {named, titled} == {"male", "female"} and not {"male", "female"} & {*self.head.keys}:
+            self.clashes.append(f"the name says {named}, and the title {titled}")
+        return named or titled
 
     def _hinted_quantity(self) -> str:
         named = next(filter(None, map(titles.hinted_quantities, self.part.names)), set[str]())
@@ -245,39 +241,3 @@ def populations(tables: list[Contents]) -> dict[str, str]:
         for key, label in contents.keys.items()
         if contents.population or contents.stacked or key not in titled
     }
-
-
-def _layout(part: Part) -> tuple[Wanted, Head | None]:
-    """A title may read like the header of another layout, so the lowest header counts."""
-    found = []
-    for wanted in (LONG, YEARS_ACROSS, AGES_ACROSS):
-        head = part.head(wanted)
-        # HMD's InputDB holds raw counts over uneven intervals, beside the series made from them.
-        if head and "ageinterval" in head.keys:
-            break
-        if head and wanted.met_by(head.keys):
-            ages = sum(bool(AGE_HEADING.fullmatch(key)) for key in head.keys)
-            if wanted is not AGES_ACROSS or ages > 1:
-                found.append((wanted, head))
-            if head.keys[-3:] in (["female", "male", "total"], ["life_years", "tx", "ex"]):
-                break
-    return max(found, key=lambda each: len(each[1].title)) if found else (LONG, None)
-
-
-def _heading_meaning(key: str) -> tuple[str, str] | None:
-    """The (quantity, sex) in a heading such as ``female_deaths``.
-
-    Any word besides, as in ``expected_deaths`` or ``deaths_2019``, makes it another thing.
-    """
-    words = titles.words(key)
-    sexes = {SEX_OF[word] for word in words if word in SEX_OF and word != "t"}
-    others = [
-        w for w in words if w not in SEX_OF and w not in {*_FILLERS, *titles.KINDS, *_JANUARY}
-    ]
-    if not all(map(titles.hinted_quantities, others)) or any(map(str.isdigit, key)):
-        return None
-    quantities = titles.hinted_quantities(" ".join(others))
-    quantities |= {EXPOSURES} if "personyears" in words else set()
-    if len(quantities) > 1 or len(sexes) > 1 or not (quantities or sexes or key == "value"):
-        return None
-    return next(iter(quantities), ""), next(iter(sexes), "")

@@ -10,8 +10,9 @@ from ..errors import InputError, spans
 from ..files import Source
 from ..tables.table import Table
 from .axes import RANGES, Axis, read_axis
-from .contents import AGE_HEADING, AGES_ACROSS, LONG, YEARS_ACROSS, Contents
+from .contents import Contents
 from .countries import population_key
+from .layouts import AGE_HEADING, AGES_ACROSS, LONG, YEARS_ACROSS
 from .titles import EXPOSURES, POPULATION, RATES
 
 # Replacing points by commas for a spreadsheet turns HMD's "." into ",".

@@ -132,7 +132,7 @@ def test_mangled_files_give_data_or_our_own_error(tmp_path, kind):
     sound = path.read_bytes()
     assert read_experience([path, exposures], sexes="male").deaths[0, 0, 0] == DEATHS[0, 0, 0]
     refused = 0
-    for _ in range(int(os.environ.get("MANGLED_FILES", 40))):
+    for _ in range(40):
         path.write_bytes(sound if "XML" in kind else mangled(sound, rng))
         if "XML" in kind:
             inside(path, rng)

@@ -145,6 +145,13 @@ def test_doubtful_tables_are_refused(source, options, message):
         read_experience(source, **options)
 
 
+def test_a_name_and_a_title_must_agree_on_the_sex(tmp_path):
+    rows = LONG[LONG.sex == "female"].drop(columns="sex").to_csv(index=False)
+    write_files(tmp_path, {"male.csv": f"Women\n{rows}"})
+    with pytest.raises(InputError, match="the name says male, and the title female"):
+        read_experience(tmp_path, sexes="male", **CENTRAL)
+
+
 def test_sheets_can_be_chosen(tmp_path):
     rows = [list(LONG.columns), *LONG.to_numpy().tolist()]
     path = workbook(tmp_path / "b.xlsx", old=rows[:-1], new=rows)

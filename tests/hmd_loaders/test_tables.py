@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from capital.study.study import Study
 from hmd_loaders import InputError
 from hmd_loaders.tables import frame_table, read_table, splitting
 from hmd_loaders.tables.column import Column
@@ -246,3 +247,11 @@ def test_a_file_of_many_blocks_reads_back(tmp_path):
     assert table.columns["name"] == [name.strip() for name in names]
     assert table.text("name").values == tuple(dict.fromkeys(table.columns["name"]))
     np.testing.assert_array_equal(table.numbers("x"), cents / 100)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_study_saved_by_notepad(tmp_path, encoding):
+    text = "[data]\r\nsource = 'données\\hmd'\r\nsex_codes = { 1 = 'male' }\r\n"
+    (tmp_path / "study.toml").write_bytes(text.encode(encoding))
+    data = Study.read(tmp_path / "study.toml").settings.data
+    assert (data.source, data.sex_codes) == ("données\\hmd", {"1": "male"})
