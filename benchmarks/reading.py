@@ -53,8 +53,11 @@ def time_members(folder: Path, sizes: list[int]) -> None:
             frame.to_csv(path, index=False, **writing)
             total = Portfolio.read(path).to_frame()["amount"].sum()
             np.testing.assert_allclose(total, frame["amount"].sum(), rtol=1e-9)
-            ours = best_time(partial(Portfolio.read, path))
-            theirs = best_time(partial(pd.read_csv, path, **reading))
+            # In turns, so that a change in the machine's load falls on both.
+            tasks = (partial(Portfolio.read, path), partial(pd.read_csv, path, **reading))
+            ours, theirs = np.min(
+                [[best_time(task, 1) for task in tasks] for _ in range(7)], axis=0
+            )
             print(
                 f"{form:18}{rows:11,}{ours:14.3f} s{theirs:8.3f} s"
                 f"{ours / theirs:7.2f}{ours / rows * 1e9:8.0f}"
