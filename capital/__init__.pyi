@@ -9,6 +9,15 @@ from .curves.eu_2027 import Extrapolation2027
 from .curves.files import read_eiopa, read_spot_rates
 from .curves.smith_wilson import SmithWilson
 from .curves.spot import SpotCurve
+from .demographic.book import CohortBook
+from .demographic.cohort import Cohort, Expenses, Lapses
+from .demographic.decomposition import MarketChange
+from .demographic.files import PolicyFile
+from .demographic.joint import JointRisk, joint_risk
+from .demographic.profit import ProfitDistribution
+from .demographic.sums import lognormal_sums
+from .demographic.treaties import QuotaShare, Surplus
+from .demographic.trend import TrendRisk, trend_risk
 from .products.product import Product, Schedule, Terms
 from .scr.one_year import one_year_var
 from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
@@ -17,6 +26,7 @@ from .scr.standard_formula import StandardFormula, standard_formula
 from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
 from .study.cost_of_capital import CostOfCapitalResults, run_cost_of_capital
+from .study.demographic import DemographicResults, run_demographic
 from .study.scr import ScrResults, run_scr
 from .study.study import Study
 from .valuation.portfolio import Portfolio
@@ -25,15 +35,25 @@ __all__ = [
     "Appraisal",
     "Basis",
     "Bounds",
+    "Cohort",
+    "CohortBook",
     "CostOfCapitalResults",
     "Curve",
+    "DemographicResults",
+    "Expenses",
     "Experience",
     "Extrapolation2027",
     "FlatRate",
+    "JointRisk",
+    "Lapses",
     "LongevitySwap",
+    "MarketChange",
+    "PolicyFile",
     "Portfolio",
     "Product",
+    "ProfitDistribution",
     "PublishedTable",
+    "QuotaShare",
     "RiskMargin",
     "RiskMarginRules",
     "RiskMeasures",
@@ -43,17 +63,23 @@ __all__ = [
     "SpotCurve",
     "StandardFormula",
     "Study",
+    "Surplus",
     "Terms",
+    "TrendRisk",
     "ValueAtRisk",
     "ValueInForce",
+    "joint_risk",
+    "lognormal_sums",
     "longevity_swap",
     "one_year_var",
     "read_eiopa",
     "read_spot_rates",
     "risk_margin",
     "run_cost_of_capital",
+    "run_demographic",
     "run_scr",
     "standard_formula",
     "terminal_var",
+    "trend_risk",
     "value_in_force",
 ]

@@ -9,7 +9,15 @@ from hmd_loaders import read_hmd
 from mortality import LeeCarter
 from tests.support import capital, mortality, read_results
 
-STUDIES = ["lee-carter", "li-lee", "ag2020", "risk-margin", "cost-of-capital"]
+STUDIES = [
+    "term",
+    "pure-endowment",
+    "lee-carter",
+    "li-lee",
+    "ag2020",
+    "risk-margin",
+    "cost-of-capital",
+]
 FITS = range(14)
 
 

@@ -18,6 +18,7 @@ from .capital_settings import (
     StandardFormulaSettings,
     SwapSettings,
 )
+from .cohort_settings import CohortSettings, DemographicSettings
 from .discount_settings import DiscountSettings
 from .fields import Rate
 
@@ -65,5 +66,7 @@ class StudySettings(Section):
     standard_formula: StandardFormulaSettings = StandardFormulaSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
     risk_margin: RiskMarginSettings | None = None
+    cohort: CohortSettings | None = None
+    demographic: DemographicSettings = DemographicSettings()
     cost_of_capital: CostOfCapitalSettings | None = None
     swap: SwapSettings | None = None

@@ -1,0 +1,1 @@
+"""The demographic profit of cohorts with individual sums insured, after Della Corte (2022)."""

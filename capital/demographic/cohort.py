@@ -1,0 +1,195 @@
+"""Lives that share their age, sex, policy and pricing, and differ only in their sums insured."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from hmd_loaders.data import check_sexes
+from mortality.closing.closing import OLDEST_AGE
+from mortality.parallel import check_whole
+from mortality.plugins import create_plugin
+from mortality.tables.life_functions import check_rate
+
+from ..products.product import Product, Schedule
+from .checks import check_number
+from .lives import Sums
+from .sums import checked_sums
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expenses:
+    """Expenses, or the loadings for them. All fall at the start of a policy year.
+
+    acquisition: α, a share of the first gross premium.
+    collection: β, a share of every gross premium.
+    management: γ, a share of the sum insured, every year.
+    """
+
+    acquisition: float = 0.0
+    collection: float = 0.0
+    management: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("acquisition", self.acquisition, 0, 3, "0.5 for 50%")
+        check_number("collection", self.collection, 0, 1, "0.03 for 3%")
+        check_number("management", self.management, 0, 1, "0.001 for 0.1%")
+
+    def on(self, premiums: Floats) -> Floats:
+        """α and β on the gross ``premiums`` since issue. Internal."""
+        return premiums * (self.collection + self.acquisition * (np.arange(len(premiums)) == 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lapses:
+    """Policies lapse at the start of a year, before its premium. An annuity in payment cannot.
+
+    rate: the chance of a lapse, or one for each year since issue, of which the last goes on.
+    penalty: the share of the surrender value that the insurer keeps.
+    penalty_rate: discounts the surrender value over the years to maturity, as in (43).
+    waiting_years: a lapse within so many years of issue gets nothing.
+    surrender_on: the value before any penalty is the local "reserve" or the "best-estimate",
+        where that is positive.
+    """
+
+    rate: float | Sequence[float] = 0.0
+    penalty: float = 0.0
+    penalty_rate: float = 0.0
+    waiting_years: int = 0
+    surrender_on: Literal["reserve", "best-estimate"] = "reserve"
+
+    def __post_init__(self) -> None:
+        rates = np.ravel(self.rate).tolist()
+        for rate in rates or [self.rate]:
+            check_number("The lapse rate", rate, 0, 1, "0.05 for 5%")
+        if np.ndim(self.rate):
+            object.__setattr__(self, "rate", tuple(rates))
+        check_number("penalty", self.penalty, 0, 1, "0.1 for 10%")
+        check_number("penalty_rate", self.penalty_rate, 0, 0.5, "0.005 for 0.5%")
+        check_whole("waiting_years", self.waiting_years, 0, OLDEST_AGE)
+        if self.surrender_on not in ("reserve", "best-estimate"):
+            raise InputError(
+                f'surrender_on is {self.surrender_on!r}. Use "reserve" or "best-estimate".'
+            )
+
+    def by_year(self, years: int, maturity: int) -> tuple[Floats, Floats]:
+        """The chance of a lapse, and the share paid out, in each year since issue. Internal."""
+        times, rates = np.arange(years), np.ravel(self.rate)
+        paid = (1 - self.penalty) * (1.0 + self.penalty_rate) ** np.minimum(times - maturity, 0)
+        chances = rates[np.minimum(times, len(rates) - 1)] * (times < maturity)
+        return chances.astype(np.float64), paid * (times >= self.waiting_years)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Policies of one ``product`` on lives of one ``sex`` and ``age`` at the valuation date.
+
+    sums_insured: one for each life. An annuity's is its yearly amount.
+    technical_rate, first_order_loading: the pricing basis. Its q* is (1 + loading) q.
+    term, start_age, premium_term: as in a member file, so counted from the valuation date.
+    premium: "annual" or "single". By default annual, and single for an immediate annuity.
+    duration: the whole years since issue. At 0 the policies are issued on the valuation date.
+    loadings: the expenses that the premium is priced for.
+    expenses: those that are incurred. By default they equal the loadings.
+    """
+
+    product: Product | str
+    sex: str
+    age: int
+    sums_insured: Sequence[float] | Floats
+    _: KW_ONLY
+    technical_rate: float
+    first_order_loading: float
+    term: int | None = None
+    start_age: int | None = None
+    premium: Literal["annual", "single"] | None = None
+    premium_term: int | None = None
+    duration: int = 0
+    loadings: Expenses = Expenses()
+    expenses: Expenses | None = None
+    lapses: Lapses = Lapses()
+
+    def __post_init__(self) -> None:
+        check_sexes([self.sex])
+        check_whole("age", self.age, 0, OLDEST_AGE)
+        check_whole("duration", self.duration, 0, self.age)
+        for key, lowest in (("term", 1), ("start_age", 0), ("premium_term", 0)):
+            if (value := getattr(self, key)) is not None:
+                check_whole(key, value, lowest, OLDEST_AGE + 1)
+        check_rate(self.technical_rate, "technical_rate")
+        check_number("first_order_loading", self.first_order_loading, -1, 1e4, "0.2 for 20%")
+        if self.premium not in (None, "annual", "single"):
+            raise InputError(f'premium is {self.premium!r}. Use "annual" or "single".')
+        if self.premium == "single" and self.premium_term is not None:
+            raise InputError("premium_term plays no part with a single premium. Remove it.")
+        object.__setattr__(self, "sums_insured", checked_sums(self.sums_insured))
+        if self.years < 1:
+            raise InputError(
+                f"The cohort ({self}) has no payment after the valuation date, so it bears no "
+                "demographic risk. Lengthen the term, or leave it out."
+            )
+
+    @cached_property
+    def sums(self) -> Sums:
+        """Internal."""
+        return Sums(np.asarray(self.sums_insured))
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The unit amounts from issue. Internal."""
+        product = _product(self.product) if isinstance(self.product, str) else self.product
+        terms = {key: getattr(self, key) for key in ("term", "start_age", "premium_term")}
+        terms = {key: value for key, value in terms.items() if value is not None}
+        # The product judges the terms as they were given, so that its messages quote them.
+        product.unit_schedule(self.age, **terms)
+        issue_age = self.age - self.duration
+        if "term" in terms:
+            # An annuity's term starts with its first payment.
+            terms["term"] += max(self.age - max(issue_age, self.start_age or 0), 0)
+        if "premium_term" in terms:
+            if not terms["premium_term"]:
+                raise InputError('premium_term is 0. Leave it out, and set premium to "single".')
+            terms["premium_term"] += self.duration
+        schedule = product.unit_schedule(issue_age, **terms)
+        if schedule.guaranteed.any():
+            raise InputError(
+                f"The product {product.name} has guaranteed payments, which the demographic "
+                "profit does not cover. Choose another."
+            )
+        if self.premium == "annual" and not schedule.premiums.any():
+            raise InputError(
+                f'The product {product.name} pays from issue, so premium cannot be "annual". '
+                'Use "single", or give a later start_age.'
+            )
+        single = self.premium == "single" or not schedule.premiums.any()
+        premiums = 1.0 * (np.arange(len(schedule.death)) == 0) if single else schedule.premiums
+        return Schedule(survival=schedule.survival, death=schedule.death, premiums=premiums)
+
+    @cached_property
+    def years(self) -> int:
+        """The policy years from the valuation date to the last benefit."""
+        due = np.append(self.schedule.survival, 0) != 0
+        due[1:] |= self.schedule.death != 0
+        return int(np.flatnonzero(due).max(initial=0)) - self.duration
+
+    @property
+    def product_name(self) -> str:
+        return self.product if isinstance(self.product, str) else self.product.name
+
+    def __str__(self) -> str:
+        keys = ("age", "term", "start_age", "duration")
+        given = [f"{key} {value}" for key in keys if (value := getattr(self, key)) or key == "age"]
+        return ", ".join([self.product_name, self.sex, *given])
+
+    def __repr__(self) -> str:
+        return f"Cohort of {len(self.sums_insured):,} lives: {self}"
+
+
+@lru_cache(maxsize=64)
+def _product(name: str) -> Product:
+    """Finding a plug-in is slow, and a policy file has many cohorts of each product."""
+    return create_plugin("product", name)

@@ -1,0 +1,195 @@
+"""One year's profit from the deaths of independent lives, and its SCR by each route."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from mortality import Block
+from mortality.frames import labelled, with_notices
+from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, one_blas_thread, run_blocks
+
+from ..scr.risk_measures import Sample
+from ..scr.value_at_risk import FEWEST_SCENARIOS
+from . import approximations
+from .exact import Distribution, error_aim, exact_distribution
+from .lives import Lives, Moments
+from .sampling import ProfitTask
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedProfit:
+    """A profit in each scenario. ``scr`` is the Harrell-Davis quantile of the loss.
+
+    ``draws`` is set where the scenarios only pick among so many draws of the parameters, whose
+    own sampling error then counts too.
+    """
+
+    profits: Floats
+    confidence: float
+    draws: int | None = None
+
+    @cached_property
+    def _figures(self) -> dict[str, float]:
+        with one_blas_thread():
+            scr, error = Sample(-self.profits).quantile(self.confidence)
+        if self.draws:
+            error *= (1 + len(self.profits) / self.draws) ** 0.5
+        return asdict(Moments.of_sample(self.profits)) | {"scr": scr + 0.0, "standard_error": error}
+
+    @property
+    def scr(self) -> float:
+        return self._figures["scr"]
+
+    @property
+    def standard_error(self) -> float:
+        """The sampling error of ``scr``."""
+        return self._figures["standard_error"]
+
+    def to_dict(self) -> dict[str, float]:
+        """The profit's mean, sd and skewness, and the SCR with its standard error."""
+        return dict(self._figures)
+
+    def __repr__(self) -> str:
+        return f"SCR {self.scr:,.6g} ± {self.standard_error:,.2g} ({len(self.profits):,} scenarios)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProfitDistribution:
+    """A policy year's profit at best-estimate mortality, in money at the end of that year.
+
+    The moments are closed forms. ``scr`` is minus the profit's quantile at 1 − ``confidence``,
+    found by FFT. The true figure lies within ``error_bound`` of it.
+    """
+
+    name: str
+    groups: Sequence[Lives]
+    confidence: float
+    synthetic: bool = False
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Internal."""
+        return Moments.of_lives(self.groups)
+
+    @cached_property
+    def lattice(self) -> Distribution:
+        """Internal."""
+        with one_blas_thread():
+            return exact_distribution(self.groups, 1 - self.confidence)
+
+    @property
+    def mean(self) -> float:
+        return self.moments.mean
+
+    @property
+    def sd(self) -> float:
+        return self.moments.sd
+
+    @property
+    def skewness(self) -> float:
+        return self.moments.skewness
+
+    @property
+    def scr(self) -> float:
+        return 0.0 - self.lattice.quantile(1 - self.confidence)
+
+    @property
+    def error_bound(self) -> float:
+        return self.lattice.error_bound(1 - self.confidence)
+
+    @property
+    def unexpected_loss(self) -> float:
+        """The SCR without credit for the expected profit."""
+        return self.scr + self.mean
+
+    @property
+    def qis2(self) -> float:
+        """2.58 standard deviations, at 99.5%."""
+        return approximations.qis2(self.moments, self.confidence)
+
+    @property
+    def skewness_corrected(self) -> float:
+        """The SCR of a shifted lognormal with the same three moments."""
+        return approximations.skewness_corrected(self.moments, self.confidence)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.error_bound <= 2 * error_aim(self.lattice, self.mean, 1 - self.confidence):
+            return ()
+        return (
+            f"{self.name}: the SCR of {self.scr:,.6g} is known only to within "
+            f"{self.error_bound:,.3g}. The quantile lies at a jump in the distribution, or the "
+            "sums insured differ too much in size for the finest lattice.",
+        )
+
+    def quantile(self, level: float) -> float:
+        """The least amount that the profit stays at or below with chance ``level``."""
+        if not 1e-7 <= level <= 1 - 1e-7:
+            raise InputError(f"level is {level!r}. Use a share from 0.0000001 to 0.9999999.")
+        return self.lattice.quantile(level)
+
+    def simulate(
+        self,
+        scenarios: int = 10_000,
+        *,
+        seed: int = 1,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> SimulatedProfit:
+        """The same profit by simulating every life, as a check."""
+        check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+        profits = np.empty(scenarios)
+
+        def collect(block: Block, values: Floats) -> None:
+            profits[block.rows] = values
+
+        run_blocks(ProfitTask(self.groups), collect, scenarios, seed, workers, progress)
+        return SimulatedProfit(profits, self.confidence)
+
+    def to_dict(self) -> dict[str, float]:
+        keys = "mean sd skewness scr error_bound unexpected_loss qis2 skewness_corrected"
+        return {key: getattr(self, key) for key in keys.split()}
+
+    def to_frame(self, bins: int = 200) -> "pd.DataFrame":
+        """The chance of a profit above ``lower`` and up to ``upper``, and of any up to ``upper``.
+
+        The bins leave out at most a chance of 1 in 10,000 at each end.
+        """
+        import pandas as pd
+
+        check_whole("bins", bins, 1)
+        lattice = self.lattice
+        tail = min(1e-4, (1 - self.confidence) / 2)
+        first, last = lattice.quantile(tail), lattice.quantile(1 - tail)
+        cells = round((last - first) / lattice.step) + 1
+        # Whole cells in each bin keep the lattice from showing as a ripple.
+        width = -(-cells // bins)
+        edges = first + lattice.step * (width * np.arange(-(-cells // width) + 1) - 0.5)
+        up_to = lattice.chance_up_to(edges)
+        columns = {"lower": edges[:-1], "upper": edges[1:], "chance": np.diff(up_to)}
+        return labelled(pd.DataFrame(columns | {"cumulative": up_to[1:]}), self.synthetic)
+
+    def __repr__(self) -> str:
+        text = (
+            f"{self.name}: mean {self.mean:,.2f}, sd {self.sd:,.2f}, skewness {self.skewness:.3f}"
+            f"\nSCR at {self.confidence * 100:g}%: {self.scr:,.2f} within {self.error_bound:,.2f}"
+        )
+        return with_notices(text, self.synthetic, self.warnings)
+
+
+def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str, ...]:
+    """A warning if fewer than ten of ``count`` lie beyond the quantile."""
+    if (needed := round(10 / (1 - confidence))) <= count:
+        return ()
+    return (
+        f"{count:,} {what} are too few for a {confidence * 100:g}% quantile: the simulated SCR "
+        f"and its standard error are unreliable. Use at least {needed:,}.",
+    )

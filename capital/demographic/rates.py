@@ -1,0 +1,219 @@
+"""A cohort's premiums, reserves, best estimates and sums at risk, for each unit insured."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+
+from ..curves.curve import Curve
+from .cohort import Cohort
+from .lives import Lives, Sums
+
+# What can become of a policy of the cohort in a year. GONE had left before it began.
+GONE, LAPSES, DIES, SURVIVES = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class CohortRates:
+    """Element k of each array belongs to time k, or to policy year k + 1, which starts then.
+
+    Time 0 is the valuation date. A value at time k is taken before the premium and the survival
+    benefit that are due then. Arrays of values, and ``survival``, end at time ``cohort.years``.
+
+    q, first_order_q: the second-order and the first-order chances of death.
+    forward: the risk-free rate of each year.
+    premiums: the gross premiums.
+    income: what a policy that stays brings in at the year's start: the gross premium less the
+        loadings and any survival benefit.
+    saving: the loadings on the premium, less the expenses on it.
+    reserve: the complete local reserve, on q* and the technical rate.
+    hybrid: the same flows on q and the technical rate, the "epv" of (51).
+    best_estimate: the same flows on q and the curve.
+    """
+
+    cohort: Cohort
+    net_premium: float
+    gross_premium: float
+    q: Floats
+    first_order_q: Floats
+    forward: Floats
+    premiums: Floats
+    income: Floats
+    saving: Floats
+    survival: Floats
+    death: Floats
+    reserve: Floats
+    hybrid: Floats
+    best_estimate: Floats
+    lapse: Floats
+    surrender_share: Floats
+
+    @cached_property
+    def in_force(self) -> Floats:
+        """The expected share of today's policies that is in force at each time."""
+        return np.append(1, np.cumprod((1 - self.lapse) * (1 - self.q)))
+
+    @property
+    def local_at_risk(self) -> Floats:
+        """The sum-at-risk rate of (19): what a death costs beyond the reserve that it frees."""
+        return self.death - self.reserve[1:]
+
+    @property
+    def market_at_risk(self) -> Floats:
+        return self.death - self.best_estimate[1:]
+
+    @property
+    def released_at_issue(self) -> float:
+        """Formula (62), for each unit that does not lapse at once, at the first year's end."""
+        if self.cohort.duration:
+            return 0.0
+        return float(-self.best_estimate[0] * (1 + self.forward[0]))
+
+    def booked(self, values: Floats, k: int) -> float:
+        """What the balance sheet holds at time k. Before issue it holds nothing."""
+        return float(values[k]) if k or self.cohort.duration else 0.0
+
+    def surrender_value(self, k: int) -> float:
+        on_reserve = self.cohort.lapses.surrender_on == "reserve"
+        value = self.booked(self.reserve if on_reserve else self.best_estimate, k)
+        return float(self.surrender_share[k]) * max(value, 0.0)
+
+    def chances(self, k: int, q: Floats | float) -> Floats:
+        """Of ``GONE``, ``LAPSES``, ``DIES`` and ``SURVIVES`` from time k, along the first axis."""
+        share, lapse = self.in_force[k], self.lapse[k]
+        stays = share * (1 - lapse)
+        return np.array(np.broadcast_arrays(1 - share, share * lapse, stays * q, stays * (1 - q)))
+
+    def local_gaap(self, k: int) -> Lives:
+        """Formula (18): D (q* (w − s) − z)."""
+        at_risk = float(self.local_at_risk[k])
+        margin = at_risk * float(self.first_order_q[k] - self.q[k])
+        return self._lives(self.cohort.sums, k, at_risk, margin)
+
+    def idiosyncratic(self, k: int, sums: Sums) -> Lives:
+        """Formula (77): D (q (w − s) − z), and in the first year the profit released at issue."""
+        margin = 0.0 if k else self.released_at_issue
+        return self._lives(sums, k, float(self.market_at_risk[k]), margin)
+
+    def revalued(self, k: int, q: Floats, discount: Floats) -> Floats:
+        """The best estimate at time k on other assumptions.
+
+        ``q`` has axes (year from k on, scenario), and ``discount`` the factors from k to each time.
+        """
+        alive = np.vstack([np.ones(q.shape[1]), np.cumprod(1 - q, axis=0)])
+        on_survival = np.append(-self.income[k:], self.survival[-1]) * discount
+        return on_survival @ alive + (self.death[k:] * discount[1:]) @ (alive[:-1] * q)
+
+    def by_year(self) -> dict[str, Any]:
+        """A column for each rate. Values and sums at risk are at the year's end."""
+        times = np.arange(self.cohort.years)
+        return {
+            "year": times + 1,
+            "age": self.cohort.age + times,
+            "in_force": self.in_force[:-1],
+            "q": self.q,
+            "first_order_q": self.first_order_q,
+            "lapse_rate": self.lapse,
+            "forward_rate": self.forward,
+            "gross_premium_rate": self.premiums,
+            "surrender_value_rate": [self.surrender_value(k) for k in range(len(times))],
+            "reserve_rate": self.reserve[1:],
+            "best_estimate_rate": self.best_estimate[1:],
+            "local_gaap_at_risk_rate": self.local_at_risk,
+            "idiosyncratic_at_risk_rate": self.market_at_risk,
+        }
+
+    def discount(self, k: int) -> Floats:
+        """The factors from time k to itself and each later time, at today's forward rates."""
+        return np.append(1, np.cumprod(1 / (1 + self.forward[k:])))
+
+    def _lives(self, sums: Sums, k: int, at_risk: float, margin: float) -> Lives:
+        """``margin`` is the expected profit of a policy that stays.
+
+        The expected profit belongs to the expected share in force. So a policy that is gone
+        deviates by nothing, and each cumulant is that share of the whole cohort's.
+        """
+        q, lapse = float(self.q[k]), float(self.lapse[k])
+        stays = margin * lapse
+        values = [0, stays - margin, stays - at_risk * (1 - q), stays + at_risk * q]
+        mean = float(self.in_force[k]) * (margin - stays)
+        return Lives(sums, mean, np.array(values), self.chances(k, q))
+
+
+def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
+    """``q`` is the second-order chance of death in each year from issue to the last benefit."""
+    past, years, schedule = cohort.duration, len(q), cohort.schedule
+    survival = np.append(schedule.survival, 0)[: years + 1]
+    death, due = schedule.death[:years], schedule.premiums[:years]
+    first_order = _first_order(cohort, q)
+    technical = np.full(years, cohort.technical_rate)
+
+    def priced(at_start: Floats, on_death: Floats = 0 * death, last: float = 0.0) -> float:
+        return float(_values(at_start, on_death, last, first_order, technical)[0])
+
+    loadings = cohort.loadings
+    benefits, left = priced(survival[:-1], death, survival[-1]), priced(due - loadings.on(due))
+    if left <= 0:
+        raise InputError(
+            f"The acquisition and collection loadings take the whole premium of the cohort "
+            f"({cohort}). Lower them."
+        )
+    gross = (benefits + priced(np.full(years, loadings.management))) / left
+    premiums = gross * due
+    income = premiums - loadings.on(premiums) - loadings.management - survival[:-1]
+    forward = curve.forward_rates(np.arange(float(cohort.years)))
+
+    def valued(mortality: Floats, interest: Floats) -> Floats:
+        return _values(-income[past:], death[past:], survival[-1], mortality[past:], interest)
+
+    reserve = valued(first_order, technical[past:])
+    if not past:
+        reserve[0] = 0  # The premium is set to make it so, and rounding would leave a trace.
+    maturity = int(np.flatnonzero(survival).min(initial=years))
+    lapse, surrender_share = cohort.lapses.by_year(years, maturity)
+    saving = loadings.on(premiums) - (cohort.expenses or loadings).on(premiums)
+    return CohortRates(
+        cohort,
+        net_premium=benefits / priced(due),
+        gross_premium=gross,
+        q=q[past:],
+        first_order_q=first_order[past:],
+        forward=forward,
+        premiums=premiums[past:],
+        income=income[past:],
+        saving=saving[past:],
+        survival=survival[past:],
+        death=death[past:],
+        reserve=reserve,
+        hybrid=valued(q, technical[past:]),
+        best_estimate=valued(q, forward),
+        lapse=lapse[past:],
+        surrender_share=surrender_share[past:],
+    )
+
+
+def _first_order(cohort: Cohort, q: Floats) -> Floats:
+    """(1 + loading) q. Where the table itself ends every life, both orders do."""
+    loaded = np.where(q < 1, (1 + cohort.first_order_loading) * q, 1.0)
+    if len(above := np.flatnonzero(loaded > 1)):
+        k = above[0]
+        most = np.floor((1 / q[q < 1].max() - 1) * 1e4) / 1e4
+        raise InputError(
+            f"first_order_loading is {cohort.first_order_loading:g}, which takes q above 1: from "
+            f"{q[k]:.4g} to {loaded[k]:.4g} at age {cohort.age - cohort.duration + k} of the "
+            f"cohort ({cohort}). Use at most {most:g}, where 0.2 means 20%."
+        )
+    return loaded
+
+
+def _values(at_start: Floats, on_death: Floats, last: float, q: Floats, rates: Floats) -> Floats:
+    """The value at each time of what is still to be paid, by the recursion (56)."""
+    values = [float(last)]
+    columns = (each[::-1].tolist() for each in (at_start, on_death, q, rates))
+    for now, benefit, dies, rate in zip(*columns, strict=True):
+        values.append(now + (dies * benefit + (1 - dies) * values[-1]) / (1 + rate))
+    return np.array(values[::-1])

@@ -1,0 +1,145 @@
+"""A book's profits in scenarios of future mortality, which all its cohorts share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Bools, Floats
+from mortality import Block
+from mortality.models.refit import check_failures
+from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, run_blocks
+from mortality.tables.rates import closing_warnings
+
+from ..basis.basis import Basis
+from ..scr.loss_store import LossStore
+from ..scr.value_at_risk import FEWEST_SCENARIOS
+from .book import CohortBook
+from .decomposition import ROWS, MarketChange, decompose
+from .rates import CohortRates
+from .sampling import draw_outcomes
+from .second_order import SecondOrder
+
+TREND, SYSTEMATIC, JOINT = "trend", "systematic", "joint"
+_JOINT_ROWS = [ROWS.index(("demographic", part)) for part in ("idiosyncratic", "trend")]
+# A name, a decomposition's part, or a cohort's place for its own joint profit.
+Row = str | tuple[str, str] | int
+
+
+@dataclass(frozen=True, eq=False)
+class BookTask:
+    """A block to its profits (row, scenario), and to what became of its refits and closing.
+
+    ``running`` has the cohorts of each policy year. With ``market``, each life is simulated too.
+    """
+
+    basis: Basis
+    one_year: bool
+    second_order: SecondOrder
+    running: Mapping[int, Mapping[int, CohortRates]]
+    market: MarketChange | None
+
+    def rows(self, year: int) -> list[Row]:
+        lives: list[Row] = [JOINT, *ROWS, *self.running[year]]
+        return [TREND, SYSTEMATIC, *(lives if self.market else [])]
+
+    def __call__(self, block: Block) -> tuple[Floats, Bools, Bools, list[str]]:
+        if self.one_year:
+            year = self.basis.one_year(block)
+            rates, converged, retried = year.rates, year.converged, year.retried
+        else:
+            rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
+            retried = ~converged
+        changes = self.second_order.changes(rates)
+        for each in changes.values():
+            # A failed refit is left out later, and must not reach the draws of the lives.
+            each[..., ~np.broadcast_to(converged, block.size)[: each.shape[-1]]] = 1
+        profits = np.vstack([self._year(year, changes, block) for year in self.running])
+        return profits, converged, retried, list(rates.beyond_closing.values())
+
+    def _year(self, year: int, changes: Mapping[str, Floats], block: Block) -> Floats:
+        k, rng = year - 1, block.rng(f"lives of year {year}")
+        expected, parts, alone = np.zeros((2, block.size)), np.zeros((len(ROWS), block.size)), []
+        for rates in self.running[year].values():
+            q = self.second_order.changed(rates.cohort, k, changes)
+            discount, sums = rates.discount(year), rates.cohort.sums
+            before, after = (
+                rates.revalued(year, later, discount) for later in (rates.q[year:, None], q[1:])
+            )
+            staying = sums.total * rates.in_force[k] * (1 - rates.lapse[k])
+            expected[0] -= staying * (1 - rates.q[k]) * (after - before)
+            expected[1] -= staying * (1 - q[0]) * (after - before)
+            expected[1] -= staying * (q[0] - rates.q[k]) * rates.market_at_risk[k]
+            if self.market:
+                outcomes = draw_outcomes(sums, rates.chances(k, q[0]), block.size, rng)
+                own = decompose(rates, k, outcomes, q[1:], self.market)
+                parts += own
+                alone.append(own[_JOINT_ROWS].sum(axis=0))
+        if not self.market:
+            return expected
+        return np.vstack([expected, parts[_JOINT_ROWS].sum(axis=0), parts, *alone])
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """A run's profits. ``places`` finds a policy year's row in the ``store``."""
+
+    store: LossStore
+    places: Mapping[tuple[int, Row], int]
+    usable: Bools
+    retried: int
+    warnings: tuple[str, ...]
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(year for year, _ in self.places))
+
+    def profits(self, year: int, row: Row) -> Floats:
+        """In the scenarios whose refit converged."""
+        if year not in self.years:
+            raise InputError(
+                f"Policy year {year!r} was not simulated. Choose from {list(self.years)}."
+            )
+        return self.store.summed([self.places[year, row]])[self.usable]
+
+
+def simulate_book(
+    book: CohortBook,
+    basis: Basis,
+    years: int | Sequence[int],
+    *,
+    one_year: bool,
+    market: MarketChange | None,
+    scenarios: int,
+    seed: int,
+    workers: int | None,
+    progress: Progress | None,
+) -> Scenarios:
+    """The book's profits in the scenarios of ``basis``. One run serves all the ``years``."""
+    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+    running = {year: book.running(year) for year in np.ravel(years).tolist()}
+    if not running:
+        raise InputError("There are no policy years. Give at least one.")
+    task = BookTask(basis, one_year, book.second_order, running, market)
+    rows = [(year, row) for year in running for row in task.rows(year)]
+    store, usable = LossStore(len(rows), scenarios), np.ones(scenarios, dtype=bool)
+    retried = failed = 0
+    beyond: list[str] = []
+
+    def collect(block: Block, result: tuple[Floats, Bools, Bools, list[str]]) -> None:
+        nonlocal retried, failed
+        profits, usable[block.rows], safeguarded, cells = result
+        store.append(profits)
+        beyond.extend(cells)
+        retried += int(safeguarded.sum())
+        failed += int((~usable[block.rows]).sum())
+        check_failures(failed, scenarios)
+
+    run_blocks(task, collect, scenarios, seed, workers, progress)
+    warnings = closing_warnings(beyond, scenarios)
+    if failed:
+        warnings += (
+            f"{failed:,} of {scenarios:,} refits did not converge. Those scenarios are left out.",
+        )
+    return Scenarios(store, {row: i for i, row in enumerate(rows)}, usable, retried, warnings)

@@ -1,0 +1,127 @@
+"""Trend risk: the profit from a revision of the second-order basis, formula (48)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from hmd_loaders import InputError
+from hmd_loaders.errors import suggest
+from mortality import ParametricBootstrap
+from mortality.frames import labelled, with_notices
+from mortality.parallel import Progress
+
+from ..basis.basis import Basis
+from .book import CohortBook
+from .profit import SimulatedProfit, too_few
+from .scenarios import SYSTEMATIC, TREND, Scenarios, simulate_book
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REFIT, SIMULATED, CENTRAL = "one-year-refit", "bootstrap-simulated", "bootstrap-central"
+HORIZONS = {REFIT: "one year", SIMULATED: "run-off", CENTRAL: "run-off, parameters only"}
+DEFAULT_DRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrendRisk:
+    """The trend profit of some policy years by one ``method``, on the expected lives in force."""
+
+    book: CohortBook
+    method: str
+    run: Scenarios
+    basis: Basis
+
+    @property
+    def horizon(self) -> str:
+        """The span of the risk that is measured. Only "one year" is that of Solvency II."""
+        return HORIZONS[self.method]
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        return self.run.years
+
+    @property
+    def draws(self) -> int | None:
+        """The number of draws of the parameters behind a bootstrap."""
+        draws = self.basis.projection and self.basis.projection.draws
+        return len(draws) if draws and self.method != REFIT else None
+
+    def profit(self, year: int, *, with_current_year: bool = False) -> SimulatedProfit:
+        """From the revision at the year's end, or also from the year's own level of mortality."""
+        profits = self.run.profits(year, SYSTEMATIC if with_current_year else TREND)
+        draws = self.draws if self.method == CENTRAL else None
+        return SimulatedProfit(profits, self.book.confidence, draws)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        messages = [*self.basis.warnings, *self.run.warnings]
+        messages += too_few(len(self.run.usable), self.book.confidence)
+        if self.method == CENTRAL and self.draws:
+            messages += too_few(self.draws, self.book.confidence, "draws of the parameters")
+        return tuple(messages)
+
+    def figures(self, year: int) -> dict[str, Any]:
+        """As in ``results.json``. Internal."""
+        both = self.profit(year, with_current_year=True).to_dict()
+        return {"horizon": self.horizon, **self.profit(year).to_dict(), "with_current_year": both}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The horizon, the moments and the SCR, by policy year."""
+        import pandas as pd
+
+        rows = [{"horizon": self.horizon} | self.profit(year).to_dict() for year in self.years]
+        return labelled(pd.DataFrame(rows, pd.Index(self.years, name="year")), self.basis.synthetic)
+
+    def __repr__(self) -> str:
+        text = f"Trend profit by {self.method}\n{self.to_frame().to_string()}"
+        return with_notices(text, self.basis.synthetic, self.warnings)
+
+
+def trend_risk(
+    book: CohortBook,
+    years: int | Sequence[int] = 1,
+    method: str = REFIT,
+    *,
+    scenarios: int = 10_000,
+    seed: int = 1,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> TrendRisk:
+    """The trend profit in these policy ``years``. The ``method`` says what the new basis is.
+
+    one-year-refit: the best estimate of the model, refitted after one more year of data.
+    bootstrap-simulated: a simulated path from bootstrapped parameters (Della Corte 2022, §4.3.1).
+    bootstrap-central: the central forecast from bootstrapped parameters.
+
+    The bootstrap is the projection's own, or else a parametric one.
+    """
+    if method not in HORIZONS:
+        raise InputError(f"There is no trend method {method!r}. {suggest(method, HORIZONS)}")
+    basis = book.basis if method == REFIT else bootstrapped(book.basis, seed, workers)
+    if method == CENTRAL and basis.projection:
+        central = replace(basis.projection, shocks=False, drift_uncertainty=False)
+        basis = replace(basis, projection=central)
+    run = simulate_book(
+        book,
+        basis,
+        years,
+        one_year=method == REFIT,
+        market=None,
+        scenarios=scenarios,
+        seed=seed,
+        workers=workers,
+        progress=progress,
+    )
+    return TrendRisk(book, method, run, basis)
+
+
+def bootstrapped(basis: Basis, seed: int, workers: int | None) -> Basis:
+    """The basis with draws of its model's parameters, unless it has them already."""
+    projection = basis.projection
+    if projection is None or projection.draws is not None:
+        return basis
+    draws = ParametricBootstrap(draws=DEFAULT_DRAWS, seed=seed).draw(
+        projection.fit, workers=workers
+    )
+    return replace(basis, projection=replace(projection, bootstrap=draws))

@@ -1,0 +1,216 @@
+"""The run behind ``capital demographic``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from mortality.frames import labelled, with_notices
+from mortality.parallel import Progress, map_tasks
+
+from ..demographic.book import CohortBook
+from ..demographic.decomposition import MarketChange
+from ..demographic.files import PolicyFile
+from ..demographic.joint import JointRisk, joint_risk
+from ..demographic.lives import Lives
+from ..demographic.profit import ProfitDistribution, SimulatedProfit, too_few
+from ..demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
+from ..report.demographic_files import write_demographic
+from ..report.demographic_record import demographic_record, scr_rows
+from .scr import StartProgress
+from .study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyYear:
+    """One policy year's exact figures.
+
+    ``checks`` are the simulations of "local_gaap" and "idiosyncratic". ``treaties`` are the
+    idiosyncratic profit net of each treaty. ``cohorts`` has each cohort's idiosyncratic figures
+    alone, by its place in the book.
+    """
+
+    local_gaap: ProfitDistribution
+    idiosyncratic: ProfitDistribution
+    checks: Mapping[str, SimulatedProfit]
+    treaties: tuple[ProfitDistribution, ...]
+    cohorts: Mapping[int, Mapping[str, float]]
+
+    @property
+    def profits(self) -> dict[str, ProfitDistribution]:
+        return {"local_gaap": self.local_gaap, "idiosyncratic": self.idiosyncratic}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DemographicResults:
+    """A study's demographic figures. ``years`` is by policy year, and ``trend`` by method."""
+
+    study: Study
+    book: CohortBook
+    policies: PolicyFile | None
+    market: MarketChange
+    years: Mapping[int, PolicyYear]
+    trend: Mapping[str, TrendRisk]
+    joint: JointRisk | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        book, settings = self.book, self.study.settings
+        # The study reads no more of a valuation than these three.
+        inputs: Any = SimpleNamespace(
+            basis=book.basis, curve=book.curve, portfolio=self.policies or book.basis
+        )
+        messages = self.study.warnings(inputs)
+        for year in self.years.values():
+            for profit in (*year.profits.values(), *year.treaties):
+                messages += profit.warnings
+            if year.checks:
+                messages += too_few(settings.simulation.scenarios, book.confidence)
+        for trend in self.trend.values():
+            messages += trend.warnings
+        if book.basis.projection is None and settings.demographic.trend is None:
+            messages.append("There is no trend risk: it needs a model. Add [data] to the study.")
+        return tuple(dict.fromkeys(messages))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``results.json``."""
+        return demographic_record(self)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The horizon, the moments, the SCR and its error, by policy year and risk."""
+        import pandas as pd
+
+        frame = pd.DataFrame(scr_rows(self.to_dict())).set_index(["year", "risk"])
+        return labelled(frame, self.book.basis.synthetic)
+
+    def write(self, folder: str | PathLike[str]) -> dict[str, Any]:
+        """Write ``results.json``, the CSV files and the charts, and return the former's content."""
+        return write_demographic(self, Path(folder))
+
+    def plot_sums_at_risk(self) -> "Figure":
+        """The sums at risk, the reserve and the best estimate, by policy year."""
+        from ..demographic.plots import plot_sums_at_risk
+
+        return plot_sums_at_risk(self.by_year, self.book.basis.synthetic)
+
+    def plot_moments(self) -> "Figure":
+        """The mean, the standard deviation and the skewness, by policy year."""
+        from ..demographic.plots import plot_moments
+
+        return plot_moments(self.by_year, self.book.basis.synthetic)
+
+    def plot_scr(self) -> "Figure":
+        """Each SCR and the two approximations, by policy year."""
+        from ..demographic.plots import plot_scr
+
+        exact = {key: {t: p.scr for t, p in each.items()} for key, each in self._exact().items()}
+        return plot_scr(self.by_year, exact, self._simulated(), self.book.basis.synthetic)
+
+    def plot_distributions(self) -> "Figure":
+        """Each profit's distribution, in the first, the middle and the last year studied."""
+        from ..demographic.plots import plot_distributions
+
+        synthetic = self.book.basis.synthetic
+        return plot_distributions(self._exact(), self._simulated(), list(self.years), synthetic)
+
+    @cached_property
+    def by_year(self) -> "pd.DataFrame":
+        """The book's closed forms for every policy year."""
+        return self.book.to_frame()
+
+    def _exact(self) -> dict[str, dict[int, ProfitDistribution]]:
+        keys = next(iter(self.years.values())).profits
+        return {key: {t: year.profits[key] for t, year in self.years.items()} for key in keys}
+
+    def _simulated(self) -> dict[str, dict[int, SimulatedProfit]]:
+        risks: dict[str, TrendRisk | JointRisk] = {
+            f"Trend, {trend.horizon}": trend for trend in self.trend.values()
+        }
+        risks |= {"Joint, one year": self.joint} if self.joint else {}
+        return {label: {t: risk.profit(t) for t in self.years} for label, risk in risks.items()}
+
+    def __repr__(self) -> str:
+        text = self.to_frame().to_string(na_rep="", float_format="{:,.2f}".format)
+        return with_notices(text, self.book.basis.synthetic, self.warnings)
+
+
+def run_demographic(study: Study, *, progress: StartProgress | None = None) -> DemographicResults:
+    """Find the demographic profit of the study's cohorts, and its SCR, in each chosen year."""
+    cohort, settings = study.needs("cohort", study.settings.cohort), study.settings.demographic
+    with study.blaming("cohort"):
+        read = cohort.read(study.folder)
+    with study.blaming("demographic"):
+        market = settings.market(study.folder)
+    curve, basis = study.curve(), study.basis()
+    policies = read if isinstance(read, PolicyFile) else None
+    cohorts = read.cohorts if isinstance(read, PolicyFile) else read
+    with study.blaming():
+        book = CohortBook(basis, cohorts, curve, confidence=settings.confidence)
+    years = sorted(set(cohort.policy_years or (1, (book.years + 1) // 2, book.years)))
+    with study.blaming("cohort"):
+        for year in years:
+            book.running(year)
+    with study.blaming("demographic"):
+        # A new curve that is too short is refused before any time is spent.
+        book.decompose(years[0], market=market)
+        trend, joint = _simulated_risks(study, book, years, market, progress)
+    exact = {year: _policy_year(study, book, year, progress) for year in years}
+    return DemographicResults(study, book, policies, market, exact, trend, joint)
+
+
+def _bar(study: Study, progress: StartProgress | None, label: str) -> Progress | None:
+    return progress(label, study.settings.simulation.scenarios) if progress else None
+
+
+def _simulated_risks(
+    study: Study,
+    book: CohortBook,
+    years: list[int],
+    market: MarketChange,
+    progress: StartProgress | None,
+) -> tuple[dict[str, TrendRisk], JointRisk | None]:
+    simulation, chosen = study.settings.simulation, study.settings.demographic.trend
+    every = list(HORIZONS) if book.basis.projection else []
+    methods = every if chosen is None else [method for method in HORIZONS if method in chosen]
+    trend, joint = {}, None
+    if REFIT in methods:
+        bar = _bar(study, progress, "One-year refit")
+        joint = joint_risk(book, years, market=market, **dict(simulation), progress=bar)
+        trend[REFIT] = joint.trend
+    if bootstraps := [method for method in methods if method != REFIT]:
+        # Both bootstraps use the same draws of the parameters.
+        basis = bootstrapped(book.basis, simulation.seed, simulation.workers)
+        drawn = CohortBook(basis, book.cohorts, book.curve, confidence=book.confidence)
+        for method in bootstraps:
+            bar = _bar(study, progress, f"Trend, {HORIZONS[method]}")
+            trend[method] = trend_risk(drawn, years, method, **dict(simulation), progress=bar)
+    return trend, joint
+
+
+def _policy_year(
+    study: Study, book: CohortBook, year: int, progress: StartProgress | None
+) -> PolicyYear:
+    simulation, settings = study.settings.simulation, study.settings.demographic
+    profits = {"local_gaap": book.local_gaap(year), "idiosyncratic": book.idiosyncratic(year)}
+    checks = {
+        key: profit.simulate(**dict(simulation), progress=_bar(study, progress, profit.name))
+        for key, profit in profits.items()
+        if settings.check
+    }
+    treaties = tuple(book.idiosyncratic(year, each.treaty()) for each in settings.treaties)
+    alone = partial(_scr_alone, book.confidence)
+    figures = map_tasks(alone, profits["idiosyncratic"].groups, simulation.workers)
+    cohorts = dict(zip(book.running(year), figures, strict=True))
+    return PolicyYear(**profits, checks=checks, treaties=treaties, cohorts=cohorts)
+
+
+def _scr_alone(confidence: float, lives: Lives) -> dict[str, float]:
+    profit = ProfitDistribution("One cohort", [lives], confidence)
+    return {"scr": profit.scr, "error_bound": profit.error_bound}
