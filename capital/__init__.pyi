@@ -19,6 +19,18 @@ from .demographic.sums import lognormal_sums
 from .demographic.treaties import QuotaShare, Surplus
 from .demographic.trend import TrendRisk, trend_risk
 from .products.product import Product, Schedule, Terms
+from .risk_adjustment.adjustment import RiskAdjustment
+from .risk_adjustment.aggregation import AggregateAdjustment
+from .risk_adjustment.bound import ConvexBound
+from .risk_adjustment.death_history import DeathHistory
+from .risk_adjustment.death_strain import MortalityRisk
+from .risk_adjustment.lognormal_sum import LognormalSum
+from .risk_adjustment.longevity import LongevityRisk
+from .risk_adjustment.simulation import SimulatedSum
+from .risk_adjustment.surrender import SurrenderRisk
+from .risk_adjustment.surrender_history import SurrenderHistory
+from .risk_adjustment.techniques import TechniqueComparison
+from .risk_adjustment.volatility import VolatilityEstimate
 from .scr.one_year import one_year_var
 from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
 from .scr.risk_measures import RiskMeasures
@@ -27,18 +39,22 @@ from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
 from .study.cost_of_capital import CostOfCapitalResults, run_cost_of_capital
 from .study.demographic import DemographicResults, run_demographic
+from .study.risk_adjustment import RiskAdjustmentResults, run_risk_adjustment
 from .study.scr import ScrResults, run_scr
 from .study.study import Study
 from .valuation.portfolio import Portfolio
 
 __all__ = [
+    "AggregateAdjustment",
     "Appraisal",
     "Basis",
     "Bounds",
     "Cohort",
     "CohortBook",
+    "ConvexBound",
     "CostOfCapitalResults",
     "Curve",
+    "DeathHistory",
     "DemographicResults",
     "Expenses",
     "Experience",
@@ -46,28 +62,38 @@ __all__ = [
     "FlatRate",
     "JointRisk",
     "Lapses",
+    "LognormalSum",
+    "LongevityRisk",
     "LongevitySwap",
     "MarketChange",
+    "MortalityRisk",
     "PolicyFile",
     "Portfolio",
     "Product",
     "ProfitDistribution",
     "PublishedTable",
     "QuotaShare",
+    "RiskAdjustment",
+    "RiskAdjustmentResults",
     "RiskMargin",
     "RiskMarginRules",
     "RiskMeasures",
     "Schedule",
     "ScrResults",
+    "SimulatedSum",
     "SmithWilson",
     "SpotCurve",
     "StandardFormula",
     "Study",
     "Surplus",
+    "SurrenderHistory",
+    "SurrenderRisk",
+    "TechniqueComparison",
     "Terms",
     "TrendRisk",
     "ValueAtRisk",
     "ValueInForce",
+    "VolatilityEstimate",
     "joint_risk",
     "lognormal_sums",
     "longevity_swap",
@@ -77,6 +103,7 @@ __all__ = [
     "risk_margin",
     "run_cost_of_capital",
     "run_demographic",
+    "run_risk_adjustment",
     "run_scr",
     "standard_formula",
     "terminal_var",

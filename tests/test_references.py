@@ -10,6 +10,8 @@ from mortality import LeeCarter
 from tests.support import capital, mortality, read_results
 
 STUDIES = [
+    "surrender",
+    "longevity",
     "term",
     "pure-endowment",
     "lee-carter",

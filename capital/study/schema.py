@@ -10,6 +10,7 @@ from mortality.settings import ModelSettings, ProjectionSettings, Section
 
 from ..scr.risk_measures import CONFIDENCE, check_confidence
 from ..scr.value_at_risk import FEWEST_SCENARIOS
+from .adjustment_settings import RiskAdjustmentSettings
 from .basis_settings import ExperienceSettings, TableSettings
 from .book_settings import PortfolioSettings
 from .capital_settings import (
@@ -70,3 +71,4 @@ class StudySettings(Section):
     demographic: DemographicSettings = DemographicSettings()
     cost_of_capital: CostOfCapitalSettings | None = None
     swap: SwapSettings | None = None
+    risk_adjustment: RiskAdjustmentSettings | None = None

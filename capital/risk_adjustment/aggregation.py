@@ -1,0 +1,159 @@
+"""Several risks' adjustments in one, with a given correlation matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from mortality.frames import labelled, with_notices
+
+from .adjustment import RiskAdjustment
+from .bound import SIGNS
+from .checks import finite
+from .lognormal_sum import LognormalSum, square_root
+from .simulation import Estimate, SimulatedSum, simulate_sum
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AggregateAdjustment:
+    """√(Σᵢⱼ Corrᵢⱼ RAᵢ RAⱼ), where ``correlations`` are those between the risks' losses.
+
+    The formula gives no distribution. The confidence level comes from a joint simulation, in
+    which each risk keeps its own distribution and the conditioning variables have the correlations.
+    """
+
+    adjustments: Sequence[RiskAdjustment]
+    correlations: ArrayLike
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "adjustments", tuple(self.adjustments))
+        matrix = checked_correlations(self.correlations, len(self.adjustments))
+        object.__setattr__(self, "correlations", matrix)
+        if len({(each.confidence, each.measure) for each in self.adjustments}) > 1:
+            raise InputError("The adjustments differ in confidence or measure. Use one of each.")
+
+    @property
+    def amount(self) -> float:
+        return max(float(self._amounts @ self._matrix @ self._amounts), 0.0) ** 0.5
+
+    @property
+    def standard_error(self) -> float:
+        """At most this, from any simulated parts. They share a seed, so their errors are added."""
+        errors = np.array([each.standard_error for each in self.adjustments])
+        return float(np.abs(self._marginal) @ errors if self.amount else errors.sum())
+
+    @property
+    def undiversified(self) -> float:
+        return float(self._amounts.sum())
+
+    @property
+    def allocated(self) -> Floats:
+        """Euler's share of each risk. The shares add up to ``amount``."""
+        return self._amounts * self._marginal
+
+    @cached_property
+    def simulated(self) -> Estimate:
+        """The same measure of the jointly simulated loss, and its standard error."""
+        first = self.adjustments[0]
+        if first.measure == "quantile":
+            return self._losses.quantile(first.confidence)
+        return self._losses.tail_mean(first.confidence, "right")
+
+    def confidence_level(self, amount: float | None = None) -> Estimate:
+        """The chance that ``amount``, by default the aggregate, covers the joint loss."""
+        amount = self.amount if amount is None else float(finite("amount", amount, 0))
+        return self._losses.probability(amount)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"The negative {each.risk.name} adjustment counts as zero in the aggregate."
+            for each in self.adjustments
+            if each.amount < 0
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each risk's own adjustment, and its share of the aggregate."""
+        import pandas as pd
+
+        columns = {
+            "amount": [each.amount for each in self.adjustments],
+            "allocated": self.allocated,
+        }
+        index = pd.Index([each.risk.name for each in self.adjustments], name="risk")
+        return labelled(pd.DataFrame(columns, index), self._synthetic)
+
+    @property
+    def _synthetic(self) -> bool:
+        return any(each.risk.synthetic for each in self.adjustments)
+
+    @property
+    def _matrix(self) -> Floats:
+        return np.asarray(self.correlations)
+
+    @property
+    def _amounts(self) -> Floats:
+        return np.array([max(each.amount, 0.0) for each in self.adjustments])
+
+    @property
+    def _marginal(self) -> Floats:
+        return self._matrix @ self._amounts / (self.amount or 1.0)
+
+    @cached_property
+    def _losses(self) -> SimulatedSum:
+        parts = tuple(
+            (
+                each.present_value,
+                SIGNS[each.risk.adverse],
+                each.present_value.direction(each.conditioning, each.level),
+            )
+            for each in self.adjustments
+        )
+        first = self.adjustments[0]
+        joint = JointLoss(parts, square_root(self._matrix, "correlations"))
+        return simulate_sum(joint, first.scenarios, first.seed, first.workers)
+
+    def __repr__(self) -> str:
+        text = f"Aggregate risk adjustment {self.amount:,.2f}, of {self.undiversified:,.2f} summed"
+        return with_notices(text, self._synthetic, self.warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class JointLoss:
+    """Draws the summed loss. A part is a present value, its adverse sign and its direction."""
+
+    parts: tuple[tuple[LognormalSum, int, Floats], ...]
+    root: Floats
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Floats:
+        drivers, total = self.root @ rng.standard_normal((len(self.parts), size)), np.zeros(size)
+        for (value, sign, direction), driver in zip(self.parts, drivers, strict=True):
+            shocks = rng.standard_normal((len(direction), size))
+            # Swapping one standard normal component for another leaves the distribution as it was.
+            shocks += np.outer(direction, sign * driver - direction @ shocks)
+            total += sign * (value.values(shocks) - value.central)
+        return total
+
+
+def checked_correlations(correlations: ArrayLike, risks: int) -> Floats:
+    """``correlations`` as an array, if they are a correlation matrix for this many risks."""
+    matrix = finite("correlations", correlations, 2)
+    if matrix.shape != (risks, risks):
+        raise InputError(
+            f"correlations has {len(matrix)} rows of {matrix.shape[1]}, and there are {risks} "
+            "risks. Give a row and a column for each, in their order."
+        )
+    if len(bad := matrix[np.abs(matrix) > 1 + 1e-12]):
+        raise InputError(f"correlations has {bad[0]:g}. Use -1 to 1, such as 0.25 for 25%.")
+    if not np.allclose(np.diag(matrix), 1, rtol=0, atol=1e-12):
+        raise InputError("correlations is no correlation matrix: its diagonal must be all ones.")
+    square_root(matrix, "correlations")
+    return matrix

@@ -1,0 +1,143 @@
+"""A sum of lognormals that one normal variable drives. Both convex bounds are of this kind."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hmd_loaders.arrays import Floats
+
+from .checks import check_choice, check_level
+
+Side = Literal["left", "right"]
+SIGNS = {"left": -1, "right": 1}
+# This far beyond each term's own centre, the normal distribution has less than 1e-23 left.
+_REACH = 10.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConvexBound:
+    """g(Z) = certain + Σ meansᵢ exp(slopesᵢ Z − slopesᵢ² / 2), for a standard normal Z.
+
+    Where g rises, its risk measures are those of Rodrigues (2023), (2.33)–(2.38). Terms of mixed
+    sign can make it turn. Each measure is then a sum over the stretches of Z on which g lies
+    beyond a value, whose ends are found as roots. That is as exact, and needs no simulation.
+    """
+
+    certain: float
+    means: Floats
+    slopes: Floats
+
+    @property
+    def mean(self) -> float:
+        return self.certain + float(self.means.sum())
+
+    @cached_property
+    def variance(self) -> float:
+        """Σᵢⱼ meansᵢ meansⱼ (exp(slopesᵢ slopesⱼ) − 1), by its power series, term by term."""
+        total, term = 0.0, self.means
+        for power in range(1, 25 + int(3 * np.max(self.slopes**2, initial=0))):
+            term = term * self.slopes / np.sqrt(power)
+            total += float(term.sum()) ** 2
+        return total
+
+    @property
+    def method(self) -> str:
+        """How the risk measures are found: "closed form", or "level sets" where g turns."""
+        return "closed form" if self._rises else "level sets"
+
+    def quantile(self, level: float) -> float:
+        """The value that the bound stays below with the chance ``level``."""
+        check_level(level)
+        if self._rises:
+            return self._at(ndtri(level))
+        from scipy.optimize import brentq
+
+        # Z leaves this range too seldom for the quantile to lie beyond g's values on it.
+        reach = -ndtri(min(level, 1 - level) / 4)
+        values = [self._at(z) for z in np.clip(self._knots, -reach, reach)]
+        low, high = min(values), max(values)
+        tolerance = 1e-15 * (high - low)
+        if not tolerance:
+            return low
+        return float(brentq(lambda x: self.probability(x) - level, low, high, xtol=tolerance))
+
+    def tail_mean(self, level: float, side: Side) -> float:
+        """The mean of the outcomes to the "left" or the "right" of the quantile at ``level``."""
+        check_level(level)
+        check_choice("side", side, SIGNS)
+        sign, z = SIGNS[side], ndtri(level)
+        if self._rises:
+            shares = ndtr(sign * (self.slopes - z)) / ndtr(-sign * z)
+            return self.certain + float((self.means * shares).sum())
+        quantile, excess = self.quantile(level), 0.0
+        for low, high in self._stretches(quantile, sign):
+            excess += (self.certain - quantile) * float(_mass(low, high))
+            excess += float(self.means @ _mass(low - self.slopes, high - self.slopes))
+        return quantile + float(excess / ndtr(-sign * z))
+
+    def probability(self, value: float, side: Side = "left") -> float:
+        """The chance of ``value`` or less; on the "right", of ``value`` or more."""
+        check_choice("side", side, SIGNS)
+        return float(sum(_mass(low, high) for low, high in self._stretches(value, SIGNS[side])))
+
+    def _at(self, z: float) -> float:
+        return self.certain + float(self._terms(z).sum())
+
+    def _terms(self, z: float) -> Floats:
+        return self.means * np.exp(self.slopes * (z - self.slopes / 2))
+
+    @cached_property
+    def _comonotonic(self) -> bool:
+        return bool((self.means * self.slopes >= 0).all())
+
+    @cached_property
+    def _rises(self) -> bool:
+        if self._comonotonic:
+            return True
+        return len(self._knots) == 2 and self._at(self._knots[0]) <= self._at(self._knots[1])
+
+    @cached_property
+    def _knots(self) -> list[float]:
+        """The ends of Z's range, and between them each point at which g turns."""
+        from scipy.optimize import brentq
+
+        steepest = float(np.abs(self.slopes).max(initial=0))
+        end = _REACH + steepest
+        if self._comonotonic:
+            return [-end, end]
+
+        def derivative(z: float) -> float:
+            return float(self._terms(z) @ self.slopes)
+
+        # From one point to the next, no term changes by more than 5%.
+        grid = np.linspace(-end, end, 41 + int(40 * end * steepest))
+        rising = np.array([derivative(z) >= 0 for z in grid])
+        turns = [brentq(derivative, grid[i], grid[i + 1]) for i in np.flatnonzero(np.diff(rising))]
+        return [-end, *turns, end]
+
+    def _stretches(self, value: float, sign: int) -> list[tuple[float, float]]:
+        """The intervals of Z on which g is at least ``value``; with a negative sign, at most."""
+        from scipy.optimize import brentq
+
+        knots, stretches = self._knots, []
+        unbounded = {knots[0]: -np.inf, knots[-1]: np.inf}
+        for low, high in pairwise(knots):
+            starts, ends = (sign * (self._at(z) - value) >= 0 for z in (low, high))
+            if starts != ends:
+                root = brentq(lambda z: self._at(z) - value, low, high, xtol=1e-14, maxiter=500)
+                low, high = (low, root) if starts else (root, high)
+            if starts or ends:
+                stretches.append((unbounded.get(low, low), unbounded.get(high, high)))
+        return stretches
+
+    def __repr__(self) -> str:
+        return f"Convex bound with mean {self.mean:,.6g} and variance {self.variance:,.6g}"
+
+
+def _mass(low: Floats | float, high: Floats | float) -> Floats:
+    """The normal chance of an interval, taken from the nearer tail to keep its digits."""
+    return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))

@@ -1,0 +1,74 @@
+"""Mortality risk, which Carlehed (2023) leaves open: his two models, on the death rates."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+from mortality.parallel import check_whole
+
+from ..basis.shocks import scaled_q
+from ..valuation.contracts import prospective, survival
+from .life_risk import LifeRisk
+from .lognormal_sum import LognormalSum
+
+_TOLERATED_ERROR = 0.05
+
+
+class MortalityRisk(LifeRisk):
+    """Every death rate in year t is the best estimate times a lognormal factor Fₜ with mean 1.
+
+    The loss is Σ Dₜ (Fₜ − 1), where Dₜ is the expected death strain: benefits on death less the
+    reserves that they free. That is exact to first order in the death rates. In the model
+    "lognormal" each year has a factor of its own, and in "sticky" a shock stays.
+    """
+
+    name: ClassVar[str] = "mortality"
+    models: ClassVar[tuple[str, ...]] = ("lognormal", "sticky")
+
+    def present_value(self, start: int = 0) -> LognormalSum:
+        check_whole("start", start, 0, self.years)
+        strain = self._strain[:, start:]
+        band, year = np.nonzero(strain)
+        loadings = self.volatility[band, None] * self._memory(strain.shape[1])[year]
+        amounts = strain[band, year]
+        certain = self.legs.bel - float(amounts.sum())
+        return LognormalSum(amounts, -(loadings**2).sum(axis=1) / 2, loadings, certain)
+
+    def revalued(self, shocks: Floats) -> float:
+        """The book's exact value under one path of yearly shocks. Internal."""
+        legs, memory = self.legs, self._memory(self.years)
+        sigma = self.volatility[legs.bands(self.age_bands)[..., : self.years]]
+        factors = np.exp(sigma * (memory @ shocks) - sigma**2 * memory.sum(axis=1) / 2)
+        staying = np.prod(1 - scaled_q(legs.q[..., : self.years], factors), axis=0)
+        value = (legs.weights[:, : self.years + 1] * survival(staying)).sum()
+        return legs.bel + float(value - legs.expected.sum())
+
+    def cautions(self, shocks: Floats) -> list[str]:
+        notes, bel = super().cautions(shocks), self.legs.bel
+        linear = float(self.present_value().values(shocks[:, None])[0]) - bel
+        exact = self.revalued(shocks) - bel
+        rounding = 1e-12 * np.abs(self.legs.expected).sum()
+        if abs(linear - exact) > _TOLERATED_ERROR * abs(exact) + rounding:
+            notes.append(
+                f"In the adjustment's scenario the loss from mortality is {linear:,.6g} to first "
+                f"order, and {exact:,.6g} by full revaluation. The adjustment is off by as much."
+            )
+        return notes
+
+    def _memory(self, years: int) -> Floats:
+        """The shocks that each year's factor holds, with axes (year, shock)."""
+        return np.tri(years) if self.model == "sticky" else np.eye(years)
+
+    @cached_property
+    def _strain(self) -> Floats:
+        """q times the value's derivative in q, summed to (band, year). A closing q of 1 stays."""
+        legs = self.legs
+        on_survival = (
+            survival(legs.staying)[:, :-1] * prospective(legs.weights, legs.staying)[:, 1:]
+        )
+        each = -legs.q * (legs.q < 1) * (1 - legs.q[::-1]) * on_survival
+        strain = np.zeros((len(self.volatility), each.shape[-1]))
+        np.add.at(strain, (legs.bands(self.age_bands), np.arange(each.shape[-1])), each)
+        return strain[:, : self.years]

@@ -1,0 +1,115 @@
+"""What longevity and mortality risk share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmd_loaders.arrays import Floats
+from mortality import Projection
+from mortality.frames import with_notices
+from mortality.parallel import check_whole
+
+from ..basis.basis import Basis
+from ..basis.shocks import On, check_on
+from ..curves.curve import Curve
+from ..valuation.portfolio import Portfolio
+from ..valuation.segments import band_labels
+from ..valuation.valuation import Valuation
+from .bound import Side
+from .checks import check_choice, checked_volatility
+from .lives import Legs, Lives, Members, Policies
+from .risk import Risk
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeRisk(Risk):
+    """Benefits less premiums, under one shock a year that all ages share.
+
+    ``volatility`` has one value for each band of attained age. Make one with ``of``.
+    """
+
+    adverse: ClassVar[Side] = "right"
+    models: ClassVar[tuple[str, ...]]
+
+    lives: Lives
+    volatility: Floats
+    age_bands: tuple[int, ...] = ()
+    model: str = "lognormal"
+
+    def __post_init__(self) -> None:
+        check_choice(f"{self.name} model", self.model, self.models)
+        object.__setattr__(self, "age_bands", tuple(self.age_bands))
+        bands = len(band_labels(self.age_bands))
+        object.__setattr__(self, "volatility", checked_volatility(self.volatility, bands))
+
+    @classmethod
+    def of(
+        cls,
+        basis: Basis | Projection,
+        portfolio: Portfolio,
+        discount: Curve | float,
+        volatility: ArrayLike,
+        *,
+        model: str = "lognormal",
+        age_bands: Sequence[int] = (),
+        policies: Policies = "harmed",
+        shock_on: On = "q",
+    ) -> Self:
+        """The risk of a member file.
+
+        ``age_bands`` are the ages at which a new ``volatility`` starts. ``policies`` is "harmed"
+        for those that the standard formula would shock, or "all" to let the others offset them.
+        """
+        check_on(shock_on, "shock_on")
+        members = Members(Valuation(basis, portfolio, discount), policies, shock_on)
+        return cls.on(members, volatility, age_bands, model)
+
+    @classmethod
+    def on(cls, lives: Lives, volatility: ArrayLike, age_bands: Sequence[int], model: str) -> Self:
+        """Internal."""
+        values = checked_volatility(volatility, len(band_labels(age_bands)))
+        return cls(lives, values, tuple(age_bands), model)
+
+    @cached_property
+    def legs(self) -> Legs:
+        """Internal."""
+        return self.lives.legs(self.name)
+
+    @cached_property
+    def years(self) -> int:
+        return int(np.flatnonzero(self.legs.expected.any(axis=0)).max(initial=1)) or 1
+
+    @property
+    def curve(self) -> Curve | None:
+        return self.lives.context[1]
+
+    @property
+    def synthetic(self) -> bool:
+        return self.lives.context[0].synthetic
+
+    def until(self, horizon: int) -> Self:
+        check_whole("horizon", horizon, 1)
+        return replace(self, lives=self.lives.until(horizon))
+
+    def scaled(self, factor: float) -> Self:
+        scaled = replace(self, volatility=factor * self.volatility)
+        # The legs do not depend on the volatility, and take a pass over the whole book.
+        vars(scaled)["legs"] = self.legs
+        return scaled
+
+    def shock_losses(self) -> Floats:
+        return self.lives.shock_losses(self.name)
+
+    def cautions(self, shocks: Floats) -> list[str]:
+        if self.legs.expected[:, 1:].any():
+            return []
+        return [f"No policy in the book bears {self.name} risk, so its adjustment is zero."]
+
+    def __repr__(self) -> str:
+        sigma = ", ".join(f"{value:g}" for value in self.volatility)
+        text = f"{self.name.capitalize()} risk over {self.years} years: {self.model}, σ = {sigma}"
+        return with_notices(text, self.synthetic)

@@ -1,0 +1,185 @@
+"""A sum of dependent lognormals and its convex bounds: Kaas, Dhaene and Goovaerts (2000)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats
+from mortality.parallel import Progress
+
+from .bound import ConvexBound
+from .checks import check_choice, check_level, finite
+from .simulation import SimulatedSum, simulate_sum
+
+Conditioning = Literal["taylor", "max-variance", "tail"]
+CONDITIONINGS: tuple[Conditioning, ...] = get_args(Conditioning)
+# Above this variance of a term's logarithm, the sum's variance overflows a double.
+LARGEST_LOG_VARIANCE = 300
+# Terms taken at a time, so that a large book needs no large array.
+_TERMS_A_PASS = 512
+
+
+class TooVolatile(InputError):
+    """A term is too widely spread to compute with."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LognormalSum:
+    """S = certain + Σ amountsᵢ exp(Zᵢ), where Z = drifts + loadings X.
+
+    X holds independent standard normal shocks, and ``loadings`` has axes (term, shock). The
+    amounts may have either sign.
+    """
+
+    amounts: Floats
+    drifts: Floats
+    loadings: Floats
+    certain: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, axes in (("amounts", 1), ("drifts", 1), ("loadings", 2)):
+            object.__setattr__(self, name, finite(name, getattr(self, name), axes))
+        object.__setattr__(self, "certain", float(finite("certain", self.certain, 0)))
+        if not len(self.amounts) == len(self.drifts) == len(self.loadings):
+            raise InputError("Give as many drifts, and as many rows of loadings, as amounts.")
+        if (largest := self._log_variances.max(initial=0)) > LARGEST_LOG_VARIANCE:
+            raise TooVolatile(
+                f"The logarithm of a cash flow has a standard deviation of {largest**0.5:.3g}, "
+                "which is too wide to compute with. Check the volatility: 0.01 is 1% a year."
+            )
+
+    @classmethod
+    def of(
+        cls, amounts: ArrayLike, drifts: ArrayLike, covariance: ArrayLike, certain: float = 0.0
+    ) -> "LognormalSum":
+        """From the means and the covariance matrix of Z."""
+        loadings = square_root(finite("covariance", covariance, 2), "covariance")
+        return cls(finite("amounts", amounts, 1), finite("drifts", drifts, 1), loadings, certain)
+
+    @property
+    def central(self) -> float:
+        """S where every Z is zero: the best estimate. Internal."""
+        return self.certain + float(self.amounts.sum())
+
+    @property
+    def mean(self) -> float:
+        """The mean, which both bounds share."""
+        return self.certain + float(self._means.sum())
+
+    @cached_property
+    def variance(self) -> float:
+        """Σᵢⱼ meanᵢ meanⱼ (exp(Cov(Zᵢ, Zⱼ)) − 1)."""
+        means, loadings = self._means, self.loadings
+        parts = (means[rows] @ np.expm1(loadings[rows] @ loadings.T) for rows in self._passes)
+        return max(float(sum(part @ means for part in parts)), 0.0)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the amounts have both signs."""
+        return bool((self.amounts > 0).any() and (self.amounts < 0).any())
+
+    def upper_bound(self) -> ConvexBound:
+        """Every term at the same quantile of its own: the riskiest sum of such terms."""
+        slopes = np.sign(self.amounts) * np.sqrt(self._log_variances)
+        return ConvexBound(self.certain, self._means, slopes)
+
+    def lower_bound(self, conditioning: Conditioning = "taylor", level: float = 0.5) -> ConvexBound:
+        """E[S | Λ] for Λ = Σ γᵢ Zᵢ. Only "tail" uses ``level``, where its tail starts."""
+        return ConvexBound(
+            self.certain, self._means, self.loadings @ self.direction(conditioning, level)
+        )
+
+    def direction(self, conditioning: Conditioning, level: float) -> Floats:
+        """The unit vector d for which d·X is Λ, standardised. Internal.
+
+        γ is that of Rodrigues (2023), (2.43), (2.48) or (2.54).
+        """
+        check_choice("conditioning", conditioning, CONDITIONINGS)
+        check_level(level)
+        if conditioning == "taylor":
+            gamma = self.amounts * np.exp(self.drifts)
+        elif conditioning == "max-variance":
+            gamma = self._means
+        else:
+            slopes = self.loadings @ self.direction("max-variance", level)
+            gamma = self._means * np.exp(-((slopes - ndtri(level)) ** 2) / 2)
+        direction = gamma @ self.loadings
+        return direction / (np.sqrt(direction @ direction) or 1.0)
+
+    def explained(self, direction: Floats, level: float) -> float:
+        """The share of S's variance that Λ explains near its quantile at ``level``. Internal.
+
+        It sets the lower bound's slope there against the variance of S given Λ, to second order.
+        The whole variance would not do: in a sticky model it comes from the other, far tail.
+        """
+        slopes = self.loadings @ direction
+        terms = self._means * np.exp(slopes * (ndtri(level) - slopes / 2))
+        terms = terms / (np.abs(terms).max(initial=0) or 1.0)
+        rest = self.loadings - np.outer(slopes, direction)
+        held = (terms @ slopes) ** 2
+        missed = ((terms @ rest) ** 2).sum() + ((rest.T * terms @ rest) ** 2).sum() / 2
+        return float(held / (held + missed)) if missed else 1.0
+
+    def values(self, shocks: Floats) -> Floats:
+        """S for ``shocks`` with axes (shock, scenario). Internal."""
+        values = np.full(shocks.shape[1], self.central)
+        for rows in self._passes:
+            exponents = self.loadings[rows] @ shocks
+            exponents += self.drifts[rows, None]
+            values += self.amounts[rows] @ np.expm1(exponents, out=exponents)
+        return values
+
+    def simulate(
+        self,
+        scenarios: int = 10_000,
+        seed: int = 1,
+        *,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> SimulatedSum:
+        """Independent draws of S."""
+        return simulate_sum(self.draw, scenarios, seed, workers, progress)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        """Internal."""
+        return self.values(rng.standard_normal((self.loadings.shape[1], size)))
+
+    @cached_property
+    def _log_variances(self) -> Floats:
+        return np.einsum("ij,ij->i", self.loadings, self.loadings)
+
+    @cached_property
+    def _means(self) -> Floats:
+        return self.amounts * np.exp(self.drifts + self._log_variances / 2)
+
+    @property
+    def _passes(self) -> list[slice]:
+        return [slice(i, i + _TERMS_A_PASS) for i in range(0, len(self.amounts), _TERMS_A_PASS)]
+
+    def __repr__(self) -> str:
+        return f"Sum of {len(self.amounts):,} lognormals with mean {self.mean:,.6g}"
+
+
+def square_root(matrix: Floats, name: str) -> Floats:
+    """The symmetric R with R Rᵀ = ``matrix``, which may be singular."""
+    if matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{name} is not square. Give as many rows as columns.")
+    rounding = 1e-10 * np.abs(matrix).max()
+    if len(uneven := np.argwhere(np.abs(matrix - matrix.T) > rounding)):
+        i, j = uneven[0]
+        raise InputError(
+            f"{name} is not symmetric: row {i + 1}, column {j + 1} has {matrix[i, j]:g}, and row "
+            f"{j + 1}, column {i + 1} has {matrix[j, i]:g}. Make them equal."
+        )
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -rounding:
+        raise InputError(
+            f"{name} is not positive semi-definite: it has the eigenvalue {values[0]:.3g}, so no "
+            "variables can be related in this way. Move the entries off the diagonal towards zero."
+        )
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

@@ -1,0 +1,131 @@
+"""Longevity risk: Rodrigues (2023), §3.2."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmd_loaders.arrays import Floats
+from mortality import Projection
+from mortality.parallel import check_whole
+
+from ..basis.basis import Basis, as_basis
+from ..basis.shocks import On, check_on
+from ..curves.curve import Curve, as_curve
+from .life_risk import LifeRisk
+from .lives import NOBODY, Members
+from .lognormal_sum import LognormalSum
+from .present_values import PresentValues
+from .tables import TableSource
+
+# More than the death rate of most pensioners.
+_LARGE_VOLATILITY = 0.05
+
+
+class LongevityRisk(LifeRisk):
+    """Each life's survival rate in year t is the best estimate times exp(σ Xₜ − σ² / 2).
+
+    Make one from a member file with ``of``, or from present values by age and year with ``read``.
+    """
+
+    name: ClassVar[str] = "longevity"
+    models: ClassVar[tuple[str, ...]] = ("lognormal",)
+
+    @classmethod
+    def read(
+        cls,
+        source: TableSource,
+        basis: Basis | Projection,
+        volatility: ArrayLike,
+        *,
+        age_bands: Sequence[int] = (),
+        sex: str | None = None,
+        with_survival: bool = False,
+        discount: Curve | float | None = None,
+        shock_on: On = "q",
+        sex_codes: Mapping[str, str] | None = None,
+        **options: Any,
+    ) -> "LongevityRisk":
+        """Read the columns age, year and present_value, or ages down and years across.
+
+        The values are those if nobody dies, unless they are ``with_survival``. ``sex`` serves a
+        table without that column. ``discount`` is the curve behind the values, which only the
+        release and the cost of capital need. ``options`` are sheet, decimal and encoding.
+        """
+        check_on(shock_on, "shock_on")
+        lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)
+        curve = None if discount is None else as_curve(discount)
+        lives = replace(lives, curve=curve, shock_on=shock_on)
+        return cls.on(lives, volatility, age_bands, "lognormal")
+
+    def present_value(self, start: int = 0) -> LognormalSum:
+        check_whole("start", start, 0, self.years)
+        amounts, sigma, drift = _merged(*(part[:, start:] for part in self._cohorts))
+        cohort, last = np.nonzero(amounts)
+        loadings = sigma[cohort] * (np.arange(sigma.shape[1]) <= last[:, None])
+        terms, drifts = amounts[cohort, last], np.cumsum(drift, axis=1)
+        certain = self.legs.bel - float(terms.sum())
+        return _CohortSum(terms, drifts[cohort, last], loadings, certain, (amounts, sigma, drifts))
+
+    def cautions(self, shocks: Floats) -> list[str]:
+        notes, lives = super().cautions(shocks), self.lives
+        if isinstance(lives, PresentValues):
+            notes += lives.notes
+        if self.volatility.min() > _LARGE_VOLATILITY:
+            notes.append(
+                f"A volatility of {self.volatility.min():g} on survival rates often takes them "
+                "above 1. Check that it is a share, and not one of death rates."
+            )
+        if isinstance(lives, Members) and lives.policies == "all":
+            harmed = replace(lives, policies="harmed").legs(self.name).expected[:, 1:]
+            if not np.allclose(harmed, self.legs.expected[:, 1:]):
+                notes.append(
+                    "Policies that gain from longer lives offset the longevity risk. Where their "
+                    "death rates are not well above the volatility, the model overstates that gain."
+                )
+        return notes
+
+    @cached_property
+    def _cohorts(self) -> tuple[Floats, Floats, Floats]:
+        """Legs that meet the same volatilities, merged. Each array has axes (cohort, year).
+
+        They are the expected amount at the year's end, and the year's σ and drift. A couple's
+        survival takes the shock once for each life.
+        """
+        legs, years = self.legs, self.years
+        sigma = self.volatility[legs.bands(self.age_bands)[..., :years]]
+        sigma = sigma * (legs.ages != NOBODY)[..., None]
+        drift = -(sigma**2).sum(axis=0) / 2
+        return _merged(legs.expected[:, 1 : years + 1], sigma.sum(axis=0), drift)
+
+
+def _merged(amounts: Floats, sigma: Floats, drift: Floats) -> tuple[Floats, Floats, Floats]:
+    """Rows with the same σ and drift in every year as one, with their amounts summed."""
+    rows: dict[bytes, list[int]] = {}
+    for row, path in enumerate(np.hstack([sigma, drift])):
+        rows.setdefault(path.tobytes(), []).append(row)
+    firsts = [same[0] for same in rows.values()]
+    sums = np.array([amounts[same].sum(axis=0) for same in rows.values()])
+    return sums, sigma[firsts], drift[firsts]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _CohortSum(LognormalSum):
+    """``cohorts`` holds the same terms as amounts, σ and summed drifts, by (cohort, year)."""
+
+    cohorts: tuple[Floats, ...] = ()
+
+    @cached_property
+    def variance(self) -> float:
+        """Two terms share the shocks up to the earlier one, so pairs of cohorts are enough."""
+        amounts, sigma, drifts = self.cohorts
+        later = np.cumsum((amounts * np.exp(drifts + np.cumsum(sigma**2, axis=1) / 2))[:, ::-1], 1)
+        total, growth = 0.0, np.ones((len(amounts), len(amounts)))
+        for means, year in zip(later.T[::-1], sigma.T, strict=True):
+            step = growth * np.expm1(np.outer(year, year))
+            total += float(means @ step @ means)
+            growth += step
+        return max(total, 0.0)

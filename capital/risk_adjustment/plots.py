@@ -1,0 +1,131 @@
+"""The charts of the risk adjustment."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from scipy.special import ndtri
+
+from mortality.plots.style import COLOURS, GREY, chart, whole_ticks
+
+from .adjustment import MEASURES, RiskAdjustment
+from .techniques import LABELS, TechniqueComparison, level_text
+from .volatility import ALL_AGES, VolatilityEstimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BOUNDS: dict[Any, dict[str, Any]] = {
+    "lower-bound": {"label": "Lower bound", "color": COLOURS[0], "linestyle": "-"},
+    "upper-bound": {"label": "Upper bound", "color": COLOURS[1], "linestyle": "--"},
+}
+_SIMULATED = {"label": "Simulation ± 2 errors", "color": "black", "fmt": "o", "markersize": 3}
+_AMOUNT = "Risk adjustment (currency)"
+_VARIED = {
+    "confidence": "Confidence",
+    "horizon": "Horizon (years)",
+    "volatility_factor": "Multiple of the volatility",
+}
+_SHOCKS = {
+    "surrender": "ln remain rate",
+    "longevity": "ln(observed / expected survival)",
+    "mortality": "ln(actual / expected deaths)",
+}
+
+
+def plot_bounds(adjustment: RiskAdjustment) -> Figure:
+    risk, levels = adjustment.risk, [*np.linspace(0.5, 0.95, 10), 0.965, 0.98, 0.99]
+    adjustment.simulation()
+    others = [adjustment.varied("confidence", level) for level in levels]
+    title = f"{risk.name.capitalize()} risk: the bounds and the simulation"
+    with chart(title, 1, 2, risk.synthetic, height=3.2, sharey=True) as (figure, axes):
+        for axis, measure in zip(axes[0], MEASURES, strict=True):
+            for technique, style in _BOUNDS.items():
+                axis.plot(levels, [each.by(technique, measure).value for each in others], **style)
+            values, errors = np.array([each.by("simulated", measure) for each in others]).T
+            axis.errorbar(levels, values, 2 * errors, **_SIMULATED)
+            axis.set(title=f"By {measure.replace('-', ' ')}", xlabel="Confidence")
+            axis.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        _money(axes[0, 0].yaxis, _AMOUNT)
+        axes[0, 0].legend()
+    return figure
+
+
+def plot_techniques(comparison: TechniqueComparison) -> Figure:
+    risk, rows = comparison.adjustment.risk, comparison.rows
+    title = f"{risk.name.capitalize()} risk by technique, with each amount's confidence level"
+    with chart(title, 1, 1, risk.synthetic) as (figure, axes):
+        axis, (amounts, errors) = axes[0, 0], np.array(list(comparison.amounts.values())).T
+        bars = axis.barh([LABELS[name] for name in rows], amounts, 0.6, xerr=2 * errors)
+        axis.bar_label(bars, [level_text(r["confidence_level"]) for r in rows.values()], padding=4)
+        axis.invert_yaxis()
+        axis.margins(x=0.1)
+        axis.grid(False, axis="y")
+        _money(axis.xaxis, f"{_AMOUNT}, ± 2 standard errors")
+    return figure
+
+
+def plot_release(name: str, release: "pd.DataFrame", synthetic: bool) -> Figure:
+    with chart(f"{name.capitalize()} risk: the release by year", 1, 2, synthetic) as (figure, axes):
+        held, released = axes[0]
+        held.plot(np.arange(len(release) + 1), [*release["opening"], 0])
+        held.set(title="Held", xlabel="Years from now")
+        released.bar(release.index, release["release"])
+        released.set(title="Released", xlabel="Year")
+        _money(held.yaxis, _AMOUNT)
+        _money(released.yaxis, "Release (currency)")
+        whole_ticks(held.xaxis, released.xaxis)
+    return figure
+
+
+def plot_sensitivities(name: str, frames: Mapping[str, "pd.DataFrame"], synthetic: bool) -> Figure:
+    title = f"{name.capitalize()} risk: sensitivities"
+    with chart(title, 1, len(frames), synthetic, sharey=True) as (figure, axes):
+        for axis, (varied, unordered) in zip(axes[0], frames.items(), strict=True):
+            frame = unordered.sort_index()
+            for technique, style in _BOUNDS.items():
+                axis.plot(frame[technique.replace("-", "_")], marker=".", **style)
+            if frame["standard_error"].any():
+                errors = 2 * frame["standard_error"]
+                axis.errorbar(frame.index, frame["amount"], errors, **_SIMULATED)
+            axis.set_xlabel(_VARIED[varied])
+            if varied == "confidence":
+                axis.xaxis.set_major_formatter(PercentFormatter(1))
+            if varied == "horizon":
+                whole_ticks(axis.xaxis)
+        _money(axes[0, 0].yaxis, _AMOUNT)
+        axes[0, 0].legend()
+    return figure
+
+
+def plot_shocks(estimate: VolatilityEstimate) -> Figure:
+    what = _SHOCKS[estimate.risk]
+    what = what if estimate.model == "lognormal" else f"Yearly change in {what}"
+    title = f"{estimate.risk.capitalize()} history against the normal distribution"
+    with chart(title, len(estimate.shocks), 2, estimate.synthetic) as (figure, axes):
+        for (histogram, qq), (label, shocks) in zip(axes, estimate.shocks.items(), strict=True):
+            values, ages = np.sort(shocks.values), "" if label == ALL_AGES else f", ages {label}"
+            mean, sd, count = values.mean(), values.std(ddof=1), len(values)
+            _, edges, _ = histogram.hist(values, "sturges", color=COLOURS[5], edgecolor="white")
+            z = np.linspace(-3.5, 3.5, 141)
+            if sd > 1e-12:
+                density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sd
+                histogram.plot(mean + sd * z, count * np.ptp(edges[:2]) * density, color="black")
+            histogram.set(title=f"Histogram and normal curve{ages}", xlabel=what, ylabel="Count")
+            histogram.xaxis.set_major_locator(MaxNLocator(6))
+            whole_ticks(histogram.yaxis)
+            normal = ndtri((np.arange(count) + 0.625) / (count + 0.25))
+            qq.plot(normal, mean + sd * normal, color=GREY, linewidth=1)
+            qq.plot(normal, values, "o", markersize=3, color=COLOURS[0])
+            qq.set(title=f"Q-Q plot{ages}", xlabel="Standard normal quantile", ylabel=what)
+    return figure
+
+
+def _money(axis: Any, label: str) -> None:
+    """Large amounts as 20k or 3M, in place of a power of ten in the corner."""
+    axis.set_label_text(label)
+    if max(np.abs(axis.get_view_interval())) >= 1e4:
+        short = EngFormatter(sep="")
+        axis.set_major_formatter(lambda value, _: short(value).replace("G", "bn"))

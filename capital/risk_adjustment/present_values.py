@@ -1,0 +1,121 @@
+"""The inputs of Rodrigues (2023), §4.1: present values by age and year, and a mortality table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.data import SEXES
+from hmd_loaders.errors import spans
+from hmd_loaders.files import Source
+from mortality.closing.closing import OLDEST_AGE
+from mortality.frames import sex_position
+
+from ..basis.basis import Basis
+from ..basis.shocks import On
+from ..curves.curve import Curve
+from ..scr.standard_formula import SHOCKS
+from ..valuation.contracts import prospective, survival
+from .lives import NOBODY, Legs, Lives
+from .tables import Cells, TableSource
+
+
+@dataclass(frozen=True, eq=False)
+class PresentValues(Lives):
+    """``weights`` (row, time) are today's values of the payments to ``ages``, if nobody dies."""
+
+    basis: Basis
+    ages: Ints
+    q: Floats
+    weights: Floats
+    source: Source
+    notes: tuple[str, ...] = ()
+    curve: Curve | None = None
+    shock_on: On = "q"
+
+    @classmethod
+    def read(
+        cls,
+        source: TableSource,
+        basis: Basis,
+        sex: str | None,
+        with_survival: bool,
+        sex_codes: Mapping[str, str] | None,
+        options: Mapping[str, Any],
+    ) -> "PresentValues":
+        cells = Cells.read(source, "present_value", options, sex_codes, signed=True)
+        place, (sexes, ages, years) = cells.table.source.place, cells.keys.T
+        sexes = known_sexes(sexes, sex, basis, place)
+        # A calendar year's payment falls at its end.
+        times = years - (basis.valued_from - 1) * (years.min() > OLDEST_AGE)
+        if (bad := (times < (years.min() > OLDEST_AGE)) | (times > OLDEST_AGE)).any():
+            raise InputError(
+                f"{place} has the year {spans(years[bad])}. Count the years from 1, or give "
+                f"calendar years from the valuation year, {basis.valued_from}."
+            )
+        lives, row = np.unique(np.column_stack([sexes, ages]), axis=0, return_inverse=True)
+        weights = np.zeros((len(lives), max(times.max(), 1) + 1))
+        weights[row.ravel(), times] = cells.values
+        q = _cohort_q(basis, lives, weights.shape[1] - 1, place)
+        alive, notes = survival(1 - q), cells.table.warnings
+        if (beyond := ((alive == 0) & (weights != 0)).any(axis=1)).any():
+            cause = f"{place} has payments after the table's end for age {spans(lives[beyond, 1])}"
+            if with_survival:
+                raise InputError(f"{cause}. Use the table that they were valued on.")
+            notes += (f"{cause}. Nobody lives to receive them.",)
+        if with_survival:
+            weights = np.divide(weights, alive, out=weights, where=alive > 0)
+        return cls(basis, lives[:, 1], q, weights, cells.table.source, notes)
+
+    @property
+    def context(self) -> tuple[Basis, Curve | None]:
+        return self.basis, self.curve
+
+    def legs(self, risk: str) -> Legs:
+        ages = np.array([self.ages, np.full_like(self.ages, NOBODY)])
+        bel = float((self.weights * survival(1 - self.q)).sum())
+        return Legs(ages, np.array([self.q, np.zeros_like(self.q)]), self.weights, bel)
+
+    def shock_losses(self, risk: str) -> Floats:
+        shocked = replace(SHOCKS[risk], on=self.shock_on).applied(self.q)
+        rises = prospective(self.weights, 1 - shocked) - prospective(self.weights, 1 - self.q)
+        return (survival(1 - self.q) * np.maximum(rises, 0)).sum(axis=0)[:-1]
+
+    def until(self, horizon: int) -> Self:
+        return replace(self, q=self.q[:, :horizon], weights=self.weights[:, : horizon + 1])
+
+
+def known_sexes(codes: Ints, sex: str | None, basis: Basis, place: str) -> Ints:
+    """A table's sexes. Without that column, ``sex`` or the basis must leave no doubt."""
+    if codes.min() >= 0:
+        for code in np.unique(codes):
+            sex_position(basis.sexes, SEXES[code])
+        return codes
+    if sex is None:
+        rates = [basis.to_frame(each) for each in basis.sexes]
+        if not all(rates[0].equals(other) for other in rates):
+            raise InputError(
+                f"{place} has no column sex, and the mortality differs by sex. Add the column, "
+                'or state sex = "male" or "female".'
+            )
+        sex = basis.sexes[0]
+    sex_position(basis.sexes, sex)
+    return np.full_like(codes, SEXES.index(sex))
+
+
+def _cohort_q(basis: Basis, lives: Ints, years: int, place: str) -> Floats:
+    """The best estimate (row, year) for rows of sex and age. From age 120 on it is 1."""
+    q, first = np.ones((len(lives), years)), basis.valued_from
+    for code in np.unique(lives[:, 0]):
+        rows = np.flatnonzero(lives[:, 0] == code)
+        basis.check_covers(SEXES[code], lives[rows, 1], lambda i: place, "member")
+        youngest = int(lives[rows, 1].min())
+        if span := min(years, OLDEST_AGE - youngest):
+            force = basis.best_estimate().force(SEXES[code], range(first, first + span), youngest)
+            for row in rows:
+                diagonal = np.diagonal(force[:, :-1, 0], lives[row, 1] - youngest)
+                q[row, : len(diagonal)] = -np.expm1(-diagonal)
+    return q

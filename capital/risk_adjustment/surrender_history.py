@@ -1,0 +1,74 @@
+"""Past surrender rates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmd_loaders import InputError
+from hmd_loaders.files import Source
+
+from .checks import check_choice, finite
+from .surrender import SURRENDER_MODELS, SurrenderModel
+from .tables import (
+    LAST_YEAR,
+    RATE_COLUMNS,
+    TableSource,
+    one_column,
+    open_table,
+    remain_rates,
+    yearly_order,
+)
+from .volatility import ALL_AGES, FEWEST_YEARS, Estimator, Shocks, VolatilityEstimate
+
+
+@dataclass(frozen=True, eq=False)
+class SurrenderHistory:
+    """The share of contracts that were surrendered in each of some consecutive years."""
+
+    surrender_rates: ArrayLike
+    sources: tuple[Source, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        rates = finite("surrender_rates", self.surrender_rates, 1)
+        place = self.sources[0].place if self.sources else "The history"
+        if len(bad := rates[(rates < 0) | (rates >= 1)]):
+            raise InputError(
+                f"{place} has a surrender rate of {bad[0]:g}. Use shares from 0 up to 1, such as "
+                "0.04 for 4%."
+            )
+        if len(rates) < FEWEST_YEARS:
+            raise InputError(
+                f"{place} is too short: it has {len(rates)} years, and an estimate needs at least "
+                f"{FEWEST_YEARS}. Add years, or give the volatility."
+            )
+        object.__setattr__(self, "surrender_rates", rates)
+
+    @classmethod
+    def read(cls, source: TableSource, **options: Any) -> "SurrenderHistory":
+        """Read the columns year and surrender_rate or remain_rate, from a file or a frame."""
+        table = open_table(source, ["year", RATE_COLUMNS], options)
+        years = table.whole_numbers("year", 0, LAST_YEAR)
+        rates = remain_rates(table, one_column(table, RATE_COLUMNS) or "")
+        return cls(1 - rates[yearly_order(table, years)], (table.source,), table.warnings)
+
+    def estimate(
+        self, model: SurrenderModel = "sticky", estimator: Estimator = "maximum-likelihood"
+    ) -> VolatilityEstimate:
+        """The volatility of ln r in the lognormal model, and of its changes in the sticky ones."""
+        check_choice("model", model, SURRENDER_MODELS)
+        rates, notes = np.asarray(self.surrender_rates), self.notes
+        levels = np.log1p(-rates)
+        if model == "lognormal":
+            shocks = Shocks(levels, free_mean=True, other=np.diff(levels))
+        else:
+            shocks = Shocks(np.diff(levels), averaged=model == "sticky-continuous", other=levels)
+        if rates.mean() > 0.5:
+            notes += (
+                f"The past surrender rates are {rates.mean():.3g} on average. Check that they are "
+                "not remain rates or percentages.",
+            )
+        bands = {ALL_AGES: shocks}
+        return VolatilityEstimate("surrender", model, estimator, bands, self.sources, notes)

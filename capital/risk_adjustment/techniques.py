@@ -1,0 +1,149 @@
+"""The techniques side by side, as in Rodrigues (2023), Table 7, each with its confidence level."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmd_loaders import InputError
+from mortality.frames import labelled, with_notices
+
+from ..scr.risk_margin import RiskMarginRules
+from ..scr.value_at_risk import TERMINAL, ValueAtRisk
+from .adjustment import TECHNIQUES, RiskAdjustment
+from .life_risk import LifeRisk
+from .lives import Members
+from .simulation import Estimate, share_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+LABELS = {
+    "lower_bound": "Lower bound",
+    "simulated": "Simulation",
+    "upper_bound": "Upper bound",
+    "standard_formula": "Solvency II shock",
+    "cost_of_capital": "Cost of capital",
+    "run_off": "Mortality model's run-off",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TechniqueComparison:
+    """One risk's adjustment by every technique that its inputs allow.
+
+    ``cost_of_capital`` is the yearly rate on the standard formula's charge for this risk.
+    ``run_off`` is the terminal VaR of the same book, from a fitted mortality model.
+    """
+
+    adjustment: RiskAdjustment
+    cost_of_capital: float = 0.06
+    run_off: ValueAtRisk | None = None
+
+    def __post_init__(self) -> None:
+        RiskMarginRules(self.cost_of_capital)
+        if self.run_off is None:
+            return
+        if self.run_off.method != TERMINAL:
+            raise InputError(f"run_off is a {self.run_off.method}. Give a terminal VaR.")
+        if not np.isclose(self.run_off.bel, self.adjustment.best_estimate, rtol=1e-9):
+            raise InputError("run_off has another best estimate. Use one book, basis and curve.")
+
+    @cached_property
+    def amounts(self) -> dict[str, Estimate]:
+        """Each technique's amount and standard error."""
+        adjustment, risk = self.adjustment, self.adjustment.risk
+        found = {name.replace("-", "_"): adjustment.by(name) for name in TECHNIQUES}
+        losses = risk.shock_losses()
+        found["standard_formula"] = Estimate(float(losses[0]))
+        if risk.curve:
+            discount = risk.curve.discount_factors(np.arange(len(losses) + 1.0))
+            cost = self.cost_of_capital * (losses / discount[:-1]) @ discount[1:]
+            found["cost_of_capital"] = Estimate(float(cost))
+        if self.run_off:
+            run = self.run_off.measures(confidence=adjustment.confidence)
+            tail = Estimate(run.expected_shortfall, run.expected_shortfall_standard_error)
+            by_quantile = adjustment.measure == "quantile"
+            found["run_off"] = Estimate(run.scr, run.standard_error) if by_quantile else tail
+        return {name: found[name] for name in LABELS if name in found}
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The techniques that the inputs do not allow, and why."""
+        needs = {"cost_of_capital": "a discount curve"}
+        if isinstance(self.adjustment.risk, LifeRisk):
+            needs["run_off"] = "a member file and a fitted mortality model"
+        return {
+            name: f"It needs {need}." for name, need in needs.items() if name not in self.amounts
+        }
+
+    def disclosure(self, amount: float, standard_error: float = 0.0) -> dict[str, Any]:
+        """An amount, and its confidence level in the risk's own model and in the run-off."""
+        level = self.adjustment.confidence_level(amount)
+        row = {
+            "amount": amount,
+            "standard_error": standard_error,
+            "relative": self.adjustment.share(amount),
+            "confidence_level": level.value,
+            "confidence_level_standard_error": level.standard_error,
+        }
+        if self.run_off:
+            level = run_off_level(self.run_off, amount)
+            row["run_off_confidence_level"] = level.value
+            row["run_off_confidence_level_standard_error"] = level.standard_error
+        return row
+
+    @cached_property
+    def rows(self) -> dict[str, dict[str, Any]]:
+        """Each technique's ``disclosure``. Internal."""
+        return {name: self.disclosure(*figure) for name, figure in self.amounts.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        risk = self.adjustment.risk
+        if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, Members)):
+            return ()
+        if np.isclose(risk.legs.expected[:, 1:].sum(), _all_at_risk(risk.lives, risk.name)):
+            return ()
+        return (
+            f"The {risk.name} adjustment covers the policies that this risk harms, and the "
+            "mortality model's run-off covers the whole book. They are not like for like.",
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each technique."""
+        import pandas as pd
+
+        frame = pd.DataFrame.from_dict(self.rows, orient="index").rename_axis("technique")
+        return labelled(frame, self.adjustment.risk.synthetic)
+
+    def plot(self) -> "Figure":
+        """A bar for each technique, with its confidence level."""
+        from .plots import plot_techniques
+
+        return plot_techniques(self)
+
+    def __repr__(self) -> str:
+        lines = (
+            f"{LABELS[name]}: {row['amount']:,.2f}, a confidence level of "
+            f"{level_text(row['confidence_level'])}"
+            for name, row in self.rows.items()
+        )
+        return with_notices("\n".join(lines), self.adjustment.risk.synthetic, self.warnings)
+
+
+def run_off_level(run_off: ValueAtRisk, amount: float) -> Estimate:
+    """The chance that ``amount`` covers the run-off loss. It takes scenarios as equally likely."""
+    losses = run_off.losses()
+    return share_of(int((losses <= amount).sum()), int(np.isfinite(losses).sum()))
+
+
+def level_text(level: float) -> str:
+    """A confidence level, which rounding must not turn into a certainty."""
+    return ">99.9%" if level > 0.999 else "<0.1%" if level < 0.001 else f"{level:.1%}"
+
+
+def _all_at_risk(members: Members, risk: str) -> float:
+    return float(Members(members.valuation, "all").legs(risk).expected[:, 1:].sum())

@@ -1,0 +1,164 @@
+"""A volatility from past rates: Carlehed (2023), §5.1, and Rodrigues (2023), §3.2.4."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+
+from hmd_loaders.arrays import Floats
+from hmd_loaders.files import Source
+from mortality.frames import with_notices
+
+from .checks import check_choice
+from .normality import normality_tests, shapiro_wilk, varies
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Estimator = Literal["maximum-likelihood", "sample-deviation"]
+FEWEST_YEARS = 4
+ALL_AGES = "0+"
+_SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Shocks:
+    """Past shocks to the logarithm of a rate, which the model takes as N(−σ² / 2, σ²).
+
+    With ``free_mean`` their mean is unknown. ``averaged`` shocks are changes in the yearly average
+    of a Brownian motion. ``other`` is the same history as the other model sees it, and ``noise``
+    the volatility that the randomness of the deaths alone would give.
+    """
+
+    values: Floats
+    free_mean: bool = False
+    averaged: bool = False
+    other: Floats | None = None
+    noise: float | None = None
+
+    @property
+    def sample_deviation(self) -> float:
+        return float(self.values.std(ddof=1) * (1.5**0.5 if self.averaged else 1))
+
+    @property
+    def maximum_likelihood(self) -> float:
+        """Carlehed's (77) is the case where the shocks' correlation R is the identity."""
+        x, n = self.values, len(self.values)
+        if self.free_mean:
+            return float(x.std())
+        squares, ones = x @ x, float(n)
+        if self.averaged:
+            r = 2 / 3 * np.eye(n) + (np.eye(n, k=1) + np.eye(n, k=-1)) / 6
+            squares, ones = x @ np.linalg.solve(r, x), float(np.linalg.solve(r, np.ones(n)).sum())
+        return float(np.sqrt(2 * squares / (n + np.sqrt(n**2 + squares * ones))))
+
+    @property
+    def biased(self) -> bool:
+        """Whether a t test at 1% finds a mean other than the model's."""
+        from scipy.special import stdtrit
+
+        x, n = self.values, len(self.values)
+        if self.free_mean or not varies(x):
+            return False
+        error = self.sample_deviation / np.sqrt(n)
+        return bool(abs(x.mean() + self.sample_deviation**2 / 2) > stdtrit(n - 1, 0.995) * error)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VolatilityEstimate:
+    """A history's volatility in each age band, and how well the ``model`` fits it."""
+
+    risk: str
+    model: str
+    estimator: Estimator
+    shocks: Mapping[str, Shocks]
+    sources: tuple[Source, ...] = ()
+    notes: tuple[str, ...] = ()
+    synthetic: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, get_args(Estimator))
+
+    @property
+    def volatility(self) -> Any:
+        """One number, or a list with one for each age band."""
+        values = [row["volatility"] for row in self.bands.values()]
+        return values[0] if len(values) == 1 else values
+
+    @cached_property
+    def bands(self) -> dict[str, dict[str, Any]]:
+        """Each age band's figures, as ``results.json`` has them."""
+        return {label: self._figures(shocks) for label, shocks in self.shocks.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        messages = list(self.notes)
+        for label, row in self.bands.items():
+            history = f"The {self.risk} history" + (label != ALL_AGES) * f" at ages {label}"
+            if not varies(self.shocks[label].values):
+                messages.append(f"{history} shows no variation. Check that its rates are observed.")
+            p = row["normality"]["shapiro_wilk"]
+            p = row["normality"]["anderson_darling"] if p is None else p
+            if p is not None and p < _SIGNIFICANCE:
+                better = row.get("better_model") or self.model
+                advice = "" if self.model.startswith(better) else f" The {better} one fits better."
+                messages.append(
+                    f"{history} rejects the {self.model} model's normality (p = {p:.2g}).{advice}"
+                )
+            if self.shocks[label].biased:
+                messages.append(
+                    f"{history} has shocks with a mean of {row['mean']:.2g}, where the model has "
+                    "about zero. That points to a trend, or to a best estimate that is off."
+                )
+            if row.get("sampling_volatility", 0) ** 2 > row["volatility"] ** 2 / 2:
+                messages.append(
+                    f"{history} gives a volatility of {row['volatility']:.2g}, and the randomness "
+                    f"of its deaths alone would give {row['sampling_volatility']:.2g}. The model "
+                    "counts that noise as a risk that all lives share."
+                )
+        return tuple(messages)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each age band, with both estimates and each test's p-value."""
+        import pandas as pd
+
+        frame = pd.json_normalize(list(self.bands.values()))
+        return frame.set_axis(pd.Index(list(self.bands), name="age_band"))
+
+    def plot(self) -> "Figure":
+        """A histogram and a normal Q-Q plot of the shocks, for each age band."""
+        from .plots import plot_shocks
+
+        return plot_shocks(self)
+
+    def _figures(self, shocks: Shocks) -> dict[str, Any]:
+        row: dict[str, Any] = {
+            "observations": len(shocks.values),
+            "mean": float(shocks.values.mean()),
+            "sample_deviation": shocks.sample_deviation,
+            "maximum_likelihood": shocks.maximum_likelihood,
+        }
+        row["volatility"] = row[self.estimator.replace("-", "_")]
+        if shocks.noise is not None:
+            row["sampling_volatility"] = shocks.noise
+        row["normality"] = normality_tests(shocks.values)
+        if shocks.other is not None:
+            both = (shocks.values, shocks.other)[:: 1 if self.model == "lognormal" else -1]
+            lognormal, sticky = map(shapiro_wilk, both)
+            row["model_comparison"] = {"lognormal": lognormal, "sticky": sticky}
+            row["better_model"] = None
+            if lognormal is not None and sticky is not None:
+                row["better_model"] = "sticky" if sticky > lognormal else "lognormal"
+        return row
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Volatility of {self.risk} rates, {self.model} model"
+            + (label != ALL_AGES) * f", ages {label}"
+            + f": {row['volatility']:.4g} by {self.estimator}, from {row['observations']:,} shocks"
+            for label, row in self.bands.items()
+        ]
+        return with_notices("\n".join(lines), self.synthetic, self.warnings)
