@@ -42,6 +42,8 @@ from .study.demographic import DemographicResults, run_demographic
 from .study.risk_adjustment import RiskAdjustmentResults, run_risk_adjustment
 from .study.scr import ScrResults, run_scr
 from .study.study import Study
+from .validation.backtest import CapitalBacktest, backtest_capital
+from .validation.model_risk import ModelRisk
 from .valuation.portfolio import Portfolio
 
 __all__ = [
@@ -49,6 +51,7 @@ __all__ = [
     "Appraisal",
     "Basis",
     "Bounds",
+    "CapitalBacktest",
     "Cohort",
     "CohortBook",
     "ConvexBound",
@@ -66,6 +69,7 @@ __all__ = [
     "LongevityRisk",
     "LongevitySwap",
     "MarketChange",
+    "ModelRisk",
     "MortalityRisk",
     "PolicyFile",
     "Portfolio",
@@ -94,6 +98,7 @@ __all__ = [
     "ValueAtRisk",
     "ValueInForce",
     "VolatilityEstimate",
+    "backtest_capital",
     "joint_risk",
     "lognormal_sums",
     "longevity_swap",

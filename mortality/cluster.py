@@ -25,7 +25,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
 
     The figures are those of a local run. An ``address`` of None changes nothing.
     """
-    if address is None:
+    if address in (None, getattr(remote_runner.get(), "address", None)):
         yield
         return
     try:
@@ -56,8 +56,8 @@ def on_cluster(address: str | None) -> Iterator[None]:
 
 
 class _Cluster:
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, client: Any, address: str | None) -> None:
+        self._client, self.address = client, address
 
     def __call__(
         self, task: Callable[[Item], Result], items: Iterable[Item]
@@ -67,12 +67,12 @@ class _Cluster:
         client = self._client
         # As the result of a task, the data reach each worker once, and Dask can make them again
         # if every worker that holds them dies.
-        shared = client.submit(_load, cloudpickle.dumps(task), _code_hash(), pure=False)
+        shared = client.submit(_load, cloudpickle.dumps(task), code_hash(), pure=False)
         running: deque[Any] = deque()
         try:
             room = 4 * self._threads()
             for count, item in enumerate(items, 1):
-                running.append(client.submit(_run, shared, _Opaque(item), _code_hash(), pure=False))
+                running.append(client.submit(_run, shared, _Opaque(item), code_hash(), pure=False))
                 while len(running) > room:
                     yield self._result(running.popleft())
                 if count % room == 0:
@@ -91,8 +91,8 @@ class _Cluster:
         while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"The scheduler at {self._address} has had no workers for {WORKER_SECONDS} "
-                    f"seconds. Start some with: dask worker {self._address}"
+                    f"The scheduler at {self.address} has had no workers for {WORKER_SECONDS} "
+                    f"seconds. Start some with: dask worker {self.address}"
                 )
             time.sleep(0.2)
         return threads
@@ -111,13 +111,13 @@ class _Cluster:
                 raise self._lost(error) from None
             except ImportError as error:
                 raise InputError(
-                    f"A worker of {self._address} lacks a package ({error}). Install this version "
+                    f"A worker of {self.address} lacks a package ({error}). Install this version "
                     "of mortality-capital and the same plug-ins on every worker."
                 ) from None
 
     def _lost(self, error: BaseException) -> InputError:
         return InputError(
-            f"The cluster at {self._address} stopped working ({type(error).__name__}: {error}). "
+            f"The cluster at {self.address} stopped working ({type(error).__name__}: {error}). "
             "Check its scheduler and workers, and run again."
         )
 
@@ -143,7 +143,7 @@ def _run(task: _Opaque, item: _Opaque, code: str) -> Any:
 
 
 def _check_code(code: str) -> None:
-    if code != _code_hash():
+    if code != code_hash():
         raise InputError(
             "A worker has other code for mortality-capital than this machine, and could give "
             "other figures. Install the same version on every worker, and restart them."
@@ -151,7 +151,7 @@ def _check_code(code: str) -> None:
 
 
 @cache
-def _code_hash() -> str:
+def code_hash() -> str:
     """Of every source file that is installed beside this one, whatever its line ends."""
     digest, pending = sha256(), [files(name) for name in ("hmd_loaders", "mortality", "capital")]
     while pending:

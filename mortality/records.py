@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from hmd_loaders import MortalityData
-from hmd_loaders.hmd import CITATION
+from hmd_loaders.hmd import citation
 
 from .bootstrap.draws import ParameterDraws
 from .models.fit import Fit
@@ -25,8 +25,8 @@ def data_record(data: MortalityData) -> dict[str, Any]:
         "synthetic": data.synthetic,
         "sources": [asdict(source) for source in data.sources],
     }
-    if any(source.last_modified for source in data.sources):
-        record["citation"] = CITATION
+    if cited := citation(data.sources):
+        record["citation"] = cited
     return record | ({"group": data_record(data.group)} if data.group else {})
 
 

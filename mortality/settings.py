@@ -46,12 +46,13 @@ class PluginSettings(Section):
         return create_plugin(kind, self.name, self.model_extra, type(self).model_fields)
 
 
-def _named(value: Any) -> Any:
+def named(value: Any) -> Any:
+    """A bare name as a plug-in's table."""
     return {"name": value} if isinstance(value, str) else value
 
 
 # "kannisto", or {name = "kannisto", span = 15}.
-Named = Annotated[PluginSettings, BeforeValidator(_named)]
+Named = Annotated[PluginSettings, BeforeValidator(named)]
 
 
 class ModelSettings(PluginSettings):

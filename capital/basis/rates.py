@@ -31,16 +31,24 @@ class TableRates(Rates):
 
 
 @dataclass(frozen=True, eq=False)
-class RescaledRates(Rates):
-    """``base`` times each sex's ``ratios`` (year, age up to 120), which start in ``first_year``."""
-
+class _Adjusted(Rates):
     base: Rates
-    ratios: Mapping[str, Floats]
-    first_year: int
 
     @property
     def size(self) -> int:
         return self.base.size
+
+    @property
+    def beyond_closing(self) -> Mapping[int, str]:
+        return self.base.beyond_closing
+
+
+@dataclass(frozen=True, eq=False)
+class RescaledRates(_Adjusted):
+    """``base`` times each sex's ``ratios`` (year, age up to 120), which start in ``first_year``."""
+
+    ratios: Mapping[str, Floats]
+    first_year: int
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         force, rows = self.base.force(sex, years, youngest), np.array(years) - self.first_year
@@ -51,16 +59,11 @@ class RescaledRates(Rates):
 
 
 @dataclass(frozen=True, eq=False)
-class ExperiencedRates(Rates):
+class ExperiencedRates(_Adjusted):
     """``factors`` have axes (sex, age, scenario)."""
 
-    base: Rates
     factors: Floats
     on: str
-
-    @property
-    def size(self) -> int:
-        return self.base.size
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         factors = self.factors[SEXES.index(sex), youngest:]

@@ -14,6 +14,8 @@ def cost_of_capital(
     scenarios: o.Scenarios = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
 ) -> None:
     """Find a book's value in force, and the price of its longevity risk."""
     with running():
@@ -21,4 +23,12 @@ def cost_of_capital(
         from ..study.cost_of_capital import run_cost_of_capital
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_cost_of_capital, print_cost_of_capital, **simulation)
+        run_study(
+            study,
+            out,
+            run_cost_of_capital,
+            print_cost_of_capital,
+            resume=resume,
+            scheduler=scheduler,
+            **simulation,
+        )

@@ -10,3 +10,9 @@ Out = Annotated[Path, Option(help="The folder for the results.", metavar="DIR")]
 Scenarios = Annotated[int | None, Option(help="In place of the study's number.", metavar="N")]
 Seed = Annotated[int | None, Option(help="In place of the study's seed.", metavar="N")]
 Workers = Annotated[int | None, Option(help="Worker threads. [default: all cores]", metavar="N")]
+Scheduler = Annotated[
+    str | None, Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS")
+]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on with an interrupted run, and refuse to start again.")
+]

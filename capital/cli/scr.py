@@ -14,6 +14,8 @@ def scr(
     scenarios: o.Scenarios = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
 ) -> None:
     """Value a book, and find its SCR by three methods and its risk margin."""
     with running():
@@ -21,4 +23,4 @@ def scr(
         from ..study.scr import run_scr
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_scr, print_scr, **simulation)
+        run_study(study, out, run_scr, print_scr, resume=resume, scheduler=scheduler, **simulation)

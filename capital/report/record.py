@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from hmd_loaders.data import SYNTHETIC_NOTICE
-from mortality.records import input_paths, projection_record
+from mortality.records import projection_record
 
 from ..basis.basis import Basis
 from ..curves.curve import Curve
@@ -26,10 +26,9 @@ def record_head(command: str, synthetic: bool, warnings: Iterable[str]) -> dict[
 
 
 def study_record(study: "Study") -> dict[str, Any]:
-    """The study with its defaults filled in. The number of workers changes no figure."""
-    settings = study.settings.model_dump(mode="json", exclude={"simulation": {"workers"}})
+    """The study with its defaults filled in."""
     return {
-        "study": settings,
+        "study": study.settings.recorded(),
         "study_file": asdict(study.source),
         "version": version("mortality-capital"),
     }
@@ -72,7 +71,4 @@ def valuation_record(valuation: Valuation) -> dict[str, Any]:
 
 def valuation_inputs(study: "Study", valuation: Valuation) -> list[str]:
     """The paths of every input, which no result may replace."""
-    basis = valuation.basis
-    sources = [study.source, valuation.portfolio.source, valuation.curve.origin.source]
-    paths = [source.path for source in (*sources, *basis.sources) if source]
-    return paths + (input_paths(basis.projection.fit.observed) if basis.projection else [])
+    return [source.path for source in (study.source, *valuation.sources)]

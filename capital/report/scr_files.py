@@ -27,10 +27,15 @@ def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
     }
     if results.risk_margins():
         frames["run_off.csv"] = _run_off(results)
+    for name, extra in (("model_risk", results.model_risk), ("backtest", results.backtest)):
+        if extra:
+            frames[f"{name}.csv"] = extra.to_frame().reset_index()
     files = {
         f"q_{sex}.csv": grid_writer(basis.to_frame(sex), basis.synthetic) for sex in basis.sexes
     }
     files |= {name: csv_writer(frame, basis.synthetic) for name, frame in frames.items()}
+    if basis.projection:
+        files["fit.json"] = basis.projection.fit.save
     if results.simulated:
         files["losses.csv"] = partial(_write_losses, results)
     write_outputs(folder, files, RESULTS_FILE, record, valuation_inputs(results.study, valuation))
@@ -41,17 +46,17 @@ def _write_losses(results: "ScrResults", path: Path) -> None:
     """A stretch of scenarios at a time, so that memory does not grow with their number."""
     import pandas as pd
 
-    valuation, count = results.valuation, results.study.settings.simulation.scenarios
+    valuation, count = results.valuation, max(x.scenarios for x in results.simulated.values())
     parts = {"total": None} | {f"funds.{fund}": fund for fund in valuation.portfolio.funds}
     step = max(_CELLS_AT_A_TIME // len(parts), 1)
     for first in range(0, count, step):
         rows = slice(first, first + step)
         columns = {
-            f"{name}.{key}": result.some_losses(fund, rows)
+            f"{name}.{key}": pd.Series(result.some_losses(fund, rows))
             for key, result in results.simulated.items()
             for name, fund in parts.items()
         }
-        frame = pd.DataFrame({"scenario": range(count)[rows]} | columns)
+        frame = pd.DataFrame({"scenario": pd.Series(range(count)[rows])} | columns)
         frame = frame.assign(data="synthetic") if valuation.basis.synthetic else frame
         frame.to_csv(path, mode="a", header=not first, index=False, lineterminator="\n")
 

@@ -28,6 +28,13 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
             "method": {key: margin.method for key, margin in margins.items()},
             "run_off": {key: margin.scr.tolist() for key, margin in margins.items()},
         }
+    if risk := results.model_risk:
+        record["model_risk"] = {
+            "models": list(risk.models),
+            "sources": list(map(asdict, risk.sources)),
+        }
+    if results.backtest:
+        record["backtest"] = results.backtest.to_dict()
     return record | valuation_record(valuation) | study_record(results.study)
 
 
@@ -40,6 +47,8 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
         part["standard_formula"] = figures | {"simplified": formula.simplified(fund)}
     for key, var in results.simulated.items():
         part[key]["equivalent_shock"] = var.equivalent_shock(fund, on=results.formula.shock_on)
+        if fund is None:
+            part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
         for name in COMPONENTS:
             if name in var.views:
                 part[key][name] = asdict(var.measures(fund=fund, view=name))

@@ -8,6 +8,7 @@ from mortality.cli.console import print_table, say
 from ..scr.aggregation import SUB_MODULES
 from ..scr.value_at_risk import COMPONENTS
 from .terminal import VARS, Rows, money_format, print_basis, print_simulation
+from .validation_terminal import print_backtest, print_model_risk
 
 Money = Callable[[float], str]
 Part = dict[str, Any]
@@ -46,6 +47,10 @@ def print_scr(record: dict[str, Any]) -> None:
         _print_allocation(record, parts, simulated, money)
     if "sensitivities" in total:
         _print_sensitivities(parts, money)
+    if "model_risk" in record:
+        print_model_risk(record["model_risk"]["models"], money)
+    if "backtest" in record:
+        print_backtest(record["backtest"], money)
     if refits := record.get("refits"):
         say(f"\nRefits: {', '.join(f'{count:,} {word}' for word, count in refits.items())}")
 

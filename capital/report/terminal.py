@@ -33,7 +33,8 @@ def print_basis(record: dict[str, Any]) -> None:
 
 
 def print_simulation(study: dict[str, Any]) -> None:
-    say(
-        f"VaR at {study['scr']['confidence'] * 100:g}% from "
-        f"{study['simulation']['scenarios']:,} scenarios, seed {study['simulation']['seed']}"
-    )
+    simulation = study["simulation"]
+    length = f"from {simulation['scenarios']:,} scenarios"
+    if precision := study["scr"]["precision"]:
+        length = f"to a standard error of {precision * 100:g}%"
+    say(f"VaR at {study['scr']['confidence'] * 100:g}% {length}, seed {simulation['seed']}")

@@ -37,7 +37,7 @@ class LossStore:
         start, stop, _ = scenarios.indices(self.scenarios)
         total, width = np.zeros(stop - start), self._page.shape[1]
         for row in rows:
-            for page in range(start // width, -(-stop // width)):
+            for page in range(start // width, -(-stop // width) if stop > start else 0):
                 low, high = max(start, page * width), min(stop, (page + 1) * width)
                 total[low - start : high - start] += self._read(page, row, low % width, high - low)
         return total

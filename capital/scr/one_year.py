@@ -12,7 +12,7 @@ from ..valuation.portfolio import Portfolio
 from ..valuation.segments import AGE_BANDS
 from ..valuation.valuation import Valuation
 from .risk_measures import CONFIDENCE
-from .simulation import curve_views, simulate
+from .simulation import Sampling, curve_views, simulate
 from .value_at_risk import ONE_YEAR, ValueAtRisk
 
 
@@ -24,6 +24,8 @@ def one_year_var(
     scenarios: int = 10_000,
     seed: int = 1,
     confidence: float = CONFIDENCE,
+    sampling: Sampling = "stratified",
+    precision: float | None = None,
     own_deaths: bool = False,
     other_curves: Mapping[str, Curve | float] | None = None,
     workers: int | None = None,
@@ -35,7 +37,8 @@ def one_year_var(
     The loss is the present value with the first year at the simulated rates and later years at
     the refitted best estimate, less the BEL. ``own_deaths`` also draws which members die.
     ``other_curves`` are valued on the same scenarios, under their names. ``progress`` is told how
-    many scenarios each block has finished.
+    many scenarios each block has finished. A ``precision`` takes the place of ``scenarios``: it is
+    the standard error to reach, as a share of the SCR.
     """
     result = simulate(
         ONE_YEAR,
@@ -44,6 +47,8 @@ def one_year_var(
         scenarios=scenarios,
         seed=seed,
         confidence=confidence,
+        sampling=sampling,
+        precision=precision,
         own_deaths=own_deaths,
         workers=workers,
         progress=progress,

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.arrays import Floats, Ints
 
 CONFIDENCE = 0.995
 # The fewest scenarios from which to see how a part moves with the total in the tail.
@@ -34,11 +34,16 @@ def check_confidence(confidence: float) -> None:
 
 
 class Sample:
-    """Independent, equally likely ``losses``."""
+    """Equally likely ``losses``: independent, or one from each of the numbered ``strata``."""
 
-    def __init__(self, losses: Floats) -> None:
-        self._losses, self._ordered = losses, np.sort(losses)
-        self._order: np.typing.NDArray[np.intp] | None = None
+    def __init__(self, losses: Floats, strata: Ints | None = None) -> None:
+        self._order = np.argsort(losses)
+        self._ordered = losses[self._order]
+        self._by_stratum = None
+        if strata is not None:
+            places = np.full(strata.max() + 1, -1)
+            places[strata[self._order]] = np.arange(len(losses))
+            self._by_stratum = places[places >= 0]
 
     def measures(self, confidence: float) -> RiskMeasures:
         """The quantile, and the expected shortfall: the mean of the worst share 1 − confidence."""
@@ -50,7 +55,7 @@ class Sample:
             scr=scr,
             standard_error=error,
             expected_shortfall=float(threshold + beyond.mean()),
-            expected_shortfall_standard_error=float(beyond.std(ddof=1) / np.sqrt(count)),
+            expected_shortfall_standard_error=self._error(beyond),
             mean_loss=float(ordered.mean()),
             sd=float(ordered.std(ddof=1)),
         )
@@ -58,12 +63,8 @@ class Sample:
     def quantile(self, confidence: float) -> tuple[float, float]:
         """The quantile of Harrell and Davis (1982), and its jackknife standard error."""
         check_confidence(confidence)
-        ordered, count = self._ordered, len(self._ordered)
-        # Leaving out the next larger loss instead moves one weight to the neighbouring value.
-        moves = _harrell_davis_weights(count - 1, confidence) * np.diff(ordered)
-        left_out = np.concatenate([[0], np.cumsum(moves)])
-        scr = _harrell_davis_weights(count, confidence) @ ordered
-        return float(scr), float(np.sqrt((count - 1) * left_out.var()))
+        scr = _harrell_davis_weights(len(self._ordered), confidence) @ self._ordered
+        return float(scr), self._error(self._quantile_influence(confidence))
 
     def allocation(self, part: Floats, confidence: float) -> tuple[float, float]:
         """Euler's share of the quantile for a ``part`` of the losses, and its standard error.
@@ -72,8 +73,6 @@ class Sample:
         weights, so the shares add up. The error has two sources: where the quantile lies, and the
         part's scatter about its line on the total.
         """
-        if self._order is None:
-            self._order = np.argsort(self._losses)
         count, part = len(part), part[self._order]
         weights = _harrell_davis_weights(count, confidence)
         tail = slice(-min(count, max(round(4 * count * (1 - confidence)), _FEWEST_FOR_SLOPE)), None)
@@ -95,7 +94,25 @@ class Sample:
         mean = self._ordered[0] + ndtr(z + price_of_risk) @ steps
         slopes = np.exp(-price_of_risk * z - price_of_risk**2 / 2)
         influence = np.concatenate([[0], np.cumsum(slopes * steps)])
-        return float(mean), float(influence.std(ddof=1) / np.sqrt(count))
+        return float(mean), self._error(influence)
+
+    def _quantile_influence(self, confidence: float) -> Floats:
+        count = len(self._ordered)
+        # Leaving out the next larger loss instead moves one weight to the neighbouring value.
+        moves = _harrell_davis_weights(count - 1, confidence) * np.diff(self._ordered)
+        return (count - 1) * np.concatenate([[0], np.cumsum(moves)])
+
+    def _error(self, influence: Floats) -> float:
+        """The standard error of a statistic that moves like the mean of ``influence``.
+
+        Each stratum has one scenario, so the variance within strata is taken from the differences
+        between neighbouring ones. That errs on the high side.
+        """
+        if self._by_stratum is None:
+            return float(influence.std(ddof=1) / np.sqrt(len(influence)))
+        return float(
+            np.linalg.norm(np.diff(influence[self._by_stratum])) / (2**0.5 * len(influence))
+        )
 
 
 def risk_measures(losses: Floats, confidence: float = CONFIDENCE) -> RiskMeasures:

@@ -1,61 +1,37 @@
 """The scenarios behind both VaRs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from numbers import Real
+from typing import Literal
 
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats
-from mortality import Block
 from mortality.models.refit import check_failures
-from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, one_blas_thread, run_blocks
+from mortality.parallel import MAX_SCENARIOS, Progress, blocks, check_whole, map_tasks
+from mortality.sampling import find_strata
+from mortality.tables.rates import closing_warnings
 
-from ..basis.basis import Basis
 from ..curves.curve import Curve, as_curve
-from ..valuation.kernel import Cubes, Kernel
 from ..valuation.valuation import Valuation, View
+from .checkpoints import Checkpoints, Journal
 from .loss_store import LossStore
-from .own_deaths import OwnDeaths
+from .loss_task import BlockLosses, LossTask, loss_task
 from .risk_measures import check_confidence
 from .value_at_risk import BASIC, COMPONENTS, FEWEST_SCENARIOS, ONE_YEAR, ValueAtRisk
 
-
-@dataclass(frozen=True, eq=False)
-class LossTask:
-    """A block to its losses (row, scenario), and whether each refit converged and was retried.
-
-    The rows are the kernel's outputs. With ``lives`` they hold both risks together, and are
-    followed by each fund's trend loss and each fund's idiosyncratic loss. ``expected`` are the
-    outputs' best estimates, and ``by_fund`` (fund, segment) adds up the first of them.
-    """
-
-    basis: Basis
-    one_year: bool
-    kernel: Kernel
-    expected: Floats
-    by_fund: Floats
-    lives: OwnDeaths | None = None
-    central: Cubes | None = None
-
-    def __call__(self, block: Block) -> tuple[Floats, Bools, Bools]:
-        if self.one_year:
-            year = self.basis.one_year(block)
-            rates, converged, retried = year.rates, year.converged, year.retried
-        else:
-            rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
-            retried = ~converged
-        cubes = self.kernel.cubes(rates)
-        trend = self.kernel.present_values(cubes) - self.expected
-        if not (self.lives and self.central):
-            return trend, converged, retried
-        # The same draws serve both, so that their difference is the trend's alone.
-        together, idiosyncratic = (
-            self.lives.present_values(each, block.rng("own deaths"), block.size) - self.expected
-            for each in (cubes, self.central)
-        )
-        apart = [self.by_fund @ each[: self.by_fund.shape[1]] for each in (trend, idiosyncratic)]
-        return np.vstack([together, *apart]), converged, retried
+Sampling = Literal["stratified", "plain"]
+# Finding the direction costs several hundred scenarios, which a shorter run would not earn back.
+FEWEST_TO_STRATIFY = 1000
+MOST_FOR_PRECISION = 2_000_000
+# A run for a precision starts with this many scenarios beyond the quantile.
+_FIRST_IN_TAIL = 25
+# The Harrell-Davis quantile of a normal loss is too high by this share over that number. A run for
+# a precision is long enough to keep that within the precision too.
+_SMOOTHING = 0.06
 
 
 def simulate(
@@ -66,32 +42,83 @@ def simulate(
     scenarios: int,
     seed: int,
     confidence: float,
+    sampling: Sampling = "stratified",
+    precision: float | None = None,
     own_deaths: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
+    checkpoints: Checkpoints | None = None,
 ) -> ValueAtRisk:
-    """One VaR, with each fund's losses also under the named ``views``."""
-    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+    """One VaR, with each fund's losses also under the named ``views``.
+
+    A ``precision`` takes the place of ``scenarios``: longer and longer runs are made until the
+    standard error is at most that share of the SCR.
+    """
     check_confidence(confidence)
+    if precision is not None:
+        check_precision(precision)
+        in_tail = max(_FIRST_IN_TAIL, _SMOOTHING / precision)
+        scenarios = min(round(in_tail / (1 - confidence)), MOST_FOR_PRECISION)
+        scenarios = max(scenarios, FEWEST_TO_STRATIFY)
+    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+    check_whole("seed", seed, 0)
+    if sampling not in ("stratified", "plain"):
+        raise InputError(f"sampling is {sampling!r}. Use 'stratified' or 'plain'.")
     views = dict(views)
     if valuation.curve.basic is not valuation.curve:
         views[BASIC] = View(valuation.curve.basic, valuation.cover)
+    names = (*views, *(COMPONENTS if own_deaths else ()))
     task = loss_task(valuation, list(views.values()), method == ONE_YEAR, own_deaths)
-    names = [*views, *(COMPONENTS if own_deaths else ())]
-    rows = len(valuation.segments) + len(names) * len(valuation.portfolio.funds)
-    losses, usable = LossStore(rows, scenarios), np.ones(scenarios, dtype=bool)
-    retried = failed = 0
+    strata = None
+    if sampling == "stratified" and scenarios >= FEWEST_TO_STRATIFY:
+        # The members' own deaths take no normals, so the direction is the trend's.
+        strata = find_strata(replace(task, lives=None), task.total, scenarios, seed, workers)
 
-    def collect(block: Block, result: tuple[Floats, Bools, Bools]) -> None:
-        nonlocal retried, failed
-        values, usable[block.rows], safeguarded = result
-        losses.append(values)
-        retried += int(safeguarded.sum())
-        failed += int((~usable[block.rows]).sum())
-        check_failures(failed, scenarios)
+    while True:
+        task = replace(task, strata=strata and replace(strata, scenarios=scenarios))
+        journal = checkpoints.journal(valuation, method, scenarios) if checkpoints else None
+        rows = len(valuation.segments) + len(names) * len(valuation.portfolio.funds)
+        losses, usable = LossStore(rows, scenarios), np.ones(scenarios, dtype=bool)
+        done = retried = failed = 0
+        beyond: list[str] = []
+        with closing(_results(task, scenarios, seed, workers, journal)) as results:
+            for block in results:
+                usable[done : done + len(block.converged)] = block.converged
+                losses.append(block.losses)
+                done += len(block.converged)
+                retried += int(block.retried.sum())
+                failed += int((~block.converged).sum())
+                beyond += block.beyond_closing
+                check_failures(failed, scenarios)
+                if progress:
+                    progress(len(block.converged))
+        notes = tuple(
+            f"{method[0].upper()}{method[1:]}: {x}" for x in closing_warnings(beyond, done)
+        )
+        order = task.strata.numbers(slice(scenarios)) if task.strata else None
+        result = ValueAtRisk(
+            method, confidence, seed, valuation, losses, usable, retried, names, order, notes
+        )
+        if precision is None or result.standard_error <= precision * abs(result.scr):
+            return result
+        if scenarios == MOST_FOR_PRECISION:
+            note = (
+                f"The {method} did not reach a precision of {precision:g} in {scenarios:,} "
+                "scenarios. Give a number of scenarios to go further."
+            )
+            return replace(result, notes=(*notes, note))
+        # The margin makes it likely that the next run is the last.
+        growth = 1.3 * (result.standard_error / (precision * abs(result.scr) or math.nan)) ** 2
+        scenarios = int(np.fmin(1000 * np.ceil(scenarios * growth / 1000), MOST_FOR_PRECISION))
 
-    run_blocks(task, collect, scenarios, seed, workers, progress)
-    return ValueAtRisk(method, confidence, seed, valuation, losses, usable, retried, tuple(names))
+
+def check_precision(precision: float) -> float:
+    if not isinstance(precision, Real) or not 0 < precision <= 0.2:
+        raise InputError(
+            f"precision is {precision!r}. Use a share up to 0.2, such as 0.002 for a standard "
+            "error of 0.2% of the SCR."
+        )
+    return precision
 
 
 def curve_views(curves: Mapping[str, Curve | float]) -> dict[str, View]:
@@ -101,16 +128,16 @@ def curve_views(curves: Mapping[str, Curve | float]) -> dict[str, View]:
     return {name: View(as_curve(curve)) for name, curve in curves.items()}
 
 
-def loss_task(
-    valuation: Valuation, views: list[View], one_year: bool, own_deaths: bool
-) -> LossTask:
-    kernel = valuation.kernel(views)
-    with one_blas_thread():
-        central = kernel.cubes(valuation.basis.best_estimate())
-        expected = kernel.present_values(central)
-    funds = np.arange(len(valuation.portfolio.funds))
-    by_fund = 1.0 * (valuation.segments.codes[:, 0] == funds[:, None])
-    task = LossTask(valuation.basis, one_year, kernel, expected, by_fund)
-    if own_deaths:
-        return replace(task, lives=OwnDeaths(valuation, views, one_year), central=central)
-    return task
+def _results(
+    task: LossTask, scenarios: int, seed: int, workers: int | None, journal: Journal | None
+) -> Generator[BlockLosses, None, None]:
+    """The blocks that an interrupted run had finished, and then the rest."""
+    finished = 0
+    for block in journal.finished() if journal else ():
+        finished += 1
+        yield block
+    with closing(map_tasks(task, blocks(scenarios, seed)[finished:], workers)) as results:
+        for block in results:
+            if journal:
+                journal.add(block)
+            yield block

@@ -12,7 +12,7 @@ from ..valuation.portfolio import Portfolio
 from ..valuation.segments import AGE_BANDS
 from ..valuation.valuation import Valuation
 from .risk_measures import CONFIDENCE
-from .simulation import curve_views, simulate
+from .simulation import Sampling, curve_views, simulate
 from .value_at_risk import TERMINAL, ValueAtRisk
 
 
@@ -24,6 +24,8 @@ def terminal_var(
     scenarios: int = 10_000,
     seed: int = 1,
     confidence: float = CONFIDENCE,
+    sampling: Sampling = "stratified",
+    precision: float | None = None,
     own_deaths: bool = False,
     other_curves: Mapping[str, Curve | float] | None = None,
     workers: int | None = None,
@@ -41,6 +43,8 @@ def terminal_var(
         scenarios=scenarios,
         seed=seed,
         confidence=confidence,
+        sampling=sampling,
+        precision=precision,
         own_deaths=own_deaths,
         workers=workers,
         progress=progress,

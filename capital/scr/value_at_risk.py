@@ -47,6 +47,13 @@ class ValueAtRisk:
     _usable: Bools
     retried: int = 0
     views: tuple[str, ...] = ()
+    _strata: Ints | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sampling(self) -> str:
+        """Whether "stratified" or "plain". Either way each scenario has the same weight."""
+        return "plain" if self._strata is None else "stratified"
 
     @property
     def scenarios(self) -> int:
@@ -139,7 +146,7 @@ class ValueAtRisk:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        messages = list(self.too_few(self.confidence))
+        messages = [*self.too_few(self.confidence), *self.notes]
         if self.failed:
             messages.append(
                 f"{self.failed:,} of {self.scenarios:,} refits did not converge. Those scenarios "
@@ -161,7 +168,8 @@ class ValueAtRisk:
         return self.sample()
 
     def _sample(self, losses: Floats) -> Sample:
-        return Sample(losses[self._usable])
+        strata = None if self._strata is None else self._strata[self._usable]
+        return Sample(losses[self._usable], strata)
 
     def _summed(
         self, fund: str | None, sex: str | None, age_band: str | None, view: str | None

@@ -78,6 +78,11 @@ def run_cost_of_capital(
     study: Study, *, progress: StartProgress | None = None
 ) -> CostOfCapitalResults:
     """Appraise the study's cohort or book, and price a swap on it if there is a model."""
+    with study.on_cluster():
+        return _run(study, progress)
+
+
+def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
     settings = study.needs("cost_of_capital", study.settings.cost_of_capital)
     if (settings.age is None) == (study.settings.portfolio is None):
         raise InputError(

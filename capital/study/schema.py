@@ -1,14 +1,15 @@
 """The study file's sections and keys. ``docs/study-file.md`` explains each one."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from mortality.data_settings import DataSettings
 from mortality.parallel import MAX_SCENARIOS
 from mortality.settings import ModelSettings, ProjectionSettings, Section
 
 from ..scr.risk_measures import CONFIDENCE, check_confidence
+from ..scr.simulation import Sampling, check_precision
 from ..scr.value_at_risk import FEWEST_SCENARIOS
 from .adjustment_settings import RiskAdjustmentSettings
 from .basis_settings import ExperienceSettings, TableSettings
@@ -22,6 +23,7 @@ from .capital_settings import (
 from .cohort_settings import CohortSettings, DemographicSettings
 from .discount_settings import DiscountSettings
 from .fields import Rate
+from .validation_settings import BacktestSettings, ModelRiskSettings
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 
@@ -40,10 +42,16 @@ class SimulationSettings(Section):
     workers: int | None = Field(default=None, ge=1, le=1024)
 
 
+class ClusterSettings(Section):
+    scheduler: str | None = None
+
+
 class ScrSettings(Section):
     methods: list[Method] | None = Field(default=None, min_length=1)
     confidence: Confidence = CONFIDENCE
     own_deaths: bool = False
+    sampling: Sampling = "stratified"
+    precision: Annotated[float, AfterValidator(check_precision)] | None = None
 
 
 class SensitivitySettings(Section):
@@ -63,12 +71,25 @@ class StudySettings(Section):
     portfolio: PortfolioSettings | None = None
     discount: DiscountSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
+    cluster: ClusterSettings = ClusterSettings()
     scr: ScrSettings = ScrSettings()
     standard_formula: StandardFormulaSettings = StandardFormulaSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
+    model_risk: ModelRiskSettings | None = None
+    backtest: BacktestSettings | None = None
     risk_margin: RiskMarginSettings | None = None
     cohort: CohortSettings | None = None
     demographic: DemographicSettings = DemographicSettings()
     cost_of_capital: CostOfCapitalSettings | None = None
     swap: SwapSettings | None = None
     risk_adjustment: RiskAdjustmentSettings | None = None
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.scr.precision and self.simulation.scenarios != SimulationSettings().scenarios:
+            raise ValueError("Give simulation.scenarios or scr.precision, and not both.")
+        return self
+
+    def recorded(self) -> dict[str, Any]:
+        """Every setting that can change a figure, which leaves out where the work is done."""
+        return self.model_dump(mode="json", exclude={"simulation": {"workers"}, "cluster": True})

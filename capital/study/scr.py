@@ -1,22 +1,28 @@
 """The run behind ``capital scr``."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hmd_loaders import InputError
 from mortality import Projection
 from mortality.parallel import Progress
+from mortality.plugins import plugin_label
+from mortality.settings import ModelSettings
 
 from ..curves.curve import Curve, FlatRate
 from ..report.scr_files import write_scr
 from ..report.scr_record import scr_record
+from ..scr.checkpoints import StaleRunError
 from ..scr.risk_margin import RiskMargin, internal_margin, risk_margin
 from ..scr.simulation import simulate
 from ..scr.standard_formula import StandardFormula
 from ..scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
+from ..validation.backtest import CapitalBacktest, backtest_capital
+from ..validation.model_risk import ModelRisk
 from ..valuation.valuation import Valuation, View
 from .study import Study
 
@@ -46,6 +52,8 @@ class ScrResults:
     standard_formula: StandardFormula | None
     one_year_var: ValueAtRisk | None
     terminal_var: ValueAtRisk | None
+    model_risk: ModelRisk | None = None
+    backtest: CapitalBacktest | None = None
 
     @property
     def projection(self) -> Projection | None:
@@ -92,6 +100,8 @@ class ScrResults:
             messages += result.warnings
             for level in settings.sensitivities.confidence_levels:
                 messages += result.too_few(level)
+        for extra in (self.model_risk, self.backtest):
+            messages += extra.warnings if extra else ()
         if not self.simulated and (
             settings.scr.own_deaths or settings.sensitivities.confidence_levels
         ):
@@ -118,6 +128,23 @@ class ScrResults:
 
 def run_scr(study: Study, *, progress: StartProgress | None = None) -> ScrResults:
     """Value the study's book, and find its SCR by each of the study's methods."""
+    settings = study.settings
+    if settings.model_risk or settings.backtest:
+        study.needs("data", settings.data)
+    with study.blaming("model_risk"):
+        others = settings.model_risk.models if settings.model_risk else []
+        for each in others:
+            each.model()
+    with study.on_cluster():
+        results = _run_one_model(study, progress)
+        if others:
+            results = replace(results, model_risk=_model_risk(results, others, progress))
+        if settings.backtest:
+            results = replace(results, backtest=_backtest(results, progress))
+    return results
+
+
+def _run_one_model(study: Study, progress: StartProgress | None) -> ScrResults:
     settings, valuation = study.settings, study.valuation()
     with_model = ["one-year-var", "terminal-var"] if valuation.basis.projection else []
     methods: Sequence[str] = settings.scr.methods or ["standard-formula", *with_model]
@@ -131,6 +158,52 @@ def run_scr(study: Study, *, progress: StartProgress | None = None) -> ScrResult
     return ScrResults(study, valuation, formula, one_year, terminal)
 
 
+def _model_risk(
+    first: ScrResults, others: Sequence[ModelSettings], progress: StartProgress | None
+) -> ModelRisk:
+    study, rows, sources = first.study, [], list(first.valuation.sources)
+    for settings in [study.settings.model, *(x for x in others if x != study.settings.model)]:
+        label = plugin_label(settings.model())
+        row: dict[str, Any] = {"model": label, "settings": settings.model_dump(mode="json")}
+
+        def start(what: str, total: int, label: str = label) -> Progress:
+            assert progress
+            return progress(f"{what}, {label}", total)
+
+        try:
+            own = settings is study.settings.model
+            results = (
+                first if own else _run_one_model(study.with_model(settings), progress and start)
+            )
+            row["bel"] = float(results.valuation.bel.sum())
+            if results.standard_formula:
+                row["standard_formula"] = results.standard_formula.figures(None)
+            row |= {key: asdict(var.total) for key, var in results.simulated.items()}
+            rows.append(row | {"warnings": list(results.warnings)})
+            sources += results.valuation.sources
+        except StaleRunError:
+            raise
+        except InputError as error:
+            rows.append({"model": label, "settings": row["settings"], "error": str(error)})
+    return ModelRisk(tuple(rows), first.valuation.basis.synthetic, tuple(dict.fromkeys(sources)))
+
+
+def _backtest(results: ScrResults, progress: StartProgress | None) -> CapitalBacktest:
+    study, valuation = results.study, results.valuation
+    settings, wanted = study.settings, study.needs("backtest", study.settings.backtest)
+    assert results.projection
+    with study.blaming("backtest"):
+        return backtest_capital(
+            results.projection,
+            valuation.portfolio,
+            valuation.curve,
+            origins=wanted.origins and range(wanted.origins[0], wanted.origins[1] + 1),
+            **dict(settings.simulation) | {"scenarios": wanted.scenarios},
+            confidence=settings.scr.confidence,
+            progress=progress and progress("Backtest", 0),
+        )
+
+
 def study_var(
     study: Study,
     method: str,
@@ -140,14 +213,18 @@ def study_var(
 ) -> ValueAtRisk:
     """One VaR with the study's settings."""
     settings, label = study.settings, method[0].upper() + method[1:]
+    total = 0 if settings.scr.precision else settings.simulation.scenarios
     return simulate(
         method,
         valuation,
         views,
         **dict(settings.simulation),
+        sampling=settings.scr.sampling,
+        precision=settings.scr.precision,
         confidence=settings.scr.confidence,
         own_deaths=settings.scr.own_deaths,
-        progress=progress and progress(label, settings.simulation.scenarios),
+        progress=progress and progress(label, total),
+        checkpoints=study.checkpoints,
     )
 
 

@@ -2,22 +2,24 @@
 
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hmd_loaders import InputError
 from hmd_loaders.files import Source, read_text
-from mortality import Projection
+from mortality import Projection, on_cluster
+from mortality.settings import ModelSettings
 
 from ..basis.basis import Basis
 from ..curves.curve import Curve
+from ..scr.checkpoints import Checkpoints
 from ..valuation.portfolio import Portfolio
 from ..valuation.valuation import Valuation
-from .schema import SimulationSettings, StudySettings
+from .schema import ClusterSettings, SimulationSettings, StudySettings
 
 Settings = TypeVar("Settings")
 _DAYS_APART = 7
@@ -29,6 +31,7 @@ class Study:
 
     settings: StudySettings
     source: Source
+    checkpoints: Checkpoints | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Study":
@@ -45,13 +48,32 @@ class Study:
             raise InputError(f"{path}: {error}") from None
 
     def with_simulation(
-        self, *, scenarios: int | None = None, seed: int | None = None, workers: int | None = None
+        self,
+        *,
+        scenarios: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> "Study":
         """The study with those of these settings that are given in place of its own."""
-        given = {"scenarios": scenarios, "seed": seed, "workers": workers}
+        settings, given = self.settings, {"scenarios": scenarios, "seed": seed, "workers": workers}
         changes = {key: value for key, value in given.items() if value is not None}
-        simulation = SimulationSettings.checked(dict(self.settings.simulation) | changes)
-        return replace(self, settings=self.settings.model_copy(update={"simulation": simulation}))
+        sections: dict[str, Any] = {
+            "simulation": SimulationSettings.checked(dict(settings.simulation) | changes)
+        }
+        if scenarios is not None:
+            sections["scr"] = settings.scr.model_copy(update={"precision": None})
+        if scheduler is not None:
+            sections["cluster"] = ClusterSettings(scheduler=scheduler)
+        return replace(self, settings=settings.model_copy(update=sections))
+
+    def with_model(self, model: ModelSettings) -> "Study":
+        """The study on another model. Internal."""
+        return replace(self, settings=self.settings.model_copy(update={"model": model}))
+
+    def on_cluster(self) -> AbstractContextManager[None]:
+        """Within this, tasks run on the study's scheduler, if it names one. Internal."""
+        return on_cluster(self.settings.cluster.scheduler)
 
     def projection(self) -> Projection:
         """Read the data, fit the model and project it."""
@@ -64,7 +86,7 @@ class Study:
         with self.blaming():
             fit = model.fit(data, shock_years=settings.projection.shock_years)
         with self.blaming("projection"):
-            return settings.projection.project(fit)
+            return settings.projection.project(fit, settings.simulation.workers)
 
     def basis(self, valuation_year: int | None = None) -> Basis:
         """The model's projection or the published table, or both, with the book's experience."""

@@ -1,5 +1,6 @@
 """Present values of a block of scenarios, as matrix products on the survival cube."""
 
+import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from mortality.closing.closing import OLDEST_AGE
 
 # For each sex: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
+_scratch = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +91,20 @@ class Kernel:
             weights[place, :, column] = values
             self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
 
-    def cubes(self, rates: Rates) -> Cubes:
-        """The survival of every life in the book."""
-        return {
-            sex: (ages.start, rates.survival(SEXES[sex], ages, self._year))
-            for sex, ages in self._ages.items()
-        }
+    def cubes(self, rates: Rates, scratch: bool = False) -> Cubes:
+        """The survival of every life in the book.
+
+        With ``scratch`` it lasts only until this thread next asks for that. Fresh memory for each
+        block would cost about as much as filling it.
+        """
+        cubes = {}
+        for sex, ages in self._ages.items():
+            key, earlier = vars(_scratch).get(SEXES[sex], (None, None))
+            out = earlier if scratch and key == (ages, rates.size) else None
+            cubes[sex] = (ages.start, rates.survival(SEXES[sex], ages, self._year, out))
+            if scratch:
+                setattr(_scratch, SEXES[sex], ((ages, rates.size), cubes[sex][1]))
+        return cubes
 
     def present_values(self, cubes: Cubes) -> Floats:
         """With axes (output, scenario)."""

@@ -10,6 +10,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES
+from hmd_loaders.files import Source
 from mortality import Projection, Rates
 from mortality.closing.closing import OLDEST_AGE
 from mortality.frames import labelled
@@ -59,6 +60,14 @@ class Valuation:
         self.years = portfolio.years
         self.times = np.arange(self.years + 1)
         self.discount_factors = self.curve.discount_factors(self.times.astype(np.float64))
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Every file that the figures rest on."""
+        data = self.basis.projection.fit.observed if self.basis.projection else None
+        mortality = [x for each in (data, data and data.group) if each for x in each.sources]
+        found = [self.portfolio.source, self.curve.origin.source, *self.basis.sources, *mortality]
+        return tuple(source for source in found if source)
 
     def seen_as(self, view: View) -> "Valuation":
         """The same book on another curve, or for a share of its amounts."""

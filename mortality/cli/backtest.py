@@ -48,13 +48,14 @@ def backtest(
     scenarios: Annotated[int, Option(help="Paths from each origin.", metavar="N")] = 1000,
     seed: o.Seed = 1,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     out: o.OptionalOut = None,
     plots: o.Plots = True,
     as_json: o.Json = False,
 ) -> None:
     """Forecast from past years: error, bias and coverage by horizon."""
     given = dict(locals())
-    with running():
+    with running(scheduler):
         from hmd_loaders.errors import spans
 
         from ..output import chart_writer, csv_writer, write_outputs

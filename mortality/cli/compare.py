@@ -49,12 +49,13 @@ def compare(
     jump_off: o.JumpOff = "fitted",
     closing: o.ClosingName = "kannisto",
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     out: o.OptionalOut = None,
     as_json: o.Json = False,
 ) -> None:
     """Compare models: fit, holdout error and life expectancy."""
     given = dict(locals())
-    with running():
+    with running(scheduler):
         from ..output import csv_writer, write_outputs
         from ..records import data_record, input_paths
         from ..validation.compare import compare as run

@@ -52,15 +52,21 @@ def _version(asked: bool) -> None:
 
 
 @contextmanager
-def running() -> Iterator[None]:
-    """Turn bad input into one message and exit status 2, and let a stop request clean up."""
+def running(scheduler: str | None = None) -> Iterator[None]:
+    """Turn bad input into one message and exit status 2, and let a stop request clean up.
+
+    Tasks run on the Dask ``scheduler``, if one is given.
+    """
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
     try:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print them from there.
             warnings.simplefilter("ignore", AssumptionWarning)
-            yield
+            from ..cluster import on_cluster
+
+            with on_cluster(scheduler):
+                yield
     except InputError as error:
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
@@ -117,7 +123,10 @@ def print_table(
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int], Callable[[int], None]]]:
-    """Gives a function that starts a bar from a label and a total. Only a terminal shows them."""
+    """Gives a function that starts a bar from a label and a total. Only a terminal shows them.
+
+    A total of 0 is one that is not known beforehand.
+    """
     if not sys.stderr.isatty():
         yield lambda label, total: lambda count: None
         return
@@ -128,7 +137,7 @@ def progress_bars() -> Iterator[Callable[[str, int], Callable[[int], None]]]:
     with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bars:
 
         def start(label: str, total: int) -> Callable[[int], None]:
-            task = bars.add_task(escape(plain(label)), total=total)
+            task = bars.add_task(escape(plain(label)), total=total or None)
             return lambda count: bars.advance(task, count)
 
         yield start

@@ -35,13 +35,14 @@ def fit(
         bool, Option("--diagnostics", help="Test the indexes' shocks too.")
     ] = False,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     out: o.OptionalOut = None,
     plots: o.Plots = True,
     as_json: o.Json = False,
 ) -> None:
     """Fit a model and summarise the fit."""
     given = dict(locals())
-    with running():
+    with running(scheduler):
         from ..output import chart_writer, csv_writer, write_outputs
         from ..records import data_record, draws_record, fit_record, input_paths
         from ..validation.diagnostics import diagnose

@@ -71,6 +71,9 @@ OptionalOut = Annotated[Path | None, Option(help="Write the results here.", meta
 Plots = Annotated[bool, Option(help="Whether to write charts beside the other files.")]
 Seed = Annotated[int, Option(help="The seed of the simulation.")]
 Workers = Annotated[int | None, Option(help="Worker threads. [default: all cores]", metavar="N")]
+Scheduler = Annotated[
+    str | None, Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
 
 

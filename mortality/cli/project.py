@@ -51,13 +51,14 @@ def project(
     bootstrap: o.BootstrapName = None,
     seed: o.Seed = 1,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     out: Annotated[Path, Option(help="The folder to write to.", metavar="DIR")] = Path("tables"),
     plots: o.Plots = True,
     as_json: o.Json = False,
 ) -> None:
     """Write projected tables of q by age and year."""
     given = dict(locals())
-    with running():
+    with running(scheduler):
         from ..output import chart_writer, check_folder, grid_writer, write_outputs
         from ..records import input_paths, projection_record
 

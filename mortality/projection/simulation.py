@@ -30,7 +30,7 @@ QUANTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A projection's paths for one seed. They are the paths of the terminal VaR with that seed.
+    """A projection's paths for one seed. A terminal VaR with plain sampling has the same.
 
     Each method gives a frame indexed by age, with the best estimate and a column a quantile, for
     lives of exact age on 1 January of ``year``. No path is kept: each call draws them again.

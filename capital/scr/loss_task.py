@@ -1,0 +1,85 @@
+"""A block of scenarios to its losses: the unit of work of both VaRs."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hmd_loaders.arrays import Bools, Floats
+from mortality import Block
+from mortality.parallel import one_blas_thread
+from mortality.sampling import Strata
+
+from ..basis.basis import Basis
+from ..valuation.kernel import Cubes, Kernel
+from ..valuation.valuation import Valuation, View
+from .own_deaths import OwnDeaths
+
+
+class BlockLosses(NamedTuple):
+    """``losses`` (row, scenario), whether each refit converged and was retried, and the first cell
+    of each scenario that left the closing's domain.
+    """
+
+    losses: Floats
+    converged: Bools
+    retried: Bools
+    beyond_closing: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class LossTask:
+    """The rows are the kernel's outputs. With ``lives`` they hold both risks together, and are
+    followed by each fund's trend loss and each fund's idiosyncratic loss. ``expected`` are the
+    outputs' best estimates, and ``by_fund`` (fund, segment) adds up the first of them.
+    """
+
+    basis: Basis
+    one_year: bool
+    kernel: Kernel
+    expected: Floats
+    by_fund: Floats
+    lives: OwnDeaths | None = None
+    central: Cubes | None = None
+    strata: Strata | None = None
+
+    def __call__(self, block: Block) -> BlockLosses:
+        block = self.strata.block(block) if self.strata else block
+        if self.one_year:
+            year = self.basis.one_year(block)
+            rates, converged, retried = year.rates, year.converged, year.retried
+        else:
+            rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
+            retried = ~converged
+        cubes = self.kernel.cubes(rates, scratch=True)
+        losses = trend = self.kernel.present_values(cubes) - self.expected
+        if self.lives and self.central:
+            # The same draws serve both, so that their difference is the trend's alone.
+            together, alone = (
+                self.lives.present_values(each, block.rng("own deaths"), block.size) - self.expected
+                for each in (cubes, self.central)
+            )
+            apart = [self.by_fund @ each[: self.by_fund.shape[1]] for each in (trend, alone)]
+            losses = np.vstack([together, *apart])
+        beyond = [cell for _, cell in sorted(rates.beyond_closing.items())]
+        return BlockLosses(losses, converged, retried, beyond)
+
+    def total(self, result: BlockLosses) -> Floats:
+        """The whole book's loss in each scenario, and NaN where the refit failed."""
+        total = result.losses[: self.by_fund.shape[1]].sum(axis=0)
+        return np.where(result.converged, total, np.nan)
+
+
+def loss_task(
+    valuation: Valuation, views: list[View], one_year: bool, own_deaths: bool
+) -> LossTask:
+    kernel = valuation.kernel(views)
+    with one_blas_thread():
+        central = kernel.cubes(valuation.basis.best_estimate())
+        expected = kernel.present_values(central)
+    funds = np.arange(len(valuation.portfolio.funds))
+    by_fund = 1.0 * (valuation.segments.codes[:, 0] == funds[:, None])
+    task = LossTask(valuation.basis, one_year, kernel, expected, by_fund)
+    if own_deaths:
+        return replace(task, lives=OwnDeaths(valuation, views, one_year), central=central)
+    return task

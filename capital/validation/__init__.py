@@ -1,0 +1,1 @@
+"""Whether the capital figure can be trusted: its backtest, and what other models say."""

@@ -1,0 +1,55 @@
+"""The same study on several models, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from hmd_loaders.display import ShownAsTable
+from hmd_loaders.files import Source
+from mortality.frames import labelled, with_notices
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelRisk(ShownAsTable):
+    """``models`` has the study's own model first. One that failed has only its ``error``."""
+
+    models: tuple[Mapping[str, Any], ...]
+    synthetic: bool
+    sources: tuple[Source, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the other models add to the first one's warnings."""
+        known = self.models[0]["warnings"]
+        return tuple(
+            f"Model risk, {row['model']}: {message}"
+            for row in self.models[1:]
+            for message in (row["warnings"] if "warnings" in row else [row["error"]])
+            if message not in known
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The BEL and each method's SCR for the whole book, one row a model."""
+        import pandas as pd
+
+        def figures(row: Mapping[str, Any]) -> dict[str, Any]:
+            found = {key: row[key] for key in ("model", "bel") if key in row}
+            if "standard_formula" in row:
+                found["standard_formula"] = row["standard_formula"]["life"]
+            for key in ("one_year_var", "terminal_var"):
+                if key in row:
+                    found |= {
+                        key: row[key]["scr"],
+                        f"{key}_standard_error": row[key]["standard_error"],
+                    }
+            return found
+
+        frame = pd.DataFrame(list(map(figures, self.models))).set_index("model")
+        return labelled(frame, self.synthetic)
+
+    def __repr__(self) -> str:
+        text = f"Model risk\n{self.to_frame().round(2).to_string()}"
+        return with_notices(text, self.synthetic, self.warnings)
