@@ -55,7 +55,7 @@ def plot_bounds(adjustment: RiskAdjustment) -> Figure:
 
 def plot_techniques(comparison: TechniqueComparison) -> Figure:
     risk, rows = comparison.adjustment.risk, comparison.rows
-    title = f"{risk.name.capitalize()} risk by technique, with each amount's confidence level"
+    title = f"{risk.name.capitalize()} risk by technique, with confidence levels in its own model"
     with chart(title, 1, 1, risk.synthetic) as (figure, axes):
         axis, (amounts, errors) = axes[0, 0], np.array(list(comparison.amounts.values())).T
         bars = axis.barh([LABELS[name] for name in rows], amounts, 0.6, xerr=2 * errors)
@@ -87,16 +87,18 @@ def plot_sensitivities(name: str, frames: Mapping[str, "pd.DataFrame"], syntheti
             frame = unordered.sort_index()
             for technique, style in _BOUNDS.items():
                 axis.plot(frame[technique.replace("-", "_")], marker=".", **style)
-            if frame["standard_error"].any():
-                errors = 2 * frame["standard_error"]
-                axis.errorbar(frame.index, frame["amount"], errors, **_SIMULATED)
+            if len(drawn := frame[frame["technique"] == "simulated"]):
+                errors = 2 * drawn["standard_error"]
+                axis.errorbar(drawn.index, drawn["amount"], errors, **_SIMULATED)
             axis.set_xlabel(_VARIED[varied])
             if varied == "confidence":
-                axis.xaxis.set_major_formatter(PercentFormatter(1))
+                axis.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+                axis.xaxis.set_major_formatter(lambda level, _: f"{level * 100:g}%")
             if varied == "horizon":
                 whole_ticks(axis.xaxis)
         _money(axes[0, 0].yaxis, _AMOUNT)
-        axes[0, 0].legend()
+        fullest = max(axes[0], key=lambda axis: len(axis.containers))
+        axes[0, 1].legend(*fullest.get_legend_handles_labels())
     return figure
 
 

@@ -30,7 +30,7 @@ _ALIASES = {
     "death": "deaths",
 }
 # R puts an X before a heading that is a number.
-_YEAR_HEADING = re.compile(r"(?:x|t|year_?)?(\d{1,4})(?:[.,]0+)?")
+_YEAR_HEADING = re.compile(r"(?:x|t|year_?)?(\d{1,4}(?:[.,]\d+)?(?:e\+?0?[0-3])?)")
 
 
 def open_table(source: TableSource, required: Required, options: Mapping[str, Any]) -> Table:
@@ -105,12 +105,18 @@ class Cells:
         return cls(keys[known], values[known], table)
 
 
+def _heading_year(key: str) -> int | None:
+    found = _YEAR_HEADING.fullmatch(key)
+    year = float(found[1].replace(",", ".")) if found else np.nan
+    return int(year) if year.is_integer() and year <= LAST_YEAR else None
+
+
 def _year_columns(table: Table, column: str) -> list[tuple[str, Ints, tuple[str, ...]]]:
     """Each column of values, the year of each of its rows, and what counts as an empty cell."""
     place = table.source.place
     if "year" in table.cells and column in table.cells:
         return [(column, table.whole_numbers("year", 0, LAST_YEAR), ())]
-    across = {key: int(year[1]) for key in table.cells if (year := _YEAR_HEADING.fullmatch(key))}
+    across = {key: year for key in table.cells if (year := _heading_year(key)) is not None}
     if not across:
         raise InputError(
             f"{place} has the columns {', '.join(table.cells)}. It needs age, year and {column}, "
@@ -121,7 +127,7 @@ def _year_columns(table: Table, column: str) -> list[tuple[str, Ints, tuple[str,
     if missing := set(range(min(across.values()), max(across.values()))) - set(across.values()):
         raise InputError(f"{place} has no column for year {spans(missing)}. Add one for each year.")
     # A year whose heading was not understood must not be left out in silence.
-    if odd := [key for key in table.cells if key not in across and re.search(r"\d", key)]:
+    if odd := [key for key in table.cells if key not in (*across, "age", "sex", "total")]:
         raise InputError(
             f"{place}: the heading {odd[0]!r} is not a year. Write the year alone, or remove it."
         )

@@ -194,6 +194,9 @@ def run_risk_adjustment(
     adjustments = [each.adjustment for each in results.values()]
     matrix = settings.correlations
     aggregate = None if matrix is None else AggregateAdjustment(adjustments, matrix)
+    if aggregate:
+        # The joint scenarios belong to the run, and not to the first look at its results.
+        aggregate.confidence_level()
     return RiskAdjustmentResults(inputs, results, aggregate)
 
 

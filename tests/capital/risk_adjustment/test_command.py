@@ -83,6 +83,25 @@ def test_a_given_volatility_takes_the_estimates_place(folder):
     assert "2 times the surrender volatility is too high" in result.stderr
 
 
+def test_exposures_and_deaths_may_be_two_sheets_with_years_across(folder):
+    long = pd.read_csv(folder / "past-deaths.csv")
+    with pd.ExcelWriter(folder / "past.xlsx") as workbook:
+        for key in ("exposure", "deaths"):
+            long.pivot(index="age", columns="year", values=key).to_excel(workbook, sheet_name=key)
+    long[long["age"].between(62, 78)].to_csv(folder / "past-deaths.csv", index=False)
+
+    def estimate():
+        study = Study.read(folder / "annuities.toml").with_simulation(scenarios=10)
+        return run_risk_adjustment(study).risks["longevity"].estimate.bands
+
+    expected = estimate()
+    keys = 'history_sheet = "exposure"\ndeaths_sheet = "deaths"\nhistory_ages = [62, 78]'
+    edit(
+        folder / "annuities.toml", '"past-deaths.csv"', f'"past.xlsx"\ndeaths = "past.xlsx"\n{keys}'
+    )
+    assert estimate() == expected
+
+
 def test_the_manuals_code_runs(capsys):
     page = (EXAMPLES.parent / "docs" / "risk-adjustment.md").read_text(encoding="utf-8")
     exec(page.split("```python")[1].split("```")[0], {})

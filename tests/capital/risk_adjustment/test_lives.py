@@ -260,7 +260,14 @@ def test_present_values_leave_no_doubt_of_sex_or_year(projection, basis):
     risk = LongevityRisk.read(values, projection, 0.01, sex="female")
     annuity = LongevityRisk.of(projection, book(("female", 70, 1)), 0.0, 0.01).present_value()
     np.testing.assert_allclose(risk.present_value().amounts, [5, 4] * annuity.amounts[:2])
-    for heading, words in (("3+", "not a year"), ("4", "no column for year 3")):
+    spelled = values.set_axis(["Age", "Year 1", "2e+00"], axis=1).assign(Total=9.0)
+    same = LongevityRisk.read(spelled, projection, 0.01, sex="female")
+    np.testing.assert_array_equal(same.present_value().amounts, risk.present_value().amounts)
+    for heading, words in (
+        ("3+", "not a year"),
+        ("n/a", "not a year"),
+        ("4", "no column for year 3"),
+    ):
         with pytest.raises(InputError, match=words):
             LongevityRisk.read(values.assign(**{heading: 1.0}), basis, 0.01)
     with pytest.raises(InputError, match="valuation year"):
