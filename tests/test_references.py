@@ -27,7 +27,9 @@ FITS = range(14)
 def test_study_meets_its_reference(shared, tmp_path, name):
     reference = json.loads((shared / "reference" / f"{name}.json").read_text())
     command = reference["command"].split()[1]
-    result = capital(command, shared / "studies" / f"{name}.toml", "--out", tmp_path)
+    # The demographic references are exact figures, on which the scenarios have no bearing.
+    flags = ["--scenarios", 100] if command == "demographic" else []
+    result = capital(command, shared / "studies" / f"{name}.toml", "--out", tmp_path, *flags)
     assert result.exit_code == 0, result.output
     results = read_results(tmp_path)
     assert results["format"] == 1

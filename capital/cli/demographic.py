@@ -14,6 +14,7 @@ def demographic(
     scenarios: o.Scenarios = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Find the demographic profit of cohorts, and its idiosyncratic and trend SCR."""
     with running():
@@ -21,4 +22,4 @@ def demographic(
         from ..study.demographic import run_demographic
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_demographic, print_demographic, **simulation)
+        run_study(study, out, run_demographic, print_demographic, scheduler=scheduler, **simulation)

@@ -1,7 +1,7 @@
 """The distribution of a sum of independent lives by FFT, with a proven bound on its quantiles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -9,6 +9,7 @@ from scipy.special import lambertw
 
 from hmd_loaders.arrays import Floats
 
+from .approximations import skewness_corrected
 from .lattice import Rounded, lattice_probabilities
 from .lives import Lives, Moments
 
@@ -27,7 +28,7 @@ class Distribution:
 
     The true total differs from it by independent errors with mean zero. In money, their sum has
     ``error_variance``, none exceeds ``largest_error``, and together they never exceed
-    ``worst_error``.
+    ``worst_error``. The true total is exactly ``usual``, but for a chance of at most ``unusual``.
     """
 
     start: float
@@ -36,12 +37,21 @@ class Distribution:
     error_variance: float = 0.0
     largest_error: float = 0.0
     worst_error: float = 0.0
+    usual: float = 0.0
+    unusual: float = 1.0
 
     def quantile(self, level: float) -> float:
         """The least amount that the total stays at or below with at least this chance."""
+        return self.usual if self.is_usual(level) else self.rounded_quantile(level)
+
+    def rounded_quantile(self, level: float) -> float:
         # A chance that equals the level must count as reaching it, whatever its last digits.
         cell = int(np.searchsorted(self.cumulative, level - _SLACK / 100))
         return self.start + self.step * min(cell, len(self.cumulative) - 1)
+
+    def is_usual(self, level: float) -> bool:
+        """Whether anything but the usual total is too rare to reach this quantile."""
+        return self.unusual < min(level, 1 - level) - _SLACK
 
     def chance_up_to(self, amounts: Floats) -> Floats:
         cells = np.floor((np.asarray(amounts) - self.start) / self.step)
@@ -58,34 +68,55 @@ class Distribution:
         If the rounding error exceeds ε with chance at most δ, the true quantile lies between the
         rounded one at level − δ, less ε, and that at level + δ, plus ε. Any δ gives a bound.
         """
+        if self.is_usual(level):
+            return 0.0
         centre, room = self.quantile(level), min(level, 1 - level)
         bounds = []
         for chance in room * 10.0 ** -np.arange(1, 8):
-            low, high = (self.quantile(level + side * (chance + _SLACK)) for side in (-1, 1))
+            low, high = (
+                self.rounded_quantile(level + side * (chance + _SLACK)) for side in (-1, 1)
+            )
             bounds.append(max(centre - low, high - centre) + self.rounding_error(chance))
         return float(min(bounds))
 
 
 def exact_distribution(groups: Sequence[Lives], level: float) -> Distribution:
     """The total of all the lives, on a lattice fine enough for the quantile at ``level``."""
-    mean = Moments.of_lives(groups).mean
+    moments = Moments.of_lives(groups)
+    mean = moments.mean
     risky = [each for each in map(Lives.distinct, groups) if len(each.values) > 1]
     risky = [each for each in risky if each.sums.largest > 0]
-    if not risky:
-        return Distribution(mean, 1.0, np.ones(1))
-    below, above, cells = _reach(risky, -1), _reach(risky, 1), FIRST_CELLS
+    # The usual total has every life at its likeliest outcome.
+    usual = mean + sum(float(each.values[0]) * each.sums.total for each in risky)
+    events = sum(len(each.sums.amounts) * float(each.chances[1:].sum()) for each in risky)
+    if events < _OUTSIDE:
+        return Distribution(usual, 1.0, np.ones(1))
+    below, above = _reach(risky, -1), _reach(risky, 1)
+    # A guess at the lattice that is needed usually saves a large book a second pass. Each life
+    # that leaves its likeliest outcome adds an error that is about uniform over one step.
+    distance = max(skewness_corrected(moments, 1 - level) + mean, moments.sd)
+    step = 0.7 * TOLERANCE * distance / _bernstein(events / 12, 0.5, level / 100)
+    cells = int(np.clip((below + above) / step, FIRST_CELLS, MOST_CELLS))
+    if events < level - _SLACK:
+        cells = FIRST_CELLS
     while True:
         found = _on_lattice(risky, mean, below, above, cells)
-        error, aim = found.rounding_error(level / 100), error_aim(found, mean, level)
-        if error <= 0.8 * aim or cells == MOST_CELLS:
+        found = replace(found, usual=usual, unusual=events)
+        error, aim = found.rounding_error(level / 100), error_aim(found, moments, level)
+        if error <= 0.8 * aim or cells == MOST_CELLS or found.is_usual(level):
             return found
-        cells = int(min(cells * max(error / (0.7 * aim), 2) if aim else np.inf, MOST_CELLS))
+        cells = int(min(cells * max(error / (0.7 * aim), 2), MOST_CELLS))
 
 
-def error_aim(found: Distribution, mean: float, level: float) -> float:
-    """``TOLERANCE`` of the quantile's distance from the mean, or from the median if further."""
+def error_aim(found: Distribution, moments: Moments, level: float) -> float:
+    """``TOLERANCE`` of the quantile's distance from the mean, or from the median if further.
+
+    A quantile at the very centre is measured against a small part of the spread instead.
+    """
     quantile = found.quantile(level)
-    return TOLERANCE * max(abs(quantile - mean), abs(quantile - found.quantile(0.5)))
+    return TOLERANCE * max(
+        abs(quantile - moments.mean), abs(quantile - found.quantile(0.5)), moments.sd / 50
+    )
 
 
 def _on_lattice(
@@ -101,9 +132,10 @@ def _on_lattice(
     # The rounded total is given the true mean, which leaves the errors with none.
     centre = sum(each.mean for each in rounded)
     first = int(np.floor(centre - below / step)) - margin
-    cumulative = np.cumsum(np.roll(lattice_probabilities(rounded, size), -first))
+    cumulative = np.roll(lattice_probabilities(rounded, size), -first)
+    np.cumsum(cumulative, out=cumulative)
     # Floating point leaves ripples far below the slack, and a search needs a rising sequence.
-    cumulative = np.maximum.accumulate(np.clip(cumulative, 0, 1))
+    np.maximum.accumulate(cumulative, out=cumulative).clip(0, 1, out=cumulative)
     start = mean + (first - centre) * step
     return Distribution(start, step, cumulative, variance * step**2, largest * step, worst * step)
 

@@ -30,6 +30,7 @@ _KNOWN = (_SUM, "count", *COLUMNS)
 _UNCOVERED = set(MEMBER_COLUMNS) - {*_KNOWN, "amount", "fund", "date_of_birth"}
 _PREMIUMS = {"": "", "single": "single"} | dict.fromkeys(["annual", "yearly"], "annual")
 _EMPTY = ("",)
+_EMPTY_MEANS_NONE = ("term", "start_age", "premium_term")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,7 @@ class PolicyFile:
         options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
         table = read_table(path, [_SUM], aliases=aliases, wide=False, **options)
         shared = {key: value for key, value in shared.items() if value is not None}
-        notes = (*table.warnings, *_unused_columns(table))
+        notes: tuple[str, ...] = (*table.warnings, *_unused_columns(table))
         sums, counts = _sums(table)
         columns = {key: _column(table, key, sex_codes) for key in COLUMNS if key in table.cells}
         for key in (key for key in NEEDED if key not in shared):
@@ -69,6 +70,7 @@ class PolicyFile:
                 )
             table.reject(table.blank(key), key, "needs a value. Fill it in")
         table.check()
+        notes += _doubts(table, sums) + _given_twice(table, shared)
 
         cohorts = []
         for rows in _groups(list(columns.values()), np.flatnonzero(counts)):
@@ -105,6 +107,37 @@ def _sums(table: Table) -> tuple[Floats, Ints]:
             f"{MOST_LIVES:,} lives."
         )
     return sums, counts
+
+
+def _doubts(table: Table, sums: Floats) -> tuple[str, ...]:
+    """What no other column gives away in a bare list of sums: a total, and a missing sum."""
+    notes, row = [], f"{table.source.place}, {table.row_word}"
+    for i in (0, -1):
+        if len(sums) > 3 and sums[i] > 0 and np.isclose(2 * sums[i], sums.sum(), rtol=1e-6, atol=0):
+            notes.append(
+                f"{row} {table.lines[i]}: this sum insured equals all the others together. It is "
+                "counted as a policy. If it is their total, remove it."
+            )
+    if len(table.cells) == 1 and len(gaps := np.flatnonzero(np.diff(table.lines) > 1)):
+        notes.append(
+            f"{row} {table.lines[gaps[0]] + 1} is empty, and is not counted as a policy. If a sum "
+            "insured is missing there, fill it in."
+        )
+    return tuple(notes)
+
+
+def _given_twice(table: Table, shared: Mapping[str, Any]) -> tuple[str, ...]:
+    """A warning for each value for all rows that every row overrules."""
+    place, notes = table.source.place, []
+    for key in (key for key in COLUMNS if key in table.cells and shared.get(key)):
+        if not table.blank(key).any():
+            notes.append(f"{place} has {key} in every row, so {shared[key]!r} plays no part.")
+        elif key in _EMPTY_MEANS_NONE:
+            raise InputError(
+                f"{place} has empty cells under {key}, which could mean none or the "
+                f"{shared[key]!r} that is given for all rows. Give {key} in the file alone."
+            )
+    return tuple(notes)
 
 
 def _column(table: Table, key: str, sex_codes: Mapping[str, str] | None) -> Labels:

@@ -11,13 +11,14 @@ from scipy.special import gammaln
 
 from hmd_loaders.arrays import Floats, Ints
 
-from .lives import Lives
+from .lives import Lives, Sums
 
 # What is left out of the characteristic function, or of its logarithm, is below this.
 _NEGLIGIBLE = 1e-13
 # The series for a life's logarithm is used up to these odds against its likeliest outcome.
 _SERIES_ODDS = 1 / 3
 _CELLS_A_PASS = 2**18
+_LIVES_A_PASS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,7 @@ class Rounded:
         widest = np.abs(moves).max()
         ratios = moves / widest
         # Lives whose widest move rounds alike form a class, so later work does not grow with them.
-        rest = lives.sums.amounts * (widest / step)
-        nearest = np.rint(rest)
-        rest -= nearest
-        index = nearest.astype(np.int64)
-        counts = np.bincount(index)
+        counts, rests, squares, furthest = _classes(lives.sums, widest / step)
         classes = np.flatnonzero(counts)
         unrounded = ratios[:, None] * classes
         steps = np.rint(unrounded)
@@ -56,13 +53,13 @@ class Rounded:
         gaps -= chances @ gaps
         ratios = ratios - chances @ ratios
         variance = (
-            (chances @ ratios**2) * np.square(rest).sum()
-            + 2 * (chances * ratios) @ gaps @ np.bincount(index, rest)[classes]
+            (chances @ ratios**2) * squares
+            + 2 * (chances * ratios) @ gaps @ rests[classes]
             + chances @ gaps**2 @ counts[classes]
         )
-        largest = np.abs(ratios)[:, None] * max(rest.max(), -rest.min()) + np.abs(gaps)
+        largest = np.abs(ratios)[:, None] * furthest + np.abs(gaps)
         return cls(
-            counts[classes].astype(np.float64),
+            counts[classes],
             steps.astype(np.int64),
             chances,
             max(float(variance), 0.0),
@@ -79,6 +76,26 @@ class Rounded:
         return self.chances[1:] / self.chances[0]
 
 
+def _classes(sums: Sums, scale: float) -> tuple[Floats, Floats, float, float]:
+    """Round each sum times ``scale`` to a whole number, which leaves a rest.
+
+    Gives the lives and their summed rests by whole number, the sum of the squared rests, and the
+    largest rest. The passes are short enough to stay in cache.
+    """
+    counts, rests = np.zeros((2, int(sums.largest * scale) + 2))
+    squares = furthest = 0.0
+    for first in range(0, len(sums.amounts), _LIVES_A_PASS):
+        rest = sums.amounts[first : first + _LIVES_A_PASS] * scale
+        nearest = np.rint(rest)
+        rest -= nearest
+        index = nearest.astype(np.int64)
+        np.add.at(counts, index, 1.0)
+        np.add.at(rests, index, rest)
+        squares += float(rest @ rest)
+        furthest = max(furthest, rest.max(), -rest.min())
+    return counts, rests, squares, furthest
+
+
 def lattice_probabilities(groups: Sequence[Rounded], size: int) -> Floats:
     """The chance of each total, modulo ``size`` steps."""
     rare = [group for group in groups if group.odds.sum() <= _SERIES_ODDS]
@@ -90,7 +107,7 @@ def lattice_probabilities(groups: Sequence[Rounded], size: int) -> Floats:
     transform[live] = np.exp(logarithm[live])
     if common:
         transform[live] *= _by_product(common, live, size)
-    return fft.irfft(transform, size)
+    return fft.irfft(transform, size, overwrite_x=True)
 
 
 def _by_series(groups: Sequence[Rounded], size: int) -> NDArray[np.complex128]:
@@ -109,7 +126,8 @@ def _by_series(groups: Sequence[Rounded], size: int) -> NDArray[np.complex128]:
             np.add.at(weights, places.ravel(), terms.ravel())
     weights[0] = 0
     logarithm = fft.rfft(weights)
-    return logarithm - logarithm[0]
+    logarithm -= logarithm[0]
+    return logarithm
 
 
 def _log_series(odds: Floats, lives: float) -> tuple[Ints, Floats]:

@@ -18,8 +18,8 @@ class Sums:
     @cached_property
     def powers(self) -> Floats:
         """ΣC, ΣC² and ΣC³."""
-        squares = self.amounts * self.amounts
-        return np.array([self.amounts.sum(), squares.sum(), (squares * self.amounts).sum()])
+        sums = self.amounts
+        return np.array([sums.sum(), np.einsum("i,i", sums, sums), np.einsum("i,i,i", *[sums] * 3)])
 
     @cached_property
     def largest(self) -> float:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Market-consistent, idiosyncratic"}
 _LINES = ("-", "--", ":", "-.")
 _MARKERS = "osD^"
+_UNITS = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
 def plot_sums_at_risk(by_year: "pd.DataFrame", synthetic: bool) -> Figure:
@@ -38,6 +39,11 @@ def plot_moments(by_year: "pd.DataFrame", synthetic: bool) -> Figure:
         for ax, (key, title) in zip(axes[0], moments.items(), strict=True):
             _lines(ax, by_year, {f"{name}_{key}": label for name, label in _PROFITS.items()})
             _by_year(ax, title, money=key != "skewness")
+        # The last few lives of an annuity would flatten every earlier year.
+        if by_year["idiosyncratic_skewness"].abs().max() > 10:
+            axes[0, 2].set_yscale("symlog", linthresh=1)
+            axes[0, 2].set_ylabel("Skewness (logarithmic beyond ±1)")
+            axes[0, 2].yaxis.set_major_formatter(_short)
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
 
@@ -88,7 +94,7 @@ def plot_distributions(
 
 def _distribution(ax: Any, profit: ProfitDistribution | SimulatedProfit, colour: str) -> None:
     ax.set(xlabel="Profit (currency)", ylabel="Chance of each bin")
-    _money(ax.xaxis)
+    ax.xaxis.set_major_formatter(_short)
     if isinstance(profit, ProfitDistribution):
         frame, certain = profit.to_frame(80), profit.sd == 0
         chances, edges = frame["chance"].to_numpy(), np.append(frame["lower"], frame["upper"].max())
@@ -112,17 +118,13 @@ def _lines(ax: Any, by_year: "pd.DataFrame", labels: Mapping[str, str]) -> None:
 def _by_year(ax: Any, title: str, money: bool = True) -> None:
     ax.set(title=title, xlabel="Policy year", ylabel="Amount (currency)" if money else title)
     whole_ticks(ax.xaxis)
+    if ax.dataLim.width == 0:
+        ax.set_xticks([ax.dataLim.x0])
     if money:
-        _money(ax.yaxis)
+        ax.yaxis.set_major_formatter(_short)
 
 
-def _money(axis: Any) -> None:
-    """Thousands, millions and billions as k, m and bn."""
-
-    def label(amount: float, _: Any) -> str:
-        for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
-            if abs(amount) >= size:
-                return f"{amount / size:g}{unit}".replace("-", "−")
-        return f"{round(amount, 9) + 0.0:g}".replace("-", "−")
-
-    axis.set_major_formatter(label)
+def _short(amount: float, _: Any) -> str:
+    """A tick's label, with thousands, millions and billions as k, m and bn."""
+    size, unit = next((each for each in _UNITS if abs(amount) >= each[0]), (1, ""))
+    return f"{round(amount / size, 9) + 0.0:g}{unit}".replace("-", "−")

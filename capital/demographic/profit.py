@@ -122,12 +122,12 @@ class ProfitDistribution:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.error_bound <= 2 * error_aim(self.lattice, self.mean, 1 - self.confidence):
+        if self.error_bound <= 2 * error_aim(self.lattice, self.moments, 1 - self.confidence):
             return ()
         return (
             f"{self.name}: the SCR of {self.scr:,.6g} is known only to within "
-            f"{self.error_bound:,.3g}. The quantile lies at a jump in the distribution, or the "
-            "sums insured differ too much in size for the finest lattice.",
+            f"{self.error_bound:,.3g}. The quantile lies at a jump in the distribution, or is "
+            "very small beside the largest possible loss.",
         )
 
     def quantile(self, level: float) -> float:
@@ -168,7 +168,7 @@ class ProfitDistribution:
         check_whole("bins", bins, 1)
         lattice = self.lattice
         tail = min(1e-4, (1 - self.confidence) / 2)
-        first, last = lattice.quantile(tail), lattice.quantile(1 - tail)
+        first, last = (lattice.rounded_quantile(level) for level in (tail, 1 - tail))
         cells = round((last - first) / lattice.step) + 1
         # Whole cells in each bin keep the lattice from showing as a ripple.
         width = -(-cells // bins)

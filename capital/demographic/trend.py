@@ -8,9 +8,10 @@ from hmd_loaders import InputError
 from hmd_loaders.errors import suggest
 from mortality import ParametricBootstrap
 from mortality.frames import labelled, with_notices
-from mortality.parallel import Progress
+from mortality.parallel import MAX_SCENARIOS, Progress, check_whole
 
 from ..basis.basis import Basis
+from ..scr.value_at_risk import FEWEST_SCENARIOS
 from .book import CohortBook
 from .profit import SimulatedProfit, too_few
 from .scenarios import SYSTEMATIC, TREND, Scenarios, simulate_book
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 REFIT, SIMULATED, CENTRAL = "one-year-refit", "bootstrap-simulated", "bootstrap-central"
 HORIZONS = {REFIT: "one year", SIMULATED: "run-off", CENTRAL: "run-off, parameters only"}
-DEFAULT_DRAWS = 2000
+MOST_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +99,8 @@ def trend_risk(
     """
     if method not in HORIZONS:
         raise InputError(f"There is no trend method {method!r}. {suggest(method, HORIZONS)}")
-    basis = book.basis if method == REFIT else bootstrapped(book.basis, seed, workers)
+    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+    basis = book.basis if method == REFIT else bootstrapped(book.basis, scenarios, seed, workers)
     if method == CENTRAL and basis.projection:
         central = replace(basis.projection, shocks=False, drift_uncertainty=False)
         basis = replace(basis, projection=central)
@@ -116,12 +118,12 @@ def trend_risk(
     return TrendRisk(book, method, run, basis)
 
 
-def bootstrapped(basis: Basis, seed: int, workers: int | None) -> Basis:
+def bootstrapped(basis: Basis, scenarios: int, seed: int, workers: int | None) -> Basis:
     """The basis with draws of its model's parameters, unless it has them already."""
     projection = basis.projection
     if projection is None or projection.draws is not None:
         return basis
-    draws = ParametricBootstrap(draws=DEFAULT_DRAWS, seed=seed).draw(
+    draws = ParametricBootstrap(draws=min(scenarios, MOST_DRAWS), seed=seed).draw(
         projection.fit, workers=workers
     )
     return replace(basis, projection=replace(projection, bootstrap=draws))

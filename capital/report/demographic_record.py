@@ -87,12 +87,13 @@ def _cohorts(results: "DemographicResults") -> list[Part]:
     rows: list[Part] = []
     for rates in results.book.running(1).values():
         cohort = rates.cohort
-        keys = "sex age term start_age premium premium_term duration technical_rate"
+        keys = "sex age term start_age premium_term duration technical_rate"
         row: Part = {"product": cohort.product_name}
         row |= {key: getattr(cohort, key) for key in (*keys.split(), "first_order_loading")}
         rows.append(
             row
             | {
+                "premium": "annual" if cohort.schedule.premiums[1:].any() else "single",
                 "lives": len(cohort.sums_insured),
                 "sums_insured": cohort.sums.total,
                 "premium_rate": rates.net_premium,

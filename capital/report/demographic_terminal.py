@@ -55,8 +55,18 @@ def print_demographic(record: Part) -> None:
         headings = ["Year", "Treaty", "Net SCR", "Error bound", "Relief", "Net unexpected loss"]
         print_table("Reinsurance of the idiosyncratic risk", headings, rows, labels=2)
     _print_decompositions(years, money)
+    _print_market(record)
     if refits := record.get("refits"):
         say(f"\nRefits: {', '.join(f'{count:,} {word}' for word, count in refits.items())}")
+
+
+def _print_market(record: Part) -> None:
+    settings = record["study"]["demographic"]
+    curve = record["new_curve"]["name"] if record["new_curve"] else "today's forward rates"
+    shift = f", {settings['curve_shift'] * 1e4:+g} bp" * bool(settings["curve_shift"])
+    earned = settings["asset_return"]
+    assets = "the forward rate" if earned is None else f"{earned * 100:g}%"
+    say(f"These parts take the curve at the year's end as {curve}{shift}. Assets earn {assets}.")
 
 
 def _print_scr(years: Part, confidence: float, money: Money) -> None:

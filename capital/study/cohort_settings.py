@@ -59,7 +59,7 @@ class CohortSettings(FileSettings):
     cv: float | None = None
     technical_rate: Rate | None = None
     first_order_loading: float | None = None
-    policy_years: list[int] | None = Field(default=None, min_length=1)
+    policy_years: list[int] = Field(default=[1], min_length=1)
     loadings: ExpenseSettings = ExpenseSettings()
     expenses: ExpenseSettings = ExpenseSettings()
     lapses: LapseSettings | None = None

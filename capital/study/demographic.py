@@ -20,12 +20,16 @@ from ..demographic.profit import ProfitDistribution, SimulatedProfit, too_few
 from ..demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
 from ..report.demographic_files import write_demographic
 from ..report.demographic_record import demographic_record, scr_rows
+from ..report.terminal import money_format
+from ..scr.risk_measures import CONFIDENCE
 from .scr import StartProgress
 from .study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_SKEWNESS: Any = {"skewness": "{:.2f}".format}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,8 @@ class DemographicResults:
                 messages += too_few(settings.simulation.scenarios, book.confidence)
         for trend in self.trend.values():
             messages += trend.warnings
+        if settings.scr.confidence not in (CONFIDENCE, book.confidence):
+            messages.append("The confidence in [scr] plays no part here. Set it in [demographic].")
         if book.basis.projection is None and settings.demographic.trend is None:
             messages.append("There is no trend risk: it needs a model. Add [data] to the study.")
         return tuple(dict.fromkeys(messages))
@@ -137,7 +143,9 @@ class DemographicResults:
         return {label: {t: risk.profit(t) for t in self.years} for label, risk in risks.items()}
 
     def __repr__(self) -> str:
-        text = self.to_frame().to_string(na_rep="", float_format="{:,.2f}".format)
+        money = money_format(*self.by_year["sums_in_force"])
+        frame = self.to_frame()
+        text = frame.to_string(na_rep="", float_format=money, formatters=_SKEWNESS)
         return with_notices(text, self.book.basis.synthetic, self.warnings)
 
 
@@ -153,15 +161,16 @@ def run_demographic(study: Study, *, progress: StartProgress | None = None) -> D
     cohorts = read.cohorts if isinstance(read, PolicyFile) else read
     with study.blaming():
         book = CohortBook(basis, cohorts, curve, confidence=settings.confidence)
-    years = sorted(set(cohort.policy_years or (1, (book.years + 1) // 2, book.years)))
+    years = sorted(set(cohort.policy_years))
     with study.blaming("cohort"):
         for year in years:
             book.running(year)
-    with study.blaming("demographic"):
-        # A new curve that is too short is refused before any time is spent.
-        book.decompose(years[0], market=market)
-        trend, joint = _simulated_risks(study, book, years, market, progress)
-    exact = {year: _policy_year(study, book, year, progress) for year in years}
+    with study.on_cluster():
+        with study.blaming("demographic"):
+            # A new curve that is too short is refused before any time is spent.
+            book.decompose(years[0], market=market)
+            trend, joint = _simulated_risks(study, book, years, market, progress)
+        exact = {year: _policy_year(study, book, year, progress) for year in years}
     return DemographicResults(study, book, policies, market, exact, trend, joint)
 
 
@@ -186,7 +195,7 @@ def _simulated_risks(
         trend[REFIT] = joint.trend
     if bootstraps := [method for method in methods if method != REFIT]:
         # Both bootstraps use the same draws of the parameters.
-        basis = bootstrapped(book.basis, simulation.seed, simulation.workers)
+        basis = bootstrapped(book.basis, **dict(simulation))
         drawn = CohortBook(basis, book.cohorts, book.curve, confidence=book.confidence)
         for method in bootstraps:
             bar = _bar(study, progress, f"Trend, {HORIZONS[method]}")

@@ -192,6 +192,15 @@ def test_with_lapses_the_spread_is_that_of_the_definition(projection):
         assert chances @ apart**3 == pytest.approx(found.skewness * found.sd**3)
 
 
+def test_lapses_run_by_year_and_end_when_an_annuity_starts(projection):
+    lapses = Lapses(rate=[0.1, 0.02], penalty=0.25, surrender_on="best-estimate")
+    own = cohort("annuity", age=61, start_age=65, lapses=lapses)
+    rates = CohortBook(projection, own, 0.02).rates().loc[0]
+    assert rates["lapse_rate"].loc[:6].tolist() == [0.1, 0.02, 0.02, 0.02, 0, 0]
+    assert rates["in_force"][2] == pytest.approx(0.9 * (1 - rates["q"][1]))
+    assert rates["surrender_value_rate"][3] == 0.75 * rates["best_estimate_rate"][2]
+
+
 def test_an_endowments_last_year_has_no_sum_at_risk(projection):
     book = CohortBook(projection, cohort("endowment", term=15), 0.02)
     for found in (book.local_gaap(15), book.idiosyncratic(15)):

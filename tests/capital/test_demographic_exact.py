@@ -144,6 +144,12 @@ def test_a_certain_profit_has_no_spread():
     assert found.to_frame()["chance"].tolist() == [1]
 
 
+@pytest.mark.parametrize("q", [1e-300, 1e-5])
+def test_deaths_rarer_than_the_tail_leave_the_usual_profit(q):
+    found = profit(lives(lognormal_sums(30, 1e5, 2), [-1, 0.01], [q, 1 - q]))
+    assert (found.scr, found.error_bound) == (pytest.approx(-3e4, rel=1e-12), 0)
+
+
 def test_a_quantile_at_a_jump_gets_a_warning():
     found = profit(lives([1000], [-1, 0], [0.005, 0.995]))
     assert (found.scr, found.error_bound) == pytest.approx((1000, 1000))

@@ -38,6 +38,7 @@ def test_the_portfolio_example_writes_figures_that_fit_together(tmp_path, starte
     year, cohorts = found["years"]["10"], found["cohorts"]
     assert (found["lives"], len(cohorts), found["premium_rate"]) == (10_655, 6, None)
     assert f"{year['joint']['scr']:,.0f}" in result.stdout
+    assert "forward rates, -50 bp. Assets earn 3%" in result.stdout
     assert "100 scenarios are too few" in result.stderr
     digest = hashlib.sha256((tmp_path / "policies.csv").read_bytes()).hexdigest()
     assert found["portfolio"]["sha256"] == digest
@@ -123,14 +124,15 @@ def test_rows_group_into_cohorts_however_they_are_spelt(tmp_path):
         tmp_path,
         "Product;Gender;Age;Term;Sum assured;Technical rate;Policy\n"
         "Pure Endowment;F;50;10;1.000,5;2%;a\n"
-        "term;m;40;;300;;b\n"
+        "term;m;40;25;300;;b\n"
         "pure-endowment;female;50,0;10;2.000,0;2,0%;c\n",
-        term=25,
+        age=30,
     )
     first, second = found.cohorts
     assert (first.sums_insured.tolist(), first.technical_rate) == ([1000.5, 2000], 0.02)
     assert (str(second), second.technical_rate) == ("term, male, age 40, term 25", 0.01)
     assert "not used: policy" in found.warnings[0]
+    assert "age in every row, so 30 plays no part" in found.warnings[1]
 
 
 @pytest.mark.parametrize(
@@ -143,12 +145,22 @@ def test_rows_group_into_cohorts_however_they_are_spelt(tmp_path):
         ("age,sum_insured,premium\n40,5,12\n", "not annual or single"),
         ("age,sum_insured,indexation\n40,5,0.02\n", "does not cover"),
         ("age,sum_insured,duraton\n40,5,2\n", "Did you mean 'duration'"),
+        ("age,sum_insured,term\n40,5,\n", "could mean none"),
         ("age,sum_insured,count\n40,5,0\n", "add up to 0"),
     ],
 )
 def test_bad_policy_files_are_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=f"(?s){words}"):
         read(tmp_path, text, product="term", sex="male", term=10)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [("5\n7\n8\n20\n", "line 5: this sum insured"), ("5\n\n7\n", "line 3 is empty")],
+)
+def test_a_bare_list_is_checked_for_a_total_and_a_gap(tmp_path, rows, words):
+    found = read(tmp_path, "sum_insured\n" + rows, product="term", sex="male", age=40, term=10)
+    assert words in found.warnings[0]
 
 
 def test_the_manuals_code_runs(starter, tmp_path, monkeypatch, capsys):

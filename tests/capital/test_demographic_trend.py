@@ -1,15 +1,18 @@
 """Trend risk and the joint SCR, against the main VaRs and the exact distribution."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from capital import (
+    Basis,
     Cohort,
     CohortBook,
     Lapses,
     MarketChange,
+    PublishedTable,
     joint_risk,
     lognormal_sums,
     one_year_var,
@@ -18,7 +21,7 @@ from capital import (
 )
 from capital.demographic.scenarios import BookTask
 from hmd_loaders import InputError
-from mortality import CBD, Block, LeeCarter, ParametricBootstrap
+from mortality import CBD, Block, LeeCarter, ParametricBootstrap, Projection
 from tests.support import book as members
 from tests.support import cut
 
@@ -121,3 +124,27 @@ def test_a_shared_trend_hedges_and_every_scenario_adds_up(small):
     assert np.array_equal(again.profit(2).profits, joint.profit(2).profits)
     with pytest.raises(InputError, match="was not simulated"):
         again.profit(3)
+
+
+def test_a_table_that_ends_early_takes_the_models_changes(small, tmp_path):
+    rows = "".join(f"{age},{min(1e-4 * 1.09**age, 1)}\n" for age in range(55, 109))
+    (tmp_path / "table.csv").write_text("age,q\n" + rows)
+    basis = Basis(small.project(), tables={"female": PublishedTable.read(tmp_path / "table.csv")})
+    joint = joint_risk(CohortBook(basis, ANNUITY, 0.02), [1, 45], scenarios=50)
+    assert joint.trend.profit(1).scr > 0
+    assert not joint.profit(45).profits.any()
+
+
+def test_rates_beyond_the_closing_and_failed_refits_are_reported(small, monkeypatch):
+    one_year = Projection.one_year
+
+    def flawed(self, block):
+        year = one_year(self, block)
+        year.rates.late.beyond_closing[3] = "some cell"
+        return replace(year, converged=np.arange(block.size) + block.number > 0)
+
+    monkeypatch.setattr(Projection, "one_year", flawed)
+    found = trend_risk(CohortBook(small.project(), TERM, 0.02), scenarios=1024)
+    assert len(found.profit(1).profits) == 1023
+    assert "In 4 of 1,024 scenarios a rate rises" in " ".join(found.warnings)
+    assert "1 of 1,024 refits did not converge" in " ".join(found.warnings)
