@@ -14,6 +14,7 @@ def risk_adjustment(
     scenarios: o.Scenarios = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Find the IFRS 17 risk adjustment and its confidence level."""
     with running():
@@ -21,4 +22,6 @@ def risk_adjustment(
         from ..study.risk_adjustment import run_risk_adjustment
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_risk_adjustment, print_adjustment, **simulation)
+        run_study(
+            study, out, run_risk_adjustment, print_adjustment, scheduler=scheduler, **simulation
+        )
