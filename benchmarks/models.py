@@ -53,7 +53,7 @@ def main(lee_carter: str, li_lee: str) -> None:
     compare(
         read_hmd(source, settings.country, ages=settings.ages, years=settings.years, sexes="male")
     )
-    single, double = (scenario_seconds(study, 1, 512, 4608) for study in studies)
+    single, double = (scenario_seconds(study, 1, many=8192) for study in studies)
     print(f"\nA Li-Lee scenario costs {double / single:.1f} Lee-Carter scenarios.")
 
 

@@ -1,43 +1,151 @@
-"""The cost of one more scenario against pystmomo's fit, and the memory of a long run.
+"""The cost of one more scenario: against pystmomo and gnm, on one and two workers, and by part.
 
 Usage: python benchmarks/scenario.py STUDY.toml
+
+gnm is timed if R has it (Debian's r-cran-gnm).
 """
 
+import shutil
+import subprocess
 import sys
 import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
-from common import best_time, peer_times, print_machine, whole_process
+import numba
+import numpy as np
+from common import HERE, best_time, peer_times, print_machine
 
 from capital import Study, one_year_var, terminal_var
+from capital.valuation.kernel import Kernel
+from mortality import Block, Fit
+from mortality.fitting.block import BlockSolver
+from mortality.kernels import aligned, loops
 from mortality.parallel import available_cores
+from mortality.projection import one_year
+from mortality.projection.forecaster import Forecaster
 
 
-def scenario_seconds(study: Study, workers: int, few: int = 1024, many: int = 9216) -> float:
-    """Two refits and both valuations: the slope of the time against the number of scenarios."""
+def runner(study: Study, workers: int) -> Callable[[int], None]:
+    """Runs both VaRs with a number of scenarios."""
     inputs = (study.projection(), study.portfolio(), study.curve())
 
     def run(scenarios: int) -> None:
         for method in (one_year_var, terminal_var):
-            method(*inputs, scenarios=scenarios, workers=workers, confidence=0.9)
+            method(*inputs, scenarios=scenarios, workers=workers)
 
-    run(few)
-    return (best_time(lambda: run(many)) - best_time(lambda: run(few))) / (many - few)
+    run(2048)
+    return run
+
+
+def scenario_seconds(study: Study, workers: int, few: int = 2048, many: int = 22_528) -> float:
+    """Two refits and both valuations: the slope of the time against the number of scenarios."""
+    run = runner(study, workers)
+    return (best_time(lambda: run(many), 5) - best_time(lambda: run(few), 5)) / (many - few)
+
+
+def print_gnm(fit: Fit, scenario: float) -> None:
+    if not shutil.which("Rscript"):
+        print("gnm: R is not installed")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        fit.data.to_frame().to_csv(path := Path(folder, "cells.csv"))
+        output = subprocess.check_output(["Rscript", HERE / "gnm.R", path], text=True)
+    cold, warm, deviance = map(float, output.split())
+    own = best_time(lambda: fit.model.fit(fit.data), 10)
+    print(f"gnm, both sexes: fit {cold:.2f} s, {cold / own:.0f} times ours of {own * 1e3:.1f} ms")
+    print(f"gnm, both sexes: warm refit {warm:.2f} s, {warm / scenario:,.0f} scenarios")
+    print(f"deviance: gnm {deviance:.2f}, ours {fit.summary()['deviance'].sum():.2f}")
+
+
+@numba.njit(fastmath={"contract"}, error_model="numpy")
+def _exponentials(values: Any, out: Any, repeats: int) -> None:
+    for _ in range(repeats):
+        for i in range(len(values)):
+            out[i] = loops.exp(values[i])
+
+
+def print_parts(study: Study, scenarios: int = 20_480) -> None:
+    """Where one worker's time goes, and the floor set by the exponentials and the normals."""
+    run, seconds, counts = runner(study, 1), Counter[str](), Counter[str]()
+
+    def cells(score: Any, theta: Any, deaths: Any, *rest: Any) -> None:
+        counts["exponentials"] += deaths.size * theta.shape[1]
+        counts["passes"] += theta.shape[1]
+
+    def lives(alive: Any, step: int, youngest: int, oldest: int, span: int, *rest: Any) -> None:
+        years, fitted = rest[-1].shape
+        first = youngest + step + np.arange(years)
+        rates = fitted - np.minimum(first, fitted - span)
+        staying = np.minimum(first + alive.shape[1], oldest) - first
+        # The closing's logarithms cost about as much as exponentials, and count as such.
+        counts["exponentials"] += int((rates + staying + span + 2).sum()) * alive.shape[2]
+
+    def normals(block: Block, purpose: str, shape: tuple[int, ...]) -> None:
+        counts["normals"] += block.size * int(np.prod(shape))
+
+    def timed(label: str, function: Any, count: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            result = function(*arguments)
+            seconds[label] += time.perf_counter() - start
+            if count:
+                count(*arguments)
+            return result
+
+        return call
+
+    parts = [
+        ("refits: scores", loops, "lee_carter_scores", cells),
+        ("refits: steps", BlockSolver, "_step", None),
+        ("survival", loops, "kannisto_survival", lives),
+        ("present values", Kernel, "present_values", None),
+        ("Poisson deaths", one_year, "poisson_quantiles", None),
+        ("dynamics and index paths", Forecaster, "rates", None),
+        ("normals", Block, "normals", normals),
+    ]
+    with ExitStack() as stack:
+        for label, owner, name, count in parts:
+            stack.enter_context(
+                patch.object(owner, name, timed(label, getattr(owner, name), count))
+            )
+        run(scenarios)
+    total = best_time(lambda: run(scenarios))
+    seconds["the rest"] = total - sum(seconds.values())
+    for label, spent in seconds.most_common():
+        print(f"  {label:26} {spent / scenarios * 1e6:5.0f} us {spent / total:4.0%}")
+
+    values, out, rng = aligned((1024,)), aligned((1024,)), np.random.default_rng(1)
+    exponential = best_time(lambda: _exponentials(values, out, 10_000)) / (1024 * 10_000)
+    normal = best_time(lambda: rng.standard_normal(out=out), 200) / 1024
+    floor = counts["exponentials"] * exponential + counts["normals"] * normal
+    print(
+        f"floor: {counts['exponentials'] / scenarios:,.0f} exponentials at "
+        f"{exponential * 1e9:.2f} ns and {counts['normals'] / scenarios:.0f} normals at "
+        f"{normal * 1e9:.1f} ns make {floor / scenarios * 1e6:.0f} us; one worker takes "
+        f"{total / floor:.1f} times that, with {counts['passes'] / scenarios / 2:.1f} passes a fit"
+    )
 
 
 def main(path: str) -> None:
     print_machine()
     study = Study.read(path)
-    (peer,) = peer_times(study.projection().fit.data, [{"model": "lc", "repeats": 10}])
+    fit = study.projection().fit
+    (peer,) = peer_times(fit.data, [{"model": "lc", "repeats": 10}])
     print(f"pystmomo, both sexes once: {peer['seconds'] * 1e3:.1f} ms")
-    for workers in sorted({1, available_cores()}):
-        ours = scenario_seconds(study, workers)
-        ratio = peer["seconds"] / ours
+    times = {n: scenario_seconds(study, n) for n in sorted({1, available_cores()})}
+    for workers, ours in times.items():
         print(
-            f"one more scenario, {workers} workers: {ours * 1e6:.0f} us, {ratio:.0f} times faster"
+            f"one more scenario, {workers} workers: {ours * 1e6:.0f} us, "
+            f"{peer['seconds'] / ours:.0f} times faster, {times[1] / ours:.2f} times one worker"
         )
-    with tempfile.TemporaryDirectory() as out:
-        seconds, peak = whole_process("scr", path, "--out", out, "--scenarios", 100_000)
-    print(f"capital scr with 100,000 scenarios: {seconds:.1f} s, peak {peak:.0f} MiB")
+    print_gnm(fit, min(times.values()))
+    print_parts(study)
 
 
 if __name__ == "__main__":
