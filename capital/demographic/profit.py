@@ -183,13 +183,3 @@ class ProfitDistribution:
             f"\nSCR at {self.confidence * 100:g}%: {self.scr:,.2f} within {self.error_bound:,.2f}"
         )
         return with_notices(text, self.synthetic, self.warnings)
-
-
-def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str, ...]:
-    """A warning if fewer than ten of ``count`` lie beyond the quantile."""
-    if (needed := round(10 / (1 - confidence))) <= count:
-        return ()
-    return (
-        f"{count:,} {what} are too few for a {confidence * 100:g}% quantile: the simulated SCR "
-        f"and its standard error are unreliable. Use at least {needed:,}.",
-    )

@@ -11,9 +11,10 @@ from mortality.frames import labelled, with_notices
 from mortality.parallel import MAX_SCENARIOS, Progress, check_whole
 
 from ..basis.basis import Basis
+from ..scr.risk_measures import too_few
 from ..scr.value_at_risk import FEWEST_SCENARIOS
 from .book import CohortBook
-from .profit import SimulatedProfit, too_few
+from .profit import SimulatedProfit
 from .scenarios import SYSTEMATIC, TREND, Scenarios, simulate_book
 
 if TYPE_CHECKING:

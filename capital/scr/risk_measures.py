@@ -33,6 +33,16 @@ def check_confidence(confidence: float) -> None:
         )
 
 
+def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str, ...]:
+    """A warning if fewer than ten of ``count`` lie beyond the quantile."""
+    if (needed := round(10 / (1 - confidence))) <= count:
+        return ()
+    return (
+        f"{count:,} {what} are too few for a {confidence * 100:g}% quantile: the SCR "
+        f"and its standard error are unreliable. Use at least {needed:,}.",
+    )
+
+
 class Sample:
     """Equally likely ``losses``: independent, or one from each of the numbered ``strata``."""
 

@@ -16,7 +16,7 @@ from ..basis.shocks import On
 from ..valuation.valuation import Valuation
 from .equivalent_shock import equivalent_shock
 from .loss_store import LossStore
-from .risk_measures import RiskMeasures, Sample
+from .risk_measures import RiskMeasures, Sample, too_few
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 ONE_YEAR, TERMINAL = "one-year VaR", "terminal VaR"
 BASIC, COMPONENTS = "basic", ("trend", "idiosyncratic")
 FEWEST_SCENARIOS = 10
-_FEWEST_IN_TAIL = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,22 +145,13 @@ class ValueAtRisk:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        messages = [*self.too_few(self.confidence), *self.notes]
+        messages = [*too_few(self.scenarios, self.confidence), *self.notes]
         if self.failed:
             messages.append(
                 f"{self.failed:,} of {self.scenarios:,} refits did not converge. Those scenarios "
                 f"are left out of the {self.method}."
             )
         return tuple(messages)
-
-    def too_few(self, confidence: float) -> tuple[str, ...]:
-        """A warning if the scenarios are too few for this level. Internal."""
-        if (needed := round(_FEWEST_IN_TAIL / (1 - confidence))) <= self.scenarios:
-            return ()
-        return (
-            f"{self.scenarios:,} scenarios are too few for a {confidence * 100:g}% "
-            f"quantile: the VaR and its standard error are unreliable. Use at least {needed:,}.",
-        )
 
     @cached_property
     def _whole(self) -> Sample:

@@ -16,12 +16,12 @@ from ..demographic.decomposition import MarketChange
 from ..demographic.files import PolicyFile
 from ..demographic.joint import JointRisk, joint_risk
 from ..demographic.lives import Lives
-from ..demographic.profit import ProfitDistribution, SimulatedProfit, too_few
+from ..demographic.profit import ProfitDistribution, SimulatedProfit
 from ..demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
 from ..report.demographic_files import write_demographic
 from ..report.demographic_record import demographic_record, scr_rows
 from ..report.terminal import money_format
-from ..scr.risk_measures import CONFIDENCE
+from ..scr.risk_measures import CONFIDENCE, too_few
 from .scr import StartProgress
 from .study import Study
 

@@ -18,6 +18,7 @@ from ..report.scr_files import write_scr
 from ..report.scr_record import scr_record
 from ..scr.checkpoints import StaleRunError
 from ..scr.risk_margin import RiskMargin, internal_margin, risk_margin
+from ..scr.risk_measures import too_few
 from ..scr.simulation import simulate
 from ..scr.standard_formula import StandardFormula
 from ..scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
@@ -99,7 +100,7 @@ class ScrResults:
         for result in self.simulated.values():
             messages += result.warnings
             for level in settings.sensitivities.confidence_levels:
-                messages += result.too_few(level)
+                messages += too_few(result.scenarios, level)
         for extra in (self.model_risk, self.backtest):
             messages += extra.warnings if extra else ()
         if not self.simulated and (

@@ -88,7 +88,7 @@ class ArmaSample:
         if self._weights is not None:
             solved = solved @ self._weights
         lags = self._years + np.arange(steps)[:, None] - np.arange(self._years)
-        return np.vecdot(autocovariance[:, lags], solved[:, None]).T
+        return np.vecdot(autocovariance.take(lags, axis=1), solved[:, None]).T
 
     def maximise(self, start: Floats) -> Floats:
         """Each scenario's maximum near ``start``, or NaN where none was found."""
@@ -148,7 +148,7 @@ class ArmaSample:
     def _moments(self, coefficients: Floats, autocovariance: Floats) -> tuple[Floats, Floats]:
         """The observations less their mean, and their covariance for shocks of variance one."""
         years = np.arange(self._years)
-        covariance = autocovariance[:, np.abs(years - years[:, None])]
+        covariance = autocovariance.take(np.abs(years - years[:, None]), axis=1)
         mean, weights = self.split(coefficients)[0], self._weights
         observed = np.diff(self.series, self.order[1])
         if weights is None:

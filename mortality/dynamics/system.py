@@ -80,11 +80,30 @@ class System:
             pending = pending[~np.logical_and.reduce(stationary)]
             if not len(pending):
                 return draws
-            normal = rng.standard_normal((len(pending), draws.shape[1], 1))
+            normal = self._likelier_normals(centre[pending], root[pending], rng)[..., None]
         raise InputError(
-            "An estimated AR coefficient is so far beyond 1 that no stationary value could be "
+            "The estimated AR coefficients are so far beyond 1 that no stationary ones could be "
             "drawn. Choose other years or other dynamics, or set drift_uncertainty = false."
         )
+
+    def _likelier_normals(self, centre: Floats, root: Floats, rng: np.random.Generator) -> Floats:
+        """Standard normals, given that the ρ which is likeliest to reach 1 stays below it.
+
+        Every draw that is kept meets that anyway, so their distribution is unchanged. It lets an
+        estimate well above 1 be drawn at all.
+        """
+        from scipy.special import log_ndtr, ndtri_exp
+
+        normal = rng.standard_normal(centre.shape)
+        labels = [label for each in self.series for label in each.process.labels]
+        if not len(rhos := np.flatnonzero(np.array(labels) == "rho")):
+            return normal
+        rows, errors = np.arange(len(centre)), np.linalg.norm(root[:, rhos], axis=2)
+        room = (1 - centre[:, rhos]) / errors
+        worst = room.argmin(axis=1)
+        direction = root[rows, rhos[worst]] / errors[rows, worst, None]
+        along = ndtri_exp(log_ndtr(room[rows, worst]) - rng.exponential(size=len(rows)))
+        return normal + direction * (along - np.vecdot(direction, normal))[:, None]
 
     def draw_shocks(self, block: Block, purpose: str, steps: int) -> Floats:
         """Shocks (step, series, scenario). More steps leave the earlier ones as they were."""

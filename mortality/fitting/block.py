@@ -74,9 +74,12 @@ class BlockSolver:
             converged &= self._stayed_near(theta)
         retried = ~converged
         for scenario in np.flatnonzero(retried).tolist():
-            solution = maximise(scenarios.one(scenario), self._theta)
-            converged[scenario] = solution.converged
-            theta[scenario] = solution.theta if solution.converged else self._theta
+            own, theta[scenario] = scenarios.one(scenario), self._theta
+            # A change that cancels all the deaths of a margin can leave a rounding error.
+            if all(totals.min() > 1e-9 for totals in own.margins().values()):
+                solution = maximise(own, self._theta)
+                converged[scenario] = solution.converged
+                theta[scenario] = solution.theta if solution.converged else self._theta
         return BlockSolution(theta, converged, retried)
 
     def _chord(self, scenarios: Scenarios) -> tuple[Floats, Bools]:

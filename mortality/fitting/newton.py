@@ -33,6 +33,18 @@ class Problem:
         """One for a cell with weight, and zero for the rest."""
         return (self.at_risk > 0).astype(np.float64)
 
+    def margins(self) -> dict[str, Floats]:
+        """The deaths of each "year", "age" and "birth year" that has a parameter of its own.
+
+        Where one has none, its rates fall for ever and the likelihood has no maximum.
+        """
+        margins = {"year": self.deaths.sum(axis=0)}
+        if self.design.age_functions:
+            margins["age"] = self.deaths.sum(axis=1)
+        if self.design.has_cohorts:
+            margins["birth year"] = self.design.sum_by_cohort(self.deaths)
+        return margins
+
     def predictor(self, theta: Floats) -> Floats:
         """η in the cells with weight. The others are held at zero, so they cannot overflow."""
         return (self.design.predictor(self.design.unpack(theta)) + self.offset) * self.counted

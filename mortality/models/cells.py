@@ -47,17 +47,15 @@ class Cells:
     def check(self) -> None:
         """Refuse data under which some parameter has no finite estimate."""
         data, design = self.data, self.design
-        for sex, weights, deaths in zip(
-            data.sexes, self.weights, self.weigh(data.deaths), strict=True
-        ):
-            margins = [("year", data.years, deaths.sum(axis=0), "Choose other years")]
-            if design.age_functions:
-                margins.append(("age", data.ages, deaths.sum(axis=1), "Choose other ages"))
-            if design.has_cohorts:
-                totals = design.sum_by_cohort(deaths)
-                margins.append(("birth year", design.cohorts, totals, "Raise clip_cohorts"))
-            for word, labels, totals, remedy in margins:
+        axes = {
+            "year": (data.years, "Choose other years"),
+            "age": (data.ages, "Choose other ages"),
+            "birth year": (design.cohorts, "Raise clip_cohorts"),
+        }
+        for sex, weights, problem in zip(data.sexes, self.weights, self.problems(), strict=True):
+            for word, totals in problem.margins().items():
                 if not totals.all():
+                    labels, remedy = axes[word]
                     raise InputError(
                         f"{data.name} has no {sex} deaths with weight for {word} "
                         f"{spans(labels[totals == 0])}, so no rate can be estimated there. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Bools, Floats
-from hmd_loaders.errors import warn
+from hmd_loaders.errors import spans, warn
 
 from ..fitting.links import LINKS
 from ..frames import grid_frame, labelled, sex_position, with_notices
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from ..projection.options import ProjectionOptions
     from ..projection.projection import Projection
     from .model import Model
+
+# No real log rate is this low.
+_VANISHING = -25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +98,10 @@ class Fit:
     def expected_deaths(self) -> Floats:
         """Fitted deaths, with axes (sex, age, year)."""
         link = LINKS[self.predictor.link]
-        rate = link.rate(self.predictor.values(self.data.years))
-        return rate * link.at_risk(self.data.deaths, self.data.exposures)
+        # A cell without weight can have any rate, however large.
+        with np.errstate(over="ignore", invalid="ignore"):
+            rate = link.rate(self.predictor.values(self.data.years))
+            return rate * link.at_risk(self.data.deaths, self.data.exposures)
 
     def rates(self, sex: str) -> "pd.DataFrame":
         """The fitted force of mortality, with ages down and years across."""
@@ -185,9 +190,12 @@ class Fit:
         stuck = [sex for sex, ok in zip(self.data.sexes, self.converged, strict=True) if not ok]
         if not stuck:
             return ""
+        eta = np.where(self.cell_weights > 0, self.predictor.values(self.data.years), 0)
+        vanishing = self.data.ages[(eta < _VANISHING).any(axis=(0, 2))]
+        cause = f"Some rates at age {spans(vanishing)} fall towards zero. " * bool(len(vanishing))
         return (
             f"The {self.model.name} fit did not converge for {' and '.join(stuck)} lives, so its "
-            f"parameters are not estimates. {self.model.convergence_advice}"
+            f"parameters are not estimates. {cause}{self.model.convergence_advice}"
         )
 
     @property

@@ -69,16 +69,8 @@ def check_options(projection: "Projection") -> None:
 def projection_warnings(projection: "Projection") -> list[str]:
     """Estimate the dynamics, and say what about them or the options deserves a second look."""
     data = projection.fit.data
-    systems = projection.forecaster.systems
     messages = outlier_warnings(data, projection.trend_start or 0)
-    for system in systems.values():
-        for i, series in enumerate(system.series):
-            if not series.process.stationary(system.own(system.estimate.coefficients, i))[0]:
-                messages.append(
-                    f"The estimated AR coefficient of the {series.sex} {series.name} is 1 or more "
-                    "in size, so the index never reverts and the projection is not coherent. "
-                    "Try other years, other dynamics or reversion_constant."
-                )
+    messages += incoherent(projection)
     messages += _broken_trends(projection)
     if data.ages[-1] < _LOWEST_CLOSING_AGE:
         messages.append(
@@ -98,6 +90,20 @@ def projection_warnings(projection: "Projection") -> list[str]:
             f"The trend was last seen in {data.years[-1]}. Scenarios start there, so the one "
             f"year of data in a one-year VaR reveals {unseen + 1} years of shocks."
         )
+    return messages
+
+
+def incoherent(projection: "Projection") -> list[str]:
+    """A warning for each index whose estimated autoregression does not die out."""
+    messages = []
+    for system in projection.forecaster.systems.values():
+        for i, series in enumerate(system.series):
+            if not series.process.stationary(system.own(system.estimate.coefficients, i))[0]:
+                messages.append(
+                    f"The estimated AR coefficient of the {series.sex} {series.name} is 1 or more "
+                    "in size, so the index never reverts and the projection is not coherent. "
+                    "Try other years, other dynamics or reversion_constant."
+                )
     return messages
 
 

@@ -24,7 +24,7 @@ from ..models.refit import ConvergenceError
 from ..parallel import Block, check_whole
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
-from .checks import MAX_HORIZON, check_options, projection_warnings
+from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
 from .forecaster import Forecaster, Randomness
 from .one_year import OneYearAhead, OneYearBlock
 from .options import JumpOff
@@ -120,7 +120,7 @@ class Projection:
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, as a block of one scenario."""
         rates = self.forecaster.rates(self._horizon(last_year))
-        return replace(rates, advice=" ".join(self.fit.notes[:1]))
+        return replace(rates, advice=" ".join([*self.fit.notes[:1], *incoherent(self)[:1]]))
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """A block of simulated futures."""

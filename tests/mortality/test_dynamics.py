@@ -133,3 +133,18 @@ def test_the_trend_window_can_be_shorter_than_the_fit(fit):
     assert (row["drift"], row["shock_variance"]) == pytest.approx((steps.mean(), steps.var(ddof=1)))
     with pytest.raises(InputError, match="trend_start is 2024"):
         fit.project(trend_start=2024)
+
+
+def test_an_estimate_far_beyond_one_can_still_be_drawn():
+    rng = np.random.default_rng(0)
+    walk, growing = walk_and_ar(rng, rho=1.05)
+    joint = system((RandomWalk(), walk, TIMES), (AR1(constant=False), growing, TIMES))
+    centre, covariance = joint.estimate.coefficients[0], joint.estimate.coefficient_covariance[0]
+    error = covariance[1, 1] ** 0.5
+    assert centre[1] > 1 + 5 * error
+    drift, rho = joint.draw_coefficients(Block(1, 0, 4000), "draws").T
+    truncated = stats.truncnorm(-np.inf, (1 - centre[1]) / error, centre[1], error)
+    assert stats.kstest(rho, truncated.cdf).pvalue > 0.001
+    given_rho = centre[0] + covariance[0, 1] / error**2 * (rho - centre[1])
+    spread = (covariance[0, 0] - (covariance[0, 1] / error) ** 2) ** 0.5
+    assert stats.kstest((drift - given_rho) / spread, "norm").pvalue > 0.001

@@ -82,7 +82,7 @@ def test_a_likelihood_with_no_maximum_is_reported_and_not_projected():
     data = known(1e4)
     deaths = data.deaths.copy()
     deaths[0, 0] = np.where(KAPPA.max() == KAPPA, 5, 0)
-    with pytest.warns(AssumptionWarning, match="did not converge"):
+    with pytest.warns(AssumptionWarning, match="did not converge.*at age 50 fall towards zero"):
         fit = LeeCarter().fit(replace(data, deaths=deaths))
     with pytest.raises(ConvergenceError):
         fit.project()
