@@ -22,7 +22,6 @@ import numpy as np
 from common import HERE, best_time, peer_times, print_machine
 
 from capital import Study, one_year_var, terminal_var
-from capital.valuation.kernel import Kernel
 from mortality import Block, Fit
 from mortality.fitting.block import BlockSolver
 from mortality.kernels import aligned, loops
@@ -78,7 +77,8 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
         counts["exponentials"] += deaths.size * theta.shape[1]
         counts["passes"] += theta.shape[1]
 
-    def lives(alive: Any, step: int, youngest: int, oldest: int, span: int, *rest: Any) -> None:
+    def lives(state: Any, step: int, limits: Any, *rest: Any) -> None:
+        alive, (youngest, oldest, span) = state[0], limits
         years, fitted = rest[-1].shape
         first = youngest + step + np.arange(years)
         rates = fitted - np.minimum(first, fitted - span)
@@ -103,8 +103,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
     parts = [
         ("refits: scores", loops, "lee_carter_scores", cells),
         ("refits: steps", BlockSolver, "_step", None),
-        ("survival", loops, "kannisto_survival", lives),
-        ("present values", Kernel, "present_values", None),
+        ("survival and present values", loops, "kannisto_survival", lives),
         ("Poisson deaths", one_year, "poisson_quantiles", None),
         ("dynamics and index paths", Forecaster, "rates", None),
         ("normals", Block, "normals", normals),
@@ -118,7 +117,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
     total = best_time(lambda: run(scenarios))
     seconds["the rest"] = total - sum(seconds.values())
     for label, spent in seconds.most_common():
-        print(f"  {label:26} {spent / scenarios * 1e6:5.0f} us {spent / total:4.0%}")
+        print(f"  {label:28} {spent / scenarios * 1e6:5.0f} us {spent / total:4.0%}")
 
     values, out, rng = aligned((1024,)), aligned((1024,)), np.random.default_rng(1)
     exponential = best_time(lambda: _exponentials(values, out, 10_000)) / (1024 * 10_000)

@@ -51,9 +51,11 @@ class LossTask:
         else:
             rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
             retried = ~converged
-        cubes = self.kernel.cubes(rates, scratch=True)
-        losses = trend = self.kernel.present_values(cubes) - self.expected
-        if self.lives and self.central:
+        if not (self.lives and self.central):
+            losses = self.kernel.values(rates) - self.expected
+        else:
+            cubes = self.kernel.cubes(rates)
+            trend = self.kernel.present_values(cubes) - self.expected
             # The same draws serve both, so that their difference is the trend's alone.
             together, alone = (
                 self.lives.present_values(each, block.rng("own deaths"), block.size) - self.expected

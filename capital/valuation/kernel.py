@@ -1,6 +1,5 @@
 """Present values of a block of scenarios, as matrix products on the survival cube."""
 
-import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -13,7 +12,8 @@ from mortality.closing.closing import OLDEST_AGE
 
 # For each sex: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
-_scratch = threading.local()
+# With more outputs than this, matrix products on the whole cube are the faster way.
+_FEW_OUTPUTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,21 +90,36 @@ class Kernel:
             weights = np.zeros((len(targets), values.shape[1], len(ages)))
             weights[place, :, column] = values
             self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
+        simple = not self._couples and outputs <= _FEW_OUTPUTS
+        self._by_duration = {sex: self._durations(sex) for sex in self._ages} if simple else None
 
-    def cubes(self, rates: Rates, scratch: bool = False) -> Cubes:
-        """The survival of every life in the book.
+    def values(self, rates: Rates) -> Floats:
+        """``present_values`` of ``cubes``, which single lives with few outputs can skip."""
+        if self._by_duration is None:
+            return self.present_values(self.cubes(rates))
+        values = np.zeros((self._outputs, rates.size))
+        for sex, (outputs, weights) in self._by_duration.items():
+            values[outputs] += rates.survival_sums(SEXES[sex], self._ages[sex], self._year, weights)
+        return values
 
-        With ``scratch`` it lasts only until this thread next asks for that. Fresh memory for each
-        block would cost about as much as filling it.
-        """
-        cubes = {}
-        for sex, ages in self._ages.items():
-            key, earlier = vars(_scratch).get(SEXES[sex], (None, None))
-            out = earlier if scratch and key == (ages, rates.size) else None
-            cubes[sex] = (ages.start, rates.survival(SEXES[sex], ages, self._year, out))
-            if scratch:
-                setattr(_scratch, SEXES[sex], ((ages, rates.size), cubes[sex][1]))
-        return cubes
+    def _durations(self, sex: int) -> tuple[Ints, Floats]:
+        """One sex's outputs, and their weights with axes (time, age, output)."""
+        groups, ages = [each for each in self._singles if each.sex == sex], self._ages[sex]
+        outputs = np.unique(np.concatenate([group.outputs for group in groups]))
+        times = max(group.weights.shape[2] for group in groups)
+        weights = np.zeros((times, len(ages), len(outputs)))
+        for group in groups:
+            own, first = group.weights.transpose(2, 0, 1), group.youngest - ages.start
+            place = np.searchsorted(outputs, group.outputs)
+            weights[: len(own), first : first + own.shape[1], place] += own
+        return outputs, weights
+
+    def cubes(self, rates: Rates) -> Cubes:
+        """The survival of every life in the book."""
+        return {
+            sex: (ages.start, rates.survival(SEXES[sex], ages, self._year))
+            for sex, ages in self._ages.items()
+        }
 
     def present_values(self, cubes: Cubes) -> Floats:
         """With axes (output, scenario)."""

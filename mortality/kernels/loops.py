@@ -112,24 +112,24 @@ def lee_carter_scores(
 
 @_compiled
 def kannisto_survival(
-    alive: Floats,
+    state: tuple[Floats, Floats, Floats],
     first_step: int,
-    youngest: int,
-    oldest: int,
-    span: int,
+    limits: tuple[int, int, int],
     level: Floats,
     loadings: Floats,
     indexes: Floats,
     by_cohort: Any,
     shared: Floats,
 ) -> bool:
-    """Carry ``alive`` (step, life, scenario) through the years of ``shared`` (year, age).
+    """Carry ``Lives``' alive, weights and sums through the years of ``shared`` (year, age).
 
     log μ = ``shared`` + ``level`` (age, scenario) + Σ ``loadings`` (term, age, scenario) ×
     ``indexes`` (term, time, scenario), and Kannistö's line through the last ``span`` ages above
-    them. Ages count from the first fitted one, and so do cohorts from the oldest. Returns whether
-    every rate was within the closing's domain.
+    them. ``limits`` are the youngest life's age, the oldest age and ``span``. Ages count from the
+    first fitted one, and cohorts from the oldest. Returns whether every rate was within the
+    closing's domain.
     """
+    (alive, weights, sums), (youngest, oldest, span) = state, limits
     years, fitted = shared.shape
     lives, count = alive.shape[1:]
     eta, force = np.empty(count), np.empty(count)
@@ -138,6 +138,7 @@ def kannisto_survival(
     for year in range(years):
         step = first_step + year
         first, stop = youngest + step, min(youngest + step + lives, oldest)
+        this_year, next_year = alive[step % len(alive)], alive[(step + 1) % len(alive)]
         mean[:], slope[:] = 0.0, 0.0
         for x in range(min(first, fitted - span), fitted):
             base, constant = level[x], shared[year, x]
@@ -160,7 +161,7 @@ def kannisto_survival(
                     mean[s] += minus_logit * (1 / span)
                     slope[s] += minus_logit * weight
             if first <= x < stop:
-                now, later = alive[step, x - first], alive[step + 1, x - first]
+                now, later = this_year[x - first], next_year[x - first]
                 for s in range(count):
                     later[s] = now[s] * exp(-force[s])
         # Along the line the odds of surviving change by one factor from each age to the next.
@@ -169,10 +170,17 @@ def kannisto_survival(
             mean[s] = exp(mean[s] + slope[s] * (start - centre))
             slope[s] = exp(slope[s])
         for x in range(start, stop):
-            now, later = alive[step, x - first], alive[step + 1, x - first]
+            now, later = this_year[x - first], next_year[x - first]
             for s in range(count):
                 later[s] = now[s] * exp(-1 / (1 + mean[s]))
                 mean[s] *= slope[s]
+        for life in range(stop - first):
+            later = next_year[life]
+            for row in range(len(sums)):
+                weight, total = weights[step + 1, life, row], sums[row]
+                if weight != 0:
+                    for s in range(count):
+                        total[s] += weight * later[s]
     inside = True
     for s in range(count):
         inside &= highest[s] < 1

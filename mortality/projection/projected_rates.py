@@ -15,7 +15,7 @@ from ..closing.kannisto import Kannisto
 from ..fitting.links import LINKS
 from ..frames import sex_position
 from ..models.predictor import Predictor
-from ..tables.rates import Rates
+from ..tables.rates import Lives, Rates
 from .shock_years import Excess
 
 
@@ -94,23 +94,22 @@ class ProjectedRates(Rates):
             force *= self.excess.factors(years)[sex, :, skipped:, None]
         return force
 
-    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
+    def carry(self, lives: Lives, steps: range) -> None:
         usual = self.predictor.link == "log" and type(self.closing) is Kannisto
-        compiled = usual and steps and kernels.worthwhile(self.size) and alive.shape[2] == self.size
-        if not (compiled and self._carry_compiled(alive, sex, youngest, year, steps)):
-            super().carry(alive, sex, youngest, year, steps)
+        if usual and steps and kernels.worthwhile(self.size) and lives.alive.shape[2] == self.size:
+            start = lives.alive[steps.start % len(lives.alive)]
+            before = start.copy(), lives.sums.copy()
+            if self._carry_compiled(lives, steps):
+                return
+            start[...], lives.sums[...] = before
+        super().carry(lives, steps)
 
-    def _carry_compiled(
-        self, alive: Floats, sex: str, youngest: int, year: int, steps: range
-    ) -> bool:
+    def _carry_compiled(self, lives: Lives, steps: range) -> bool:
         """False if a rate left the closing's domain, which the plain route then deals with."""
         from ..kernels.loops import kannisto_survival
 
-        position, years = (
-            sex_position(self.sexes, sex),
-            range(year + steps.start, year + steps.stop),
-        )
-        self._check(years, youngest)
+        position, years = sex_position(self.sexes, lives.sex), lives.years(steps)
+        self._check(years, lives.youngest)
         ages, terms = self.predictor.ages, self.predictor.terms
         by_age = kernels.aligned((1 + len(terms), len(ages), self.size))
         for row, values in zip(by_age, self._parameters(position), strict=True):
@@ -126,9 +125,15 @@ class ProjectedRates(Rates):
             shared += self._offset(position, years)
         if self.excess:
             shared += np.log(self.excess.factors(years)[position])
-        limits = (int(youngest - ages[0]), int(OLDEST_AGE - ages[0]), self.closing.span)
         return kannisto_survival(
-            alive, steps.start, *limits, by_age[0], by_age[1:], indexes, by_cohort, shared
+            (lives.alive, lives.weights, lives.sums),
+            steps.start,
+            (int(lives.youngest - ages[0]), int(OLDEST_AGE - ages[0]), self.closing.span),
+            by_age[0],
+            by_age[1:],
+            indexes,
+            by_cohort,
+            shared,
         )
 
     def _check(self, years: range, youngest: int) -> None:

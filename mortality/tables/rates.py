@@ -15,6 +15,25 @@ from ..kernels import aligned
 _YEARS_A_PASS = 6
 
 
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """Lives of consecutive ages on 1 January of ``year``, on their way through a block's rates.
+
+    ``alive`` (k, age, scenario) holds duration k at k modulo its length. ``sums`` (sum, scenario)
+    gathers it, times ``weights`` (k, age, sum).
+    """
+
+    sex: str
+    youngest: int
+    year: int
+    alive: Floats
+    weights: Floats
+    sums: Floats
+
+    def years(self, steps: range) -> range:
+        return range(self.year + steps.start, self.year + steps.stop)
+
+
 class Rates(ABC):
     """The force of mortality in ``size`` scenarios, worked out when it is asked for."""
 
@@ -32,29 +51,40 @@ class Rates(ABC):
         """By scenario, the first cell so far that lay outside the closing's domain."""
         return {}
 
-    def survival(self, sex: str, ages: range, year: int, out: Floats | None = None) -> Floats:
+    def survival(self, sex: str, ages: range, year: int) -> Floats:
         """ₖp with axes (k, age, scenario), for lives of exact ``ages`` on 1 January of ``year``.
 
-        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120. ``out`` is an
-        earlier result for the same ages and number of scenarios, to be overwritten.
+        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
         """
         horizon = OLDEST_AGE - ages.start
-        alive = aligned((horizon + 1, len(ages), self.size)) if out is None else out
+        alive = aligned((horizon + 1, len(ages), self.size))
         alive[0] = 1
-        self.carry(alive, sex, ages.start, year, range(horizon))
+        nothing = np.zeros((horizon + 1, len(ages), 0)), np.zeros((0, self.size))
+        self.carry(Lives(sex, ages.start, year, alive, *nothing), range(horizon))
         return alive
 
-    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
-        """Fill ``alive[k + 1]`` from ``alive[k]`` for each k in ``steps``. Internal."""
+    def survival_sums(self, sex: str, ages: range, year: int, weights: Floats) -> Floats:
+        """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario). Internal.
+
+        It holds two years of survival at a time, so the work stays in the processor's cache.
+        """
+        alive, sums = aligned((2, len(ages), self.size)), aligned((weights.shape[2], self.size))
+        alive[0], sums[:] = 1, weights[0].sum(axis=0)[:, None]
+        self.carry(Lives(sex, ages.start, year, alive, weights, sums), range(len(weights) - 1))
+        return sums
+
+    def carry(self, lives: Lives, steps: range) -> None:
+        """Take ``lives`` from duration k to k + 1, for each k in ``steps``. Internal."""
+        alive, youngest = lives.alive, lives.youngest
         for first in steps[::_YEARS_A_PASS]:
             part = range(first, min(first + _YEARS_A_PASS, steps.stop))
-            force = self.force(sex, range(year + first, year + part.stop), youngest + first)
+            force = self.force(lives.sex, lives.years(part), youngest + first)
             staying = np.exp(np.negative(force, out=force), out=force)
             for row, k in enumerate(part):
                 count = min(alive.shape[1], OLDEST_AGE - youngest - k)
-                np.multiply(
-                    alive[k, :count], staying[row, row : row + count], out=alive[k + 1, :count]
-                )
+                now, later = alive[k % len(alive), :count], alive[(k + 1) % len(alive), :count]
+                np.multiply(now, staying[row, row : row + count], out=later)
+                lives.sums[...] += lives.weights[k + 1, :count].T @ later
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +103,10 @@ class Spliced(Rates):
     def beyond_closing(self) -> Mapping[int, str]:
         return {**self.late.beyond_closing, **self.early.beyond_closing}
 
-    def carry(self, alive: Floats, sex: str, youngest: int, year: int, steps: range) -> None:
-        early = max(self.switch - year - steps.start, 0)
-        self.early.carry(alive, sex, youngest, year, steps[:early])
-        self.late.carry(alive, sex, youngest, year, steps[early:])
+    def carry(self, lives: Lives, steps: range) -> None:
+        early = max(self.switch - lives.year - steps.start, 0)
+        self.early.carry(lives, steps[:early])
+        self.late.carry(lives, steps[early:])
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))

@@ -49,7 +49,14 @@ def test_compiled_refits_and_survival_equal_the_plain_ones(
 
     def survival():
         blocks = (projection.paths(block), projection.one_year(block).rates)
-        return [rates.survival("female", ages, projection.valued_from) for rates in blocks]
+        cubes = [rates.survival("female", ages, projection.valued_from) for rates in blocks]
+        weights = np.random.default_rng(0).integers(0, 3, (len(cubes[0]) - 4, len(ages), 3)) / 2
+        for rates, cube in zip(blocks, cubes, strict=True):
+            sums = rates.survival_sums("female", ages, projection.valued_from, weights)
+            np.testing.assert_allclose(
+                sums, np.einsum("kao,kas->os", weights, cube[:-4]), rtol=1e-12
+            )
+        return cubes
 
     compiled = survival()
     monkeypatch.setenv("MORTALITY_CAPITAL_NO_COMPILE", "1")
