@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint examples
 
 demo: $(VENV)/.installed
 	@test -f demo/study.toml || $(BIN)/capital init demo
@@ -11,6 +11,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest
+
+examples: $(VENV)/.installed
+	PATH="$(abspath $(BIN)):$$PATH" bash .ci/run-examples
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

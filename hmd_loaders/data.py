@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, frozen
+from .display import ShownAsTable
 from .errors import InputError, spans
 from .files import Source
 
@@ -29,7 +30,7 @@ def check_sexes(sexes: Sequence[str]) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MortalityData:
+class MortalityData(ShownAsTable):
     """Deaths and central exposures in person-years, with axes (sex, age, year).
 
     Ages are consecutive and years increase. NaN marks a missing value. ``group`` holds the summed

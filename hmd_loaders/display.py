@@ -10,20 +10,19 @@ if TYPE_CHECKING:
 _MOST_ROWS, _MOST_COLUMNS = 24, 14
 
 
-class ShownAsTable(ABC):
-    """A notebook shows the printed form's first line, ``to_frame()`` and any notices."""
+class Shown(ABC):
+    """A notebook shows a title, a table and any notices in the printed form."""
 
     @abstractmethod
-    def to_frame(self) -> "pd.DataFrame":
-        """The result as a table."""
+    def _shown_frame(self) -> "pd.DataFrame": ...
 
-    def _shown_frame(self) -> "pd.DataFrame":
-        return self.to_frame()
+    def _shown_title(self) -> str:
+        return repr(self).split("\n")[0]
 
     def _repr_html_(self) -> str:
         from .data import SYNTHETIC_NOTICE
 
-        title, *lines = repr(self).split("\n")
+        title, lines = self._shown_title(), repr(self).split("\n")
         notices = [line for line in lines if line == SYNTHETIC_NOTICE or line.startswith("Warning")]
         table = self._shown_frame().to_html(
             max_rows=_MOST_ROWS, max_cols=_MOST_COLUMNS, na_rep="", float_format=_number, border=0
@@ -37,6 +36,29 @@ class ShownAsTable(ABC):
                 "</div>",
             ]
         )
+
+
+class ShownAsTable(Shown):
+    """The table is ``to_frame()``."""
+
+    @abstractmethod
+    def to_frame(self) -> "pd.DataFrame":
+        """The result as a table."""
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        return self.to_frame()
+
+
+class ShownAsFields(Shown):
+    """The table has a row for each field of a dataclass of figures."""
+
+    def _shown_title(self) -> str:
+        return type(self).__name__
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.Series(vars(self), dtype=float).to_frame("value")
 
 
 def _number(value: float) -> str:

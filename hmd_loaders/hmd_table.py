@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .display import ShownAsTable
 from .errors import InputError, spans
 from .files import Source
 from .sources.axes import read_axis
@@ -28,7 +29,7 @@ _LIFE_COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HmdTable:
+class HmdTable(ShownAsTable):
     """One HMD file. Make one with ``read_hmd_table``.
 
     ``quantity`` is "deaths", "exposures", "rates", "population" or "life table". With

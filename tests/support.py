@@ -12,8 +12,14 @@ from capital.cli.main import app as capital_app
 from hmd_loaders import MortalityData
 from mortality.cli.main import app as mortality_app
 
+AWKWARD_NAMES = ("<b>A&B", "=1+1", "$x_$", "<r>x</r>", "{=A1}", "年金")
+STUDY_COMMANDS = ("scr", "cost-of-capital")
 
-def capital(*arguments):
+
+def capital(*arguments, documents=False):
+    """A study writes its report and its workbook, which take time, only with ``documents``."""
+    if arguments[0] in STUDY_COMMANDS and not documents:
+        arguments = (*arguments, "--no-report", "--no-workbook")
     return CliRunner().invoke(capital_app, list(map(str, arguments)), catch_exceptions=False)
 
 

@@ -1,11 +1,13 @@
 """The manual is held to the code."""
 
 import re
+import shlex
 from pathlib import Path
 
 from capital.study.schema import StudySettings
 from capital.study.starter import write_starter
 from mortality.settings import _subsections
+from tests.support import capital, mortality, read_results
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,10 +23,45 @@ def test_the_study_reference_has_every_key_and_no_other():
         assert documented[name] == set(section.model_fields), name
 
 
+def code_blocks(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, flags=re.DOTALL | re.MULTILINE)
+
+
 def test_the_readmes_code_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_starter(Path("demo"))
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    for code in re.findall(r"```python\n(.*?)```", readme, flags=re.DOTALL):
-        exec(code, {})
+    for language, code in code_blocks("README.md"):
+        if language == "python":
+            exec(code, {})
     assert "One-year VaR at 99.5%" in capsys.readouterr().out
+
+
+def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch, capsys):
+    """A TOML block is saved under the name in its first line."""
+    monkeypatch.chdir(tmp_path)
+    printed = []
+    for language, code in code_blocks("docs/tutorial.md"):
+        if language == "toml":
+            Path(code.split("\n")[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {})
+        else:
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                result = {"capital": capital, "mortality": mortality}[program](*arguments)
+                assert result.exit_code == 0, result.output
+                printed.append(result.stdout)
+    assert "Verified" in printed[-1]
+    assert "discount.rate" in printed[-2]
+    scr = read_results(Path("tutorial/results"))["total"]["one_year_var"]["scr"]
+    assert f"SCR {scr:,.2f}" in capsys.readouterr().out
+
+
+def test_each_command_has_an_example_that_says_how_to_run_it():
+    commands = set()
+    for study in (ROOT / "examples").glob("*/*.toml"):
+        if study.name != "pyproject.toml":
+            path = re.escape(study.relative_to(ROOT).as_posix())
+            (command,) = re.findall(rf"(?m)^# +capital (\S+) {path} ", study.read_text("utf-8"))
+            commands.add(command)
+    assert commands == {"scr", "demographic", "risk-adjustment", "cost-of-capital"}

@@ -10,6 +10,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES, check_sexes
+from hmd_loaders.display import Shown
 from hmd_loaders.errors import warn
 from hmd_loaders.files import Source
 from mortality import Block, Projection, Rates, Tail
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Basis:
+class Basis(Shown):
     """A best estimate from a ``projection`` or from published ``tables``, times any ``experience``.
 
     ``tables`` maps "male" and "female" to a table each. With a projection too, the tables are the
@@ -209,6 +210,12 @@ class Basis:
             central = model.best_estimate().force(sex, years, youngest)[..., 0]
             ratios[sex] = tables[sex].force(years, youngest) / central
         return ratios
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        year = self.valued_from
+        return pd.DataFrame({f"{sex} q in {year}": self.to_frame(sex)[year] for sex in self.sexes})
 
     def __repr__(self) -> str:
         lines = [f"Basis valued from {self.valued_from}"]

@@ -11,6 +11,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES, check_sexes
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import warn
 from hmd_loaders.files import Source
 from hmd_loaders.tables import Table, frame_table, read_table
@@ -44,7 +45,7 @@ class _Evidence:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Experience:
+class Experience(ShownAsTable):
     """``factors`` (sex, age) that multiply q or μ in every year. NaN marks ages without one.
 
     Make one with ``given``, ``read`` or ``estimate``. An estimate that is ``uncertain`` has its

@@ -10,6 +10,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.display import Shown
 from hmd_loaders.errors import spans
 from hmd_loaders.files import Source
 from mortality.closing.closing import OLDEST_AGE
@@ -29,7 +30,7 @@ _LARGEST_IMPROVEMENT = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PublishedTable:
+class PublishedTable(Shown):
     """One sex's q by age, or by age and year. Make one with ``read``.
 
     Beyond the table's last year its last rates go on, under the improvement scale if it has one.
@@ -170,6 +171,13 @@ class PublishedTable:
     @property
     def _grids(self) -> list[Grid]:
         return [grid for grid in (self._q, self._scale) if grid]
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        years = self._q.years
+        if years is not None:
+            return self.to_frame(int(years[0]), int(years[-1]))
+        year = self.base_year or 0
+        return self.to_frame(year, year).set_axis(["q"], axis=1)
 
     def __repr__(self) -> str:
         table, *scale = map(str, self._grids)

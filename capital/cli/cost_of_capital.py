@@ -16,18 +16,22 @@ def cost_of_capital(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     resume: o.Resume = False,
+    report: o.Report = None,
+    workbook: o.Workbook = None,
 ) -> None:
     """Find a book's value in force, and the price of its longevity risk."""
     with running():
-        from ..report.cost_of_capital_terminal import print_cost_of_capital
+        from ..report.tables.cost_of_capital import cost_of_capital_tables
         from ..study.cost_of_capital import run_cost_of_capital
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
+        output = {"report": report, "workbook": workbook}
         run_study(
             study,
             out,
             run_cost_of_capital,
-            print_cost_of_capital,
+            cost_of_capital_tables,
+            output,
             resume=resume,
             scheduler=scheduler,
             **simulation,

@@ -16,3 +16,15 @@ Scheduler = Annotated[
 Resume = Annotated[
     bool, Option("--resume", help="Go on with an interrupted run, and refuse to start again.")
 ]
+Report = Annotated[
+    bool | None,
+    Option("--report/--no-report", help="Write report.html. [default: the study's choice, or yes]"),
+]
+Workbook = Annotated[
+    bool | None,
+    Option("--workbook/--no-workbook", help="Write results.xlsx. [default: likewise]"),
+]
+Tolerance = Annotated[
+    float | None,
+    Option(help="The share by which two figures may differ. [default: 1e-8]", metavar="X"),
+]

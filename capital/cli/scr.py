@@ -16,11 +16,23 @@ def scr(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     resume: o.Resume = False,
+    report: o.Report = None,
+    workbook: o.Workbook = None,
 ) -> None:
     """Value a book, and find its SCR by three methods and its risk margin."""
     with running():
-        from ..report.scr_terminal import print_scr
+        from ..report.tables.scr import scr_tables
         from ..study.scr import run_scr
 
         simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_scr, print_scr, resume=resume, scheduler=scheduler, **simulation)
+        output = {"report": report, "workbook": workbook}
+        run_study(
+            study,
+            out,
+            run_scr,
+            scr_tables,
+            output,
+            resume=resume,
+            scheduler=scheduler,
+            **simulation,
+        )

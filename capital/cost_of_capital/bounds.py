@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hmd_loaders.display import ShownAsFields
+
 from ..valuation.contracts import survival
 from ..valuation.valuation import Valuation
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Bounds(ShownAsFields):
     """The bonds pay what deaths save the book, for as long as the best estimate has survivors.
 
     A book with death benefits has no such bonds, and their prices are None.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import warn
 from mortality import Projection
 from mortality.frames import labelled, with_notices
@@ -32,7 +33,7 @@ LARGEST_LAMBDA = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LongevitySwap:
+class LongevitySwap(ShownAsTable):
     """The reinsurer pays a share of the book's actual cash flows, and gets their best estimate.
 
     A price is the single premium on top of that. ``formula`` is the whole book's standard formula.

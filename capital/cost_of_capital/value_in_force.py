@@ -13,6 +13,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsFields, ShownAsTable
 from hmd_loaders.errors import suggest
 from mortality import Projection
 from mortality.frames import labelled, with_notices
@@ -37,7 +38,7 @@ _PREMIUMS_TRIED = (0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
 
 
 @dataclass(frozen=True)
-class Appraisal:
+class Appraisal(ShownAsFields):
     """The present value of future profits, less the cost of capital, is the value in force.
 
     ``risk_premium`` is ρ − i. ``rate`` is the rate that discounts, where the curve is flat.
@@ -51,7 +52,7 @@ class Appraisal:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ValueInForce:
+class ValueInForce(ShownAsTable):
     """A book's expected run-off. ``reserve``, ``bel`` and ``capital`` are at t = 0, 1, ..."""
 
     valuation: Valuation

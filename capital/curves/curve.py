@@ -1,6 +1,6 @@
 """What every discount curve does, and the simple ones."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.files import Source
 from mortality.tables.life_functions import check_rate
 
@@ -23,7 +24,7 @@ class Origin:
     reference_date: date | None = None
 
 
-class Curve(ABC):
+class Curve(ShownAsTable):
     """Today's value of one paid later. Future discount rates are today's forward rates."""
 
     @abstractmethod
@@ -65,6 +66,9 @@ class Curve(ABC):
             "forward_rate": self.forward_rates(times - 1),
         }
         return pd.DataFrame(columns, pd.RangeIndex(1, years + 1, name="maturity"))
+
+    def _shown_title(self) -> str:
+        return f"Discounting at {self}"
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,22 @@
 """The files of ``capital cost-of-capital``."""
 
 from dataclasses import asdict, fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mortality.output import csv_writer, write_outputs
+from mortality.output import csv_writer
 
 from ..cost_of_capital.swap import LongevitySwap
 from ..cost_of_capital.value_in_force import Appraisal, ValueInForce
 from ..study.capital_settings import RiskMarginSettings, SwapSettings
-from .record import RESULTS_FILE, record_head, study_record, valuation_inputs, valuation_record
+from .contents.cost_of_capital import cost_of_capital_document
+from .publish import publish
+from .record import record_head, valuation_record, with_study
 
 if TYPE_CHECKING:
     from ..study.cost_of_capital import CostOfCapitalResults
+    from ..study.schema import OutputSettings
 
 
 def cost_of_capital_record(results: "CostOfCapitalResults") -> dict[str, Any]:
@@ -57,10 +61,12 @@ def cost_of_capital_record(results: "CostOfCapitalResults") -> dict[str, Any]:
         inputs.pop("experience", None)
     if not results.dated:
         del inputs["valuation_year"]
-    return record | inputs | study_record(results.study)
+    return with_study(record | inputs, results.study)
 
 
-def write_cost_of_capital(results: "CostOfCapitalResults", folder: Path) -> dict[str, Any]:
+def write_cost_of_capital(
+    results: "CostOfCapitalResults", folder: Path, output: "OutputSettings"
+) -> dict[str, Any]:
     value, record = results.value_in_force, cost_of_capital_record(results)
     frames = {
         "run_off.csv": value.to_frame().reset_index(),
@@ -69,9 +75,8 @@ def write_cost_of_capital(results: "CostOfCapitalResults", folder: Path) -> dict
         ),
     }
     files = {name: csv_writer(frame, record["synthetic"]) for name, frame in frames.items()}
-    inputs = valuation_inputs(results.study, value.valuation)
-    write_outputs(folder, files, RESULTS_FILE, record, inputs)
-    return record
+    contents = partial(cost_of_capital_document, results, record, frames)
+    return publish(results.study, folder, output, record, files, contents)
 
 
 def _equivalent(value: ValueInForce, premium: float) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ..basis.basis import Basis
 from ..curves.curve import Curve
 from ..valuation.contracts import FRACTIONAL_AGES
 from ..valuation.valuation import Valuation
+from .provenance import provenance
 
 if TYPE_CHECKING:
     from ..study.study import Study
@@ -32,6 +33,12 @@ def study_record(study: "Study") -> dict[str, Any]:
         "study_file": asdict(study.source),
         "version": version("mortality-capital"),
     }
+
+
+def with_study(record: dict[str, Any], study: "Study") -> dict[str, Any]:
+    """``record``, followed by the study and the provenance."""
+    record = record | study_record(study)
+    return record | {"provenance": provenance(record, study.overrides)}
 
 
 def basis_record(basis: Basis) -> dict[str, Any]:
@@ -67,8 +74,3 @@ def valuation_record(valuation: Valuation) -> dict[str, Any]:
         "curve": curve_record(valuation.curve),
     }
     return record | basis_record(valuation.basis)
-
-
-def valuation_inputs(study: "Study", valuation: Valuation) -> list[str]:
-    """The paths of every input, which no result may replace."""
-    return [source.path for source in (study.source, *valuation.sources)]

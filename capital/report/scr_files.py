@@ -4,20 +4,22 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mortality.output import csv_writer, grid_writer, write_outputs
+from mortality.output import csv_writer, grid_writer
 
-from .record import RESULTS_FILE, valuation_inputs
+from .contents.scr import scr_document
+from .publish import publish
 from .scr_record import scr_record
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..study.schema import OutputSettings
     from ..study.scr import ScrResults
 
 _CELLS_AT_A_TIME = 500_000
 
 
-def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
+def write_scr(results: "ScrResults", folder: Path, output: "OutputSettings") -> dict[str, Any]:
     valuation, record = results.valuation, scr_record(results)
     basis = valuation.basis
     frames = {
@@ -38,8 +40,8 @@ def write_scr(results: "ScrResults", folder: Path) -> dict[str, Any]:
         files["fit.json"] = basis.projection.fit.save
     if results.simulated:
         files["losses.csv"] = partial(_write_losses, results)
-    write_outputs(folder, files, RESULTS_FILE, record, valuation_inputs(results.study, valuation))
-    return record
+    contents = partial(scr_document, results, record, frames)
+    return publish(results.study, folder, output, record, files, contents)
 
 
 def _write_losses(results: "ScrResults", path: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hmd_loaders.arrays import Ints
 
 from ..scr.value_at_risk import COMPONENTS
-from .record import record_head, study_record, valuation_record
+from .record import record_head, valuation_record, with_study
 
 if TYPE_CHECKING:
     from ..study.scr import ScrResults
@@ -35,7 +35,7 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
         }
     if results.backtest:
         record["backtest"] = results.backtest.to_dict()
-    return record | valuation_record(valuation) | study_record(results.study)
+    return with_study(record | valuation_record(valuation), results.study)
 
 
 def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:

@@ -1,40 +1,22 @@
-"""What the commands' printed results share."""
+"""Tables and lines on the terminal."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable
 
-from mortality.cli.console import say
+from mortality.cli.console import print_table, say
 
-Rows = list[list[str] | None]
-VARS = {"one_year_var": "One-year VaR", "terminal_var": "Terminal VaR"}
-
-
-def money_format(*amounts: float) -> Callable[[float], str]:
-    """Small books, such as one life with an amount of 1, need their decimals."""
-    return ("{:,.0f}" if max(map(abs, amounts)) >= 1e5 else "{:,.5f}").format
+from .tables.basis import basis_lines
+from .tables.table import Part, Table
+from .tables.table import Rows as Rows
+from .tables.table import money_format as money_format
 
 
-def print_basis(record: dict[str, Any]) -> None:
-    """The model, the tables, the experience and the curve, a line each."""
-    by_sex = len(record.get("table", {})) > 1
-    for sex, table in record.get("table", {}).items():
-        say(f"{sex.capitalize()} table: {table['name']}" if by_sex else f"Table: {table['name']}")
-    if data := record.get("data"):
-        say(
-            f"{record['model']['name']} on {data['population']}, ages {data['ages'][0]}-"
-            f"{data['ages'][1]}, years {data['years'][0]}-{data['years'][1]}"
-        )
-    if record["study"]["experience"]:
-        experience = record["experience"]
-        factors = [row["factor"] for row in experience["factors"]]
-        span = " to ".join(dict.fromkeys(f"{x:.3f}" for x in (min(factors), max(factors))))
-        say(f"Experience factors on {experience['on']}: {span}")
-    say(f"Discounted at {record['curve']['name']}")
+def print_blocks(blocks: Iterable[Table | str]) -> None:
+    for block in blocks:
+        if isinstance(block, Table):
+            print_table(block.title, block.headings, block.rows, block.labels)
+        else:
+            say(block)
 
 
-def print_simulation(study: dict[str, Any]) -> None:
-    simulation = study["simulation"]
-    length = f"from {simulation['scenarios']:,} scenarios"
-    if precision := study["scr"]["precision"]:
-        length = f"to a standard error of {precision * 100:g}%"
-    say(f"VaR at {study['scr']['confidence'] * 100:g}% {length}, seed {simulation['seed']}")
+def print_basis(record: Part) -> None:
+    print_blocks(basis_lines(record))

@@ -7,6 +7,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import suggest
 from mortality.frames import labelled, with_notices
 
@@ -60,7 +61,7 @@ class RiskMarginRules:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RiskMargin:
+class RiskMargin(ShownAsTable):
     """The margin on the run-off ``scr``, by t from 0. ``method`` says how that was found."""
 
     rules: RiskMarginRules

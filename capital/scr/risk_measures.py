@@ -8,6 +8,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.display import ShownAsFields
 
 CONFIDENCE = 0.995
 # The fewest scenarios from which to see how a part moves with the total in the tail.
@@ -15,7 +16,7 @@ _FEWEST_FOR_SLOPE = 50
 
 
 @dataclass(frozen=True)
-class RiskMeasures:
+class RiskMeasures(ShownAsFields):
     """Amounts in the portfolio's currency. ``standard_error`` is the sampling error of ``scr``."""
 
     scr: float

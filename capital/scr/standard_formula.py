@@ -11,6 +11,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import suggest
 from mortality import Projection
 from mortality.frames import labelled, with_notices
@@ -36,7 +37,7 @@ SHOCKS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StandardFormula:
+class StandardFormula(ShownAsTable):
     """The best estimate liability, and what each shock adds to the policies that it harms.
 
     ``given`` are the other sub-modules, for the whole book. With ``use_simplifications`` the

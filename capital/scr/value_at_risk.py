@@ -9,6 +9,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import suggest
 from mortality.frames import with_notices
 
@@ -27,7 +28,7 @@ FEWEST_SCENARIOS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ValueAtRisk:
+class ValueAtRisk(ShownAsTable):
     """The losses of one method. Any part's SCR comes from its losses summed scenario by scenario.
 
     ``failed`` counts scenarios whose refit found no maximum; they are in no figure. ``retried``
@@ -115,6 +116,13 @@ class ValueAtRisk:
     def sample(self, *, fund: str | None = None, view: str | None = None) -> Sample:
         """The usable losses, for further statistics. Internal."""
         return self._sample(self._summed(fund, None, None, view))
+
+    def first(self, count: int) -> Sample:
+        """The whole book's usable losses among the first ``count`` scenarios. Internal."""
+        usable, losses = self._usable[:count], self.some_losses(None, slice(count))
+        if self._strata is None:
+            return Sample(losses[usable])
+        return Sample(losses[usable], self._strata[:count][usable].argsort().argsort())
 
     def equivalent_shock(self, fund: str | None = None, *, on: On = "q") -> float | None:
         """The fall in every q or μ that costs as much as the SCR: 0.2 is the longevity shock.

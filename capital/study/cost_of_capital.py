@@ -1,9 +1,8 @@
 """The run behind ``capital cost-of-capital``."""
 
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,15 +18,20 @@ from ..scr.value_at_risk import ONE_YEAR, TERMINAL
 from ..valuation.portfolio import Portfolio
 from ..valuation.valuation import Valuation
 from .capital_settings import CostOfCapitalSettings, SwapSettings
+from .results import StudyResults
+from .schema import OutputSettings
 from .scr import StartProgress, study_var
 from .study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A table by age alone gives the same figures in every year.
 _ANY_YEAR = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CostOfCapitalResults:
+class CostOfCapitalResults(StudyResults):
     """A study's value in force and, if it has a model, its longevity swap."""
 
     study: Study
@@ -47,7 +51,11 @@ class CostOfCapitalResults:
     @property
     def warnings(self) -> tuple[str, ...]:
         valuation, bounds = self.value_in_force.valuation, self.value_in_force.bounds
-        messages = self.study.warnings(valuation) if self.dated else list(valuation.basis.warnings)
+        messages = (
+            self.study.warnings(valuation)
+            if self.dated
+            else [*self.study.notes, *valuation.basis.warnings]
+        )
         premium, price = self.settings.reinsurance_premium, self.settings.bond_price
         if premium is not None and premium > bounds.reinsurance_premium_max:
             messages.append("The reinsurance_premium exceeds all future profit: the insurer loses.")
@@ -65,9 +73,12 @@ class CostOfCapitalResults:
         """The content of ``results.json``."""
         return cost_of_capital_record(self)
 
-    def write(self, folder: str | PathLike[str]) -> dict[str, Any]:
-        """Write ``results.json`` and the CSV file, and return the former's content."""
-        return write_cost_of_capital(self, Path(folder))
+    def to_frame(self) -> "pd.DataFrame":
+        """The run-off: by time, the reserve, the BEL, the capital and the coming year's profit."""
+        return self.value_in_force.to_frame()
+
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_cost_of_capital(self, folder, output)
 
     def __repr__(self) -> str:
         parts = (repr(part) for part in (self.value_in_force, self.swap) if part)

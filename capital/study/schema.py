@@ -46,6 +46,11 @@ class ClusterSettings(Section):
     scheduler: str | None = None
 
 
+class OutputSettings(Section):
+    report: bool = True
+    workbook: bool = True
+
+
 class ScrSettings(Section):
     methods: list[Method] | None = Field(default=None, min_length=1)
     confidence: Confidence = CONFIDENCE
@@ -72,6 +77,7 @@ class StudySettings(Section):
     discount: DiscountSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
     cluster: ClusterSettings = ClusterSettings()
+    output: OutputSettings = OutputSettings()
     scr: ScrSettings = ScrSettings()
     standard_formula: StandardFormulaSettings = StandardFormulaSettings()
     sensitivities: SensitivitySettings = SensitivitySettings()
@@ -91,5 +97,6 @@ class StudySettings(Section):
         return self
 
     def recorded(self) -> dict[str, Any]:
-        """Every setting that can change a figure, which leaves out where the work is done."""
-        return self.model_dump(mode="json", exclude={"simulation": {"workers"}, "cluster": True})
+        """Every setting that can change a figure: not where the work is done, nor the files."""
+        left_out: Any = {"simulation": {"workers"}, "cluster": True, "output": True}
+        return self.model_dump(mode="json", exclude=left_out)

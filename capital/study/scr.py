@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hmd_loaders import InputError
 from mortality import Projection
+from mortality.frames import labelled
 from mortality.parallel import Progress
 from mortality.plugins import plugin_label
 from mortality.settings import ModelSettings
@@ -16,6 +16,7 @@ from mortality.settings import ModelSettings
 from ..curves.curve import Curve, FlatRate
 from ..report.scr_files import write_scr
 from ..report.scr_record import scr_record
+from ..report.tables.scr import fund_frame
 from ..scr.checkpoints import StaleRunError
 from ..scr.risk_margin import RiskMargin, internal_margin, risk_margin
 from ..scr.risk_measures import too_few
@@ -25,7 +26,12 @@ from ..scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 from ..validation.backtest import CapitalBacktest, backtest_capital
 from ..validation.model_risk import ModelRisk
 from ..valuation.valuation import Valuation, View
+from .results import StudyResults
+from .schema import OutputSettings
 from .study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Starts a progress report from a label and the number of scenarios.
 StartProgress = Callable[[str, int], Progress]
@@ -45,7 +51,7 @@ class RateSensitivity:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ScrResults:
+class ScrResults(StudyResults):
     """A study's capital figures. A method that the study leaves out is None."""
 
     study: Study
@@ -117,9 +123,23 @@ class ScrResults:
         """The content of ``results.json``."""
         return scr_record(self)
 
-    def write(self, folder: str | PathLike[str]) -> dict[str, Any]:
-        """Write ``results.json`` and the CSV files, and return the former's content."""
-        return write_scr(self, Path(folder))
+    def to_frame(self) -> "pd.DataFrame":
+        """A row a fund, and last the total. The columns are named as in ``results.json``."""
+        import pandas as pd
+
+        record = self.to_dict()
+        parts = [fund_frame(record["funds"]), fund_frame({"total": record["total"]})]
+        return labelled(pd.concat(parts).set_index("fund"), record["synthetic"])
+
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_scr(self, folder, output)
+
+    def _shown_title(self) -> str:
+        return "The BEL and the SCR, by fund"
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        main = r"^bel$|\.(life|scr|standard_error)$|^risk_margin"
+        return self.to_frame().filter(regex=main)
 
     def __repr__(self) -> str:
         parts = (self.standard_formula, *self.simulated.values(), *self.risk_margins().values())

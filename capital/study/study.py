@@ -1,7 +1,9 @@
 """A study file, read and checked, and the inputs that it names."""
 
+import re
 import tomllib
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hmd_loaders import InputError
+from hmd_loaders.errors import warn
 from hmd_loaders.files import Source, read_text
 from mortality import Projection, on_cluster
 from mortality.settings import ModelSettings
@@ -32,20 +35,25 @@ class Study:
     settings: StudySettings
     source: Source
     checkpoints: Checkpoints | None = field(default=None, compare=False, repr=False, kw_only=True)
+    # What reading the file noticed, and the keys that ``with_simulation`` replaced. Internal.
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+    overrides: Mapping[str, int] = field(
+        default_factory=dict, compare=False, repr=False, kw_only=True
+    )
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Study":
         """Read and check a TOML study file."""
         file = read_text(Path(path))
         try:
-            return cls(StudySettings.checked(tomllib.loads(file.text)), file.source)
+            settings = StudySettings.checked(tomllib.loads(file.text))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f"{path} is not valid TOML: {error}. Text needs straight quotes, paths need "
-                "forward slashes, and numbers need a decimal point and no % sign."
-            ) from None
+            remedy = _remedy(file.text, str(error))
+            raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        warn(file.warnings)
+        return cls(settings, file.source, notes=file.warnings)
 
     def with_simulation(
         self,
@@ -65,7 +73,8 @@ class Study:
             sections["scr"] = settings.scr.model_copy(update={"precision": None})
         if scheduler is not None:
             sections["cluster"] = ClusterSettings(scheduler=scheduler)
-        return replace(self, settings=settings.model_copy(update=sections))
+        overrides = {**self.overrides, **{k: x for k, x in changes.items() if k != "workers"}}
+        return replace(self, settings=settings.model_copy(update=sections), overrides=overrides)
 
     def with_model(self, model: ModelSettings) -> "Study":
         """The study on another model. Internal."""
@@ -131,7 +140,7 @@ class Study:
     def warnings(self, valuation: Valuation) -> list[str]:
         """What the inputs noticed, and where they do not fit each other. Internal."""
         basis, portfolio, table = valuation.basis, valuation.portfolio, self.settings.table
-        notes = [*basis.warnings, *portfolio.warnings]
+        notes = [*self.notes, *basis.warnings, *portfolio.warnings]
         if table and table.shared(dict(basis.tables or {})):
             notes.append(
                 "One table serves both sexes. Unless it is unisex, give the file or the column as "
@@ -163,3 +172,20 @@ class Study:
         except InputError as error:
             place = f"{self.source.path}, [{section}]" if section else self.source.path
             raise type(error)(f"{place}: {error}") from error
+
+
+def _remedy(text: str, error: str) -> str:
+    """What to mend. A character that looks like a space, or like nothing, is hard to find."""
+    if place := re.search(r"line (\d+), column (\d+)", error):
+        line, column = map(int, place.groups())
+        for character in text.split("\n")[line - 1][max(column - 2, 0) : column + 1]:
+            if unicodedata.category(character) in ("Zs", "Cf") and character != " ":
+                name = unicodedata.name(character).lower().replace("no-break", "non-breaking")
+                return (
+                    f"There is a {name} (U+{ord(character):04X}) there, as in text copied from a "
+                    "document or a web page. Delete it, or type an ordinary space in its place."
+                )
+    return (
+        "Text needs straight quotes, paths need forward slashes, and numbers need a decimal point "
+        "and no % sign."
+    )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hmd_loaders.arrays import Floats, Ints
 from hmd_loaders.data import SEXES
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans, warn
 from hmd_loaders.files import Source
 from hmd_loaders.tables import frame_table, read_table
@@ -38,7 +39,7 @@ class Policies:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portfolio:
+class Portfolio(ShownAsTable):
     """Policies grouped into model points. Make one with ``read`` or ``from_frame``.
 
     A model point holds the rows that differ in their counts and amounts alone. ``source`` says

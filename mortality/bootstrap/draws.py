@@ -12,6 +12,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 
 from ..frames import labelled, sex_position, with_notices
 from ..models.fit import Fit
@@ -28,7 +29,7 @@ LOWEST_SAMPLE_SIZE = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ParameterDraws:
+class ParameterDraws(ShownAsTable):
     """``predictor`` has a leading axis of draws, one whole chain after another.
 
     ``failed`` counts the replicates that did not converge, which are not among the draws.

@@ -1,6 +1,7 @@
 """``mortality project``."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -53,6 +54,9 @@ def project(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     out: Annotated[Path, Option(help="The folder to write to.", metavar="DIR")] = Path("tables"),
+    excel: Annotated[
+        bool, Option("--excel", help="Also write tables.xlsx, with a sheet a sex.")
+    ] = False,
     plots: o.Plots = True,
     as_json: o.Json = False,
 ) -> None:
@@ -61,6 +65,7 @@ def project(
     with running(scheduler):
         from ..output import chart_writer, check_folder, grid_writer, write_outputs
         from ..records import input_paths, projection_record
+        from ..workbook import write_tables
 
         check_folder(out)
         settings = o.projection_settings(given)
@@ -74,12 +79,12 @@ def project(
             record["life_expectancy_quantiles"] = _quantiles(paths, record)
             if scenarios > 1 and projection.draws is not None:
                 record["variance_shares"] = _variance_shares(paths, record)
+        tables = {each: projection.table(each, last_year).to_frame() for each in projection.sexes}
         files = {
-            f"q_{each}.csv": grid_writer(
-                projection.table(each, last_year).to_frame(), projection.synthetic
-            )
-            for each in projection.sexes
+            f"q_{each}.csv": grid_writer(q, projection.synthetic) for each, q in tables.items()
         }
+        if excel:
+            files["tables.xlsx"] = partial(write_tables, tables, projection.synthetic)
         if plots and scenarios:
             files["fans.png"] = chart_writer(paths.plot)
         write_outputs(out, files, "projection.json", record, input_paths(projection.fit.observed))

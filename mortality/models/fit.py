@@ -11,6 +11,7 @@ import numpy as np
 
 from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans, warn
 
 from ..fitting.links import LINKS
@@ -32,7 +33,7 @@ _VANISHING = -25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(ShownAsTable):
     """A model fitted to ``data``. Tuples have one entry for each of ``data.sexes``.
 
     ``weights`` (sex, age, year) defaults to one for every usable cell. ``group`` is the fit to

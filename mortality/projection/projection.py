@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans
 
 from ..bootstrap.bootstrap import Bootstrap
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(ShownAsTable):
     """A fit carried into the future, for all its sexes jointly.
 
     dynamics: the process of each trend index.

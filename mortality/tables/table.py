@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans
 
 from ..closing.closing import OLDEST_AGE
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MortalityTable:
+class MortalityTable(ShownAsTable):
     """The force of mortality with axes (age, year), closed to age 120.
 
     Methods take a life of exact ``age`` on 1 January of ``year``, by default the valuation year.

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans, warn
 
 from ..bootstrap.draws import check_level
@@ -26,7 +27,7 @@ DEFAULT_ORIGINS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(ShownAsTable):
     """``forecasts`` has a row for each origin, horizon and sex.
 
     Its columns ``actual``, ``forecast``, ``lower`` and ``upper`` are deaths at all the fitted

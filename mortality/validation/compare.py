@@ -9,6 +9,7 @@ import numpy as np
 
 from hmd_loaders import InputError, MortalityData
 from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import warn
 
 from ..fitting.links import LINKS
@@ -28,7 +29,7 @@ _REPORTED_AGE = 65
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(ShownAsTable):
     """``rows`` has an entry for each model, with None for a figure that it could not give.
 
     ``cells`` counts the cells behind the likelihoods. Life expectancy is a cohort's at ``age``.

@@ -8,6 +8,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import spans
 
 from ..fitting.links import LINKS
@@ -24,7 +25,7 @@ _FEWEST_SHOCKS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(ShownAsTable):
     """Checks of a fit, and of the dynamics of a projection of it. ``diagnose`` makes one."""
 
     fit: Fit

@@ -1,20 +1,13 @@
-"""The tables that ``capital scr`` prints for model risk and for the backtest."""
+"""The tables of model risk and of the backtest."""
 
-from collections.abc import Callable
-from typing import Any
-
-from mortality.cli.console import print_table, say
-
-from .terminal import VARS
-
-Money = Callable[[float], str]
+from .table import VARS, Blocks, Money, Number, Part, Table
 
 
-def print_model_risk(models: list[dict[str, Any]], money: Money) -> None:
+def model_risk_table(models: list[Part], money: Money) -> Table:
     first = models[0]
     formula, simulated = "standard_formula" in first, [key for key in VARS if key in first]
 
-    def cells(row: dict[str, Any]) -> list[str]:
+    def cells(row: Part) -> list[str]:
         if "error" in row:
             return ["failed"]
         charge = [money(row["standard_formula"]["life"])] if formula else []
@@ -23,24 +16,24 @@ def print_model_risk(models: list[dict[str, Any]], money: Money) -> None:
 
     headings = ["Model", "BEL", *(["Standard formula"] * formula)]
     headings += [heading for key in simulated for heading in (VARS[key], "Std. error")]
-    print_table("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+    return Table("Model risk", headings, [[row["model"], *cells(row)] for row in models])
 
 
-def print_backtest(backtest: dict[str, Any], money: Money) -> None:
+def backtest_tables(backtest: Part, money: Money) -> Blocks:
     rows = [
         [
             str(row["year"]),
             *(money(row[key]) for key in ("bel", "scr", "loss")),
-            f"{row['percentile']:.1%}",
+            Number(row["percentile"], ".1%"),
             "exceeded" if row["loss"] > row["scr"] else "",
         ]
         for row in backtest["years"]
     ]
     headings = ["Year", "BEL", "One-year VaR", "Loss that emerged", "Percentile", ""]
-    print_table("Backtest of the one-year VaR", headings, rows)
+    yield Table("Backtest of the one-year VaR", headings, rows)
     for row in backtest["exceedances"]:
-        say(
+        yield (
             f"Beyond {row['level'] * 100:g}%: {row['count']}, against {row['expected']:.1f} "
             f"expected (p = {row['p_value']:.3f})"
         )
-    say(f"Uniform percentiles: p = {backtest['uniformity']['p_value']:.3f}")
+    yield (f"Uniform percentiles: p = {backtest['uniformity']['p_value']:.3f}")

@@ -1,0 +1,1 @@
+"""Stored results: reading them, comparing two, and repeating one."""

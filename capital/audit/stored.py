@@ -1,0 +1,101 @@
+"""A results folder, read back."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hmd_loaders import InputError
+from hmd_loaders.files import read_text
+
+from ..report.provenance import is_source
+from ..report.record import FORMAT, RESULTS_FILE
+
+_RESTORE = "Restore the file, or run the study again."
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """The ``record`` in a folder's ``results.json``."""
+
+    folder: Path
+    record: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> "StoredRun":
+        """``path`` is the folder, or the JSON file itself."""
+        file = path if path.is_file() else path / RESULTS_FILE
+        if not file.exists():
+            raise InputError(f"{file} does not exist. Name the folder that a run's --out wrote to.")
+        text = read_text(file)
+        if text.warnings:
+            raise InputError(f"{file} is not UTF-8, so its names are in doubt. {_RESTORE}")
+        try:
+            record = json.loads(text.text, object_pairs_hook=_distinct)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{file} is not valid JSON: {error}. {_RESTORE}") from None
+        _check(file, record)
+        return cls(file.parent, record)
+
+    @property
+    def command(self) -> str:
+        """Such as "scr"."""
+        return self.record["command"].removeprefix("capital ")
+
+    @property
+    def versions(self) -> dict[str, str]:
+        found = self.record.get("provenance", {}).get("versions", {})
+        return {"mortality-capital": self.record["version"]} | found
+
+
+def file_state(path: Path, sha256: str) -> str:
+    """ "changed", "missing" or why it cannot be read. It is empty if the file has this hash."""
+    try:
+        if not path.is_file():
+            return "missing"
+        with path.open("rb") as file:
+            return "" if hashlib.file_digest(file, "sha256").hexdigest() == sha256 else "changed"
+    except OSError as error:
+        return f"unreadable ({error.strerror})"
+
+
+def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A reader would see the first of two values, and Python the last."""
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"the key {next(k for k in keys if keys.count(k) > 1)!r} stands twice")
+    return members
+
+
+def _check(file: Path, record: Any) -> None:
+    found = record.get("format") if isinstance(record, dict) else None
+    if type(found) not in (int, float) or not found >= 1 or found % 1:  # type: ignore[operator]
+        raise InputError(f"{file} has no format number, so it is not a run's results. {_RESTORE}")
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{file} has format {found}, and this release reads up to format {FORMAT}. "
+            "Upgrade mortality-capital."
+        )
+    provenance = record.get("provenance", {})
+    sound = {
+        "command": isinstance(record.get("command"), str),
+        "version": isinstance(record.get("version"), str),
+        "study": isinstance(record.get("study"), dict)
+        and _holds(record["study"].get("simulation"), int)
+        and isinstance(record["study"].get("scr"), dict),
+        "study_file": is_source(record.get("study_file")),
+        "study_location": isinstance(record.get("study_location", ""), str),
+        "files": _holds(record.get("files"), str),
+        "warnings": isinstance(record.get("warnings"), list),
+        "provenance": isinstance(provenance, dict)
+        and _holds(provenance.get("overrides", {}), int)
+        and _holds(provenance.get("versions", {}), str),
+    }
+    if damaged := [key for key, ok in sound.items() if not ok]:
+        raise InputError(f"{file}: {', '.join(damaged)} is missing or damaged. {_RESTORE}")
+
+
+def _holds(value: Any, kind: type) -> bool:
+    return isinstance(value, dict) and all(isinstance(each, kind) for each in value.values())

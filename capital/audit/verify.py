@@ -1,0 +1,123 @@
+"""Repeating a stored run, and holding its inputs, its files and its figures to the record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from hmd_loaders import InputError
+from mortality.parallel import Progress
+
+from ..report.provenance import inputs_of, portable
+from ..study.schema import ClusterSettings
+from ..study.study import Study
+from .differences import ABSENT, TOLERANCE, Differences, check_tolerance, differences
+from .stored import StoredRun, file_state
+
+_COMMANDS = ("scr", "demographic", "risk-adjustment", "cost-of-capital")
+
+
+@dataclass(frozen=True)
+class Verification:
+    """``inputs`` and ``outputs`` say by name what has become of each file that is not as it was.
+
+    ``found`` is None if the run could not be repeated, and ``failure`` then says why.
+    ``additions`` are the keys that this release records and the run's did not.
+    """
+
+    study: Path
+    inputs: dict[str, str]
+    outputs: dict[str, str]
+    found: Differences | None = None
+    failure: str = ""
+    additions: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        found = self.found
+        return bool(found and not (self.inputs or self.outputs or found.settings or found.figures))
+
+
+def verify(
+    run: StoredRun,
+    study: Path | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, int], Progress] | None = None,
+) -> Verification:
+    """Run the ``study`` again as its files now are, with the run's own flags. Writes nothing."""
+    check_tolerance(tolerance)
+    runner, record = _runner(run), run.record
+    study = study or _find_study(run)
+    own, *others = inputs_of(record)
+    states = {own["path"]: file_state(study, own["sha256"])}
+    states |= {x["path"]: file_state(study.parent / x["path"], x["sha256"]) for x in others}
+    inputs = {name: state for name, state in states.items() if state}
+    outputs = {
+        name: state
+        for name, sha256 in record["files"].items()
+        if (state := file_state(run.folder / name, sha256))
+    }
+    if not study.is_file():
+        failure = f"The study is not at {study}. If it has moved, name it with --study."
+        return Verification(study, inputs, outputs, failure=failure)
+    try:
+        again = Study.read(study).with_simulation(**_overrides(record), workers=workers)
+        # The scheduler of the first run may be gone, and changes no figure.
+        local = again.settings.model_copy(update={"cluster": ClusterSettings(scheduler=scheduler)})
+        repeated = runner(replace(again, settings=local), progress=progress).to_dict()
+    except InputError as error:
+        return Verification(study, inputs, outputs, failure=str(error))
+
+    found = differences(record, repeated, tolerance)
+    for change in found.inputs:
+        if change.path not in (own["path"], study.name):
+            inputs.setdefault(change.path, change.fate.replace("gone", "no longer read"))
+    if inputs:
+        return Verification(study, inputs, outputs, found)
+    # The same files can give further keys only because this release has more of them.
+    additions = tuple(x.path for x in (*found.settings, *found.figures) if x.before is ABSENT)
+    found = replace(
+        found,
+        settings=[x for x in found.settings if x.before is not ABSENT],
+        figures=[x for x in found.figures if x.before is not ABSENT],
+    )
+    return Verification(study, inputs, outputs, found, additions=additions)
+
+
+def _runner(run: StoredRun) -> Callable[..., Any]:
+    if run.command not in _COMMANDS:
+        raise InputError(
+            f"{run.folder} comes from the command {run.command!r}, which this release does not "
+            "have. Upgrade mortality-capital."
+        )
+    return getattr(import_module("capital"), f"run_{run.command.replace('-', '_')}")
+
+
+def _find_study(run: StoredRun) -> Path:
+    """The first place that has the study as it was; failing that, the first that has a study."""
+    source, folder = run.record["study_file"], run.folder.resolve()
+    opened = Path(portable(source["path"]))
+    if location := run.record.get("study_location"):
+        if (expected := folder / location).is_file():
+            return expected.parent.resolve() / expected.name
+        places = [expected, opened]
+    else:
+        places = [above / opened for above in (folder, *folder.parents)] + [opened]
+    places += [folder.parent / opened.name, folder / opened.name]
+    unchanged = (path for path in places if not file_state(path, source["sha256"]))
+    likely = (path for path in places if not location and path.is_file())
+    return next(unchanged, None) or next(likely, places[0])
+
+
+def _overrides(record: dict[str, Any]) -> dict[str, Any]:
+    """The run's flags. Where it did not record them, its settings stand for them."""
+    flags = record.get("provenance", {}).get("overrides")
+    if flags is None:
+        flags = dict(record["study"]["simulation"])
+        if record["study"]["scr"].get("precision"):
+            flags.pop("scenarios", None)
+    return {key: flags.get(key) for key in ("scenarios", "seed")}

@@ -1,0 +1,81 @@
+"""What a run's report and workbook hold, apart from how either looks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from .tables.table import Part, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from ..basis.basis import Basis
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A figure that answers the study. ``key`` is its dotted path in ``results.json``."""
+
+    label: str
+    key: str
+    amount: str
+    share: str = ""
+    share_of: str = "the BEL"
+    error: str = ""
+    error_kind: str = "standard error"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A chart that is drawn only if the page is written. ``text`` says what it shows."""
+
+    text: str
+    draw: Callable[[], "Figure"]
+
+
+@dataclass(frozen=True)
+class Later:
+    """A table for the page alone, which takes time to find."""
+
+    make: Callable[[], Table]
+
+
+@dataclass(frozen=True)
+class Section:
+    """``guide`` says how to read it."""
+
+    title: str
+    guide: str
+    blocks: Sequence[Table | Picture | Later | str]
+
+
+@dataclass(frozen=True)
+class Rebuilt:
+    """Cash flows, in the columns of ``cash_flows.csv``, whose present value is ``reported``."""
+
+    flows: "pd.DataFrame"
+    reported: float
+    label: str = "BEL"
+
+
+@dataclass(frozen=True)
+class Document:
+    """``settings`` are the study's sections that the command uses, and ``sheets`` tidy frames."""
+
+    title: str
+    record: Part
+    facts: Sequence[str]
+    headlines: Sequence[Headline]
+    guide: str
+    sections: Sequence[Section]
+    settings: Table
+    basis: "Basis | None"
+    rebuilt: Rebuilt | None
+    sheets: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    # Without a valuation year the basis has a table by age alone.
+    dated: bool = True
+
+    def tables(self) -> Iterator[Table]:
+        return (x for each in self.sections for x in each.blocks if isinstance(x, Table))

@@ -1,0 +1,1 @@
+"""``report.html``: its template, and the charts that only it has."""

@@ -1,0 +1,151 @@
+"""The charts that a report adds to those of the results themselves."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
+
+from mortality.cli.console import plain
+from mortality.plots.style import COLOURS, GREY, SEX_STYLES, chart, whole_ticks
+
+from ...basis.basis import Basis
+from ...curves.curve import Curve
+from ...scr.value_at_risk import ValueAtRisk
+from ..tables.table import VARS
+
+# Charts read no more scenarios than this, so that their cost does not grow with the run.
+MOST_SCENARIOS = 50_000
+_FEWEST_IN_TAIL = 2
+_UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+# Lines and bars differ in more than colour.
+_DASHES = ("-", "--", ":", "-.")
+_HATCHES = ("", "///", "xxx")
+_LONGEST_NAME = 40
+# Each bar's amount and standard error, by series and then by label.
+Bars = Mapping[str, Mapping[str, tuple[float, float]]]
+
+
+def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic: bool) -> Figure:
+    """The first year's mortality, the spot rates, and the expected cash flows by year."""
+    title = "The basis of the best estimate"
+    with chart(title, 1, 3 if basis else 2, synthetic, 2.4) as (figure, axes):
+        spot, paid = axes[0, -2:]
+        if basis:
+            for sex in basis.sexes:
+                q = basis.to_frame(sex)[basis.valued_from]
+                axes[0, 0].plot(q[q > 0], label=sex, **SEX_STYLES[sex])
+            axes[0, 0].set(xlabel="Age", ylabel="Chance of death in the first year", yscale="log")
+            axes[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes[0, 0].yaxis.set_minor_formatter(NullFormatter())
+            axes[0, 0].minorticks_off()
+            axes[0, 0].legend()
+        yearly = flows.groupby(flows["time"].astype(int))["cash_flow"].sum()
+        rates = curve.to_frame(max([1, *yearly.index]))["spot_rate"]
+        spot.plot(rates, color=COLOURS[2], marker="o" if len(rates) == 1 else None)
+        spot.set(xlabel="Maturity, years", ylabel="Spot rate, a year")
+        spot.set_ylim(min(rates.min() - 0.002, 0), max(rates.max() + 0.005, 0))
+        spot.yaxis.set_major_formatter(PercentFormatter(1))
+        years = np.arange(max([0, *yearly.index]) + 2)
+        paid.stairs(yearly.reindex(years[:-1], fill_value=0), years, fill=True)
+        paid.set_xlabel("Years from now")
+        _money(paid.yaxis, "Benefits less premiums")
+        whole_ticks(spot.xaxis, paid.xaxis)
+    return figure
+
+
+def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
+    """Each VaR's losses, with the whole run's SCR and expected shortfall."""
+    with chart("Simulated losses", 1, len(simulated), synthetic) as (figure, axes):
+        for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
+            losses = var.some_losses(None, slice(MOST_SCENARIOS))
+            counts, edges = np.histogram(losses[~np.isnan(losses)], 60)
+            axis.stairs(counts / counts.sum(), edges, fill=True, color=COLOURS[5])
+            axis.axvline(var.total.mean_loss, color=GREY, linewidth=1, label="Mean")
+            axis.axvline(
+                var.scr, color=COLOURS[1], ls="--", label=f"{var.confidence * 100:g}%: SCR"
+            )
+            axis.axvline(var.expected_shortfall, color="black", ls=":", label="Exp. shortfall")
+            first = f", first {len(losses):,} scenarios" * (len(losses) < var.scenarios)
+            axis.set_title(VARS[key] + first, pad=20)
+            axis.set_ylabel("Share of scenarios in each bin")
+            axis.yaxis.set_major_formatter(PercentFormatter(1))
+            axis.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+            _money(axis.xaxis, "Loss")
+    return figure
+
+
+def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
+    """Each SCR from the first scenarios alone, and at last from all of them."""
+    title = "The SCR as scenarios are added, with two standard errors either side"
+    with chart(title, 1, len(simulated), synthetic, 2.4) as (figure, axes):
+        for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
+            fewest = min(_FEWEST_IN_TAIL / (1 - var.confidence), var.scenarios / 4)
+            halved = (min(var.scenarios // 2, MOST_SCENARIOS) // 2**k for k in range(7, -1, -1))
+            found = {n: var.first(n).quantile(var.confidence) for n in halved if n >= fewest}
+            found[var.scenarios] = (var.scr, var.standard_error)
+            scr, error = np.array(list(found.values())).T
+            axis.errorbar(list(found), scr, 2 * error, marker="o", markersize=4, capsize=3)
+            axis.axhline(var.scr, color=GREY, linestyle=":", label="Reported")
+            axis.set(title=VARS[key], xlabel="Scenarios", xscale="log")
+            ticks = list(found)[:: -2 if len(found) > 5 else -1]
+            axis.set_xticks(ticks, [f"{count:,}" for count in ticks])
+            axis.minorticks_off()
+            axis.legend()
+            _money(axis.yaxis, "SCR")
+    return figure
+
+
+def plot_bars(title: str, what: str, panels: Mapping[str, Bars], synthetic: bool) -> Figure:
+    """A panel of grouped bars for each of ``panels``. Whiskers are two standard errors."""
+    most = max(sum(map(len, bars.values())) for bars in panels.values())
+    with chart(title, 1, len(panels), synthetic, 1.3 + 0.13 * most) as (figure, axes):
+        for axis, (name, bars) in zip(axes[0], panels.items(), strict=True):
+            labels = list(dict.fromkeys(label for series in bars.values() for label in series))
+            width = 0.8 / len(bars)
+            for i, (series, values) in enumerate(bars.items()):
+                places = np.array([labels.index(x) for x in values]) - 0.4 + (i + 0.5) * width
+                amounts, errors = np.array(list(values.values())).T
+                style = {"color": COLOURS[i], "hatch": _HATCHES[i], "edgecolor": "white"}
+                whiskers = 2 * errors if errors.any() else None
+                axis.barh(places, amounts, width, xerr=whiskers, label=series, lw=0, **style)
+            axis.set_yticks(range(len(labels)), list(map(_name, labels)))
+            axis.set(ylabel=name, ylim=(len(labels) - 0.5, -0.5))
+            axis.grid(False, axis="y")
+            _money(axis.xaxis, what)
+        if len(bars) > 1:
+            figure.legend(*axis.get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure
+
+
+def plot_run_off(
+    title: str, panels: Mapping[str, Mapping[str, Sequence[float]]], synthetic: bool
+) -> Figure:
+    """A panel of amounts by time for each of ``panels``."""
+    with chart(title, 1, len(panels), synthetic, 2.4) as (figure, axes):
+        for axis, (what, lines) in zip(axes[0], panels.items(), strict=True):
+            for (label, amounts), dashes in zip(lines.items(), _DASHES, strict=False):
+                axis.plot(amounts, ls=dashes, label=label, marker="o" if len(amounts) < 3 else None)
+            axis.set_xlabel("Years from now")
+            axis.legend()
+            whole_ticks(axis.xaxis)
+            _money(axis.yaxis, what)
+    return figure
+
+
+def _money(axis: Any, what: str) -> None:
+    """Label an axis of amounts, once they are drawn, in a unit that keeps the ticks short."""
+    largest = np.abs(axis.get_view_interval()).max()
+    size, unit = next((each for each in _UNITS if largest >= 5 * each[0]), (1, "currency units"))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size + 0:,.6g}"))
+    axis.set_label_text(f"{what}, {unit}")
+
+
+def _name(text: str) -> str:
+    """Short enough to leave room for the bars. The tables have it in full."""
+    text = plain(text)
+    return textwrap.fill(text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}…", 24)

@@ -1,0 +1,64 @@
+"""A document as one HTML file, with its style and its charts inside."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hmd_loaders import AssumptionWarning, InputError
+from mortality.cli.console import plain
+from mortality.parallel import one_blas_thread
+
+from ..document import Document, Later, Picture
+from ..tables.table import Table
+
+
+def write_page(document: Document, path: Path) -> None:
+    environment = Environment(
+        loader=PackageLoader("capital.report.page", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_visible,
+    )
+    with one_blas_thread():
+        sections = [(each, list(map(_shown, each.blocks))) for each in document.sections]
+    page = environment.get_template("page.html").render(
+        document=document, record=document.record, sections=sections
+    )
+    path.write_text(page, encoding="utf-8", newline="\n")
+
+
+def _shown(block: Table | Picture | Later | str) -> tuple[str, object]:
+    """The template's name for the block, and what it needs to show it."""
+    if isinstance(block, str):
+        return "text", block.strip()
+    if isinstance(block, Table):
+        return "table", block
+    try:
+        if isinstance(block, Later):
+            return "table", block.make()
+        return "picture", {"text": block.text, "svg": base64.b64encode(_svg(block))}
+    except InputError as error:
+        # A chart can ask more of a model than the study did. The figures stand without it.
+        return "missing", str(error)
+
+
+def _visible(value: object) -> object:
+    """A control character in a name is spelled out, as it is on the terminal."""
+    return value if hasattr(value, "__html__") or not isinstance(value, str) else plain(value)
+
+
+def _svg(picture: Picture) -> bytes:
+    import matplotlib
+
+    content = io.BytesIO()
+    # Text stays text, so the browser's fonts show letters that Matplotlib's lack.
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.simplefilter("ignore", AssumptionWarning)
+        picture.draw().savefig(content, format="svg", metadata={"Date": None, "Creator": None})
+    return content.getvalue()
