@@ -35,14 +35,14 @@ def test_names_stay_text_and_notices_are_shown(projection):
 
 def test_each_kind_of_result_shows_as_a_short_table(data, fit, projection, portfolio):
     old = cut(data, ages=(80, 90))
-    table = capital.PublishedTable.read(EXAMPLES / "cost_of_capital" / "table.csv")
+    table = capital.PublishedTable.read(EXAMPLES / "cost_of_capital" / "table.csv", column="male")
     formula = capital.standard_formula(projection, portfolio, 0.02)
     swap = capital.longevity_swap(projection, book(("m", 90, 1)), 0.02, scenarios=100)
     study = capital.Study.read(EXAMPLES / "cost_of_capital" / "cohort.toml")
     appraised = capital.run_cost_of_capital(study)
     value = appraised.value_in_force
     results = [data, fit, projection, projection.table("male"), mortality.diagnose(fit)]
-    results += [mortality.ParametricBootstrap(20).draw(mortality.LeeCarter().fit(old))]
+    results += [mortality.ParametricBootstrap(replicates=20).draw(mortality.LeeCarter().fit(old))]
     results += [table, capital.Basis(projection), capital.Experience.given(0.9)]
     results += [capital.FlatRate(0.02), formula, capital.risk_margin(formula, "eu-2016")]
     results += [swap, swap.terminal_var.total, appraised, value, value.bounds, value.traditional(0)]

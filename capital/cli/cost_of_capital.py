@@ -20,19 +20,9 @@ def cost_of_capital(
     workbook: o.Workbook = None,
 ) -> None:
     """Find a book's value in force, and the price of its longevity risk."""
+    flags = o.flags(locals())
     with running():
         from ..report.tables.cost_of_capital import cost_of_capital_tables
         from ..study.cost_of_capital import run_cost_of_capital
 
-        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        output = {"report": report, "workbook": workbook}
-        run_study(
-            study,
-            out,
-            run_cost_of_capital,
-            cost_of_capital_tables,
-            output,
-            resume=resume,
-            scheduler=scheduler,
-            **simulation,
-        )
+        run_study(study, out, run_cost_of_capital, cost_of_capital_tables, **flags)

@@ -1,7 +1,7 @@
 """The options that the study commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -28,3 +28,8 @@ Tolerance = Annotated[
     float | None,
     Option(help="The share by which two figures may differ. [default: 1e-8]", metavar="X"),
 ]
+
+
+def flags(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A study command's arguments, without the study and the results' folder."""
+    return {name: value for name, value in arguments.items() if name not in ("study", "out")}

@@ -1,6 +1,6 @@
 """The steps that every study command takes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,11 @@ def run_study(
     out: Path,
     run: Callable[..., Any],
     show: Callable[[dict[str, Any]], Iterable[Any] | None],
-    output: Mapping[str, bool | None] | None = None,
-    *,
-    resume: bool = False,
-    **simulation: Any,
+    **flags: Any,
 ) -> None:
     """Read the study, ``run`` it, write the results to ``out`` and ``show`` them.
 
-    ``simulation`` holds the flags that take the place of the study's keys.
-    ``output`` holds those for the report and the workbook.
+    ``flags`` are those that take the place of the study's keys, and ``resume``.
     A VaR's finished blocks are kept beside ``out`` until the results are written.
     """
     from mortality.output import check_folder
@@ -30,12 +26,14 @@ def run_study(
     from ..scr.checkpoints import Checkpoints
     from ..study.study import Study
 
-    study = Study.read(path).with_simulation(**simulation)
+    resume = flags.pop("resume", False)
+    output = {key: flags.pop(key) for key in ("report", "workbook") if key in flags}
+    study = Study.read(path).with_simulation(**flags)
     check_folder(out)
     checkpoints = Checkpoints(Path(f"{out.resolve()}.resume"), study.settings.recorded(), resume)
     with progress_bars() as start, study.on_cluster():
         results = run(replace(study, checkpoints=checkpoints), progress=start)
-    record = results.write(out, **(output or {}))
+    record = results.write(out, **output)
     checkpoints.discard()
     print_blocks(show(record) or ())
     for message in checkpoints.messages:

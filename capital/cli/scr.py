@@ -20,19 +20,9 @@ def scr(
     workbook: o.Workbook = None,
 ) -> None:
     """Value a book, and find its SCR by three methods and its risk margin."""
+    flags = o.flags(locals())
     with running():
         from ..report.tables.scr import scr_tables
         from ..study.scr import run_scr
 
-        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        output = {"report": report, "workbook": workbook}
-        run_study(
-            study,
-            out,
-            run_scr,
-            scr_tables,
-            output,
-            resume=resume,
-            scheduler=scheduler,
-            **simulation,
-        )
+        run_study(study, out, run_scr, scr_tables, **flags)

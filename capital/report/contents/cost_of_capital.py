@@ -65,7 +65,7 @@ def _headlines(record: Part) -> Iterator[Headline]:
         of_bel = share(amount, record["bel"])
         return Headline(label, key, money(amount), of_bel, error=money(error or None))
 
-    yield Headline("Best estimate liability (BEL)", "bel", money(record["bel"]))
+    yield Headline("Best estimate (BEL)", "bel", money(record["bel"]))
     yield from (line(label, key) for key, label in _FIGURES.items())
     if swap := record.get("swap"):
         for key, label in tables.METHODS.items():

@@ -73,7 +73,7 @@ def _headlines(record: Part, money: Money) -> Iterator[Headline]:
         shown, of_bel = "" if error is None else money(error), share(amount, total["bel"])
         return Headline(label, f"total.{key}", money(amount), of_bel, error=shown, note=note)
 
-    yield Headline("Best estimate liability (BEL)", "total.bel", money(total["bel"]))
+    yield Headline("Best estimate (BEL)", "total.bel", money(total["bel"]))
     if formula := total.get("standard_formula"):
         label = "SCR, standard formula"
         yield line(label, "standard_formula.life", formula["life"], None, "no sampling error")
@@ -126,11 +126,12 @@ def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[Sect
     if margin := record.get("risk_margin"):
         lines = {tables.MARGINS[key].capitalize(): scr for key, scr in margin["run_off"].items()}
         title = "The SCR until the book has run off"
-        rules = [Number(margin[key], ".2%") for key in ("cost_of_capital", "decay", "floor")]
+        rules = [Number(margin["cost_of_capital"], ".2%")]
+        rules += [Number(margin[key], ".3f") for key in ("decay", "floor")]
         yield Section(
             "Risk margin",
-            "The risk margin is the discounted cost of holding each future year's SCR. A year's "
-            "cost is weighted by the decay to the power of its time, but not below the floor.",
+            "The risk margin is the discounted cost of holding each future year's SCR. The cost "
+            "at time t is weighted by the decay to the power t, or by the floor if that is higher.",
             [
                 common.picture(title, "plot_run_off", title, {"SCR": lines}, synthetic),
                 Table("Rules", ["Cost of capital", "Decay", "Floor"], [rules], 0),

@@ -83,7 +83,7 @@ def setting_text(value: object) -> str:
 
 
 def inputs_table(record: Part) -> Table:
-    rows = [[x["path"], x["last_modified"], x["sha256"]] for x in inputs_of(record)]
+    rows = [[x["path"], x["last_modified"] or "no date", x["sha256"]] for x in inputs_of(record)]
     return Table("Input files", ["File, from the study's folder", "Revised", "SHA-256"], rows, 3)
 
 

@@ -116,9 +116,9 @@ def test_nothing_is_fetched(runs, seen):
 
 
 def test_nothing_is_clipped_or_empty(seen):
-    for (name, width), view in seen.items():
+    for (name, _), view in seen.items():
         assert view["overflow"] == 0, name
-        assert width < 1000 or not view["scrolling"], name
+        assert not view["scrolling"], name
         assert view["drawn"], name
         assert all(view["drawn"]), name
         assert all(blocks > 2 for _, blocks in view["sections"]), name
