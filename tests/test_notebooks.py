@@ -42,7 +42,7 @@ def test_each_kind_of_result_shows_as_a_short_table(data, fit, projection, portf
     appraised = capital.run_cost_of_capital(study)
     value = appraised.value_in_force
     results = [data, fit, projection, projection.table("male"), mortality.diagnose(fit)]
-    results += [mortality.ParametricBootstrap(replicates=20).draw(mortality.LeeCarter().fit(old))]
+    results += [mortality.ParametricBootstrap(draws=20).draw(mortality.LeeCarter().fit(old))]
     results += [table, capital.Basis(projection), capital.Experience.given(0.9)]
     results += [capital.FlatRate(0.02), formula, capital.risk_margin(formula, "eu-2016")]
     results += [swap, swap.terminal_var.total, appraised, value, value.bounds, value.traditional(0)]

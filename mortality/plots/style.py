@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -65,6 +66,20 @@ def chart(
         if synthetic:
             figure.supxlabel(SYNTHETIC_NOTICE, color=GREY, fontsize=8)
         yield figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def as_svg(figure: Figure) -> bytes:
+    """The same bytes each time. Text stays text, so a browser shows letters that our font lacks."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    content = io.BytesIO()
+    settings: Any = _SETTINGS | {"svg.fonttype": "none"}
+    canvas: Any = FigureCanvasSVG(figure)
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        # savefig would draw it twice.
+        canvas.print_svg(content, metadata={"Date": None, "Creator": None})
+    return content.getvalue()
 
 
 def whole_ticks(*axes: Any) -> None:

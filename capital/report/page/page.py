@@ -1,7 +1,6 @@
 """A document as one HTML file, with its style and its charts inside."""
 
 import base64
-import io
 import warnings
 from pathlib import Path
 
@@ -53,12 +52,8 @@ def _visible(value: object) -> object:
 
 
 def _svg(picture: Picture) -> bytes:
-    import matplotlib
+    from mortality.plots.style import as_svg
 
-    content = io.BytesIO()
-    # Text stays text, so the browser's fonts show letters that Matplotlib's lack.
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssumptionWarning)
-        picture.draw().savefig(content, format="svg", metadata={"Date": None, "Creator": None})
-    return content.getvalue()
+        return as_svg(picture.draw())
