@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from hmd_loaders import InputError
 
-from .parallel import Item, Result, as_worker, remote_runner
+from .parallel import Item, Result, remote_runner
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -34,25 +34,33 @@ def on_cluster(address: str | None) -> Iterator[None]:
         raise InputError(
             'A scheduler needs Dask. Install it with pip install ".[cluster]" in the clone.'
         ) from None
-    # Dask logs a failed connection at length, and the error below says all that matters.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
-    try:
-        client: Any = cast(Any, Client)(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answered at {address} within {CONNECT_SECONDS} seconds ({error}). "
-            "Check the address and that it is running, or leave it out to run locally."
-        ) from None
-    finally:
-        log.setLevel(level)
-    token = remote_runner.set(_Cluster(client, address))
+    with _quiet("distributed", "distributed.client"):
+        try:
+            client: Any = cast(Any, Client)(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answered at {address} within {CONNECT_SECONDS} seconds "
+                f"({error}). Check the address and that it is running, or leave it out."
+            ) from None
+        token = remote_runner.set(_Cluster(client, address))
+        try:
+            yield
+        finally:
+            remote_runner.reset(token)
+            client.close()
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """Dask logs a lost connection with tracebacks, and our own error says all that matters."""
+    levels = {log: log.level for log in map(logging.getLogger, names)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        remote_runner.reset(token)
-        client.close()
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 class _Cluster:
@@ -64,26 +72,36 @@ class _Cluster:
     ) -> Generator[Result, None, None]:
         import cloudpickle
 
-        client = self._client
-        # As the result of a task, the data reach each worker once, and Dask can make them again
-        # if every worker that holds them dies.
-        shared = client.submit(_load, cloudpickle.dumps(task), code_hash(), pure=False)
+        from .cluster_worker import SharedTask, run_item
+
+        client, shared = self._client, SharedTask(task)
         running: deque[Any] = deque()
         try:
             room = 4 * self._threads()
+            client.register_plugin(shared)
             for count, item in enumerate(items, 1):
-                running.append(client.submit(_run, shared, _Opaque(item), code_hash(), pure=False))
+                running.append(
+                    client.submit(run_item, shared.name, cloudpickle.dumps(item), pure=False)
+                )
                 while len(running) > room:
                     yield self._result(running.popleft())
                 if count % room == 0:
                     room = 4 * self._threads()
             while running:
                 yield self._result(running.popleft())
+        except ImportError as error:
+            raise InputError(
+                f"The cluster at {self.address} lacks a package ({error}). Install this version "
+                "of mortality-capital and the same plug-ins on the scheduler and every worker."
+            ) from None
         except OSError as error:
             raise self._lost(error) from None
         finally:
-            for future in (shared, *running):
+            for future in running:
                 future.release()
+            if client.status == "running":
+                with suppress(OSError, ValueError):
+                    client.unregister_worker_plugin(shared.name)
 
     def _threads(self) -> int:
         """The cluster's worker threads, once it has any."""
@@ -109,44 +127,11 @@ class _Cluster:
                 self._threads()
             except (CancelledError, KilledWorker) as error:
                 raise self._lost(error) from None
-            except ImportError as error:
-                raise InputError(
-                    f"A worker of {self.address} lacks a package ({error}). Install this version "
-                    "of mortality-capital and the same plug-ins on every worker."
-                ) from None
 
     def _lost(self, error: BaseException) -> InputError:
         return InputError(
-            f"The cluster at {self.address} stopped working ({type(error).__name__}: {error}). "
+            f"The cluster at {self.address} stopped working ({type(error).__name__}). "
             "Check its scheduler and workers, and run again."
-        )
-
-
-class _Opaque:
-    """Keeps Dask from taking a tuple or a dataclass apart."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _load(task: bytes, code: str) -> _Opaque:
-    import cloudpickle
-
-    _check_code(code)
-    return _Opaque(cloudpickle.loads(task))
-
-
-def _run(task: _Opaque, item: _Opaque, code: str) -> Any:
-    _check_code(code)
-    with as_worker():
-        return task.value(item.value)
-
-
-def _check_code(code: str) -> None:
-    if code != code_hash():
-        raise InputError(
-            "A worker has other code for mortality-capital than this machine, and could give "
-            "other figures. Install the same version on every worker, and restart them."
         )
 
 

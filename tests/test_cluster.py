@@ -69,6 +69,8 @@ def test_the_data_go_to_each_worker_once(cluster):
     with on_cluster(cluster.scheduler.address):
         seen = set(map_tasks(partial(identity, {}), range(60)))
     assert len(seen) == len({process for process, _ in seen})
+    kept = cluster.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in kept.values() for name in names if "mortality" in name]
 
 
 def test_an_input_error_comes_back_as_itself(cluster):
