@@ -37,21 +37,22 @@ def read_fit(path: Path, model: Model | None) -> Fit:
         raise InputError(f"{path} is not a whole saved fit ({error}). Save it again.") from None
     if not isinstance(record, dict) or record.get("kind") != KIND:
         raise InputError(f"{path} is not a saved fit. Give the fit.json that a run wrote.")
-    if isinstance(found := record.get("format"), int) and found > FORMAT:
+    found = record.get("format")
+    if isinstance(found, int | float) and found > FORMAT:
         raise InputError(
             f"{path} has format {found}, and this version of mortality-capital reads up to format "
             f"{FORMAT}. Install version {record.get('version')} or later."
         )
     try:
         if found != FORMAT:
-            raise KeyError("format")
+            raise ValueError(f"its format is {found!r}, and should be the number {FORMAT}")
         return _read_fit(record, model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(
-            f"{path} is damaged ({type(error).__name__}: {error}). Save it again."
-        ) from None
+        causes = {KeyError: f"the key {error} is missing", ValueError: str(error)}
+        cause = causes.get(type(error), f"a value is of the wrong kind ({error})")
+        raise InputError(f"{path} is damaged: {cause}. Save it again.") from None
 
 
 def _fit(fit: Fit) -> dict[str, Any]:

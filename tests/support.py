@@ -13,7 +13,7 @@ from hmd_loaders import MortalityData
 from mortality.cli.main import app as mortality_app
 
 AWKWARD_NAMES = ("<b>A&B", "=1+1", "$x_$", "<r>x</r>", "{=A1}", "年金")
-STUDY_COMMANDS = ("scr", "cost-of-capital")
+STUDY_COMMANDS = ("scr", "demographic", "risk-adjustment", "cost-of-capital")
 
 
 def capital(*arguments, documents=False):

@@ -1,10 +1,14 @@
 """Results as a notebook shows them."""
 
 import html
+import inspect
 import re
 from pathlib import Path
 
+import pytest
+
 import capital
+import hmd_loaders
 import mortality
 from hmd_loaders.data import SYNTHETIC_NOTICE
 from tests.support import book, cut
@@ -49,3 +53,28 @@ def test_each_kind_of_result_shows_as_a_short_table(data, fit, projection, portf
     for result in results:
         assert 3 < len(cells(result)) < 600, type(result)
         assert any(re.fullmatch(r"-?[\d,.]+", cell) for cell in cells(result)), type(result)
+
+
+def test_cohorts_and_risk_adjustments_show_as_tables(projection):
+    cohort = capital.Cohort(
+        "term", "male", 60, [1e5] * 50, term=3, technical_rate=0.01, first_order_loading=0
+    )
+    cohorts = capital.CohortBook(projection, cohort, 0.02)
+    study = capital.Study.read(EXAMPLES / "risk_adjustment" / "surrender.toml")
+    results = capital.run_risk_adjustment(study.with_simulation(scenarios=100))
+    (risk,) = results.risks.values()
+    assert f"{results.amount:,.0f}" in cells(results)
+    for each in (
+        cohorts,
+        cohorts.idiosyncratic(1),
+        risk.adjustment,
+        risk.techniques,
+        risk.estimate,
+    ):
+        assert len(cells(each)) > 3, type(each)
+
+
+@pytest.mark.parametrize("package", [hmd_loaders, mortality, capital])
+def test_every_public_class_with_a_frame_shows_in_a_notebook(package):
+    classes = filter(inspect.isclass, (getattr(package, name) for name in package.__all__))
+    assert [x for x in classes if hasattr(x, "to_frame") and not hasattr(x, "_repr_html_")] == []

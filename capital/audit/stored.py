@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,7 @@ class StoredRun:
 
 
 def file_state(path: Path, sha256: str) -> str:
-    """ "changed", "missing" or why it cannot be read. It is empty if the file has this hash."""
+    """What has become of a file, in a word. It is empty if the file has this hash."""
     try:
         if not path.is_file():
             return "missing"
@@ -71,7 +72,7 @@ def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _check(file: Path, record: Any) -> None:
     found = record.get("format") if isinstance(record, dict) else None
-    if type(found) not in (int, float) or not found >= 1 or found % 1:  # type: ignore[operator]
+    if not _is_whole(found) or record["format"] < 1:
         raise InputError(f"{file} has no format number, so it is not a run's results. {_RESTORE}")
     if record["format"] > FORMAT:
         raise InputError(
@@ -83,19 +84,28 @@ def _check(file: Path, record: Any) -> None:
         "command": isinstance(record.get("command"), str),
         "version": isinstance(record.get("version"), str),
         "study": isinstance(record.get("study"), dict)
-        and _holds(record["study"].get("simulation"), int)
+        and _holds(record["study"].get("simulation"), _is_whole)
         and isinstance(record["study"].get("scr"), dict),
         "study_file": is_source(record.get("study_file")),
         "study_location": isinstance(record.get("study_location", ""), str),
-        "files": _holds(record.get("files"), str),
+        "files": _holds(record.get("files"), _is_text),
         "warnings": isinstance(record.get("warnings"), list),
         "provenance": isinstance(provenance, dict)
-        and _holds(provenance.get("overrides", {}), int)
-        and _holds(provenance.get("versions", {}), str),
+        and _holds(provenance.get("overrides", {}), _is_whole)
+        and _holds(provenance.get("versions", {}), _is_text),
     }
     if damaged := [key for key, ok in sound.items() if not ok]:
         raise InputError(f"{file}: {', '.join(damaged)} is missing or damaged. {_RESTORE}")
 
 
-def _holds(value: Any, kind: type) -> bool:
-    return isinstance(value, dict) and all(isinstance(each, kind) for each in value.values())
+def _holds(value: Any, sound: Callable[[Any], bool]) -> bool:
+    return isinstance(value, dict) and all(map(sound, value.values()))
+
+
+def _is_whole(value: Any) -> bool:
+    """Some programs save 1 as 1.0."""
+    return type(value) in (int, float) and value % 1 == 0
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str)

@@ -120,4 +120,4 @@ def _overrides(record: dict[str, Any]) -> dict[str, Any]:
         flags = dict(record["study"]["simulation"])
         if record["study"]["scr"].get("precision"):
             flags.pop("scenarios", None)
-    return {key: flags.get(key) for key in ("scenarios", "seed")}
+    return {key: int(flags[key]) for key in ("scenarios", "seed") if key in flags}

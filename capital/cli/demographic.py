@@ -15,11 +15,13 @@ def demographic(
     seed: o.Seed = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    report: o.Report = None,
+    workbook: o.Workbook = None,
 ) -> None:
     """Find the demographic profit of cohorts, and its idiosyncratic and trend SCR."""
+    flags = o.flags(locals())
     with running():
-        from ..report.demographic_terminal import print_demographic
+        from ..report.tables.demographic import demographic_tables
         from ..study.demographic import run_demographic
 
-        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(study, out, run_demographic, print_demographic, scheduler=scheduler, **simulation)
+        run_study(study, out, run_demographic, demographic_tables, **flags)

@@ -15,13 +15,13 @@ def risk_adjustment(
     seed: o.Seed = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    report: o.Report = None,
+    workbook: o.Workbook = None,
 ) -> None:
     """Find the IFRS 17 risk adjustment and its confidence level."""
+    flags = o.flags(locals())
     with running():
-        from ..report.adjustment_terminal import print_adjustment
+        from ..report.tables.adjustment import adjustment_tables
         from ..study.risk_adjustment import run_risk_adjustment
 
-        simulation = {"scenarios": scenarios, "seed": seed, "workers": workers}
-        run_study(
-            study, out, run_risk_adjustment, print_adjustment, scheduler=scheduler, **simulation
-        )
+        run_study(study, out, run_risk_adjustment, adjustment_tables, **flags)

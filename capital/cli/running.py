@@ -3,16 +3,19 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mortality.cli.console import print_notices, progress_bars, say
+
+if TYPE_CHECKING:
+    from ..report.tables.table import Table
 
 
 def run_study(
     path: Path,
     out: Path,
     run: Callable[..., Any],
-    show: Callable[[dict[str, Any]], Iterable[Any] | None],
+    show: Callable[[dict[str, Any]], Iterable["Table | str"]],
     **flags: Any,
 ) -> None:
     """Read the study, ``run`` it, write the results to ``out`` and ``show`` them.
@@ -27,7 +30,7 @@ def run_study(
     from ..study.study import Study
 
     resume = flags.pop("resume", False)
-    output = {key: flags.pop(key) for key in ("report", "workbook") if key in flags}
+    output = {key: flags.pop(key) for key in ("report", "workbook")}
     study = Study.read(path).with_simulation(**flags)
     check_folder(out)
     checkpoints = Checkpoints(Path(f"{out.resolve()}.resume"), study.settings.recorded(), resume)
@@ -35,7 +38,7 @@ def run_study(
         results = run(replace(study, checkpoints=checkpoints), progress=start)
     record = results.write(out, **output)
     checkpoints.discard()
-    print_blocks(show(record) or ())
+    print_blocks(show(record))
     for message in checkpoints.messages:
         say(message)
     say(f"Results are in {out}")

@@ -1,13 +1,14 @@
 """Cohorts on a basis and a curve: the entry to every demographic figure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from mortality import Projection
 from mortality.frames import labelled, with_notices
 from mortality.parallel import check_whole
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 HIGHEST_CONFIDENCE = 0.99999
 
 
-class CohortBook:
+class CohortBook(ShownAsTable):
     """One or more ``cohorts`` whose lives die independently, given the ``basis``.
 
     Policy year t runs from time t − 1 to t, and time 0 is the valuation date. Every SCR is minus
@@ -135,13 +136,14 @@ class CohortBook:
 
     def rates(self) -> "pd.DataFrame":
         """By cohort and policy year: the chances, and the values for each unit insured."""
-        import pandas as pd
+        frame = _by_cohort([each.by_year() for each in self._rates])
+        return labelled(frame.set_index(["cohort", "year"]), self.basis.synthetic)
 
-        columns = [each.by_year() for each in self._rates]
-        places = np.repeat(np.arange(len(columns)), [cohort.years for cohort in self.cohorts])
-        frame = pd.DataFrame({key: np.concatenate([c[key] for c in columns]) for key in columns[0]})
-        return labelled(
-            frame.assign(cohort=places).set_index(["cohort", "year"]), self.basis.synthetic
+    def cash_flows(self) -> "pd.DataFrame":
+        """By cohort and time: the expected amounts whose present value is the BEL. Internal."""
+        frame = _by_cohort([each.cash_flows() for each in self._rates])
+        return frame.assign(
+            cash_flow=frame["survival_benefits"] + frame["death_benefits"] - frame["premiums"]
         )
 
     def by_year(self) -> list[dict[str, float]]:
@@ -180,6 +182,15 @@ class CohortBook:
         what = self.cohorts[0] if len(self.cohorts) == 1 else f"{len(self.cohorts):,} cohorts"
         text = f"{lives:,} lives ({what}) from {self.basis.valued_from}, at {self.curve}"
         return with_notices(text, self.basis.synthetic, self.basis.warnings)
+
+
+def _by_cohort(columns: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
+    """Each cohort's columns below one another, with its place in the book."""
+    import pandas as pd
+
+    frame = pd.DataFrame({key: np.concatenate([c[key] for c in columns]) for key in columns[0]})
+    lengths = [len(next(iter(each.values()))) for each in columns]
+    return frame.assign(cohort=np.repeat(np.arange(len(columns)), lengths))
 
 
 def _by_scenario(name: str, values: Floats | float) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hmd_loaders.display import ShownAsTable
 from mortality.frames import labelled, with_notices
 from mortality.parallel import Progress
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointRisk:
+class JointRisk(ShownAsTable):
     """One year's idiosyncratic and trend profit together. ``trend`` has the same scenarios."""
 
     trend: TrendRisk

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from mortality import Block
 from mortality.frames import labelled, with_notices
 from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, one_blas_thread, run_blocks
@@ -62,7 +63,7 @@ class SimulatedProfit:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProfitDistribution:
+class ProfitDistribution(ShownAsTable):
     """A policy year's profit at best-estimate mortality, in money at the end of that year.
 
     The moments are closed forms. ``scr`` is minus the profit's quantile at 1 − ``confidence``,

@@ -108,6 +108,20 @@ class CohortRates:
         on_survival = np.append(-self.income[k:], self.survival[-1]) * discount
         return on_survival @ alive + (self.death[k:] * discount[1:]) @ (alive[:-1] * q)
 
+    def cash_flows(self) -> dict[str, Floats]:
+        """The whole cohort's expected amounts at each time, which give its best estimate.
+
+        Premiums are net of their loadings. As in the best estimate, no policy lapses.
+        """
+        alive = self.cohort.sums.total * np.append(1, np.cumprod(1 - self.q))
+        return {
+            "time": np.arange(len(alive), dtype=np.float64),
+            "survival_benefits": alive * self.survival,
+            "death_benefits": np.append(0, alive[:-1] * self.q * self.death),
+            "premiums": np.append(alive[:-1] * (self.income + self.survival[:-1]), 0),
+            "discount_factor": self.discount(0),
+        }
+
     def by_year(self) -> dict[str, Any]:
         """A column for each rate. Values and sums at risk are at the year's end."""
         times = np.arange(self.cohort.years)

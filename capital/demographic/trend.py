@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from hmd_loaders import InputError
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.errors import suggest
 from mortality import ParametricBootstrap
 from mortality.frames import labelled, with_notices
@@ -26,7 +27,7 @@ MOST_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrendRisk:
+class TrendRisk(ShownAsTable):
     """The trend profit of some policy years by one ``method``, on the expected lives in force."""
 
     book: CohortBook

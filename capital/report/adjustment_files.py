@@ -1,19 +1,23 @@
 """The files of ``capital risk-adjustment``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mortality.output import chart_writer, csv_writer, write_outputs
-from mortality.records import input_paths
+from mortality.output import chart_writer, csv_writer
 
 from .adjustment_record import adjustment_record
-from .record import RESULTS_FILE
+from .contents.adjustment import adjustment_document
+from .publish import publish
 
 if TYPE_CHECKING:
     from ..study.risk_adjustment import RiskAdjustmentResults
+    from ..study.schema import OutputSettings
 
 
-def write_adjustment(results: "RiskAdjustmentResults", folder: Path) -> dict[str, Any]:
+def write_adjustment(
+    results: "RiskAdjustmentResults", folder: Path, output: "OutputSettings"
+) -> dict[str, Any]:
     import pandas as pd
 
     record, risks = adjustment_record(results), results.risks
@@ -27,27 +31,12 @@ def write_adjustment(results: "RiskAdjustmentResults", folder: Path) -> dict[str
         "release.csv": pd.concat({name: r.release for name, r in risks.items()}, names=["risk"]),
         "sensitivities.csv": pd.concat(sensitivities, names=["risk", "varied"]),
     }
-    files = {name: csv_writer(f.reset_index(), results.synthetic) for name, f in frames.items()}
+    frames = {name: frame.reset_index() for name, frame in frames.items()}
+    files = {name: csv_writer(f, results.synthetic) for name, f in frames.items()}
     for number, each in enumerate(risks.values(), 1):
-        if each.estimate:
+        if each.estimate and output.report:
             # The user's name for a risk may not be one that a file can have.
             name = f"history_{number}.png" if results.aggregate else "history.png"
             files[name] = chart_writer(each.estimate.plot)
-    write_outputs(folder, files, RESULTS_FILE, record, _inputs(results))
-    return record
-
-
-def _inputs(results: "RiskAdjustmentResults") -> list[str]:
-    """The paths of every input, which no result may replace."""
-    valuation, basis, curve = results.inputs.valuation, results.inputs.basis, results.inputs.curve
-    sources = [
-        results.study.source,
-        valuation.portfolio.source if valuation else None,
-        curve.origin.source if curve else None,
-        *(basis.sources if basis else ()),
-        *(source for each in results.risks.values() for source in each.sources),
-    ]
-    paths = [source.path for source in sources if source]
-    return paths + (
-        input_paths(basis.projection.fit.observed) if basis and basis.projection else []
-    )
+    contents = partial(adjustment_document, results, record, frames)
+    return publish(results.study, folder, output, record, files, contents)

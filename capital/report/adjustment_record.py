@@ -10,7 +10,7 @@ from ..risk_adjustment.lognormal_sum import CONDITIONINGS
 from ..risk_adjustment.simulation import Estimate
 from ..risk_adjustment.surrender import SurrenderRisk
 from ..valuation.segments import band_labels
-from .record import basis_record, curve_record, record_head, study_record, valuation_record
+from .record import basis_record, curve_record, record_head, valuation_record, with_study
 
 if TYPE_CHECKING:
     from ..study.risk_adjustment import RiskAdjustmentResults, RiskResults
@@ -28,10 +28,11 @@ def adjustment_record(results: "RiskAdjustmentResults") -> dict[str, Any]:
         (only,) = risks.values()
         record |= {key: only[key] for key in ("best_estimate", "quantile", "tail_mean")}
     record["risks"] = risks
-    record |= valuation_record(inputs.valuation) if inputs.valuation else {}
+    if valuation := inputs.valuation:
+        record |= {"bel": float(valuation.bel.sum())} | valuation_record(valuation)
     record |= basis_record(inputs.basis) if inputs.basis else {}
     record |= {"curve": curve_record(inputs.curve)} if inputs.curve else {}
-    return record | study_record(results.study)
+    return with_study(record, results.study)
 
 
 def _risk(results: "RiskResults") -> dict[str, Any]:

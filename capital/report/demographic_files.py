@@ -1,24 +1,28 @@
 """The files of ``capital demographic``."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mortality.output import chart_writer, csv_writer, write_outputs
-from mortality.records import input_paths
+from mortality.output import chart_writer, csv_writer
 
 from ..demographic.trend import REFIT
+from .contents.demographic import demographic_document
 from .demographic_record import demographic_record, scr_rows
-from .record import RESULTS_FILE
+from .publish import publish
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..study.demographic import DemographicResults
+    from ..study.schema import OutputSettings
 
 
-def write_demographic(results: "DemographicResults", folder: Path) -> dict[str, Any]:
+def write_demographic(
+    results: "DemographicResults", folder: Path, output: "OutputSettings"
+) -> dict[str, Any]:
     import pandas as pd
 
     book, record = results.book, demographic_record(results)
@@ -33,10 +37,10 @@ def write_demographic(results: "DemographicResults", folder: Path) -> dict[str, 
     if results.trend:
         frames["profits.csv"] = _profits(results)
     files = {name: csv_writer(frame, book.basis.synthetic) for name, frame in frames.items()}
-    for name in ("sums_at_risk", "moments", "scr", "distributions"):
+    for name in ("sums_at_risk", "moments", "scr", "distributions") if output.report else ():
         files[f"{name}.png"] = chart_writer(getattr(results, f"plot_{name}"))
-    write_outputs(folder, files, RESULTS_FILE, record, _inputs(results))
-    return record
+    contents = partial(demographic_document, results, record, frames)
+    return publish(results.study, folder, output, record, files, contents)
 
 
 def _distributions(results: "DemographicResults") -> "pd.DataFrame":
@@ -64,11 +68,3 @@ def _profits(results: "DemographicResults") -> "pd.DataFrame":
                 columns[f"years.{year}.{key}"] = values = np.full(len(trend.run.usable), np.nan)
                 values[trend.run.usable] = profit.profits
     return pd.DataFrame(columns, copy=False).reset_index(names="scenario")
-
-
-def _inputs(results: "DemographicResults") -> list[str]:
-    basis, curves = results.book.basis, (results.book.curve, results.market.curve)
-    sources = [results.study.source, results.policies and results.policies.source, *basis.sources]
-    sources += [curve.origin.source for curve in curves if curve]
-    paths = [source.path for source in sources if source]
-    return paths + (input_paths(basis.projection.fit.observed) if basis.projection else [])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..demographic.decomposition import PARTS
 from ..demographic.trend import HORIZONS, REFIT
-from .record import basis_record, curve_record, record_head, study_record
+from .record import basis_record, curve_record, record_head, with_study
 
 if TYPE_CHECKING:
     from ..study.demographic import DemographicResults
@@ -35,7 +35,7 @@ def demographic_record(results: "DemographicResults") -> Part:
     record["portfolio"] = asdict(results.policies.source) if results.policies else None
     record["curve"] = curve_record(book.curve)
     record["new_curve"] = curve_record(results.market.curve) if results.market.curve else None
-    return record | basis_record(book.basis) | study_record(results.study)
+    return with_study(record | basis_record(book.basis), results.study)
 
 
 def scr_rows(record: Part) -> list[Part]:

@@ -26,18 +26,13 @@ def record_head(command: str, synthetic: bool, warnings: Iterable[str]) -> dict[
     return head | ({"notice": SYNTHETIC_NOTICE} if synthetic else {}) | {"warnings": list(warnings)}
 
 
-def study_record(study: "Study") -> dict[str, Any]:
-    """The study with its defaults filled in."""
-    return {
+def with_study(record: dict[str, Any], study: "Study") -> dict[str, Any]:
+    """``record``, followed by the study with its defaults filled in, and the provenance."""
+    record = record | {
         "study": study.settings.recorded(),
         "study_file": asdict(study.source),
         "version": version("mortality-capital"),
     }
-
-
-def with_study(record: dict[str, Any], study: "Study") -> dict[str, Any]:
-    """``record``, followed by the study and the provenance."""
-    record = record | study_record(study)
     return record | {"provenance": provenance(record, study.overrides)}
 
 

@@ -4,10 +4,7 @@ from collections.abc import Iterable
 
 from mortality.cli.console import print_table, say
 
-from .tables.basis import basis_lines
-from .tables.table import Part, Table
-from .tables.table import Rows as Rows
-from .tables.table import money_format as money_format
+from .tables.table import Table
 
 
 def print_blocks(blocks: Iterable[Table | str]) -> None:
@@ -16,7 +13,3 @@ def print_blocks(blocks: Iterable[Table | str]) -> None:
             print_table(block.title, block.headings, block.rows, block.labels)
         else:
             say(block)
-
-
-def print_basis(record: Part) -> None:
-    print_blocks(basis_lines(record))

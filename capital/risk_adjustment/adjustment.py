@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from mortality.frames import labelled, with_notices
 from mortality.parallel import Progress
 
@@ -39,7 +40,7 @@ _FEWEST_IN_TAIL = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RiskAdjustment:
+class RiskAdjustment(ShownAsTable):
     """How much worse than the best estimate the ``measure`` of a risk's present value is.
 
     A ``confidence`` of 0.8 looks at the worst 20%. ``technique`` is by default the lower bound,

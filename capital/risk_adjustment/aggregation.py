@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hmd_loaders import InputError
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from mortality.frames import labelled, with_notices
 
 from .adjustment import RiskAdjustment
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AggregateAdjustment:
+class AggregateAdjustment(ShownAsTable):
     """√(Σᵢⱼ Corrᵢⱼ RAᵢ RAⱼ), where ``correlations`` are those between the risks' losses.
 
     The formula gives no distribution. The confidence level comes from a joint simulation, in

@@ -1,13 +1,18 @@
 """What the risk adjustment needs to know of a risk."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
 
 from hmd_loaders.arrays import Floats
 
 from ..curves.curve import Curve
 from .bound import Side
 from .lognormal_sum import LognormalSum
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Risk(ABC):
@@ -42,6 +47,21 @@ class Risk(ABC):
     @abstractmethod
     def shock_losses(self) -> Floats:
         """By time t: today's value of the standard formula's charge on the book in force at t."""
+
+    def cash_flows(self) -> "pd.DataFrame":
+        """The best estimate's amount at each time, and its discount factor. Internal.
+
+        Without a curve the amounts are present values, and the factors are 1.
+        """
+        import pandas as pd
+
+        times = np.arange(self.years + 1.0)
+        so_far = [self.until(h).present_value().central for h in range(1, self.years + 1)]
+        values = np.diff([0, self.present_value().certain, *so_far])
+        discount = self.curve.discount_factors(times) if self.curve else np.ones(len(times))
+        kind = "net_income" if self.adverse == "left" else "survival_benefits"
+        amounts = dict.fromkeys((kind, "cash_flow"), values / discount)
+        return pd.DataFrame({"time": times, **amounts, "discount_factor": discount})
 
     @property
     def synthetic(self) -> bool:

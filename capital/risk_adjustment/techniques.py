@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
+from hmd_loaders.display import ShownAsTable
 from mortality.frames import labelled, with_notices
 
 from ..scr.risk_margin import RiskMarginRules
@@ -31,7 +32,7 @@ LABELS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TechniqueComparison:
+class TechniqueComparison(ShownAsTable):
     """One risk's adjustment by every technique that its inputs allow.
 
     ``cost_of_capital`` is the yearly rate on the standard formula's charge for this risk.

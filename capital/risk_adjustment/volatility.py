@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 
 from hmd_loaders.arrays import Floats
+from hmd_loaders.display import ShownAsTable
 from hmd_loaders.files import Source
 from mortality.frames import with_notices
 
@@ -68,7 +69,7 @@ class Shocks:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VolatilityEstimate:
+class VolatilityEstimate(ShownAsTable):
     """A history's volatility in each age band, and how well the ``model`` fits it."""
 
     risk: str

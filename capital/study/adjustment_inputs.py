@@ -93,7 +93,7 @@ class AdjustmentInputs:
     def warnings(self) -> list[str]:
         if self.valuation:
             return self.study.warnings(self.valuation)
-        return list(self.basis.warnings) if self.basis else []
+        return [*self.study.notes, *(self.basis.warnings if self.basis else ())]
 
     def _estimate(self, settings: RiskSettings) -> VolatilityEstimate | None:
         if settings.history is None:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -20,8 +19,10 @@ from ..demographic.profit import ProfitDistribution, SimulatedProfit
 from ..demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
 from ..report.demographic_files import write_demographic
 from ..report.demographic_record import demographic_record, scr_rows
-from ..report.terminal import money_format
+from ..report.tables.table import money_format
 from ..scr.risk_measures import CONFIDENCE, too_few
+from .results import StudyResults
+from .schema import OutputSettings
 from .scr import StartProgress
 from .study import Study
 
@@ -53,7 +54,7 @@ class PolicyYear:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DemographicResults:
+class DemographicResults(StudyResults):
     """A study's demographic figures. ``years`` is by policy year, and ``trend`` by method."""
 
     study: Study
@@ -96,9 +97,11 @@ class DemographicResults:
         frame = pd.DataFrame(scr_rows(self.to_dict())).set_index(["year", "risk"])
         return labelled(frame, self.book.basis.synthetic)
 
-    def write(self, folder: str | PathLike[str]) -> dict[str, Any]:
-        """Write ``results.json``, the CSV files and the charts, and return the former's content."""
-        return write_demographic(self, Path(folder))
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_demographic(self, folder, output)
+
+    def _shown_title(self) -> str:
+        return "The demographic profit and its SCR, by policy year"
 
     def plot_sums_at_risk(self) -> "Figure":
         """The sums at risk, the reserve and the best estimate, by policy year."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +24,8 @@ from ..scr.simulation import simulate
 from ..scr.value_at_risk import TERMINAL, ValueAtRisk
 from .adjustment_inputs import SECTION, AdjustmentInputs
 from .adjustment_settings import RiskAdjustmentSettings
+from .results import StudyResults
+from .schema import OutputSettings
 from .scr import StartProgress
 from .study import Study
 
@@ -69,7 +70,7 @@ class RiskResults:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RiskAdjustmentResults:
+class RiskAdjustmentResults(StudyResults):
     """A study's ``risks`` by name, and their ``aggregate`` if there are several.
 
     A plot's ``risk`` may be left out where there is only one.
@@ -112,9 +113,11 @@ class RiskAdjustmentResults:
         """The content of ``results.json``."""
         return adjustment_record(self)
 
-    def write(self, folder: str | PathLike[str]) -> dict[str, Any]:
-        """Write ``results.json``, the CSV files and any charts, and return the first's content."""
-        return write_adjustment(self, Path(folder))
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_adjustment(self, folder, output)
+
+    def _shown_title(self) -> str:
+        return f"Risk adjustment {self.amount:,.2f}"
 
     def plot_bounds(self, risk: str | None = None) -> "Figure":
         """The bounds and the simulation against confidence."""
@@ -162,6 +165,11 @@ def run_risk_adjustment(
     study: Study, *, progress: StartProgress | None = None
 ) -> RiskAdjustmentResults:
     """Find the adjustment for each of the study's risks by every technique, and aggregate them."""
+    with study.on_cluster():
+        return _run(study, progress)
+
+
+def _run(study: Study, progress: StartProgress | None) -> RiskAdjustmentResults:
     inputs = AdjustmentInputs(study)
     settings, simulation = inputs.settings, study.settings.simulation
     read = [(own, *inputs.read(own)) for own in settings.each]

@@ -63,7 +63,6 @@ def test_the_portfolio_example_writes_figures_that_fit_together(tmp_path, starte
         "chance"
     ]
     assert chances.sum().between(0.9998, 1).all()
-    assert sum(name.endswith(".png") for name in found["files"]) == 4
 
 
 def test_the_cohort_example_follows_the_papers_pattern(tmp_path, starter):

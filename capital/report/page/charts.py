@@ -52,7 +52,7 @@ def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic
         years = np.arange(max([0, *yearly.index]) + 2)
         paid.stairs(yearly.reindex(years[:-1], fill_value=0), years, fill=True)
         paid.set_xlabel("Years from now")
-        _money(paid.yaxis, "Benefits less premiums")
+        _money(paid.yaxis, "Net income" if "net_income" in flows else "Benefits less premiums")
         whole_ticks(spot.xaxis, paid.xaxis)
     return figure
 

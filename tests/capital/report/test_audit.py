@@ -116,6 +116,13 @@ def test_each_change_is_named(home, file, old, new, words):
     assert_fails(capital("verify", home / "results"), *words)
 
 
+def test_results_that_another_program_saved_again_are_verified(home):
+    record = json.loads((home / "results/results.json").read_text("utf-8"), parse_int=float)
+    record["provenance"]["overrides"] = {"seed": 1.0}
+    (home / "results/results.json").write_text(json.dumps(record, sort_keys=True), "utf-16")
+    assert capital("verify", home / "results").exit_code == 0
+
+
 def test_missing_files_are_named(home):
     for name in ("deaths.csv", "members.csv", "results/fit.json"):
         (home / name).unlink()

@@ -17,6 +17,8 @@ read_excel = partial(pd.read_excel, engine="calamine")
 REBUILT = {
     "scr": ("BEL", "total.bel"),
     "cost-of-capital": ("BEL", "bel"),
+    "demographic": ("BEL", "bel"),
+    "risk-adjustment": ("Best estimate", "best_estimate"),
 }
 
 
@@ -71,6 +73,14 @@ def test_the_sheets_hold_the_runs_assumptions_parameters_and_tables(runs, books)
     np.testing.assert_allclose(sheets["q male"], pd.read_csv(out / "q_male.csv", index_col=0))
     beta = sheets["Parameters"].query("parameter == 'beta'")["value"]
     assert beta.groupby("sex").sum().tolist() == pytest.approx([1, 1])
+
+
+def test_the_surrender_cash_flows_are_the_income_of_those_who_remain(runs):
+    out = runs["risk-adjustment"][0]
+    given = pd.read_csv(out.parent / "examples/risk_adjustment/net-income.csv").query("year > 0")
+    flows = read_excel(out / "results.xlsx", "Cash flows").query("month > 0")
+    expected = given["cash_flow"] * (1 - given["surrender_rate"]).cumprod()
+    np.testing.assert_allclose(flows["net_income"], expected, rtol=1e-10)
 
 
 def test_names_stay_text_and_only_the_bel_has_formulas(books):

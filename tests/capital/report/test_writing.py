@@ -55,6 +55,11 @@ def test_the_same_run_gives_the_same_bytes(runs, tmp_path):
     assert set(read_results(out)["files"]) >= DOCUMENTS
 
 
+def test_the_png_charts_come_with_the_report(runs):
+    assert len(list(runs["demographic"][0].glob("*.png"))) == 4
+    assert (runs["risk-adjustment"][0] / "history.png").exists()
+
+
 @posix
 def test_a_full_disk_leaves_the_previous_output_whole(study, earlier):
     before = files(earlier)

@@ -57,7 +57,6 @@ def test_an_example_runs_and_records_its_inputs(folder, name, inputs):
         released, interest = release.loc[key]
         assert released - interest == pytest.approx(risk["adjustment"]["amount"])
         assert risk["techniques"]["simulated"]["standard_error"] > 0
-    assert any(file.startswith("history") for file in record["files"])
 
 
 def test_a_risks_name_stays_text(folder):
@@ -65,7 +64,7 @@ def test_a_risks_name_stays_text(folder):
     results = run_risk_adjustment(
         Study.read(folder / "surrender.toml").with_simulation(scenarios=300)
     )
-    results.write(folder / "out")
+    results.write(folder / "out", report=False, workbook=False)
     assert set(pd.read_csv(folder / "out/techniques.csv")["risk"]) == {"'=1+$x_$<b>"}
     assert results.to_frame().loc[("=1+$x_$<b>", "lower_bound"), "amount"] == results.amount
     for kind in ("bounds", "techniques", "release", "sensitivities"):

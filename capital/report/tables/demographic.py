@@ -1,14 +1,9 @@
-"""The tables that ``capital demographic`` prints."""
+"""The tables of ``capital demographic``."""
 
-from collections.abc import Callable
-from typing import Any
+from ..paths import at
+from .basis import basis_lines, refit_line
+from .table import Blocks, Lines, Money, Number, Part, Rows, Table, money_format
 
-from mortality.cli.console import print_table, say
-
-from .terminal import Rows, money_format, print_basis
-
-Money = Callable[[float], str]
-Part = dict[str, Any]
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
 _TRENDS = {
     "one_year_refit": "Trend, refit",
@@ -22,30 +17,43 @@ _DECOMPOSITIONS = {
 }
 
 
-def print_demographic(record: Part) -> None:
-    """Arrange the content of ``results.json``."""
-    years, money = record["years"], money_format(record["sums_insured"])
-    print_basis(record)
+def demographic_tables(record: Part) -> Blocks:
+    """What the command prints."""
+    for part in (facts, scr_by_year, diversification, treaties, decompositions, refit_line):
+        yield from part(record)
+
+
+def money_of(record: Part) -> Money:
+    return money_format(record["sums_insured"])
+
+
+def risks(year: Part) -> dict[str, str]:
+    """The label of each of a year's profits, by its dotted path."""
+    trends = {f"trend.{key}": _TRENDS[key] for key in year["trend"]}
+    return _PROFITS | trends | ({"joint": "Joint"} if "joint" in year else {})
+
+
+def facts(record: Part) -> Lines:
+    years, money = record["years"], money_of(record)
+    yield from basis_lines(record)
     cohorts = len(record["cohorts"])
-    say(
+    yield (
         f"{record['lives']:,} lives in {cohorts:,} cohort{'s' * (cohorts > 1)}, insured for "
         f"{money(record['sums_insured'])} on 1 January {record['valuation_year']}"
     )
     if record["premium_rate"] is not None:
         net, gross = record["premium_rate"], record["gross_premium_rate"]
-        say(f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross")
-    say(f"BEL {money(record['bel'])}; released at issue {money(record['released_at_issue'])}")
+        yield (f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross")
+    yield (f"BEL {money(record['bel'])}; released at issue {money(record['released_at_issue'])}")
     first = next(iter(years.values()))
     if first["trend"] or "simulated" in first["idiosyncratic"]:
         simulation = record["study"]["simulation"]
-        say(f"Simulations of {simulation['scenarios']:,} scenarios, seed {simulation['seed']}")
+        yield (f"Simulations of {simulation['scenarios']:,} scenarios, seed {simulation['seed']}")
 
-    _print_scr(years, record["confidence"], money)
-    if record["released_at_issue"] and "1" in years:
-        say("Year 1's idiosyncratic and joint figures include the profit released at issue.")
-    _print_routes(years, money)
-    _print_diversification(years, cohorts > 1, money)
-    if first["treaties"]:
+
+def treaties(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
+    if next(iter(years.values()))["treaties"]:
         keys = ("scr", "error_bound", "relief", "unexpected_loss")
         rows: Rows = [
             [year, treaty["name"], *(money(treaty[key]) for key in keys)]
@@ -53,41 +61,37 @@ def print_demographic(record: Part) -> None:
             for treaty in part["treaties"]
         ]
         headings = ["Year", "Treaty", "Net SCR", "Error bound", "Relief", "Net unexpected loss"]
-        print_table("Reinsurance of the idiosyncratic risk", headings, rows, labels=2)
-    _print_decompositions(years, money)
-    _print_market(record)
-    if refits := record.get("refits"):
-        say(f"\nRefits: {', '.join(f'{count:,} {word}' for word, count in refits.items())}")
+        yield Table("Reinsurance of the idiosyncratic risk", headings, rows, labels=2)
 
 
-def _print_market(record: Part) -> None:
+def _market(record: Part) -> Lines:
     settings = record["study"]["demographic"]
     curve = record["new_curve"]["name"] if record["new_curve"] else "today's forward rates"
     shift = f", {settings['curve_shift'] * 1e4:+g} bp" * bool(settings["curve_shift"])
     earned = settings["asset_return"]
     assets = "the forward rate" if earned is None else f"{earned * 100:g}%"
-    say(f"These parts take the curve at the year's end as {curve}{shift}. Assets earn {assets}.")
+    yield (f"These parts take the curve at the year's end as {curve}{shift}. Assets earn {assets}.")
 
 
-def _print_scr(years: Part, confidence: float, money: Money) -> None:
+def scr_by_year(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
     rows: Rows = []
     for year, part in years.items():
-        risks = {label: part[key] for key, label in _PROFITS.items()}
-        risks |= {_TRENDS[key]: figures for key, figures in part["trend"].items()}
-        risks |= {"Joint": part["joint"]} if "joint" in part else {}
-        for label, x in risks.items():
-            word, key = (
-                ("bound", "error_bound") if "error_bound" in x else ("s.e.", "standard_error")
-            )
-            error = f"{word} {money(x[key])}"
-            moments = [money(x["mean"]), money(x["sd"]), f"{x['skewness']:.2f}"]
-            rows.append([year, label, x["horizon"], *moments, money(x["scr"]), error])
+        for key, label in risks(part).items():
+            x = at(part, key.split("."))
+            moments = [money(x["mean"]), money(x["sd"]), Number(x["skewness"], ".2f")]
+            errors = [money(x.get(name)) for name in ("error_bound", "standard_error")]
+            rows.append([year, label, x["horizon"], *moments, money(x["scr"]), *errors])
         rows.append(None)
-    headings = ["Year", "Profit", "Horizon", "Mean", "Std. dev.", "Skewness", "SCR", "Error"]
-    print_table(f"Demographic profit, and its SCR at {confidence * 100:g}%", headings, rows, 3)
+    headings = ["Year", "Profit", "Horizon", "Mean", "Std. dev.", "Skewness", "SCR"]
+    title = f"Demographic profit, and its SCR at {record['confidence'] * 100:g}%"
+    yield Table(title, [*headings, "Error bound", "Std. error"], rows, 3)
+    if record["released_at_issue"] and "1" in years:
+        yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
+    yield _routes(years, money)
 
 
-def _print_routes(years: Part, money: Money) -> None:
+def _routes(years: Part, money: Money) -> Table:
     rows: Rows = []
     checked = False
     for year, part in years.items():
@@ -97,10 +101,11 @@ def _print_routes(years: Part, money: Money) -> None:
                 figures, checked = [*figures, check["scr"], check["standard_error"]], True
             rows.append([year, label, *map(money, figures)])
     headings = ["Year", "Profit", "Exact", "Skewness-corrected", "QIS2"]
-    print_table("The SCR by each route", headings + ["Simulated", "Std. error"] * checked, rows, 2)
+    return Table("The SCR by each route", headings + ["Simulated", "Std. error"] * checked, rows, 2)
 
 
-def _print_diversification(years: Part, several: bool, money: Money) -> None:
+def diversification(record: Part) -> Blocks:
+    years, several, money = record["years"], len(record["cohorts"]) > 1, money_of(record)
     rows: Rows = []
     kinds = [("joint", "risks")] + [("idiosyncratic", "cohorts"), ("joint", "cohorts")] * several
     for year, part in years.items():
@@ -110,18 +115,18 @@ def _print_diversification(years: Part, several: bool, money: Money) -> None:
                 rows.append([year, key.capitalize(), between, *(money(figures[n]) for n in names)])
     if rows:
         headings = ["Year", "SCR", "Between", "Sum of each alone", "Together", "Diversification"]
-        print_table("Diversification", headings, rows, labels=3)
+        yield Table("Diversification", headings, rows, labels=3)
 
 
-def _print_decompositions(years: Part, money: Money) -> None:
+def decompositions(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
     rows: Rows = []
     for name, title in _DECOMPOSITIONS.items():
         for i, key in enumerate(next(iter(years.values()))["decompositions"][name]):
             amounts = [p["decompositions"][name][key]["at_best_estimate"] for p in years.values()]
-            # Rounding must not leave a minus sign before a zero.
-            cells = [money(x) if money(abs(x)) != money(0) else money(0) for x in amounts]
             label = key.replace("_", " ").replace("gaap", "GAAP")
-            rows.append([title * (i == 0), label, *cells])
+            rows.append([title * (i == 0), label, *map(money, amounts)])
         rows.append(None)
     headings = ["Decomposition", "Part", *(f"Year {year}" for year in years)]
-    print_table("The profit's parts, if mortality follows the best estimate", headings, rows, 2)
+    yield Table("The profit's parts, if mortality follows the best estimate", headings, rows, 2)
+    yield from _market(record)

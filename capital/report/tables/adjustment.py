@@ -1,17 +1,11 @@
-"""What ``capital risk-adjustment`` prints."""
+"""The tables of ``capital risk-adjustment``."""
 
-from collections.abc import Callable
-from functools import reduce
-from operator import getitem
-from typing import Any
+from ...risk_adjustment.normality import NORMALITY_TESTS
+from ...risk_adjustment.techniques import LABELS, level_text
+from ..paths import at
+from .basis import basis_lines
+from .table import Blocks, Lines, Money, Number, Part, Rows, Table, money_format, number
 
-from mortality.cli.console import print_table, say
-
-from ..risk_adjustment.normality import NORMALITY_TESTS
-from ..risk_adjustment.techniques import LABELS, level_text
-from .terminal import Rows, money_format, print_basis
-
-Money = Callable[[float], str]
 _YEARS_SHOWN = 5
 _COLUMNS = ("lower_bound", "simulated", "standard_error", "upper_bound")
 _ESTIMATES = {
@@ -30,45 +24,67 @@ _VARIED = {
 }
 
 
-def print_adjustment(record: dict[str, Any]) -> None:
-    risks, total, simulation = record["risks"], record["total"], record["study"]["simulation"]
-    money = money_format(total["amount"], *(risk["best_estimate"] for risk in risks.values()))
-    if "valuation_year" in record:
-        print_basis({"curve": {"name": "the rates behind the present values"}} | record)
-    elif "curve" in record:
-        say(f"Discounted at {record['curve']['name']}")
-    else:
-        say("The study has no [discount], so the cash flows are taken as present values")
-    say(f"Simulations have {simulation['scenarios']:,} scenarios, seed {simulation['seed']}")
-    for name, risk in risks.items():
-        _print_risk(name, risk, record, money)
+def adjustment_tables(record: Part) -> Blocks:
+    """What the command prints."""
+    total, money = record["total"], money_of(record)
+    yield from facts(record)
+    for name, risk in record["risks"].items():
+        yield from risk_facts(name, record)
+        if "estimate" in risk:
+            yield history(risk["estimate"])
+        yield bounds(risk, record)
+        yield from techniques(risk, record)
+        yield release(risk, record)
+        yield sensitivities(risk, record)
     if "allocated" in total:
-        _print_aggregate(record, money)
+        yield aggregate(record)
     error = total["standard_error"]
-    say(
+    yield (
         f"\nRisk adjustment: {money(total['amount'])}"
         + (f" (standard error {money(error)})" if error else "")
         + f", at a confidence level of {_level(total)}"
     )
 
 
-def _print_risk(name: str, risk: dict[str, Any], record: dict[str, Any], money: Money) -> None:
+def money_of(record: Part) -> Money:
+    values = (risk["best_estimate"] for risk in record["risks"].values())
+    return money_format(record["total"]["amount"], *values)
+
+
+def facts(record: Part) -> Lines:
+    yield from basis_lines(record)
+    if "curve" not in record and "valuation_year" in record:
+        yield "Discounted at the rates behind the present values"
+    elif "curve" not in record:
+        yield "The study has no [discount], so the cash flows are taken as present values"
+    simulation = record["study"]["simulation"]
+    yield f"Simulations have {simulation['scenarios']:,} scenarios, seed {simulation['seed']}"
+
+
+def risk_title(name: str, risk: Part) -> str:
+    return f"{risk['risk'].capitalize()} risk" + (name != risk["risk"]) * f" ({name})"
+
+
+def risk_facts(name: str, record: Part) -> Lines:
+    risk, money = record["risks"][name], money_of(record)
     bands = risk["volatility"]
     sigma = ", ".join(f"{x:.4g}" + (len(bands) > 1) * f" at {ages}" for ages, x in bands.items())
-    title = f"{risk['risk'].capitalize()} risk" + (name != risk["risk"]) * f" ({name})"
-    say(f"\n{title}: {risk['model']} model, volatility {sigma}, over {risk['years']} years")
-    say(f"Best estimate: {money(risk['best_estimate'])}")
+    title = risk_title(name, risk)
+    yield (f"\n{title}: {risk['model']} model, volatility {sigma}, over {risk['years']} years")
+    yield (f"Best estimate: {money(risk['best_estimate'])}")
     if risk["mixed_signs"]:
-        say(f"Terms have both signs. The lower bound {_METHODS[risk['methods']['lower_bound']]}")
+        yield (f"Terms have both signs. The lower bound {_METHODS[risk['methods']['lower_bound']]}")
     if above := risk.get("rate_above_one"):
         error = f" ± {above['standard_error']:.1%}" if above["standard_error"] else ""
-        say(
+        yield (
             f"Chance of a remain rate above 1: {above['ever']:.1%}{error} at some time, and at "
             f"most {max(above['by_year']):.1%} in one year"
         )
-    if "estimate" in risk:
-        _print_estimate(risk["estimate"])
-    print_table(
+
+
+def bounds(risk: Part, record: Part) -> Table:
+    money = money_of(record)
+    return Table(
         f"Present value in the worst {(1 - record['confidence']) * 100:.6g}%",
         ["", "Lower bound", "Simulation", "± error", "Upper bound"],
         [
@@ -76,24 +92,26 @@ def _print_risk(name: str, risk: dict[str, Any], record: dict[str, Any], money: 
             for label, key in (("Quantile", "quantile"), ("Tail mean", "tail_mean"))
         ],
     )
-    _print_techniques(risk, record, money)
-    _print_release(risk["release"], money)
+
+
+def sensitivities(risk: Part, record: Part) -> Table:
+    money = money_of(record)
     rows: Rows = []
     for varied, table in risk["sensitivities"].items():
         rows += [None] if rows else []
         rows += [[_VARIED[varied](r[varied]), *_amount(r, money)] for r in table]
-    print_table("Sensitivities", ["", "Adjustment", "± error"], rows)
+    return Table("Sensitivities", ["", "Adjustment", "± error"], rows)
 
 
-def _print_estimate(estimate: dict[str, Any]) -> None:
+def history(estimate: Part) -> Table:
     bands = estimate["by_age_band"]
 
     def row(label: str, form: str, *keys: str) -> list[str]:
-        found = [reduce(getitem, keys, band) for band in bands.values()]
-        return [label, *("n/a" if value is None else format(value, form) for value in found)]
+        found = [at(band, keys) for band in bands.values()]
+        return [label, *("n/a" if value is None else Number(value, form) for value in found)]
 
     first = next(iter(bands.values()))
-    rows: Rows = [row("Observations", ",", "observations")]
+    rows: Rows = [row("Observations", ",.0f", "observations")]
     rows += [row(label, ".4g", key) for key, label in _ESTIMATES.items() if key in first]
     rows.append(None)
     rows += [row(f"p, {name}", ".3f", "normality", key) for key, name in NORMALITY_TESTS.items()]
@@ -101,43 +119,45 @@ def _print_estimate(estimate: dict[str, Any]) -> None:
         rows.append(None)
         rows += [row(f"p, Shapiro-Wilk, {m} model", ".3f", "model_comparison", m) for m in models]
     headings = [f"Ages {ages}" for ages in bands] if len(bands) > 1 else ["Value"]
-    print_table("Volatility from the history", ["", *headings], rows)
+    return Table("Volatility from the history", ["", *headings], rows)
 
 
-def _print_techniques(risk: dict[str, Any], record: dict[str, Any], money: Money) -> None:
+def techniques(risk: Part, record: Part) -> Blocks:
+    money = money_of(record)
     used, with_run_off = risk["technique"].replace("-", "_"), "run_off" in risk["techniques"]
     named = [(LABELS[key] + " (used)" * (key == used), r) for key, r in risk["techniques"].items()]
     rows = [
         [
             label,
             *_amount(row, money),
-            "" if row["relative"] is None else f"{row['relative']:.2%}",
+            number(row["relative"], ".2%"),
             _level(row),
             *([_level(row, "run_off_confidence_level")] if with_run_off else []),
         ]
         for label, row in [*named, *(("Given amount", row) for row in risk["amounts"])]
     ]
     headings = ["Technique", "Adjustment", "± error", "Relative", "Confidence level"]
-    print_table(
+    yield Table(
         f"Adjustment by {record['measure'].replace('-', ' ')} at {record['confidence'] * 100:g}%",
         headings + ["In the run-off"] * with_run_off,
         rows,
     )
     for key, reason in risk["left_out"].items():
-        say(f"{LABELS[key]} is left out. {reason}")
+        yield (f"{LABELS[key]} is left out. {reason}")
 
 
-def _print_release(release: list[dict[str, Any]], money: Money) -> None:
+def release(risk: Part, record: Part) -> Table:
+    years, money = risk["release"], money_of(record)
     keys = ("opening", "interest", "release", "closing")
-    rows = [[str(r["year"]), *(money(r[key]) for key in keys)] for r in release[:_YEARS_SHOWN]]
-    more = f" in the first {_YEARS_SHOWN} years" if len(release) > _YEARS_SHOWN else ""
-    print_table(f"Release{more}", ["Year", *map(str.capitalize, keys)], rows)
+    rows = [[str(r["year"]), *(money(r[key]) for key in keys)] for r in years[:_YEARS_SHOWN]]
+    more = f" in the first {_YEARS_SHOWN} years" if len(years) > _YEARS_SHOWN else ""
+    return Table(f"Release{more}", ["Year", *map(str.capitalize, keys)], rows)
 
 
-def _print_aggregate(record: dict[str, Any], money: Money) -> None:
-    total = record["total"]
+def aggregate(record: Part) -> Table:
+    total, money = record["total"], money_of(record)
 
-    def row(label: str, figures: dict[str, Any], allocated: str = "") -> list[str]:
+    def row(label: str, figures: Part, allocated: str = "") -> list[str]:
         return [label, *_amount(figures, money), _level(figures), allocated]
 
     rows: Rows = [
@@ -151,13 +171,15 @@ def _print_aggregate(record: dict[str, Any], money: Money) -> None:
         row("Joint simulation", total["simulated"]),
         *(row("Given amount", each) for each in total["amounts"]),
     ]
-    print_table("Aggregate", ["", "Adjustment", "± error", "Confidence level", "Allocated"], rows)
+    return Table("Aggregate", ["", "Adjustment", "± error", "Confidence level", "Allocated"], rows)
 
 
-def _amount(row: dict[str, Any], money: Money) -> list[str]:
+def _amount(row: Part, money: Money) -> list[str]:
     return [money(row["amount"]), money(row["standard_error"]) if row["standard_error"] else ""]
 
 
-def _level(row: dict[str, Any], key: str = "confidence_level") -> str:
+def _level(row: Part, key: str = "confidence_level") -> str:
     text, error = level_text(row[key]), row[f"{key}_standard_error"]
-    return f"{text} ± {error:.1%}" if error >= 0.0005 else text
+    if error >= 0.0005:
+        return f"{text} ± {error:.1%}"
+    return text if text[0] in "<>" else Number(row[key], ".1%")
