@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -57,10 +57,12 @@ class Sheet:
         self._text(0, text, self._style(bold=bold))
         self.rows += 1
 
-    def headings(self, names: Sequence[str | int], labels: int = 1, frozen: bool = True) -> None:
-        """With ``frozen``, they stay in view, and so does the first column."""
+    def headings(
+        self, names: Sequence[str | int], text: Container[int] = (0,), frozen: bool = True
+    ) -> None:
+        """``text`` are the columns that hold text. With ``frozen``, they stay in view."""
         for column, name in enumerate(names):
-            style = self._style(**_HEADING, align="left" if column < labels else "right")
+            style = self._style(**_HEADING, align="left" if column in text else "right")
             if isinstance(name, str):
                 self._text(column, name, style)
                 self._widen(column, min(len(name), 24))
@@ -73,13 +75,13 @@ class Sheet:
 
     def frame(self, frame: "pd.DataFrame") -> None:
         """A tidy frame. Each column's format suits its size."""
-        numeric = [kind.kind in "iuf" for kind in frame.dtypes]
-        self.headings(list(map(str, frame.columns)), [*numeric, True].index(True))
+        text = [place for place, kind in enumerate(frame.dtypes) if kind.kind not in "iuf"]
+        self.headings(list(map(str, frame.columns)), text)
         columns = []
         for _, column in frame.items():
             values = column.tolist()
             if column.dtype.kind == "f":
-                spec = ",.2f" if column.abs().fillna(0).max() >= 1000 else ".6f"
+                spec = ".6f" if 0 < column.abs().fillna(0).max() < 1000 else ",.2f"
                 values = [Cell(x, spec) if isinstance(x, float) else x for x in values]
             columns.append(values)
         for row in zip(*columns, strict=True):
@@ -95,6 +97,7 @@ class Sheet:
                 if math.isfinite(q):
                     self._sheet.write_number(self.rows, column, q, style)
             self.rows += 1
+        self._sheet.fit_to_pages(0, 0)
         self._sheet.set_column(1, len(frame.columns), _NARROWEST + 1)
 
     def _text(self, column: int, text: str, style: Any = None) -> None:
@@ -142,6 +145,7 @@ def workbook(path: Path, synthetic: bool) -> Iterator[Callable[[str], Sheet]]:
     def start(name: str) -> Sheet:
         sheet = book.add_worksheet(name)
         sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
         sheet.set_header(f"&L&A&R{SYNTHETIC_NOTICE * synthetic}")
         return Sheet(sheet, style)
 

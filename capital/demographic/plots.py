@@ -1,15 +1,16 @@
 """Charts of the demographic profit."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mortality.plots.style import COLOURS, GREY, chart, whole_ticks
+from hmd_loaders.arrays import Floats
+from mortality.plots.style import COLOURS, GREY, chart, money_axis, whole_ticks
 
-from .profit import ProfitDistribution, SimulatedProfit
+from .profit import ProfitDistribution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +18,14 @@ if TYPE_CHECKING:
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Market-consistent, idiosyncratic"}
 _LINES = ("-", "--", ":", "-.")
 _MARKERS = "osD^"
-_UNITS = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
+
+
+class Simulated(NamedTuple):
+    """A simulated profit in its first scenarios, and the SCR from all of them."""
+
+    profits: Floats
+    scr: float
+    standard_error: float
 
 
 def plot_sums_at_risk(by_year: "pd.DataFrame", synthetic: bool) -> Figure:
@@ -43,7 +51,7 @@ def plot_moments(by_year: "pd.DataFrame", synthetic: bool) -> Figure:
         if by_year["idiosyncratic_skewness"].abs().max() > 10:
             axes[0, 2].set_yscale("symlog", linthresh=1)
             axes[0, 2].set_ylabel("Skewness (logarithmic beyond ±1)")
-            axes[0, 2].yaxis.set_major_formatter(_short)
+            axes[0, 2].yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
 
@@ -51,7 +59,7 @@ def plot_moments(by_year: "pd.DataFrame", synthetic: bool) -> Figure:
 def plot_scr(
     by_year: "pd.DataFrame",
     exact: Mapping[str, Mapping[int, float]],
-    simulated: Mapping[str, Mapping[int, SimulatedProfit]],
+    simulated: Mapping[str, Mapping[int, Simulated]],
     synthetic: bool,
 ) -> Figure:
     """``exact`` has each profit's SCR by year, and ``simulated`` the other risks by label."""
@@ -75,7 +83,7 @@ def plot_scr(
 
 def plot_distributions(
     exact: Mapping[str, Mapping[int, ProfitDistribution]],
-    simulated: Mapping[str, Mapping[int, SimulatedProfit]],
+    simulated: Mapping[str, Mapping[int, Simulated]],
     years: Sequence[int],
     synthetic: bool,
 ) -> Figure:
@@ -92,9 +100,9 @@ def plot_distributions(
     return figure
 
 
-def _distribution(ax: Any, profit: ProfitDistribution | SimulatedProfit, colour: str) -> None:
-    ax.set(xlabel="Profit (currency)", ylabel="Chance of each bin")
-    ax.xaxis.set_major_formatter(_short)
+def _distribution(ax: Any, profit: ProfitDistribution | Simulated, colour: str) -> None:
+    ax.set_ylabel("Chance of each bin")
+    money_axis(ax.xaxis, "Profit")
     if isinstance(profit, ProfitDistribution):
         frame, certain = profit.to_frame(80), profit.sd == 0
         chances, edges = frame["chance"].to_numpy(), np.append(frame["lower"], frame["upper"].max())
@@ -116,15 +124,9 @@ def _lines(ax: Any, by_year: "pd.DataFrame", labels: Mapping[str, str]) -> None:
 
 
 def _by_year(ax: Any, title: str, money: bool = True) -> None:
-    ax.set(title=title, xlabel="Policy year", ylabel="Amount (currency)" if money else title)
+    ax.set(title=title, xlabel="Policy year", ylabel=title)
     whole_ticks(ax.xaxis)
     if ax.dataLim.width == 0:
         ax.set_xticks([ax.dataLim.x0])
     if money:
-        ax.yaxis.set_major_formatter(_short)
-
-
-def _short(amount: float, _: Any) -> str:
-    """A tick's label, with thousands, millions and billions as k, m and bn."""
-    size, unit = next((each for each in _UNITS if abs(amount) >= each[0]), (1, ""))
-    return f"{round(amount / size, 9) + 0.0:g}{unit}".replace("-", "−")
+        money_axis(ax.yaxis, "Amount")

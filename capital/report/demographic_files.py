@@ -1,5 +1,6 @@
 """The files of ``capital demographic``."""
 
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from mortality.output import chart_writer, csv_writer
 
 from ..demographic.trend import REFIT
 from .contents.demographic import demographic_document
-from .demographic_record import demographic_record, scr_rows
+from .demographic_record import scr_rows
 from .publish import publish
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def write_demographic(
 ) -> dict[str, Any]:
     import pandas as pd
 
-    book, record = results.book, demographic_record(results)
+    book, record = results.book, deepcopy(results.record)
     cohorts = pd.DataFrame(record["cohorts"]).drop(columns="years")
     frames = {
         "scr.csv": pd.DataFrame(scr_rows(record)),

@@ -1,6 +1,6 @@
 """What a run's report and workbook hold, apart from how either looks."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -62,7 +62,10 @@ class Rebuilt:
 
 @dataclass(frozen=True)
 class Document:
-    """``settings`` are the study's sections that the command uses, and ``sheets`` tidy frames."""
+    """``settings`` are the study's keys that the command uses, and ``sheets`` are tidy frames.
+
+    The last of the ``sections`` is the provenance.
+    """
 
     title: str
     record: Part
@@ -76,6 +79,3 @@ class Document:
     sheets: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
     # Without a valuation year the basis has a table by age alone.
     dated: bool = True
-
-    def tables(self) -> Iterator[Table]:
-        return (x for each in self.sections for x in each.blocks if isinstance(x, Table))

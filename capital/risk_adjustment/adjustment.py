@@ -204,6 +204,13 @@ class RiskAdjustment(ShownAsTable):
         frame = pd.DataFrame(rows, pd.Index(values, name=to), columns)
         return labelled(frame, self.risk.synthetic)
 
+    def first(self, count: int) -> "RiskAdjustment":
+        """The adjustment on at most ``count`` of its scenarios. Internal."""
+        values = self.simulation().values[:count]
+        other = replace(self, scenarios=len(values))
+        vars(other).update(present_value=self.present_value, _simulated=SimulatedSum(values))
+        return other
+
     def varied(self, to: Varied | Literal["conditioning"], value: Any) -> "RiskAdjustment":
         """The adjustment under one other assumption. Internal."""
         if to in ("confidence", "conditioning"):

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.special import ndtri
 
-from mortality.plots.style import COLOURS, GREY, chart, whole_ticks
+from mortality.plots.style import COLOURS, GREY, MOST_SCENARIOS, chart, money_axis, whole_ticks
 
 from .adjustment import MEASURES, RiskAdjustment
 from .techniques import LABELS, TechniqueComparison, level_text
@@ -22,7 +22,7 @@ _BOUNDS: dict[Any, dict[str, Any]] = {
     "upper-bound": {"label": "Upper bound", "color": COLOURS[1], "linestyle": "--"},
 }
 _SIMULATED = {"label": "Simulation ± 2 errors", "color": "black", "fmt": "o", "markersize": 3}
-_AMOUNT = "Risk adjustment (currency)"
+_AMOUNT = "Risk adjustment"
 _VARIED = {
     "confidence": "Confidence",
     "horizon": "Horizon (years)",
@@ -37,9 +37,12 @@ _SHOCKS = {
 
 def plot_bounds(adjustment: RiskAdjustment) -> Figure:
     risk, levels = adjustment.risk, [*np.linspace(0.5, 0.95, 10), 0.965, 0.98, 0.99]
-    adjustment.simulation()
-    others = [adjustment.varied("confidence", level) for level in levels]
     title = f"{risk.name.capitalize()} risk: the bounds and the simulation"
+    title += f", from its first {MOST_SCENARIOS:,} scenarios" * (
+        adjustment.scenarios > MOST_SCENARIOS
+    )
+    adjustment = adjustment.first(MOST_SCENARIOS)
+    others = [adjustment.varied("confidence", level) for level in levels]
     with chart(title, 1, 2, risk.synthetic, height=3.2, sharey=True) as (figure, axes):
         for axis, measure in zip(axes[0], MEASURES, strict=True):
             for technique, style in _BOUNDS.items():
@@ -48,7 +51,7 @@ def plot_bounds(adjustment: RiskAdjustment) -> Figure:
             axis.errorbar(levels, values, 2 * errors, **_SIMULATED)
             axis.set(title=f"By {measure.replace('-', ' ')}", xlabel="Confidence")
             axis.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        _money(axes[0, 0].yaxis, _AMOUNT)
+        money_axis(axes[0, 0].yaxis, _AMOUNT)
         axes[0, 0].legend()
     return figure
 
@@ -63,7 +66,7 @@ def plot_techniques(comparison: TechniqueComparison) -> Figure:
         axis.invert_yaxis()
         axis.margins(x=0.1)
         axis.grid(False, axis="y")
-        _money(axis.xaxis, f"{_AMOUNT}, ± 2 standard errors")
+        money_axis(axis.xaxis, f"{_AMOUNT} ± 2 standard errors")
     return figure
 
 
@@ -74,8 +77,8 @@ def plot_release(name: str, release: "pd.DataFrame", synthetic: bool) -> Figure:
         held.set(title="Held", xlabel="Years from now")
         released.bar(release.index, release["release"])
         released.set(title="Released", xlabel="Year")
-        _money(held.yaxis, _AMOUNT)
-        _money(released.yaxis, "Release (currency)")
+        money_axis(held.yaxis, _AMOUNT)
+        money_axis(released.yaxis, "Release")
         whole_ticks(held.xaxis, released.xaxis)
     return figure
 
@@ -96,7 +99,7 @@ def plot_sensitivities(name: str, frames: Mapping[str, "pd.DataFrame"], syntheti
                 axis.xaxis.set_major_formatter(lambda level, _: f"{level * 100:g}%")
             if varied == "horizon":
                 whole_ticks(axis.xaxis)
-        _money(axes[0, 0].yaxis, _AMOUNT)
+        money_axis(axes[0, 0].yaxis, _AMOUNT)
         fullest = max(axes[0], key=lambda axis: len(axis.containers))
         axes[0, 1].legend(*fullest.get_legend_handles_labels())
     return figure
@@ -123,11 +126,3 @@ def plot_shocks(estimate: VolatilityEstimate) -> Figure:
             qq.plot(normal, values, "o", markersize=3, color=COLOURS[0])
             qq.set(title=f"Q-Q plot{ages}", xlabel="Standard normal quantile", ylabel=what)
     return figure
-
-
-def _money(axis: Any, label: str) -> None:
-    """Large amounts as 20k or 3M, in place of a power of ten in the corner."""
-    axis.set_label_text(label)
-    if max(np.abs(axis.get_view_interval())) >= 1e4:
-        short = EngFormatter(sep="")
-        axis.set_major_formatter(lambda value, _: short(value).replace("G", "bn"))

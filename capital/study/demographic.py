@@ -19,6 +19,7 @@ from ..demographic.profit import ProfitDistribution, SimulatedProfit
 from ..demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
 from ..report.demographic_files import write_demographic
 from ..report.demographic_record import demographic_record, scr_rows
+from ..report.paths import at
 from ..report.tables.table import money_format
 from ..scr.risk_measures import CONFIDENCE, too_few
 from .results import StudyResults
@@ -29,6 +30,8 @@ from .study import Study
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from ..demographic.plots import Simulated
 
 _SKEWNESS: Any = {"skewness": "{:.2f}".format}
 
@@ -94,7 +97,7 @@ class DemographicResults(StudyResults):
         """The horizon, the moments, the SCR and its error, by policy year and risk."""
         import pandas as pd
 
-        frame = pd.DataFrame(scr_rows(self.to_dict())).set_index(["year", "risk"])
+        frame = pd.DataFrame(scr_rows(self.record)).set_index(["year", "risk"])
         return labelled(frame, self.book.basis.synthetic)
 
     def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
@@ -138,12 +141,28 @@ class DemographicResults(StudyResults):
         keys = next(iter(self.years.values())).profits
         return {key: {t: year.profits[key] for t, year in self.years.items()} for key in keys}
 
-    def _simulated(self) -> dict[str, dict[int, SimulatedProfit]]:
-        risks: dict[str, TrendRisk | JointRisk] = {
-            f"Trend, {trend.horizon}": trend for trend in self.trend.values()
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """``to_dict``, found once for the files and the charts. Internal."""
+        return self.to_dict()
+
+    def _simulated(self) -> dict[str, dict[int, "Simulated"]]:
+        from mortality.plots.style import MOST_SCENARIOS
+
+        from ..demographic.plots import Simulated
+
+        def by_year(risk: TrendRisk | JointRisk, *keys: str) -> dict[int, Simulated]:
+            found = {t: at(self.record, ["years", str(t), *keys]) for t in self.years}
+            return {
+                t: Simulated(risk.profit(t).profits[:MOST_SCENARIOS], x["scr"], x["standard_error"])
+                for t, x in found.items()
+            }
+
+        risks = {
+            f"Trend, {trend.horizon}": by_year(trend, "trend", method.replace("-", "_"))
+            for method, trend in self.trend.items()
         }
-        risks |= {"Joint, one year": self.joint} if self.joint else {}
-        return {label: {t: risk.profit(t) for t in self.years} for label, risk in risks.items()}
+        return risks | ({"Joint, one year": by_year(self.joint, "joint")} if self.joint else {})
 
     def __repr__(self) -> str:
         money = money_format(*self.by_year["sums_in_force"])

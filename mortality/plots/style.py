@@ -22,6 +22,9 @@ SEX_STYLES: dict[str, dict[str, Any]] = {
     "female": {"color": COLOURS[1], "linestyle": "--"},
     "total": {"color": COLOURS[2], "linestyle": "-"},
 }
+# A chart reads no more scenarios than this, so that its cost does not grow with the run.
+MOST_SCENARIOS = 50_000
+_UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -86,3 +89,16 @@ def whole_ticks(*axes: Any) -> None:
     """Years and ages have no halves."""
     for axis in axes:
         axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def money_axis(axis: Any, label: str) -> None:
+    """Amounts as 20k, 3m or 1.5bn, in place of a power of ten in the corner."""
+    axis.set_label_text(f"{label} (currency)")
+    axis.set_major_formatter(_short)
+    if axis.axis_name == "x":
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def _short(amount: float, _: Any) -> str:
+    size, unit = next((each for each in _UNITS if abs(amount) >= each[0]), (1, ""))
+    return f"{round(amount / size, 9) + 0.0:g}{unit}".replace("-", "−")

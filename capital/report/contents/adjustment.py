@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...risk_adjustment.techniques import level_text
 from ..document import Document, Headline, Picture, Rebuilt, Section
 from ..tables import adjustment as tables
 from ..tables.table import Part, share
@@ -34,12 +33,9 @@ def adjustment_document(
     inputs, settings = results.inputs, common.settings_of(record, "risk_adjustment", "simulation")
     rebuilt = _rebuilt(results, record)
     flows = rebuilt.flows if rebuilt else None
-    sections = [
-        common.assumptions(record, settings, inputs.basis, inputs.curve, flows),
-        *common.model_sections(record, inputs.basis),
+    own = [
         *_aggregate(record),
-        *(section for name in results.risks for section in _risk(results, record, name)),
-        common.provenance(record),
+        *(x for name in results.risks for x in _risk(results, record, name)),
     ]
     return Document(
         "IFRS 17 risk adjustment",
@@ -47,7 +43,7 @@ def adjustment_document(
         list(tables.facts(record)),
         list(_headlines(record)),
         _GUIDE,
-        sections,
+        common.sections(record, settings, inputs.basis, inputs.curve, flows, own),
         settings,
         inputs.basis,
         rebuilt,
@@ -69,15 +65,15 @@ def _headlines(record: Part) -> Iterator[Headline]:
     money, risks = tables.money_of(record), record["risks"]
 
     def line(label: str, key: str, figures: Part, of: str, whole: str) -> Headline:
-        level = f"confidence level {level_text(figures['confidence_level'])}"
+        level = f"confidence level {tables.level(figures)}"
         amount, error = money(figures["amount"]), money(figures["standard_error"] or None)
         return Headline(label, f"{key}.amount", amount, of, whole, error, note=level)
 
     key, label = ("bel", "BEL") if "bel" in record else ("best_estimate", "best estimate")
     of = share(record["total"]["amount"], record.get(key, 0))
-    yield line("Risk adjustment", "total", record["total"], of, f"the {label}")
     if key in record:
         yield Headline("Best estimate" + " (BEL)" * (key == "bel"), key, money(record[key]))
+    yield line("Risk adjustment", "total", record["total"], of, f"the {label}")
     for name, risk in risks.items() if len(risks) > 1 else ():
         own = risk["adjustment"]
         of = share(own["amount"], risk["best_estimate"])

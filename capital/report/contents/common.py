@@ -1,6 +1,6 @@
 """The sections that the reports of all commands share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -35,10 +35,25 @@ def settings_of(record: Part, *own: str) -> Table:
     """The study's sections on the basis, and a command's ``own``."""
     study = record["study"]
     names = [*(("data", "model", "projection") if study["data"] else ()), *_BASIS, *own]
-    return tables.settings_table({name: study[name] for name in names if study[name]})
+    dated = {"projection": {"valuation_year": study["projection"]["valuation_year"]}}
+    used = {name: study[name] for name in names if study[name]}
+    return tables.settings_table(used if study["data"] else dated | used)
 
 
-def assumptions(
+def sections(
+    record: Part,
+    settings: Table,
+    basis: Basis | None,
+    curve: "Curve | None",
+    flows: "pd.DataFrame | None",
+    own: Iterable[Section],
+) -> list[Section]:
+    """A command's ``own`` sections, among those that every report has."""
+    first = _assumptions(record, settings, basis, curve, flows)
+    return [first, *_model_sections(record, basis), *own, _provenance(record)]
+
+
+def _assumptions(
     record: Part,
     settings: Table,
     basis: Basis | None,
@@ -62,7 +77,7 @@ def assumptions(
     return Section("Assumptions", guide, blocks)
 
 
-def model_sections(record: Part, basis: Basis | None) -> Iterator[Section]:
+def _model_sections(record: Part, basis: Basis | None) -> Iterator[Section]:
     """The data, the parameters, the residuals and the fans, if the basis has a model."""
     if not (basis and (projection := basis.projection)):
         return
@@ -150,8 +165,9 @@ def convergence(record: Part, simulated: dict[str, ValueAtRisk]) -> Section:
     text = "The SCR against the number of scenarios"
     return Section(
         "Convergence",
-        "Each point is the SCR from so many of the run's first scenarios. The points "
-        "should settle within their whiskers, which show sampling error alone.",
+        "Each point is the SCR from so many of the run's first scenarios. Whiskers "
+        "show sampling error alone. The quantile's estimate also lies a little high in a small "
+        "sample, by a gap that about halves as the scenarios double, so the points may drift down.",
         [
             picture(text, "plot_convergence", simulated, record["synthetic"]),
             *tables.refit_line(record),
@@ -159,7 +175,7 @@ def convergence(record: Part, simulated: dict[str, ValueAtRisk]) -> Section:
     )
 
 
-def provenance(record: Part) -> Section:
+def _provenance(record: Part) -> Section:
     found = record["provenance"]
     flags: Sequence[str] = [f"--{key} {value}" for key, value in found["overrides"].items()]
     rows = [

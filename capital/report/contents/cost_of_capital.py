@@ -35,20 +35,14 @@ def cost_of_capital_document(
         results.swap
     )
     settings = common.settings_of(record, "cost_of_capital", *with_swap)
-    sections = [
-        common.assumptions(record, settings, valuation.basis, valuation.curve, flows),
-        *common.model_sections(record, valuation.basis),
-        *_value(record, frames["run_off.csv"]),
-        *_swap(results, record),
-        common.provenance(record),
-    ]
+    own = [*_value(record, frames["run_off.csv"]), *_swap(results, record)]
     return Document(
         "Value in force and the price of longevity risk",
         record,
         list(tables.facts(record)),
         list(_headlines(record)),
         _GUIDE,
-        sections,
+        common.sections(record, settings, valuation.basis, valuation.curve, flows, own),
         settings,
         valuation.basis,
         Rebuilt(flows, record["bel"]),

@@ -22,9 +22,10 @@ _SHEETS = {
     "rates.csv": "Rates",
 }
 _GUIDE = (
-    "Each SCR is the loss that the year's profit exceeds at the confidence level. Idiosyncratic "
-    "risk is the luck of these lives, trend risk is a change in mortality itself, and the joint "
-    f"figure has both. The local GAAP figure is for comparison. {common.CURRENCY}"
+    "An SCR is the year's loss at the confidence level. Idiosyncratic risk is the luck of these "
+    "lives, trend risk is a change in mortality itself, and the joint figure has both. An SCR is "
+    "negative where even that year shows a profit, as when new policies release theirs at issue. "
+    f"{common.CURRENCY}"
 )
 
 
@@ -34,19 +35,14 @@ def demographic_document(
     """``frames`` are the run's CSV files."""
     book, settings = results.book, common.settings_of(record, "cohort", "demographic", "simulation")
     flows = book.cash_flows()
-    sections = [
-        common.assumptions(record, settings, book.basis, book.curve, flows),
-        *common.model_sections(record, book.basis),
-        *_sections(results, record),
-        common.provenance(record),
-    ]
+    own = _sections(results, record)
     return Document(
         "Demographic profit and its solvency capital",
         record,
         list(tables.facts(record)),
         list(_headlines(record)),
         _GUIDE,
-        sections,
+        common.sections(record, settings, book.basis, book.curve, flows, own),
         settings,
         book.basis,
         Rebuilt(flows, record["bel"]),
@@ -107,7 +103,7 @@ def _sections(results: "DemographicResults", record: Part) -> Iterator[Section]:
         ],
     )
     if blocks := list(tables.diversification(record)):
-        guide = "Risks seldom go wrong together, so their joint SCR is less than the sum of each."
+        guide = "Risks seldom go wrong together, so a joint SCR is usually less than their sum."
         yield Section("Diversification", guide, blocks)
     if blocks := list(tables.treaties(record)):
         guide = (

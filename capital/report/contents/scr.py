@@ -36,14 +36,11 @@ def scr_document(
     valuation, simulated, money = results.valuation, results.simulated, tables.money_of(record)
     flows, shown = frames["cash_flows.csv"], _largest_funds(record)
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
-    sections = [
-        common.assumptions(record, settings, valuation.basis, valuation.curve, flows),
-        *common.model_sections(record, valuation.basis),
+    own = [
         *([common.losses(record, simulated, money)] if simulated else []),
         _capital(shown, len(record["funds"]), money),
         *([common.convergence(record, simulated)] if simulated else []),
         *_further(results, shown, money),
-        common.provenance(record),
     ]
     sheets = {name: frames[file] for file, name in _SHEETS.items() if file in frames}
     return Document(
@@ -52,7 +49,7 @@ def scr_document(
         list(tables.facts(record)),
         list(_headlines(record, money)),
         _GUIDE,
-        sections,
+        common.sections(record, settings, valuation.basis, valuation.curve, flows, own),
         settings,
         valuation.basis,
         Rebuilt(flows, record["total"]["bel"]),

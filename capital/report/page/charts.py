@@ -2,25 +2,29 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from mortality.cli.console import plain
-from mortality.plots.style import COLOURS, GREY, SEX_STYLES, chart, whole_ticks
+from mortality.plots.style import (
+    COLOURS,
+    GREY,
+    MOST_SCENARIOS,
+    SEX_STYLES,
+    chart,
+    money_axis,
+    whole_ticks,
+)
 
 from ...basis.basis import Basis
 from ...curves.curve import Curve
 from ...scr.value_at_risk import ValueAtRisk
 from ..tables.table import VARS
 
-# Charts read no more scenarios than this, so that their cost does not grow with the run.
-MOST_SCENARIOS = 50_000
 _FEWEST_IN_TAIL = 2
-_UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 # Lines and bars differ in more than colour.
 _DASHES = ("-", "--", ":", "-.")
 _HATCHES = ("", "///", "xxx")
@@ -32,7 +36,7 @@ Bars = Mapping[str, Mapping[str, tuple[float, float]]]
 def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic: bool) -> Figure:
     """The first year's mortality, the spot rates, and the expected cash flows by year."""
     title = "The basis of the best estimate"
-    with chart(title, 1, 3 if basis else 2, synthetic, 2.4) as (figure, axes):
+    with chart(title, 1, 3 if basis else 2, synthetic, 2.7) as (figure, axes):
         spot, paid = axes[0, -2:]
         if basis:
             for sex in basis.sexes:
@@ -52,7 +56,7 @@ def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic
         years = np.arange(max([0, *yearly.index]) + 2)
         paid.stairs(yearly.reindex(years[:-1], fill_value=0), years, fill=True)
         paid.set_xlabel("Years from now")
-        _money(paid.yaxis, "Net income" if "net_income" in flows else "Benefits less premiums")
+        money_axis(paid.yaxis, "Net income" if "net_income" in flows else "Benefits less premiums")
         whole_ticks(spot.xaxis, paid.xaxis)
     return figure
 
@@ -74,7 +78,7 @@ def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure
             axis.set_ylabel("Share of scenarios in each bin")
             axis.yaxis.set_major_formatter(PercentFormatter(1))
             axis.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-            _money(axis.xaxis, "Loss")
+            money_axis(axis.xaxis, "Loss")
     return figure
 
 
@@ -95,7 +99,7 @@ def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> F
             axis.set_xticks(ticks, [f"{count:,}" for count in ticks])
             axis.minorticks_off()
             axis.legend()
-            _money(axis.yaxis, "SCR")
+            money_axis(axis.yaxis, "SCR")
     return figure
 
 
@@ -115,7 +119,7 @@ def plot_bars(title: str, what: str, panels: Mapping[str, Bars], synthetic: bool
             axis.set_yticks(range(len(labels)), list(map(_name, labels)))
             axis.set(ylabel=name, ylim=(len(labels) - 0.5, -0.5))
             axis.grid(False, axis="y")
-            _money(axis.xaxis, what)
+            money_axis(axis.xaxis, what)
         if len(bars) > 1:
             figure.legend(*axis.get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
@@ -132,20 +136,14 @@ def plot_run_off(
             axis.set_xlabel("Years from now")
             axis.legend()
             whole_ticks(axis.xaxis)
-            _money(axis.yaxis, what)
+            money_axis(axis.yaxis, what)
     return figure
-
-
-def _money(axis: Any, what: str) -> None:
-    """Label an axis of amounts, once they are drawn, in a unit that keeps the ticks short."""
-    largest = np.abs(axis.get_view_interval()).max()
-    size, unit = next((each for each in _UNITS if largest >= 5 * each[0]), (1, "currency units"))
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size + 0:,.6g}"))
-    axis.set_label_text(f"{what}, {unit}")
 
 
 def _name(text: str) -> str:
     """Short enough to leave room for the bars. The tables have it in full."""
     text = plain(text)
-    return textwrap.fill(text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}…", 24)
+    half = _LONGEST_NAME // 2
+    return textwrap.fill(
+        text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half:]}", 24
+    )

@@ -42,7 +42,7 @@ def adjustment_tables(record: Part) -> Blocks:
     yield (
         f"\nRisk adjustment: {money(total['amount'])}"
         + (f" (standard error {money(error)})" if error else "")
-        + f", at a confidence level of {_level(total)}"
+        + f", at a confidence level of {level(total)}"
     )
 
 
@@ -131,8 +131,8 @@ def techniques(risk: Part, record: Part) -> Blocks:
             label,
             *_amount(row, money),
             number(row["relative"], ".2%"),
-            _level(row),
-            *([_level(row, "run_off_confidence_level")] if with_run_off else []),
+            level(row),
+            *([level(row, "run_off_confidence_level")] if with_run_off else []),
         ]
         for label, row in [*named, *(("Given amount", row) for row in risk["amounts"])]
     ]
@@ -158,7 +158,7 @@ def aggregate(record: Part) -> Table:
     total, money = record["total"], money_of(record)
 
     def row(label: str, figures: Part, allocated: str = "") -> list[str]:
-        return [label, *_amount(figures, money), _level(figures), allocated]
+        return [label, *_amount(figures, money), level(figures), allocated]
 
     rows: Rows = [
         row(name, risk["adjustment"], money(total["allocated"][name]))
@@ -178,7 +178,7 @@ def _amount(row: Part, money: Money) -> list[str]:
     return [money(row["amount"]), money(row["standard_error"]) if row["standard_error"] else ""]
 
 
-def _level(row: Part, key: str = "confidence_level") -> str:
+def level(row: Part, key: str = "confidence_level") -> str:
     text, error = level_text(row[key]), row[f"{key}_standard_error"]
     if error >= 0.0005:
         return f"{text} ± {error:.1%}"

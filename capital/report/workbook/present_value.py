@@ -62,7 +62,7 @@ def _formulas(
     sheet.add(["Difference", Cell(total - rebuilt.reported, spec, "=B1-B2")])
     sheet.add()
     names = [kind.replace("_", " ").capitalize() for kind in kinds]
-    sheet.headings(["Month", "Years", *names, "Cash flow", "Discount factor", "Present value"], 0)
+    sheet.headings(["Month", "Years", *names, "Cash flow", "Discount factor", "Present value"], ())
     for i, flow in enumerate(by_month.to_dict("records")):
         row = _FIRST_ROW + i
         amounts = [

@@ -6,7 +6,7 @@ from pathlib import Path
 from hmd_loaders.data import SYNTHETIC_NOTICE
 from mortality.workbook import Cell, Sheet, workbook
 
-from ..document import Document
+from ..document import Document, Section
 from ..tables.table import Number, Table
 from .present_value import write_present_value
 
@@ -18,18 +18,18 @@ def write_workbook(document: Document, path: Path) -> None:
     with workbook(path, synthetic) as start:
         _summary(start("Summary"), document)
         _assumptions(start("Assumptions"), document.settings)
-        _tables(start("Tables"), (x for x in document.tables() if x is not document.settings))
+        *results, provenance = document.sections
+        _tables(start("Tables"), "The report's tables", results, document.settings)
         if document.rebuilt:
             write_present_value(start, document.rebuilt, _MOST_ROWS)
         _frames(start, document)
         if basis and basis.projection:
             draws, fit = basis.projection.draws, basis.projection.fit
             start("Parameters").frame(fit.to_frame() if draws is None else draws.to_frame())
-        for sex in basis.sexes if basis else ():
-            assert basis
-            q = basis.to_frame(sex)
+        for sex, q in {sex: basis.to_frame(sex) for sex in basis.sexes}.items() if basis else ():
             q = q if document.dated else q.iloc[:, :1].set_axis(["q"], axis=1)
             start(f"q {sex}").grid(q, synthetic)
+        _tables(start("Provenance"), provenance.title, [provenance], document.settings)
 
 
 def _cells(row: Iterable[str]) -> list[Cell | str]:
@@ -37,10 +37,12 @@ def _cells(row: Iterable[str]) -> list[Cell | str]:
 
 
 def _summary(sheet: Sheet, document: Document) -> None:
-    sheet.headings(["Figure", "Amount", "Share", "Of", "Error", "Kind", "Note", "In results.json"])
+    sheet.headings(["Figure", "Amount", "Share", "Error", "Notes", "In results.json"], (0, 4, 5))
     for x in document.headlines:
-        share, error = [x.share, x.share and x.share_of], [x.error, x.error and x.error_kind]
-        sheet.add(_cells([x.label, x.amount, *share, *error, x.note, x.key]))
+        notes = (x.share and f"share of {x.share_of}", x.error and x.error_kind, x.note)
+        sheet.add(
+            _cells([x.label, x.amount, x.share, x.error, "; ".join(filter(None, notes)), x.key])
+        )
     sheet.add()
     if document.record["synthetic"]:
         sheet.note(SYNTHETIC_NOTICE, bold=True)
@@ -51,19 +53,21 @@ def _summary(sheet: Sheet, document: Document) -> None:
 
 
 def _assumptions(sheet: Sheet, settings: Table) -> None:
-    sheet.headings(settings.headings, 2)
+    sheet.headings(settings.headings, (0, 1))
     section = ""
     for first, *others in filter(None, settings.rows):
         section = first or section
         sheet.add(_cells([section, *others]))
 
 
-def _tables(sheet: Sheet, tables: Iterable[Table]) -> None:
-    sheet.headings(["The report's tables"])
-    for table in tables:
+def _tables(sheet: Sheet, title: str, sections: Iterable[Section], settings: Table) -> None:
+    """The sections' tables, but for the ``settings``, which have their own sheet."""
+    sheet.headings([title])
+    blocks = (block for section in sections for block in section.blocks if block is not settings)
+    for table in (block for block in blocks if isinstance(block, Table)):
         sheet.add()
         sheet.note(table.title, bold=True)
-        sheet.headings(table.headings, table.labels, frozen=False)
+        sheet.headings(table.headings, range(table.labels), frozen=False)
         for row in filter(None, table.rows):
             sheet.add(_cells(row))
 

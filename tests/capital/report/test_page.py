@@ -13,7 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from capital import Study, run_scr, terminal_var
+from capital import RiskAdjustment, Study, SurrenderRisk, run_scr, terminal_var
 from capital.report.page import charts
 from capital.report.paths import at
 from capital.scr.risk_measures import Sample
@@ -173,6 +173,14 @@ def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkey
     assert convergence.lines[0].get_xydata()[-1].tolist() == [2000, var.scr]
 
 
+def test_the_bounds_chart_takes_the_runs_own_first_scenarios():
+    risk = SurrenderRisk([100.0] * 5, 0.95, 0.01)
+    whole = RiskAdjustment(risk, 0.8, scenarios=3000, seed=1)
+    assert whole.first(10**6).by("simulated") == whole.by("simulated")
+    first = whole.first(500).varied("confidence", 0.9).simulation().values
+    assert first.tolist() == whole.simulation().values[:500].tolist()
+
+
 def test_a_book_of_many_funds_has_a_short_report_and_a_whole_bel(starter, tmp_path):
     rows = [f"fund {i},{sex},{age},{i + 1}" for i in range(60) for sex in "mf" for age in (65, 75)]
     (tmp_path / "book.csv").write_text("\n".join(["fund,sex,age,amount", *rows]))
@@ -183,7 +191,7 @@ def test_a_book_of_many_funds_has_a_short_report_and_a_whole_bel(starter, tmp_pa
     )
     record = run_scr(Study.read(tmp_path / "study.toml")).write(tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r"<td>fund (\d+)<", page) == [str(i) for i in range(48, 60)]
+    assert re.findall(r">fund (\d+)</td>", page) == [str(i) for i in range(48, 60)]
     assert "Only the 12 funds with the largest BEL are shown, of 60" in page
     book = openpyxl.load_workbook(tmp_path / "out" / "results.xlsx", read_only=True, data_only=True)
     assert book["Funds"].max_row == 61
