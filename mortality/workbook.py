@@ -101,6 +101,8 @@ class Sheet:
         self._sheet.set_column(1, len(frame.columns), _NARROWEST + 1)
 
     def _text(self, column: int, text: str, style: Any = None) -> None:
+        # A file's name can hold bytes that are no text.
+        text = text.encode(errors="backslashreplace").decode()
         if len(text) > _LONGEST_TEXT:
             text = f"{text[: _LONGEST_TEXT - 6]} [cut]"
         if text.startswith("<r>") and text.endswith("</r>"):

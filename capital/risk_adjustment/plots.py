@@ -71,7 +71,7 @@ def plot_techniques(comparison: TechniqueComparison) -> Figure:
 
 
 def plot_release(name: str, release: "pd.DataFrame", synthetic: bool) -> Figure:
-    with chart(f"{name.capitalize()} risk: the release by year", 1, 2, synthetic) as (figure, axes):
+    with chart(f"The release by year: {name}", 1, 2, synthetic) as (figure, axes):
         held, released = axes[0]
         held.plot(np.arange(len(release) + 1), [*release["opening"], 0])
         held.set(title="Held", xlabel="Years from now")
@@ -84,7 +84,7 @@ def plot_release(name: str, release: "pd.DataFrame", synthetic: bool) -> Figure:
 
 
 def plot_sensitivities(name: str, frames: Mapping[str, "pd.DataFrame"], synthetic: bool) -> Figure:
-    title = f"{name.capitalize()} risk: sensitivities"
+    title = f"Sensitivities: {name}"
     with chart(title, 1, len(frames), synthetic, sharey=True) as (figure, axes):
         for axis, (varied, unordered) in zip(axes[0], frames.items(), strict=True):
             frame = unordered.sort_index()

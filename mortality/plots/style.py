@@ -13,6 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from hmd_loaders.data import SYNTHETIC_NOTICE
 
+from ..cli.console import plain
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#555555"
@@ -65,7 +67,7 @@ def chart(
     """A figure and its axes (row, column), to be drawn on inside the ``with`` block."""
     with matplotlib.rc_context(_SETTINGS):
         figure = Chart(figsize=(9, 0.6 + height * rows), layout="constrained")
-        figure.suptitle(textwrap.fill(title, 100), x=0.01, ha="left", fontweight="bold")
+        figure.suptitle(textwrap.fill(plain(title), 100), x=0.01, ha="left", fontweight="bold")
         if synthetic:
             figure.supxlabel(SYNTHETIC_NOTICE, color=GREY, fontsize=8)
         yield figure, figure.subplots(rows, columns, squeeze=False, **shared)
