@@ -10,7 +10,7 @@ import warnings
 
 import numpy as np
 from common import best_time, peer_times, print_machine
-from scenario import scenario_seconds
+from scenario import runner, scenario_seconds
 
 from capital import Study
 from hmd_loaders import AssumptionWarning, MortalityData, read_hmd
@@ -53,7 +53,7 @@ def main(lee_carter: str, li_lee: str) -> None:
     compare(
         read_hmd(source, settings.country, ages=settings.ages, years=settings.years, sexes="male")
     )
-    single, double = (scenario_seconds(study, 1, many=8192) for study in studies)
+    single, double = scenario_seconds([runner(study, 1) for study in studies], many=6144)
     print(f"\nA Li-Lee scenario costs {double / single:.1f} Lee-Carter scenarios.")
 
 

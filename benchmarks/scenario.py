@@ -5,14 +5,18 @@ Usage: python benchmarks/scenario.py STUDY.toml
 gnm is timed if R has it (Debian's r-cran-gnm).
 """
 
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -23,9 +27,8 @@ from common import HERE, best_time, peer_times, print_machine
 
 from capital import Study, one_year_var, terminal_var
 from mortality import Block, Fit
-from mortality.fitting.block import BlockSolver
+from mortality.fitting.scores import PlainScores
 from mortality.kernels import aligned, loops
-from mortality.parallel import available_cores
 from mortality.projection import one_year
 from mortality.projection.forecaster import Forecaster
 
@@ -42,10 +45,28 @@ def runner(study: Study, workers: int) -> Callable[[int], None]:
     return run
 
 
-def scenario_seconds(study: Study, workers: int, few: int = 2048, many: int = 22_528) -> float:
-    """Two refits and both valuations: the slope of the time against the number of scenarios."""
-    run = runner(study, workers)
-    return (best_time(lambda: run(many), 5) - best_time(lambda: run(few), 5)) / (many - few)
+def scenario_seconds(runs: Sequence[Callable[[int], None]], many: int = 22_528) -> list[float]:
+    """Two refits and both valuations: the slope of the time against the number of scenarios.
+
+    The runs take turns, so that a busy spell on the machine does not fall on one of them alone.
+    """
+    few = 2048
+    rounds = [
+        [[best_time(partial(run, count), 1) for count in (few, many)] for run in runs]
+        for _ in range(9)
+    ]
+    return (np.diff(np.min(rounds, axis=0))[:, 0] / (many - few)).tolist()
+
+
+_processes_own: list[Callable[[int], None]] = []
+
+
+def _start_process(path: str) -> None:
+    _processes_own.append(runner(Study.read(path), 1))
+
+
+def _in_process(scenarios: int) -> None:
+    _processes_own[0](scenarios)
 
 
 def print_gnm(fit: Fit, scenario: float) -> None:
@@ -73,10 +94,6 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
     """Where one worker's time goes, and the floor set by the exponentials and the normals."""
     run, seconds, counts = runner(study, 1), Counter[str](), Counter[str]()
 
-    def cells(score: Any, theta: Any, deaths: Any, *rest: Any) -> None:
-        counts["exponentials"] += deaths.size * theta.shape[1]
-        counts["passes"] += theta.shape[1]
-
     def lives(state: Any, step: int, limits: Any, *rest: Any) -> None:
         alive, (youngest, oldest, span) = state[0], limits
         years, fitted = rest[-1].shape
@@ -101,8 +118,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
         return call
 
     parts = [
-        ("refits: scores", loops, "lee_carter_scores", cells),
-        ("refits: steps", BlockSolver, "_step", None),
+        ("refits", Fit, "refit", None),
         ("survival and present values", loops, "kannisto_survival", lives),
         ("Poisson deaths", one_year, "poisson_quantiles", None),
         ("dynamics and index paths", Forecaster, "rates", None),
@@ -113,8 +129,20 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
             stack.enter_context(
                 patch.object(owner, name, timed(label, getattr(owner, name), count))
             )
+        start = time.perf_counter()
         run(scenarios)
-    total = best_time(lambda: run(scenarios))
+        total = time.perf_counter() - start
+    # The compiled steps do not count their passes, so NumPy's, which are the same, stand in.
+    with (
+        patch.dict(os.environ, MORTALITY_CAPITAL_NO_COMPILE="1"),
+        patch.object(
+            PlainScores, "__call__", autospec=True, side_effect=PlainScores.__call__
+        ) as spy,
+    ):
+        projection = study.projection()
+        projection.one_year(Block(1, 0, 256))
+    passes = sum(len(call.args[2]) for call in spy.call_args_list) / 256
+    counts["exponentials"] += round(passes * projection.fit.data.deaths[0].size * scenarios)
     seconds["the rest"] = total - sum(seconds.values())
     for label, spent in seconds.most_common():
         print(f"  {label:28} {spent / scenarios * 1e6:5.0f} us {spent / total:4.0%}")
@@ -127,7 +155,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
         f"floor: {counts['exponentials'] / scenarios:,.0f} exponentials at "
         f"{exponential * 1e9:.2f} ns and {counts['normals'] / scenarios:.0f} normals at "
         f"{normal * 1e9:.1f} ns make {floor / scenarios * 1e6:.0f} us; one worker takes "
-        f"{total / floor:.1f} times that, with {counts['passes'] / scenarios / 2:.1f} passes a fit"
+        f"{total / floor:.1f} times that, with {passes / 2:.1f} passes a fit"
     )
 
 
@@ -137,13 +165,19 @@ def main(path: str) -> None:
     fit = study.projection().fit
     (peer,) = peer_times(fit.data, [{"model": "lc", "repeats": 10}])
     print(f"pystmomo, both sexes once: {peer['seconds'] * 1e3:.1f} ms")
-    times = {n: scenario_seconds(study, n) for n in sorted({1, available_cores()})}
-    for workers, ours in times.items():
+    # Two processes that share nothing show how much the machine's second core can give at best.
+    with ProcessPoolExecutor(2, get_context("spawn"), _start_process, (path,)) as pool:
+
+        def apart(scenarios: int) -> None:
+            list(pool.map(_in_process, [scenarios] * 2))
+
+        one, two, pair = scenario_seconds([runner(study, 1), runner(study, 2), apart])
+    for label, ours in (("one worker", one), ("two workers", two), ("two processes", pair / 2)):
         print(
-            f"one more scenario, {workers} workers: {ours * 1e6:.0f} us, "
-            f"{peer['seconds'] / ours:.0f} times faster, {times[1] / ours:.2f} times one worker"
+            f"one more scenario, {label}: {ours * 1e6:.0f} us, "
+            f"{peer['seconds'] / ours:.0f} times faster, {one / ours:.2f} times one worker"
         )
-    print_gnm(fit, min(times.values()))
+    print_gnm(fit, two)
     print_parts(study)
 
 

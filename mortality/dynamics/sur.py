@@ -70,7 +70,7 @@ class _Stacked:
         widths = [regression.regressors.shape[-1] for regression in regressions]
         self.equation = np.repeat(np.arange(self.count), widths)
         self.times = max((regression.times for regression in regressions), key=len)
-        self.present = np.array([np.isin(self.times, each.times) for each in regressions]).T
+        self.present = np.array([(self.times[:, None] == x.times).any(1) for x in regressions]).T
         # A row of a shorter series counts only where every longer one has it too.
         order = np.argsort(-self.present.sum(axis=0), kind="stable")
         self.present[:, order] = np.logical_and.accumulate(self.present[:, order], axis=1)
@@ -79,7 +79,7 @@ class _Stacked:
         self.columns = np.zeros((scenarios, len(self.times), self.count + len(self.equation)))
         for i, regression in enumerate(regressions):
             rows = np.flatnonzero(self.present[:, i])
-            own = np.isin(regression.times, self.times[rows])
+            own = np.searchsorted(regression.times, self.times[rows])
             self.columns[:, rows, i] = regression.response[:, own]
             places = self.count + np.flatnonzero(self.equation == i)
             self.columns[:, rows[:, None], places] = regression.regressors[:, own]

@@ -14,7 +14,7 @@ from hmd_loaders.arrays import Bools, Floats
 
 from .information import information
 from .newton import TOLERANCE, Problem, maximise
-from .scores import MovingOffset, Scenarios
+from .scores import CompiledScores, MovingOffset, Scenarios
 
 _MAX_STEPS = 60
 _FURTHEST_FALL = 3.0
@@ -53,6 +53,7 @@ class BlockSolver:
             self._inverse, self._reach = (
                 x.astype(np.float32) for x in (self._inverse, self._reach)
             )
+            self._padded = np.pad(self._inverse, (0, -design.size % 4))
 
     def solve(
         self, deaths: Floats, at_risk: Floats | None = None, offset: MovingOffset | None = None
@@ -90,8 +91,13 @@ class BlockSolver:
         scale: Floats = np.ones(len(active))
         if self._problem.design.is_lee_carter and scenarios.last_year_alone:
             scale = self._first_step(theta, scenarios.deaths[..., 0])
+        if isinstance(scores, CompiledScores):
+            move = scores.settle(theta, (self._padded, self._reach, scale), (TOLERANCE, _SLOW))
+            converged = (move < TOLERANCE) & np.isfinite(theta.sum(axis=1))
+            answer, active = theta, active[~converged]
+            theta, scale = theta.T[:, active].T, scale[active]
         last: list[Floats] = []
-        for _ in range(_MAX_STEPS):
+        for _ in range(_MAX_STEPS if len(active) else 0):
             score = scores(theta, active)
             step = self._step(score, scale)
             theta = target = theta + step

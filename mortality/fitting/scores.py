@@ -125,6 +125,22 @@ class CompiledScores:
         lee_carter_scores(score, self._theta, self._deaths, self._at_risk, *self._arrays)
         return score.T[: len(active)]
 
+    def settle(
+        self, theta: Floats, chord: tuple[Floats, Floats, Floats], limits: tuple[float, float]
+    ) -> Floats:
+        """Take the first steps of all the scenarios in one call, and give each one's last move.
+
+        Between the many short calls that NumPy would need, worker threads wait for each other.
+        """
+        from ..kernels.loops import lee_carter_steps
+
+        self._theta[...] = theta.T
+        cells = (self._deaths, self._at_risk, self._arrays[0], self._arrays[1], self._arrays[2])
+        score = kernels.aligned(self._theta.shape)
+        move = lee_carter_steps(self._theta, score, cells, chord, limits)
+        theta.T[...] = self._theta
+        return move
+
 
 def _lanes(values: Floats) -> Floats:
     copy = kernels.aligned(values.shape)

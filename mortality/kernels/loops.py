@@ -111,6 +111,70 @@ def lee_carter_scores(
 
 
 @_compiled
+def lee_carter_steps(
+    theta: Floats,
+    score: Floats,
+    cells: tuple[Floats, Floats, Floats, Floats, Floats],
+    chord: tuple[Floats, Floats, Floats],
+    limits: tuple[float, float],
+) -> Floats:
+    """Chord steps on every scenario, for as long as most are unsettled and settling fast.
+
+    ``chord`` holds the inverse, padded to a multiple of four, the weights that turn a step into a
+    move, and each scenario's scale. ``limits`` are the move that counts as settled, and the factor
+    by which moves must shrink. Returns each scenario's last move.
+    """
+    (inverse, reach, scale), (tolerance, slow) = chord, limits
+    size, count = theta.shape
+    columns = np.zeros((len(inverse), count), np.float32)
+    steps, move = np.empty((4, count), np.float32), np.full(count, np.inf)
+    for _ in range(20):
+        lee_carter_scores(score, theta, *cells)
+        for i in range(size):
+            for s in range(count):
+                columns[i, s] = score[i, s]
+        for s in range(count):
+            columns[size - 1, s] *= scale[s]
+        before, move = move, np.zeros(count)
+        for first in range(0, size, 4):
+            _four_rows(steps, inverse[first : first + 4], columns)
+            for i in range(first, min(first + 4, size)):
+                step, row, weight = steps[i - first], theta[i], reach[i]
+                if i == size - 1:
+                    for s in range(count):
+                        step[s] *= scale[s]
+                for s in range(count):
+                    row[s] += step[s]
+                    moved = abs(step[s]) * weight
+                    move[s] = move[s] if moved < move[s] else moved
+        fast = 0
+        for s in range(count):
+            fast += tolerance <= move[s] < slow * before[s]
+        if 2 * fast <= count:
+            break
+    return move
+
+
+@_inlined
+def _four_rows(out: Floats, rows: Floats, columns: Floats) -> None:
+    """``rows`` (4, n) times ``columns``. Taking four of each at a time keeps sums in registers."""
+    out[:] = 0.0
+    a, b, c, d = out[0], out[1], out[2], out[3]
+    for j in range(0, len(columns), 4):
+        first, second, third, fourth = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
+        a0, a1, a2, a3 = rows[0, j], rows[0, j + 1], rows[0, j + 2], rows[0, j + 3]
+        b0, b1, b2, b3 = rows[1, j], rows[1, j + 1], rows[1, j + 2], rows[1, j + 3]
+        c0, c1, c2, c3 = rows[2, j], rows[2, j + 1], rows[2, j + 2], rows[2, j + 3]
+        d0, d1, d2, d3 = rows[3, j], rows[3, j + 1], rows[3, j + 2], rows[3, j + 3]
+        for s in range(len(a)):
+            w, x, y, z = first[s], second[s], third[s], fourth[s]
+            a[s] = a[s] + a0 * w + a1 * x + a2 * y + a3 * z
+            b[s] = b[s] + b0 * w + b1 * x + b2 * y + b3 * z
+            c[s] = c[s] + c0 * w + c1 * x + c2 * y + c3 * z
+            d[s] = d[s] + d0 * w + d1 * x + d2 * y + d3 * z
+
+
+@_compiled
 def kannisto_survival(
     state: tuple[Floats, Floats, Floats],
     first_step: int,

@@ -133,7 +133,8 @@ class Forecaster:
         """The fitted values that the jump-off year needs, and then the ``future`` ones."""
         first = self.jump_off_year - (int(self.predictor.ages[-1]) if term.role == "cohort" else 0)
         needed = np.arange(first, max(first, term.times[-1]) + 1)
-        if len(lacking := np.setdiff1d(needed, term.times)):
+        if not np.array_equal(term.times[-len(needed) :], needed):
+            lacking = np.setdiff1d(needed, term.times)
             raise InputError(
                 f"The projection needs {term.name} for {spans(lacking)}, which the fit gave no "
                 "weight. Clip fewer cohorts, or give those cells some weight."
