@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/capital scr demo/study.toml --out demo/results
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 examples: $(VENV)/.installed
 	PATH="$(abspath $(BIN)):$$PATH" bash .ci/run-examples

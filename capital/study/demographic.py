@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from mortality.frames import labelled, with_notices
@@ -71,11 +70,8 @@ class DemographicResults(StudyResults):
     @property
     def warnings(self) -> tuple[str, ...]:
         book, settings = self.book, self.study.settings
-        # The study reads no more of a valuation than these three.
-        inputs: Any = SimpleNamespace(
-            basis=book.basis, curve=book.curve, portfolio=self.policies or book.basis
-        )
-        messages = self.study.warnings(inputs)
+        of_book = self.policies.warnings if self.policies else ()
+        messages = self.study.input_warnings(book.basis, book.curve, of_book)
         for year in self.years.values():
             for profit in (*year.profits.values(), *year.treaties):
                 messages += profit.warnings

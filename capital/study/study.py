@@ -3,7 +3,7 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -138,15 +138,18 @@ class Study:
             return Valuation(basis.for_sexes(portfolio.sexes), portfolio, curve, bands)
 
     def warnings(self, valuation: Valuation) -> list[str]:
+        """``input_warnings`` of a valuation. Internal."""
+        return self.input_warnings(valuation.basis, valuation.curve, valuation.portfolio.warnings)
+
+    def input_warnings(self, basis: Basis, curve: Curve, of_book: Sequence[str]) -> list[str]:
         """What the inputs noticed, and where they do not fit each other. Internal."""
-        basis, portfolio, table = valuation.basis, valuation.portfolio, self.settings.table
-        notes = [*self.notes, *basis.warnings, *portfolio.warnings]
+        notes, table = [*self.notes, *basis.warnings, *of_book], self.settings.table
         if table and table.shared(dict(basis.tables or {})):
             notes.append(
                 "One table serves both sexes. Unless it is unisex, give the file or the column as "
                 "{ male = ..., female = ... }."
             )
-        day = valuation.curve.origin.reference_date
+        day = curve.origin.reference_date
         if day and abs((day - date(basis.valued_from, 1, 1)).days) > _DAYS_APART:
             notes.append(
                 f"The curve is of {day}, and the book is valued on 1 January {basis.valued_from}. "
