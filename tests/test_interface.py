@@ -41,7 +41,7 @@ def interface():
 def described(name, value):
     if "Internal." not in (value.__doc__ or ""):
         yield name
-        if inspect.isroutine(value):
+        if inspect.isfunction(value) or inspect.ismethod(value):
             arguments = [key for key in inspect.signature(value).parameters if key != "self"]
             yield from (f"{name}({argument})" for argument in arguments)
 

@@ -33,7 +33,7 @@ class Diagnostics(ShownAsTable):
 
     @cached_property
     def grid(self) -> Floats:
-        """Deviance residuals with axes (sex, age, year). A cell without weight is NaN."""
+        """Deviance residuals (sex, age, year), and NaN in a cell without weight. Internal."""
         fit, link = self.fit, LINKS[self.fit.predictor.link]
         counted = fit.cell_weights > 0
         deaths = fit.data.deaths[counted]
