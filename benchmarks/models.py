@@ -32,6 +32,18 @@ def compare(data: MortalityData) -> None:
             line += f" {theirs * 1e3:12.0f} {theirs / cold:10.1f} {theirs / refit:12.0f}"
             line += "" if peer[name]["converged"] else "  (pystmomo did not converge)"
         print(line, flush=True)
+    compare_in_turns(data)
+
+
+def compare_in_turns(data: MortalityData) -> None:
+    """Lee-Carter's fit is so short that a busy spell can hide it, so both sides get more turns."""
+    model, job = create_plugin("model", "lee-carter"), {"model": "lc", "repeats": 20}
+    turns = [
+        (peer_times(data, [job])[0]["seconds"], best_time(lambda: model.fit(data), 100))
+        for _ in range(5)
+    ]
+    theirs, ours = np.min(turns, axis=0) * 1e3
+    print(f"lee-carter in turns: {ours:.2f} ms against {theirs:.1f} ms, {theirs / ours:.1f} times")
 
 
 def our_times(name: str, data: MortalityData) -> tuple[float, float]:

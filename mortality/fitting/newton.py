@@ -8,7 +8,7 @@ import numpy as np
 
 from hmd_loaders.arrays import Floats
 
-from .design import Design
+from .design import Design, Parameters
 from .information import Information, information
 from .links import Link
 
@@ -91,9 +91,7 @@ def maximise(problem: Problem, theta: Floats, max_iterations: int = MAX_ITERATIO
         # The directions that leave the rates unchanged turn as the parameters move.
         if converged or iteration % 8 == 0:
             try:
-                with np.errstate(divide="raise", invalid="raise"):
-                    expected = information(design, parameters, variance)
-                    basis = expected.identified_basis(rank, design.held)
+                basis = _basis(design, parameters, variance, rank)
             except (np.linalg.LinAlgError, FloatingPointError):
                 break
             converged, rank = converged and basis.shape[1] == rank, basis.shape[1]
@@ -113,6 +111,14 @@ def maximise(problem: Problem, theta: Floats, max_iterations: int = MAX_ITERATIO
         else:
             break
     return Solution(theta, converged, iteration, design.period_start + rank)
+
+
+def _basis(design: Design, parameters: Parameters, variance: Floats, rank: int) -> Floats:
+    if design.is_lee_carter and np.ptp(parameters.kappa[1]):
+        # Its two invariances are known: a shift of κ, and a rescaling.
+        return np.linalg.qr(parameters.kappa.T, mode="complete")[0][:, 2:]
+    with np.errstate(divide="raise", invalid="raise"):
+        return information(design, parameters, variance).identified_basis(rank, design.held)
 
 
 def _matrices(

@@ -33,7 +33,7 @@ def starting_values(problem: Problem) -> Floats:
     precision = np.sqrt(deaths.mean(axis=1))
     for term in design.free_terms[design.first_period :]:
         scaled = left * problem.counted * precision[:, None]
-        kappa[term] = np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+        kappa[term] = _leading_vector(scaled.T @ scaled)
         beta[term] = scaled @ kappa[term] / precision
         left = left - np.outer(beta[term], kappa[term])
 
@@ -46,3 +46,14 @@ def starting_values(problem: Problem) -> Floats:
             weighted * cohort_beta[:, None]
         )
     return design.pack(Parameters(beta, kappa, cohort_beta, gamma))
+
+
+def _leading_vector(gram: Floats) -> Floats:
+    """The first eigenvector, from the 256th power: close enough for a start, and much quicker."""
+    if not gram.any():
+        return np.eye(len(gram))[0]
+    for _ in range(8):
+        gram = gram / np.trace(gram)
+        gram = gram @ gram
+    column = gram[np.argmax(np.diag(gram))]
+    return column / np.linalg.norm(column)
