@@ -4,23 +4,29 @@ Usage: python benchmarks/cluster.py STUDY.toml
 """
 
 import sys
+import tempfile
 import time
+from copy import deepcopy
 
 import cloudpickle
 from common import best_time, print_machine
 from distributed import LocalCluster
 
-from capital import Study
+from capital import Study, run_scr
 from capital.scr.loss_task import loss_task
 from mortality import Block, on_cluster
 from mortality.parallel import BLOCK_SIZE, blocks, map_tasks, one_blas_thread
 
-BLOCKS = 2000
+BLOCKS, SCENARIOS = 2000, 200_000
 
 
 def main(path: str) -> None:
     print_machine()
-    valuation = Study.read(path).valuation()
+    study = Study.read(path).with_simulation(scenarios=SCENARIOS)
+    valuation, results = study.valuation(), run_scr(study)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = best_time(lambda: results.write(folder, report=False, workbook=False), 2)
+    print(f"statistics and files: {seconds / SCENARIOS * BLOCK_SIZE * 1e3:.1f} ms a pair of blocks")
     for one_year in (True, False):
         task = loss_task(valuation, [], one_year, own_deaths=False)
         with one_blas_thread():
@@ -35,13 +41,16 @@ def main(path: str) -> None:
 
     # A task that only returns a block's result leaves the cost of scheduling and transport.
     # The scheduler runs in this process, so the process's time is the serial part of a run.
+    plan = blocks(BLOCKS * BLOCK_SIZE, 1)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster,
         on_cluster(cluster.scheduler_address),
     ):
         start = time.process_time()
-        count = sum(1 for _ in map_tasks(lambda _: result, blocks(BLOCKS * BLOCK_SIZE, 1)))
+        count = sum(
+            1 for _ in map_tasks(lambda _: deepcopy(result), blocks(BLOCKS * BLOCK_SIZE, 1))
+        )
         print(f"client and scheduler: {(time.process_time() - start) / count * 1e3:.2f} ms a block")
 
 

@@ -17,6 +17,8 @@ from .parallel import Item, Result, remote_runner
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 _POLL_SECONDS = 2
+# Dask spends milliseconds on each task, so short ones travel in batches of about this length.
+_BATCH_SECONDS, _LARGEST_BATCH = 1.0, 32
 
 
 @contextmanager
@@ -72,23 +74,25 @@ class _Cluster:
     ) -> Generator[Result, None, None]:
         import cloudpickle
 
-        from .cluster_worker import SharedTask, run_item
+        from .cluster_worker import SharedTask, run_items
 
         client, shared = self._client, SharedTask(task)
         running: deque[Any] = deque()
+        waiting, counted = deque(items), time.monotonic()
         try:
-            room = 4 * self._threads()
+            threads, size = self._threads(), 1
             client.register_plugin(shared)
-            for count, item in enumerate(items, 1):
-                running.append(
-                    client.submit(run_item, shared.name, cloudpickle.dumps(item), pure=False)
-                )
-                while len(running) > room:
-                    yield self._result(running.popleft())
-                if count % room == 0:
-                    room = 4 * self._threads()
-            while running:
-                yield self._result(running.popleft())
+            while waiting or running:
+                while waiting and len(running) < 2 * threads:
+                    # Towards the end batches shrink, so that no worker is left with a long one.
+                    count = max(min(size, len(waiting) // (2 * threads)), 1)
+                    batch = cloudpickle.dumps([waiting.popleft() for _ in range(count)])
+                    running.append(client.submit(run_items, shared.name, batch, pure=False))
+                results, seconds = self._result(running.popleft())
+                size = min(int(_BATCH_SECONDS * len(results) / (seconds + 1e-9)), _LARGEST_BATCH)
+                if time.monotonic() > counted + _POLL_SECONDS:
+                    threads, counted = self._threads(), time.monotonic()
+                yield from results
         except ImportError as error:
             raise InputError(
                 f"The cluster at {self.address} lacks a package ({error}). Install this version "

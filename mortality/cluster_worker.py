@@ -1,6 +1,7 @@
 """What runs on a Dask worker. Importing this module needs Dask."""
 
 import threading
+import time
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -38,9 +39,10 @@ class SharedTask(WorkerPlugin):
         return self._task
 
 
-def run_item(name: str, item: bytes) -> Any:
-    """The item comes pickled, because Dask would take a tuple or a dataclass apart."""
+def run_items(name: str, items: bytes) -> tuple[list[Any], float]:
+    """The results, and their seconds. Items come pickled, or Dask would take them apart."""
     shared = get_worker().plugins[name]
     assert isinstance(shared, SharedTask)
+    task, start = shared.task(), time.perf_counter()
     with as_worker():
-        return shared.task()(cloudpickle.loads(item))
+        return [task(item) for item in cloudpickle.loads(items)], time.perf_counter() - start
