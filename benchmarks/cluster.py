@@ -48,9 +48,7 @@ def main(path: str) -> None:
         on_cluster(cluster.scheduler_address),
     ):
         start = time.process_time()
-        count = sum(
-            1 for _ in map_tasks(lambda _: deepcopy(result), blocks(BLOCKS * BLOCK_SIZE, 1))
-        )
+        count = sum(1 for _ in map_tasks(lambda _: deepcopy(result), plan))
         print(f"client and scheduler: {(time.process_time() - start) / count * 1e3:.2f} ms a block")
 
 
