@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.arrays import Bools, Floats, Ints
 from hmd_loaders.data import SEXES, check_sexes
 from hmd_loaders.display import Shown
 from hmd_loaders.errors import warn
@@ -109,6 +109,14 @@ class Basis(Shown):
             return self._relative(rates)
         factors = self.experience.drawn(block, "paths")
         return ExperiencedRates(self._relative(rates), factors, self.experience.on)
+
+    def scenarios(self, block: Block, one_year: bool) -> tuple[Rates, Bools, Bools]:
+        """Either kind of block, and whether each refit converged and was retried. Internal."""
+        if one_year:
+            year = self.one_year(block)
+            return year.rates, year.converged, year.retried
+        converged = np.ones(block.size, dtype=bool)
+        return self.paths(block), converged, ~converged
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its new best estimate."""

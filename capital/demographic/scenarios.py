@@ -45,12 +45,7 @@ class BookTask:
         return [TREND, SYSTEMATIC, *(lives if self.market else [])]
 
     def __call__(self, block: Block) -> tuple[Floats, Bools, Bools, list[str]]:
-        if self.one_year:
-            year = self.basis.one_year(block)
-            rates, converged, retried = year.rates, year.converged, year.retried
-        else:
-            rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
-            retried = ~converged
+        rates, converged, retried = self.basis.scenarios(block, self.one_year)
         changes = self.second_order.changes(rates)
         for each in changes.values():
             # A failed refit is left out later, and must not reach the draws of the lives.

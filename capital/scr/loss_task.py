@@ -45,12 +45,7 @@ class LossTask:
 
     def __call__(self, block: Block) -> BlockLosses:
         block = self.strata.block(block) if self.strata else block
-        if self.one_year:
-            year = self.basis.one_year(block)
-            rates, converged, retried = year.rates, year.converged, year.retried
-        else:
-            rates, converged = self.basis.paths(block), np.ones(block.size, dtype=bool)
-            retried = ~converged
+        rates, converged, retried = self.basis.scenarios(block, self.one_year)
         if not (self.lives and self.central):
             losses = self.kernel.values(rates) - self.expected
         else:

@@ -155,16 +155,6 @@ class Valuation:
         for batch in self.contracts():
             yield batch, batch.flows(survival(batch.staying(self.q if q is None else q)))
 
-    def discounted_flows(self, q: Floats | None = None) -> Floats:
-        """Today's value of each year's benefits less premiums, with axes (point, year).
-
-        Year k holds the premiums due at time k, and the benefits that the year earns.
-        """
-        values = np.zeros((len(self.portfolio), self.years))
-        for batch, flows in self.expected_flows(q):
-            values[batch.points] = np.subtract(*batch.discounted(flows, self.curve))
-        return values
-
     def remaining(self) -> Floats:
         """The expected book's benefits and premiums from t on, valued at t: (kind, segment, t)."""
         yearly = np.zeros((2, len(self.segments), self.years))
