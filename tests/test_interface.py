@@ -1,7 +1,10 @@
 """Nothing that was released goes away. Run this file as a module to record what is new."""
 
+import ast
+import dataclasses
 import importlib
 import inspect
+import textwrap
 from pathlib import Path
 
 import typer
@@ -11,25 +14,27 @@ from mortality.plugins import list_plugins, load_plugin, plugin_options
 from mortality.settings import _subsections
 
 RECORD = Path(__file__).parent / "stored" / "interface.txt"
+PACKAGES = ("hmd_loaders", "mortality", "capital")
+PLUGIN_BASES = (
+    "mortality.AgePeriodCohortModel mortality.Bootstrap mortality.Closing mortality.Dynamics "
+    "mortality.Model mortality.Rates mortality.Resampling capital.Curve capital.Product"
+)
 
 
 def interface():
-    for package in ("hmd_loaders", "mortality", "capital"):
+    for package in PACKAGES:
         module = importlib.import_module(package)
         for name in module.__all__:
             value = getattr(module, name)
             yield from described(f"{package}.{name}", value)
-            for owner in getattr(value, "__mro__", ()):
-                if owner.__module__.split(".")[0] in ("hmd_loaders", "mortality", "capital"):
-                    for member in (key for key in vars(owner) if not key.startswith("_")):
-                        yield from described(f"{package}.{name}.{member}", getattr(value, member))
+            if inspect.isclass(value):
+                yield from members(f"{package}.{name}", value)
     for package in ("mortality", "capital"):
         app = importlib.import_module(f"{package}.cli.main").app
         for name, command in typer.main.get_command(app).commands.items():
             flags = (flag for each in command.params for flag in each.opts + each.secondary_opts)
             yield from (f"{package} {name} {flag}" for flag in flags)
-    for name, section in _subsections(StudySettings).items():
-        yield from (f"study {name}.{key}" for key in section.model_fields)
+    yield from study_keys("study ", StudySettings)
     for plugin in list_plugins():
         if plugin.distribution == "mortality-capital":
             options = plugin_options(load_plugin(plugin.kind, plugin.name))
@@ -38,12 +43,50 @@ def interface():
             )
 
 
+def study_keys(prefix, section):
+    for name, inner in _subsections(section).items():
+        yield from (f"{prefix}{name}.{key}" for key in inner.model_fields)
+        yield from study_keys(f"{prefix}{name}.", inner)
+
+
+def members(name, kind):
+    """Methods and properties, fields, and the attributes that a constructor sets."""
+    owners = [owner for owner in kind.__mro__ if owner.__module__.split(".")[0] in PACKAGES]
+    for member in {key for owner in owners for key in vars(owner) if not key.startswith("_")}:
+        yield from described(f"{name}.{member}", getattr(kind, member))
+    if name in PLUGIN_BASES.split():
+        yield f"{name} needs {' '.join(sorted(kind.__abstractmethods__))}"
+    if dataclasses.is_dataclass(kind):
+        attributes = [field.name for field in dataclasses.fields(kind)]
+    elif kind.__init__ in [vars(owner).get("__init__") for owner in owners]:
+        nodes = ast.walk(ast.parse(textwrap.dedent(inspect.getsource(kind.__init__))))
+        attributes = [
+            x.attr for x in nodes if isinstance(x, ast.Attribute) and isinstance(x.ctx, ast.Store)
+        ]
+    else:
+        return
+    yield from (f"{name}.{key}" for key in attributes if not key.startswith("_"))
+    yield from arguments(name, kind)
+
+
 def described(name, value):
     if "Internal." not in (value.__doc__ or ""):
         yield name
         if inspect.isfunction(value) or inspect.ismethod(value):
-            arguments = [key for key in inspect.signature(value).parameters if key != "self"]
-            yield from (f"{name}({argument})" for argument in arguments)
+            yield from arguments(name, value)
+
+
+def arguments(name, function):
+    """Each argument's name, its place if it can be given by place, and whether it is optional."""
+    given = [x for x in inspect.signature(function).parameters.values() if x.name != "self"]
+    for place, argument in enumerate(given, 1):
+        if argument.name.startswith("_"):
+            continue
+        yield f"{name}({argument.name})"
+        if argument.kind is argument.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({argument.name}) is number {place}"
+        if argument.default is not argument.empty:
+            yield f"{name}({argument.name}) is optional"
 
 
 def recorded():
@@ -52,6 +95,10 @@ def recorded():
 
 def test_every_recorded_name_argument_flag_and_key_is_still_there():
     assert not recorded().difference(interface())
+
+
+def test_the_record_lists_every_name():
+    assert not set(interface()).difference(recorded()), "Run python -m tests.test_interface"
 
 
 if __name__ == "__main__":

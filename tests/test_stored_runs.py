@@ -1,0 +1,24 @@
+"""A released run of each command keeps opening, and is repeated to the same figures."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support import STUDY_COMMANDS, capital, read_results
+
+STORED = Path(__file__).parent / "stored"
+RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("**/results/results.json"))
+
+
+def test_every_command_has_a_stored_run():
+    commands = {read_results(STORED / run)["command"].removeprefix("capital ") for run in RUNS}
+    assert commands == set(STUDY_COMMANDS)
+
+
+@pytest.mark.parametrize("run", RUNS, ids=str)
+def test_a_stored_run_opens_and_is_verified(run, tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "stored") / run
+    result = capital("verify", folder)
+    assert result.exit_code == 0, result.output
+    assert "The figures are the same" in capital("diff", folder, folder).stdout
