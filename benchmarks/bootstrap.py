@@ -9,7 +9,7 @@ from common import best_time, peer_times, print_machine
 
 from capital import Study
 from mortality import SemiparametricBootstrap
-from mortality.parallel import available_cores
+from mortality.runtime.workers import available_cores
 
 
 def main(path: str) -> None:

@@ -14,8 +14,9 @@ from distributed import LocalCluster
 
 from capital import Study, run_scr
 from capital.scr.loss_task import loss_task
-from mortality import Block, on_cluster
-from mortality.parallel import BLOCK_SIZE, blocks, map_tasks, one_blas_thread
+from mortality import Block, blocks, on_cluster
+from mortality.runtime.blocks import BLOCK_SIZE
+from mortality.runtime.workers import map_tasks, one_blas_thread
 
 BLOCKS, SCENARIOS = 2000, 200_000
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import MortalityData
-from mortality.parallel import available_cores
+from mortality.runtime.workers import available_cores
 
 HERE = Path(__file__).parent
 PEER = "pystmomo==0.1.1"

@@ -14,7 +14,7 @@ from scenario import runner, scenario_seconds
 
 from capital import Study
 from hmd_loaders import AssumptionWarning, MortalityData, read_hmd
-from mortality.plugins import create_plugin
+from mortality.runtime.plugins import create_plugin
 
 PEER_NAMES = {"lee-carter": "lc", "renshaw-haberman": "rh"}
 PEER_NAMES |= {name: name for name in ("cbd", "apc", "m6", "m7", "m8")}

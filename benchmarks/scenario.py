@@ -28,9 +28,9 @@ from common import HERE, best_time, peer_times, print_machine
 from capital import Study, one_year_var, terminal_var
 from mortality import Block, Fit
 from mortality.fitting.scores import PlainScores
-from mortality.kernels import aligned, loops
 from mortality.projection import one_year
 from mortality.projection.forecaster import Forecaster
+from mortality.runtime.kernels import aligned, loops
 
 
 def runner(study: Study, workers: int) -> Callable[[int], None]:

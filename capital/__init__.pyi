@@ -1,14 +1,10 @@
-from .basis.basis import Basis
-from .basis.experience import Experience
-from .basis.published import PublishedTable
+from .commands.cost_of_capital.run import CostOfCapitalResults, run_cost_of_capital
+from .commands.demographic.run import DemographicResults, run_demographic
+from .commands.risk_adjustment.run import RiskAdjustmentResults, run_risk_adjustment
+from .commands.scr.run import ScrResults, run_scr
 from .cost_of_capital.bounds import Bounds
 from .cost_of_capital.swap import LongevitySwap, longevity_swap
 from .cost_of_capital.value_in_force import Appraisal, ValueInForce, value_in_force
-from .curves.curve import Curve, FlatRate
-from .curves.eu_2027 import Extrapolation2027
-from .curves.files import read_eiopa, read_spot_rates
-from .curves.smith_wilson import SmithWilson
-from .curves.spot import SpotCurve
 from .demographic.book import CohortBook
 from .demographic.cohort import Cohort, Expenses, Lapses
 from .demographic.decomposition import MarketChange
@@ -18,7 +14,16 @@ from .demographic.profit import ProfitDistribution
 from .demographic.sums import lognormal_sums
 from .demographic.treaties import QuotaShare, Surplus
 from .demographic.trend import TrendRisk, trend_risk
-from .products.product import Product, Schedule, Terms
+from .inputs.basis.basis import Basis
+from .inputs.basis.experience import Experience
+from .inputs.basis.published import PublishedTable
+from .inputs.curves.curve import Curve, FlatRate
+from .inputs.curves.eu_2027 import Extrapolation2027
+from .inputs.curves.files import read_eiopa, read_spot_rates
+from .inputs.curves.smith_wilson import SmithWilson
+from .inputs.curves.spot import SpotCurve
+from .inputs.policies.portfolio import Portfolio
+from .inputs.products.product import Product, Schedule, Terms
 from .risk_adjustment.adjustment import RiskAdjustment
 from .risk_adjustment.aggregation import AggregateAdjustment
 from .risk_adjustment.bound import ConvexBound
@@ -33,18 +38,13 @@ from .risk_adjustment.techniques import TechniqueComparison
 from .risk_adjustment.volatility import VolatilityEstimate
 from .scr.one_year import one_year_var
 from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
-from .scr.risk_measures import RiskMeasures
 from .scr.standard_formula import StandardFormula, standard_formula
 from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
-from .study.cost_of_capital import CostOfCapitalResults, run_cost_of_capital
-from .study.demographic import DemographicResults, run_demographic
-from .study.risk_adjustment import RiskAdjustmentResults, run_risk_adjustment
-from .study.scr import ScrResults, run_scr
-from .study.study import Study
+from .simulation.sample import RiskMeasures
+from .study.inputs import Study
 from .validation.backtest import CapitalBacktest, backtest_capital
 from .validation.model_risk import ModelRisk
-from .valuation.portfolio import Portfolio
 
 __all__ = [
     "AggregateAdjustment",

@@ -1,10 +1,10 @@
-from .append import append_years
-from .data import MortalityData
-from .errors import AssumptionWarning, InputError
-from .groups import sum_populations
-from .hmd import read_experience, read_hmd
-from .hmd_table import HmdTable, read_hmd_table
-from .synthetic import synthetic_data, write_synthetic_hmd
+from .base.errors import AssumptionWarning, InputError
+from .populations.append import append_years
+from .populations.data import MortalityData
+from .populations.groups import sum_populations
+from .populations.synthetic import synthetic_data, write_synthetic_hmd
+from .sources.hmd import read_experience, read_hmd
+from .sources.hmd_table import HmdTable, read_hmd_table
 
 __all__ = [
     "AssumptionWarning",

@@ -8,7 +8,6 @@ from .closing.coale_kisker import CoaleKisker
 from .closing.gompertz import Gompertz
 from .closing.kannisto import Kannisto
 from .closing.kannisto_parameters import KannistoParameters
-from .cluster import on_cluster
 from .dynamics.arima import ARIMA
 from .dynamics.autoregression import AR1
 from .dynamics.dynamics import Dynamics, Regression
@@ -26,9 +25,10 @@ from .models.predictor import Predictor, Term
 from .models.refit import ConvergenceError, Refits
 from .models.renshaw_haberman import RenshawHaberman
 from .models.structure import AgeTerm, Structure
-from .parallel import Block, blocks
 from .projection.projection import Projection
 from .projection.simulation import Simulation
+from .runtime.blocks import Block, blocks
+from .runtime.cluster import on_cluster
 from .tables.rates import Rates
 from .tables.table import MortalityTable
 from .validation.backtest import Backtest, backtest

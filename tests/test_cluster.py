@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from capital import one_year_var
 from hmd_loaders import InputError
 from mortality import LeeCarter, ParametricBootstrap, backtest, on_cluster
-from mortality.parallel import map_tasks
+from mortality.runtime.workers import map_tasks
 from tests.support import assert_refused, capital, cut, read_results, write_study
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -98,7 +98,7 @@ def test_a_worker_killed_during_the_run_changes_no_figure(cluster, projection, p
 
 
 def test_an_unreachable_scheduler_gets_a_clear_message(starter, tmp_path, monkeypatch):
-    monkeypatch.setattr("mortality.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("mortality.runtime.cluster.CONNECT_SECONDS", 1)
     # The port is this test's own, and nothing listens on it.
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
@@ -108,7 +108,7 @@ def test_an_unreachable_scheduler_gets_a_clear_message(starter, tmp_path, monkey
 
 
 def test_a_scheduler_without_workers_gets_a_clear_message(monkeypatch):
-    monkeypatch.setattr("mortality.cluster.WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("mortality.runtime.cluster.WORKER_SECONDS", 0.5)
     with (
         LocalCluster(n_workers=0, **LOOPBACK) as empty,
         on_cluster(empty.scheduler_address),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from capital.study.schema import StudySettings
 from capital.study.starter import write_starter
-from mortality.settings import _subsections
+from mortality.settings.sections import _subsections
 from tests.support import capital, mortality, read_results
 
 ROOT = Path(__file__).parent.parent

@@ -10,8 +10,8 @@ from pathlib import Path
 import typer
 
 from capital.study.schema import StudySettings
-from mortality.plugins import list_plugins, load_plugin, plugin_options
-from mortality.settings import _subsections
+from mortality.runtime.plugins import list_plugins, load_plugin, plugin_options
+from mortality.settings.sections import _subsections
 
 RECORD = Path(__file__).parent / "stored" / "interface.txt"
 PACKAGES = ("hmd_loaders", "mortality", "capital")

@@ -10,7 +10,7 @@ from capital import one_year_var, standard_formula, terminal_var
 from hmd_loaders import InputError
 from mortality import LeeCarter
 from mortality.models.refit import refit_one_by_one
-from mortality.plugins import create_plugin, list_plugins
+from mortality.runtime.plugins import create_plugin, list_plugins
 from tests.support import book, capital, cut, read_results, write_study
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "plugin"

@@ -10,7 +10,7 @@ import pytest
 import capital
 import hmd_loaders
 import mortality
-from hmd_loaders.data import SYNTHETIC_NOTICE
+from hmd_loaders.base.notices import SYNTHETIC_NOTICE
 from tests.support import book, cut
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hmd_loaders import InputError
-from hmd_loaders.files import read_text
+from hmd_loaders.tables.files import read_text
 
 from ..report.provenance import is_source
 from ..report.record import FORMAT, RESULTS_FILE

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hmd_loaders import InputError
-from mortality.parallel import Progress
+from mortality.runtime.workers import Progress
 
 from ..report.provenance import inputs_of, portable
+from ..study.inputs import Study
 from ..study.schema import ClusterSettings
-from ..study.study import Study
 from .differences import ABSENT, TOLERANCE, Differences, check_tolerance, differences
 from .stored import StoredRun, file_state
 

@@ -22,7 +22,7 @@ def cost_of_capital(
     """Find a book's value in force, and the price of its longevity risk."""
     flags = o.flags(locals())
     with running():
-        from ..report.tables.cost_of_capital import cost_of_capital_tables
-        from ..study.cost_of_capital import run_cost_of_capital
+        from ..commands.cost_of_capital.run import run_cost_of_capital
+        from ..commands.cost_of_capital.tables import cost_of_capital_tables
 
         run_study(study, out, run_cost_of_capital, cost_of_capital_tables, **flags)

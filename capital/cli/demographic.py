@@ -21,7 +21,7 @@ def demographic(
     """Find the demographic profit of cohorts, and its idiosyncratic and trend SCR."""
     flags = o.flags(locals())
     with running():
-        from ..report.tables.demographic import demographic_tables
-        from ..study.demographic import run_demographic
+        from ..commands.demographic.run import run_demographic
+        from ..commands.demographic.tables import demographic_tables
 
         run_study(study, out, run_demographic, demographic_tables, **flags)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hmd_loaders.errors import InputError
+from hmd_loaders.base.errors import InputError
 from mortality.cli.console import running
 
 from . import options as o
@@ -21,8 +21,8 @@ def diff(
     with running():
         from ..audit.differences import TOLERANCE, differences
         from ..audit.stored import StoredRun
-        from ..report.tables.audit import diff_tables
-        from ..report.terminal import print_blocks
+        from ..audit.tables import diff_tables
+        from .terminal import print_blocks
 
         first, second = StoredRun.read(before), StoredRun.read(after)
         if first.command != second.command:

@@ -21,7 +21,7 @@ def risk_adjustment(
     """Find the IFRS 17 risk adjustment and its confidence level."""
     flags = o.flags(locals())
     with running():
-        from ..report.tables.adjustment import adjustment_tables
-        from ..study.risk_adjustment import run_risk_adjustment
+        from ..commands.risk_adjustment.run import run_risk_adjustment
+        from ..commands.risk_adjustment.tables import adjustment_tables
 
         run_study(study, out, run_risk_adjustment, adjustment_tables, **flags)

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from hmd_loaders.tables import Table
 from mortality.cli.console import print_notices, progress_bars, say
-
-if TYPE_CHECKING:
-    from ..report.tables.table import Table
 
 
 def run_study(
@@ -23,11 +21,11 @@ def run_study(
     ``flags`` are those that take the place of the study's keys, and ``resume``.
     A VaR's finished blocks are kept beside ``out`` until the results are written.
     """
-    from mortality.output import check_folder
+    from mortality.files.output import check_folder
+    from mortality.runtime.journal import Checkpoints
 
-    from ..report.terminal import print_blocks
-    from ..scr.checkpoints import Checkpoints
-    from ..study.study import Study
+    from ..study.inputs import Study
+    from .terminal import print_blocks
 
     resume = flags.pop("resume", False)
     output = {key: flags.pop(key) for key in ("report", "workbook")}

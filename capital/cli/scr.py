@@ -22,7 +22,7 @@ def scr(
     """Value a book, and find its SCR by three methods and its risk margin."""
     flags = o.flags(locals())
     with running():
-        from ..report.tables.scr import scr_tables
-        from ..study.scr import run_scr
+        from ..commands.scr.run import run_scr
+        from ..commands.scr.tables import scr_tables
 
         run_study(study, out, run_scr, scr_tables, **flags)

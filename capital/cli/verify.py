@@ -26,8 +26,8 @@ def verify(
         from ..audit import verify as audit
         from ..audit.differences import TOLERANCE
         from ..audit.stored import StoredRun
-        from ..report.tables.audit import verification_lines
-        from ..report.terminal import print_blocks
+        from ..audit.tables import verification_lines
+        from .terminal import print_blocks
 
         run, allowed = StoredRun.read(folder), TOLERANCE if tolerance is None else tolerance
         with progress_bars() as start:

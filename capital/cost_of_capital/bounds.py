@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.display import ShownAsFields
+from hmd_loaders.base.display import ShownAsFields
 
 from ..valuation.contracts import survival
 from ..valuation.valuation import Valuation

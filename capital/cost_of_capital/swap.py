@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import warn
+from hmd_loaders.base.checks import check_number, check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import warn
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import labelled, with_notices
-from mortality.parallel import check_whole
 
-from ..basis.basis import Basis
-from ..curves.curve import Curve
+from ..inputs.basis.basis import Basis
+from ..inputs.curves.curve import Curve
+from ..inputs.policies.portfolio import Portfolio
 from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin
-from ..scr.risk_measures import CONFIDENCE
 from ..scr.simulation import simulate
 from ..scr.standard_formula import StandardFormula
 from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
-from ..valuation.portfolio import Portfolio
-from ..valuation.valuation import Valuation, View
+from ..simulation.sample import CONFIDENCE
+from ..valuation.valuation import CurveAndCover, Valuation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +42,7 @@ class LongevitySwap(ShownAsTable):
     formula: StandardFormula
     one_year_var: ValueAtRisk
     terminal_var: ValueAtRisk
-    _views: dict[str, View]
+    _views: dict[str, CurveAndCover]
 
     @property
     def fixed_leg(self) -> float:
@@ -60,8 +60,7 @@ class LongevitySwap(ShownAsTable):
 
     def wang_price(self, price_of_risk: float) -> tuple[float, float]:
         """The floating leg's mean under Wang's transform less the fixed leg, and its error."""
-        if not isinstance(price_of_risk, Real) or not 0 <= price_of_risk <= LARGEST_LAMBDA:
-            raise InputError(f"Wang's λ is {price_of_risk!r}. Use 0 to {LARGEST_LAMBDA:g}.")
+        check_number("Wang's λ", price_of_risk, 0, LARGEST_LAMBDA, "0.25")
         return self.terminal_var.sample(view=CEDED).wang_mean(price_of_risk)
 
     def implied_lambda(self, price: float) -> float | None:
@@ -118,15 +117,17 @@ class LongevitySwap(ShownAsTable):
         return with_notices(text, self.formula.valuation.basis.synthetic, self.warnings)
 
 
-def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str, View]:
+def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str, CurveAndCover]:
     """The cash flows that are ceded and those that are retained."""
     if not isinstance(share, Real) or not 0 < share <= 1:
         raise InputError(f"The swap's share is {share!r}. Use one above 0 and up to 1, like 0.8.")
     if term is not None:
         check_whole("The swap's term", term, 1)
     curve, cover = valuation.curve, share * (np.arange(valuation.years) < (term or np.inf))
-    views = {CEDED: View(curve, 1.0 * cover), RETAINED: View(curve, 1.0 - cover)}
-    return views | ({} if curve.basic is curve else {CEDED_BASIC: View(curve.basic, 1.0 * cover)})
+    views = {CEDED: CurveAndCover(curve, 1.0 * cover), RETAINED: CurveAndCover(curve, 1.0 - cover)}
+    return views | (
+        {} if curve.basic is curve else {CEDED_BASIC: CurveAndCover(curve.basic, 1.0 * cover)}
+    )
 
 
 def longevity_swap(

@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsFields, ShownAsTable
-from hmd_loaders.errors import suggest
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.display import ShownAsFields, ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import labelled, with_notices
 
-from ..basis.basis import Basis
-from ..basis.shocks import scaled_q
-from ..curves.curve import Curve, FlatRate
+from ..inputs.basis.basis import Basis
+from ..inputs.basis.shocks import scaled_q
+from ..inputs.curves.curve import Curve, FlatRate
+from ..inputs.policies.portfolio import Portfolio
 from ..scr.shocks import OtherBasis, Shock, run_off
 from ..scr.standard_formula import StandardFormula
 from ..valuation.contracts import survival
-from ..valuation.portfolio import Portfolio
 from ..valuation.valuation import Valuation
 from .bounds import Bounds, bounds
 
@@ -190,8 +190,7 @@ def value_in_force(
 
 
 def _capital(valuation: Valuation, reserve: Floats, rule: str, parameter: float | None) -> Floats:
-    if rule not in _DEFAULT_PARAMETER:
-        raise InputError(f"There is no capital_rule {rule!r}. {suggest(rule, _DEFAULT_PARAMETER)}")
+    check_choice("capital_rule", rule, _DEFAULT_PARAMETER)
     if (default := _DEFAULT_PARAMETER[rule]) is None:
         if parameter is not None:
             raise InputError("The standard formula has no capital_parameter. Remove it.")

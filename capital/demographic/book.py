@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_confidence, check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import labelled, with_notices
-from mortality.parallel import check_whole
 
-from ..basis.basis import Basis, as_basis
-from ..curves.curve import Curve, as_curve
-from ..scr.risk_measures import CONFIDENCE, check_confidence
+from ..inputs.basis.basis import Basis, as_basis
+from ..inputs.curves.curve import Curve, as_curve
+from ..simulation.sample import CONFIDENCE
 from .cohort import Cohort
 from .decomposition import MarketChange, decompose, parts_frame
-from .lives import Sums
+from .lives import SumsInsured
 from .profit import ProfitDistribution
 from .rates import DIES, GONE, LAPSES, SURVIVES, CohortRates, cohort_rates
 from .second_order import SecondOrder
@@ -99,7 +99,7 @@ class CohortBook(ShownAsTable):
         groups = []
         for each in self.running(year).values():
             sums = each.cohort.sums
-            net = Sums(treaty.retained(sums.amounts)) if treaty else sums
+            net = SumsInsured(treaty.retained(sums.amounts)) if treaty else sums
             groups.append(each.idiosyncratic(year - 1, net))
         name = f"Idiosyncratic profit, year {year}" + (f" ({treaty})" if treaty else "")
         return ProfitDistribution(name, groups, self.confidence, self.basis.synthetic)

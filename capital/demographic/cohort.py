@@ -8,16 +8,14 @@ from typing import Literal
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.data import check_sexes
-from mortality.closing.closing import OLDEST_AGE
-from mortality.parallel import check_whole
-from mortality.plugins import create_plugin
-from mortality.tables.life_functions import check_rate
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_number, check_option, check_rate, check_whole
+from hmd_loaders.populations.data import check_sexes
+from mortality.runtime.plugins import create_plugin
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..products.product import Product, Schedule
-from .checks import check_number
-from .lives import Sums
+from ..inputs.products.product import Product, Schedule
+from .lives import SumsInsured
 from .sums import checked_sums
 
 
@@ -71,10 +69,7 @@ class Lapses:
         check_number("penalty", self.penalty, 0, 1, "0.1 for 10%")
         check_number("penalty_rate", self.penalty_rate, 0, 0.5, "0.005 for 0.5%")
         check_whole("waiting_years", self.waiting_years, 0, OLDEST_AGE)
-        if self.surrender_on not in ("reserve", "best-estimate"):
-            raise InputError(
-                f'surrender_on is {self.surrender_on!r}. Use "reserve" or "best-estimate".'
-            )
+        check_option("surrender_on", self.surrender_on, ("reserve", "best-estimate"))
 
     def by_year(self, years: int, maturity: int) -> tuple[Floats, Floats]:
         """The chance of a lapse, and the share paid out, in each year since issue. Internal."""
@@ -122,8 +117,7 @@ class Cohort:
                 check_whole(key, value, lowest, OLDEST_AGE + 1)
         check_rate(self.technical_rate, "technical_rate")
         check_number("first_order_loading", self.first_order_loading, -1, 1e4, "0.2 for 20%")
-        if self.premium not in (None, "annual", "single"):
-            raise InputError(f'premium is {self.premium!r}. Use "annual" or "single".')
+        check_option("premium", self.premium or "annual", ("annual", "single"))
         if self.premium == "single" and self.premium_term is not None:
             raise InputError("premium_term plays no part with a single premium. Remove it.")
         object.__setattr__(self, "sums_insured", checked_sums(self.sums_insured))
@@ -134,9 +128,9 @@ class Cohort:
             )
 
     @cached_property
-    def sums(self) -> Sums:
+    def sums(self) -> SumsInsured:
         """Internal."""
-        return Sums(np.asarray(self.sums_insured))
+        return SumsInsured(np.asarray(self.sums_insured))
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
-from mortality.tables.life_functions import check_rate
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_rate
 
-from ..curves.curve import Curve
+from ..inputs.curves.curve import Curve
 from .rates import DIES, GONE, LAPSES, SURVIVES, CohortRates
 
 if TYPE_CHECKING:

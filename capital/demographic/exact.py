@@ -7,11 +7,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.special import lambertw
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 from .approximations import skewness_corrected
 from .lattice import Rounded, lattice_probabilities
-from .lives import Lives, Moments
+from .lives import IndependentLives, Moments
 
 FIRST_CELLS, MOST_CELLS = 2**17, 2**22
 # The error bound that is aimed for, as a share of the quantile's distance from the centre.
@@ -80,11 +80,11 @@ class Distribution:
         return float(min(bounds))
 
 
-def exact_distribution(groups: Sequence[Lives], level: float) -> Distribution:
+def exact_distribution(groups: Sequence[IndependentLives], level: float) -> Distribution:
     """The total of all the lives, on a lattice fine enough for the quantile at ``level``."""
     moments = Moments.of_lives(groups)
     mean = moments.mean
-    risky = [each for each in map(Lives.distinct, groups) if len(each.values) > 1]
+    risky = [each for each in map(IndependentLives.distinct, groups) if len(each.values) > 1]
     risky = [each for each in risky if each.sums.largest > 0]
     # The usual total has every life at its likeliest outcome.
     usual = mean + sum(float(each.values[0]) * each.sums.total for each in risky)
@@ -120,7 +120,7 @@ def error_aim(found: Distribution, moments: Moments, level: float) -> float:
 
 
 def _on_lattice(
-    groups: Sequence[Lives], mean: float, below: float, above: float, cells: int
+    groups: Sequence[IndependentLives], mean: float, below: float, above: float, cells: int
 ) -> Distribution:
     step = (below + above) / cells
     rounded = [Rounded.of(each, step) for each in groups]
@@ -140,7 +140,7 @@ def _on_lattice(
     return Distribution(start, step, cumulative, variance * step**2, largest * step, worst * step)
 
 
-def _reach(groups: Sequence[Lives], side: int) -> float:
+def _reach(groups: Sequence[IndependentLives], side: int) -> float:
     """How far the total goes from its mean on one side, by the inequality of Bennett (1962)."""
     furthest = [max(float((side * each.values).max()), 0.0) for each in groups]
     support = sum(far * each.sums.total for far, each in zip(furthest, groups, strict=True))

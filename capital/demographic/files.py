@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.errors import nearest, warn
-from hmd_loaders.files import Source
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.errors import nearest, warn
 from hmd_loaders.tables import Labels, Table, read_table
+from hmd_loaders.tables.files import Source
 from hmd_loaders.tables.header import column_key
-from mortality.closing.closing import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..valuation.members import KNOWN as MEMBER_COLUMNS
+from ..inputs.policies.members import KNOWN as MEMBER_COLUMNS
 from .cohort import Cohort
 from .sums import LARGEST_SUM, MOST_LIVES
 

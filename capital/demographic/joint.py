@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hmd_loaders.display import ShownAsTable
-from mortality.frames import labelled, with_notices
-from mortality.parallel import Progress
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
+from mortality.runtime.workers import Progress
 
 from .book import CohortBook
 from .decomposition import ROWS, MarketChange, parts_frame

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import gammaln
 
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
-from .lives import Lives, Sums
+from .lives import IndependentLives, SumsInsured
 
 # What is left out of the characteristic function, or of its logarithm, is below this.
 _NEGLIGIBLE = 1e-13
@@ -37,7 +37,7 @@ class Rounded:
     largest_error: float
 
     @classmethod
-    def of(cls, lives: Lives, step: float) -> "Rounded":
+    def of(cls, lives: IndependentLives, step: float) -> "Rounded":
         """``lives`` must have at least two outcomes, all distinct, and the likeliest first."""
         chances, moves = lives.chances, lives.values - lives.values[0]
         widest = np.abs(moves).max()
@@ -76,7 +76,7 @@ class Rounded:
         return self.chances[1:] / self.chances[0]
 
 
-def _classes(sums: Sums, scale: float) -> tuple[Floats, Floats, float, float]:
+def _classes(sums: SumsInsured, scale: float) -> tuple[Floats, Floats, float, float]:
     """Round each sum times ``scale`` to a whole number, which leaves a rest.
 
     Gives the lives and their summed rests by whole number, the sum of the squared rests, and the

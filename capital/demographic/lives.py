@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class SumsInsured:
     """One sum insured a life."""
 
     amounts: Floats
@@ -31,13 +31,13 @@ class Sums:
 
 
 @dataclass(frozen=True, eq=False)
-class Lives:
+class IndependentLives:
     """Each life yields its sum insured times ``values[k]`` with chance ``chances[k]``.
 
     ``mean`` is the expected value for each unit insured, and ``values`` are measured from it.
     """
 
-    sums: Sums
+    sums: SumsInsured
     mean: float
     values: Floats
     chances: Floats
@@ -48,13 +48,13 @@ class Lives:
         unit = [self.mean, self.chances @ self.values**2, self.chances @ self.values**3]
         return np.array(unit) * self.sums.powers
 
-    def distinct(self) -> "Lives":
+    def distinct(self) -> "IndependentLives":
         """The same without impossible or repeated outcomes, and with the likeliest first."""
         possible = self.chances > 0
         values, which = np.unique(self.values[possible], return_inverse=True)
         chances = np.bincount(which, self.chances[possible]).astype(np.float64)
         order = np.argsort(-chances, kind="stable")
-        return Lives(self.sums, self.mean, values[order], chances[order])
+        return IndependentLives(self.sums, self.mean, values[order], chances[order])
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Moments:
     skewness: float
 
     @classmethod
-    def of_lives(cls, groups: Iterable[Lives]) -> "Moments":
+    def of_lives(cls, groups: Iterable[IndependentLives]) -> "Moments":
         """Formulas (32)-(34), (78) and (79). The cumulants of independent groups add up."""
         return cls._of_cumulants(*sum((each.cumulants for each in groups), np.zeros(3)))
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 from mortality.plots.style import COLOURS, GREY, chart, money_axis, whole_ticks
 
 from .profit import ProfitDistribution

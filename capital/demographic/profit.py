@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 from mortality import Block
-from mortality.frames import labelled, with_notices
-from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, one_blas_thread, run_blocks
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.runtime.workers import Progress, one_blas_thread, run_blocks
 
-from ..scr.risk_measures import Sample
 from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..simulation.sample import Sample
 from . import approximations
 from .exact import Distribution, error_aim, exact_distribution
-from .lives import Lives, Moments
+from .lives import IndependentLives, Moments
 from .sampling import ProfitTask
 
 if TYPE_CHECKING:
@@ -71,7 +73,7 @@ class ProfitDistribution(ShownAsTable):
     """
 
     name: str
-    groups: Sequence[Lives]
+    groups: Sequence[IndependentLives]
     confidence: float
     synthetic: bool = False
 

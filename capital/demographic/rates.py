@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
-from ..curves.curve import Curve
+from ..inputs.curves.curve import Curve
 from .cohort import Cohort
-from .lives import Lives, Sums
+from .lives import IndependentLives, SumsInsured
 
 # What can become of a policy of the cohort in a year. GONE had left before it began.
 GONE, LAPSES, DIES, SURVIVES = range(4)
@@ -88,13 +88,13 @@ class CohortRates:
         stays = share * (1 - lapse)
         return np.array(np.broadcast_arrays(1 - share, share * lapse, stays * q, stays * (1 - q)))
 
-    def local_gaap(self, k: int) -> Lives:
+    def local_gaap(self, k: int) -> IndependentLives:
         """Formula (18): D (q* (w − s) − z)."""
         at_risk = float(self.local_at_risk[k])
         margin = at_risk * float(self.first_order_q[k] - self.q[k])
         return self._lives(self.cohort.sums, k, at_risk, margin)
 
-    def idiosyncratic(self, k: int, sums: Sums) -> Lives:
+    def idiosyncratic(self, k: int, sums: SumsInsured) -> IndependentLives:
         """Formula (77): D (q (w − s) − z), and in the first year the profit released at issue."""
         margin = 0.0 if k else self.released_at_issue
         return self._lives(sums, k, float(self.market_at_risk[k]), margin)
@@ -145,7 +145,7 @@ class CohortRates:
         """The factors from time k to itself and each later time, at today's forward rates."""
         return np.append(1, np.cumprod(1 / (1 + self.forward[k:])))
 
-    def _lives(self, sums: Sums, k: int, at_risk: float, margin: float) -> Lives:
+    def _lives(self, sums: SumsInsured, k: int, at_risk: float, margin: float) -> IndependentLives:
         """``margin`` is the expected profit of a policy that stays.
 
         The expected profit belongs to the expected share in force. So a policy that is gone
@@ -155,7 +155,7 @@ class CohortRates:
         stays = margin * lapse
         values = [0, stays - margin, stays - at_risk * (1 - q), stays + at_risk * q]
         mean = float(self.in_force[k]) * (margin - stays)
-        return Lives(sums, mean, np.array(values), self.chances(k, q))
+        return IndependentLives(sums, mean, np.array(values), self.chances(k, q))
 
 
 def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:

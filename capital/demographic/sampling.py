@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 from mortality import Block
 
-from .lives import Lives, Sums
+from .lives import IndependentLives, SumsInsured
 
 _DRAWS_A_PASS = 2**16
 
 
-def draw_outcomes(sums: Sums, chances: Floats, size: int, rng: np.random.Generator) -> Floats:
+def draw_outcomes(
+    sums: SumsInsured, chances: Floats, size: int, rng: np.random.Generator
+) -> Floats:
     """The sums insured that meet each outcome, with axes (outcome, scenario).
 
     ``chances`` have axes (outcome, scenario), or one column for all. Every life is a trial of its
@@ -50,7 +52,7 @@ def draw_outcomes(sums: Sums, chances: Floats, size: int, rng: np.random.Generat
 class ProfitTask:
     """A block to the total of all the lives in each of its scenarios."""
 
-    groups: Sequence[Lives]
+    groups: Sequence[IndependentLives]
 
     def __call__(self, block: Block) -> Floats:
         rng, profits = block.rng("individual lives"), np.zeros(block.size)

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base.checks import check_whole
 from mortality import Block
 from mortality.models.refit import check_failures
-from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, run_blocks
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.runtime.workers import Progress, run_blocks
 from mortality.tables.rates import closing_warnings
 
-from ..basis.basis import Basis
-from ..scr.loss_store import LossStore
+from ..inputs.basis.basis import Basis
 from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..simulation.loss_store import LossStore
 from .book import CohortBook
 from .decomposition import ROWS, MarketChange, decompose
 from .rates import CohortRates

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 from mortality import Rates
-from mortality.closing.closing import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..basis.basis import Basis
+from ..inputs.basis.basis import Basis
 from .cohort import Cohort
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_number
 
-from .checks import check_number
 from .sums import LARGEST_SUM
 
 

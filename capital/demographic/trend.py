@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from hmd_loaders import InputError
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import suggest
+from hmd_loaders.base.checks import check_choice, check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 from mortality import ParametricBootstrap
-from mortality.frames import labelled, with_notices
-from mortality.parallel import MAX_SCENARIOS, Progress, check_whole
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.runtime.workers import Progress
 
-from ..basis.basis import Basis
-from ..scr.risk_measures import too_few
+from ..inputs.basis.basis import Basis
 from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..simulation.sample import too_few
 from .book import CohortBook
 from .profit import SimulatedProfit
 from .scenarios import SYSTEMATIC, TREND, Scenarios, simulate_book
@@ -99,8 +99,7 @@ def trend_risk(
 
     The bootstrap is the projection's own, or else a parametric one.
     """
-    if method not in HORIZONS:
-        raise InputError(f"There is no trend method {method!r}. {suggest(method, HORIZONS)}")
+    check_choice("trend method", method, HORIZONS)
     check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
     basis = book.basis if method == REFIT else bootstrapped(book.basis, scenarios, seed, workers)
     if method == CENTRAL and basis.projection:

@@ -1,1 +1,1 @@
-"""Results arranged for files and for the terminal."""
+"""Rendering any command's document, and the parts that all documents share."""

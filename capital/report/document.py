@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from .tables.table import Part, Table
+from .table import Part, ReportTable
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from ..basis.basis import Basis
+    from ..inputs.basis.basis import Basis
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,16 @@ class Picture:
 class Later:
     """A table for the page alone, which takes time to find."""
 
-    make: Callable[[], Table]
+    make: Callable[[], ReportTable]
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """``guide`` says how to read it."""
 
     title: str
     guide: str
-    blocks: Sequence[Table | Picture | Later | str]
+    blocks: Sequence[ReportTable | Picture | Later | str]
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ class Document:
     facts: Sequence[str]
     headlines: Sequence[Headline]
     guide: str
-    sections: Sequence[Section]
-    settings: Table
+    sections: Sequence[ReportSection]
+    settings: ReportTable
     basis: "Basis | None"
     rebuilt: Rebuilt | None
     sheets: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mortality.output import Writer, write_outputs
+from mortality.files.output import Writer, write_outputs
 
 from .document import Document
 from .provenance import location, sources_of
 from .record import RESULTS_FILE
 
 if TYPE_CHECKING:
+    from ..study.inputs import Study
     from ..study.schema import OutputSettings
-    from ..study.study import Study
 
 REPORT_FILE, WORKBOOK_FILE = "report.html", "results.xlsx"
 

@@ -5,17 +5,17 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from hmd_loaders.data import SYNTHETIC_NOTICE
-from mortality.records import projection_record
+from hmd_loaders.base.notices import SYNTHETIC_NOTICE
+from mortality.files.records import projection_record
 
-from ..basis.basis import Basis
-from ..curves.curve import Curve
+from ..inputs.basis.basis import Basis
+from ..inputs.curves.curve import Curve
 from ..valuation.contracts import FRACTIONAL_AGES
 from ..valuation.valuation import Valuation
 from .provenance import provenance
 
 if TYPE_CHECKING:
-    from ..study.study import Study
+    from ..study.inputs import Study
 
 FORMAT = 1
 RESULTS_FILE = "results.json"

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 from .simulation import Estimate, simulate_sum
 from .surrender import SurrenderRisk

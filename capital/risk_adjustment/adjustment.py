@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from scipy.special import ndtri
 
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
-from mortality.frames import labelled, with_notices
-from mortality.parallel import Progress
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_confidence, finite
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
+from mortality.runtime.workers import Progress
 
-from ..scr.risk_measures import check_confidence
 from .above_one import AboveOne
 from .bound import SIGNS, ConvexBound, Side
-from .checks import check_choice, finite
 from .lognormal_sum import CONDITIONINGS, Conditioning, LognormalSum
 from .risk import Risk
 from .simulation import Estimate, SimulatedSum

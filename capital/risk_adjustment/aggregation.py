@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
-from mortality.frames import labelled, with_notices
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import finite
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 
 from .adjustment import RiskAdjustment
 from .bound import SIGNS
-from .checks import finite
 from .lognormal_sum import LognormalSum, square_root
 from .simulation import Estimate, SimulatedSum, simulate_sum
 

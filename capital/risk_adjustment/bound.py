@@ -8,9 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hmd_loaders.arrays import Floats
-
-from .checks import check_choice, check_level
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_level
 
 Side = Literal["left", "right"]
 SIGNS = {"left": -1, "right": 1}

@@ -7,16 +7,16 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
-from hmd_loaders.data import SEXES
-from hmd_loaders.errors import spans
-from hmd_loaders.files import Source
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.errors import spans
+from hmd_loaders.populations.data import SEXES
+from hmd_loaders.tables.files import Source
 from mortality import Projection
 
-from ..basis.basis import Basis, as_basis
-from ..basis.shocks import scaled_force
-from ..valuation.segments import band_labels
-from .checks import check_choice
+from ..inputs.age_bands import band_labels, band_of
+from ..inputs.basis.basis import Basis, as_basis
+from ..inputs.basis.shocks import scaled_force
 from .death_strain import MortalityRisk
 from .present_values import known_sexes
 from .tables import Cells, TableSource
@@ -157,7 +157,7 @@ class DeathHistory:
 
     def _bands(self, starts: Sequence[int], fewest: int) -> Iterator[tuple[str, Bools]]:
         labels = band_labels(starts)
-        band = np.searchsorted([age for age in starts if age], self.ages, "right")
+        band = band_of(self.ages, starts)
         for code, label in enumerate(labels):
             cells = band == code
             years = len(np.unique(self.years[cells]))

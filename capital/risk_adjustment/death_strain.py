@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
-from mortality.parallel import check_whole
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
 
-from ..basis.shocks import scaled_q
+from ..inputs.basis.shocks import scaled_q
 from ..valuation.contracts import prospective, survival
 from .life_risk import LifeRisk
 from .lognormal_sum import LognormalSum

@@ -3,26 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_option, check_whole
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import with_notices
-from mortality.parallel import check_whole
 
-from ..basis.basis import Basis
-from ..basis.shocks import On, check_on
-from ..curves.curve import Curve
-from ..valuation.portfolio import Portfolio
-from ..valuation.segments import band_labels
+from ..inputs.age_bands import band_labels
+from ..inputs.basis.basis import Basis
+from ..inputs.basis.shocks import On
+from ..inputs.curves.curve import Curve
+from ..inputs.policies.portfolio import Portfolio
 from ..valuation.valuation import Valuation
+from .books import ExposedBook, Legs, MemberBook, PolicyChoice
 from .bound import Side
-from .checks import check_choice, checked_volatility
-from .lives import Legs, Lives, Members, Policies
-from .risk import Risk
+from .risk import Risk, checked_volatility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +34,7 @@ class LifeRisk(Risk):
     adverse: ClassVar[Side] = "right"
     models: ClassVar[tuple[str, ...]]
 
-    lives: Lives
+    lives: ExposedBook
     volatility: Floats
     age_bands: tuple[int, ...] = ()
     model: str = "lognormal"
@@ -56,7 +55,7 @@ class LifeRisk(Risk):
         *,
         model: str = "lognormal",
         age_bands: Sequence[int] = (),
-        policies: Policies = "harmed",
+        policies: PolicyChoice = "harmed",
         shock_on: On = "q",
     ) -> Self:
         """The risk of a member file.
@@ -64,12 +63,14 @@ class LifeRisk(Risk):
         ``age_bands`` are the ages at which a new ``volatility`` starts. ``policies`` is "harmed"
         for those that the standard formula would shock, or "all" to let the others offset them.
         """
-        check_on(shock_on, "shock_on")
-        members = Members(Valuation(basis, portfolio, discount), policies, shock_on)
+        check_option("shock_on", shock_on, get_args(On))
+        members = MemberBook(Valuation(basis, portfolio, discount), policies, shock_on)
         return cls.on(members, volatility, age_bands, model)
 
     @classmethod
-    def on(cls, lives: Lives, volatility: ArrayLike, age_bands: Sequence[int], model: str) -> Self:
+    def on(
+        cls, lives: ExposedBook, volatility: ArrayLike, age_bands: Sequence[int], model: str
+    ) -> Self:
         """Internal."""
         values = checked_volatility(volatility, len(band_labels(age_bands)))
         return cls(lives, values, tuple(age_bands), model)

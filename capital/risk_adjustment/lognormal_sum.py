@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from mortality.parallel import Progress
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_level, finite
+from mortality.runtime.workers import Progress
 
 from .bound import ConvexBound
-from .checks import check_choice, check_level, finite
 from .simulation import SimulatedSum, simulate_sum
 
 Conditioning = Literal["taylor", "max-variance", "tail"]

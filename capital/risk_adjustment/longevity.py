@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_option, check_whole
 from mortality import Projection
-from mortality.parallel import check_whole
 
-from ..basis.basis import Basis, as_basis
-from ..basis.shocks import On, check_on
-from ..curves.curve import Curve, as_curve
+from ..inputs.basis.basis import Basis, as_basis
+from ..inputs.basis.shocks import On
+from ..inputs.curves.curve import Curve, as_curve
+from .books import NOBODY, MemberBook
 from .life_risk import LifeRisk
-from .lives import NOBODY, Members
 from .lognormal_sum import LognormalSum
 from .present_values import PresentValues
 from .tables import TableSource
@@ -55,7 +55,7 @@ class LongevityRisk(LifeRisk):
         table without that column. ``discount`` is the curve behind the values, which only the
         release and the cost of capital need. ``options`` are sheet, decimal and encoding.
         """
-        check_on(shock_on, "shock_on")
+        check_option("shock_on", shock_on, get_args(On))
         lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)
         curve = None if discount is None else as_curve(discount)
         lives = replace(lives, curve=curve, shock_on=shock_on)
@@ -79,7 +79,7 @@ class LongevityRisk(LifeRisk):
                 f"A volatility of {self.volatility.min():g} on survival rates often takes them "
                 "above 1. Check that it is a share, and not one of death rates."
             )
-        if isinstance(lives, Members) and lives.policies == "all":
+        if isinstance(lives, MemberBook) and lives.policies == "all":
             harmed = replace(lives, policies="harmed").legs(self.name).expected[:, 1:]
             if not np.allclose(harmed, self.legs.expected[:, 1:]):
                 notes.append(

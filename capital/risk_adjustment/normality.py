@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 NORMALITY_TESTS = {
     "shapiro_wilk": "Shapiro-Wilk",

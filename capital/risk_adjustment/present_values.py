@@ -7,24 +7,23 @@ from typing import Any, Self
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.data import SEXES
-from hmd_loaders.errors import spans
-from hmd_loaders.files import Source
-from mortality.closing.closing import OLDEST_AGE
-from mortality.frames import sex_position
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.errors import spans
+from hmd_loaders.populations.data import SEXES, sex_position
+from hmd_loaders.tables.files import Source
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..basis.basis import Basis
-from ..basis.shocks import On
-from ..curves.curve import Curve
+from ..inputs.basis.basis import Basis
+from ..inputs.basis.shocks import On
+from ..inputs.curves.curve import Curve
 from ..scr.standard_formula import SHOCKS
 from ..valuation.contracts import prospective, survival
-from .lives import NOBODY, Legs, Lives
+from .books import NOBODY, ExposedBook, Legs
 from .tables import Cells, TableSource
 
 
 @dataclass(frozen=True, eq=False)
-class PresentValues(Lives):
+class PresentValues(ExposedBook):
     """``weights`` (row, time) are today's values of the payments to ``ages``, if nobody dies."""
 
     basis: Basis

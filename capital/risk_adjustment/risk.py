@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders import InputError
+from hmd_loaders.base.arrays import Floats, frozen
+from hmd_loaders.base.checks import finite
 
-from ..curves.curve import Curve
+from ..inputs.curves.curve import Curve
 from .bound import Side
 from .lognormal_sum import LognormalSum
 
@@ -70,3 +73,16 @@ class Risk(ABC):
     def cautions(self, shocks: Floats) -> list[str]:
         """What a reader must know. ``shocks`` are those of the adjustment's scenario. Internal."""
         return []
+
+
+def checked_volatility(volatility: ArrayLike, bands: int = 1) -> Floats:
+    """One volatility for each age band. A single number serves them all."""
+    values = finite("volatility", volatility, 0, 1)
+    if values.ndim and len(values) != bands:
+        remedy = f"one for each of the {bands} age bands" if bands > 1 else "add age_bands"
+        raise InputError(f"volatility has {len(values)} values. Give one number, or {remedy}.")
+    if len(bad := values[(values < 0) | (values >= 1)]):
+        raise InputError(
+            f"volatility is {bad[0]:g}. Use a share from 0 up to 1, such as 0.01 for 1% a year."
+        )
+    return frozen(np.broadcast_to(values, bands))

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_level, check_whole
 from mortality import Block
-from mortality.parallel import MAX_SCENARIOS, Progress, check_whole, run_blocks
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.runtime.workers import Progress, run_blocks
 
-from ..scr.risk_measures import Sample
 from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..simulation.sample import Sample
 from .bound import SIGNS, Side
-from .checks import check_choice, check_level
 
 # Gives this many independent values from a stream. It must be picklable.
 Draw = Callable[[np.random.Generator, int], Floats]

@@ -8,17 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.files import Source
-from mortality.frames import with_notices
-from mortality.parallel import check_whole
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice, check_whole, finite
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.tables.files import Source
 
-from ..curves.curve import Curve, as_curve
+from ..inputs.curves.curve import Curve, as_curve
 from ..valuation.contracts import prospective, survival
 from .bound import Side
-from .checks import check_choice, checked_volatility, finite
 from .lognormal_sum import LognormalSum
-from .risk import Risk
+from .risk import Risk, checked_volatility
 from .tables import RATE_COLUMNS, TableSource, one_column, open_table, remain_rates, yearly_order
 
 SurrenderModel = Literal["lognormal", "sticky", "sticky-continuous"]

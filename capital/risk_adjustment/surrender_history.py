@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hmd_loaders import InputError
-from hmd_loaders.files import Source
+from hmd_loaders.base.checks import check_choice, finite
+from hmd_loaders.tables.files import Source
 
-from .checks import check_choice, finite
 from .surrender import SURRENDER_MODELS, SurrenderModel
 from .tables import (
     LAST_YEAR,

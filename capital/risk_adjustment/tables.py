@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
-from hmd_loaders.data import SEXES
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.errors import spans
+from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Table, frame_table, read_table
 from hmd_loaders.tables.header import Required
-from mortality.closing.closing import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE
 
 if TYPE_CHECKING:
     import pandas as pd

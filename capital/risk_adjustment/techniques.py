@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.display import ShownAsTable
-from mortality.frames import labelled, with_notices
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
 
 from ..scr.risk_margin import RiskMarginRules
 from ..scr.value_at_risk import TERMINAL, ValueAtRisk
 from .adjustment import TECHNIQUES, RiskAdjustment
+from .books import MemberBook
 from .life_risk import LifeRisk
-from .lives import Members
 from .simulation import Estimate, share_of
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class TechniqueComparison(ShownAsTable):
     @property
     def warnings(self) -> tuple[str, ...]:
         risk = self.adjustment.risk
-        if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, Members)):
+        if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
             return ()
         if np.isclose(risk.legs.expected[:, 1:].sum(), _all_at_risk(risk.lives, risk.name)):
             return ()
@@ -146,5 +146,5 @@ def level_text(level: float) -> str:
     return ">99.9%" if level > 0.999 else "<0.1%" if level < 0.001 else f"{level:.1%}"
 
 
-def _all_at_risk(members: Members, risk: str) -> float:
-    return float(Members(members.valuation, "all").legs(risk).expected[:, 1:].sum())
+def _all_at_risk(members: MemberBook, risk: str) -> float:
+    return float(MemberBook(members.valuation, "all").legs(risk).expected[:, 1:].sum())

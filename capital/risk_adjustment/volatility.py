@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.files import Source
-from mortality.frames import with_notices
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.display import ShownAsTable
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.tables.files import Source
 
-from .checks import check_choice
 from .normality import normality_tests, shapiro_wilk, varies
 
 if TYPE_CHECKING:

@@ -1,10 +1,12 @@
 """The uniform change in mortality that costs as much as a VaR."""
 
 from itertools import pairwise
+from typing import get_args
 
-from hmd_loaders.arrays import Ints
+from hmd_loaders.base.arrays import Ints
+from hmd_loaders.base.checks import check_option
 
-from ..basis.shocks import check_on, scaled_q
+from ..inputs.basis.shocks import On, scaled_q
 from ..valuation.valuation import Valuation
 
 # The nearest change first: 1 − factor, as a fall and as a rise.
@@ -15,7 +17,7 @@ def equivalent_shock(valuation: Valuation, segments: Ints, loss: float, on: str)
     """The smallest fall s for which (1 − s) × every rate raises the net provision by ``loss``."""
     from scipy.optimize import brentq
 
-    check_on(on, "on")
+    check_option("on", on, get_args(On))
 
     def value(fall: float) -> float:
         return float(valuation.values_on(scaled_q(valuation.q, 1 - fall, on))[segments].sum())

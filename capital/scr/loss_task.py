@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
 from mortality import Block
-from mortality.parallel import one_blas_thread
-from mortality.sampling import Strata
+from mortality.runtime.sampling import Strata
+from mortality.runtime.workers import one_blas_thread
 
-from ..basis.basis import Basis
+from ..inputs.basis.basis import Basis
 from ..valuation.kernel import Cubes, Kernel
-from ..valuation.valuation import Valuation, View
+from ..valuation.valuation import CurveAndCover, Valuation
 from .own_deaths import OwnDeaths
 
 
@@ -68,7 +68,7 @@ class LossTask:
 
 
 def loss_task(
-    valuation: Valuation, views: list[View], one_year: bool, own_deaths: bool
+    valuation: Valuation, views: list[CurveAndCover], one_year: bool, own_deaths: bool
 ) -> LossTask:
     kernel = valuation.kernel(views)
     with one_blas_thread():

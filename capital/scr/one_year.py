@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 
-from hmd_loaders.errors import warn
+from hmd_loaders.base.errors import warn
 from mortality import Projection
-from mortality.parallel import Progress
+from mortality.runtime.workers import Progress
 
-from ..basis.basis import Basis
-from ..curves.curve import Curve
-from ..valuation.portfolio import Portfolio
-from ..valuation.segments import AGE_BANDS
+from ..inputs.age_bands import AGE_BANDS
+from ..inputs.basis.basis import Basis
+from ..inputs.curves.curve import Curve
+from ..inputs.policies.portfolio import Portfolio
+from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
-from .risk_measures import CONFIDENCE
 from .simulation import Sampling, curve_views, simulate
 from .value_at_risk import ONE_YEAR, ValueAtRisk
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
+from ..inputs.policies.portfolio import Policies
 from ..valuation.contracts import Contracts
 from ..valuation.kernel import Cubes
-from ..valuation.portfolio import Policies
-from ..valuation.valuation import Valuation, View
+from ..valuation.valuation import CurveAndCover, Valuation
 
 MOST_LIVES = 100_000
 _LIVES_AT_A_TIME = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class _Lives:
+class _SameAgeLives:
     """Lives of one sex and age. Life i has row ``rows[i]`` of ``weights`` (view, row, time)."""
 
     sex: int
@@ -38,8 +38,8 @@ class _Lives:
 class _Group:
     """Members, and their partners with the members' places. ``share`` (fund, life) adds them up."""
 
-    members: _Lives
-    partners: list[tuple[Ints, _Lives]]
+    members: _SameAgeLives
+    partners: list[tuple[Ints, _SameAgeLives]]
     share: Floats
     outputs: Ints
 
@@ -50,7 +50,9 @@ class OwnDeaths:
     Over ``one_year`` only the first year's deaths are drawn, and the survivors keep their value.
     """
 
-    def __init__(self, valuation: Valuation, views: Sequence[View], one_year: bool) -> None:
+    def __init__(
+        self, valuation: Valuation, views: Sequence[CurveAndCover], one_year: bool
+    ) -> None:
         _check_counts(valuation)
         self._one_year = one_year
         self._outputs = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
@@ -85,7 +87,7 @@ class OwnDeaths:
             place += (padded.take(place + 2**step) > uniforms) * 2**step
         return place - starts
 
-    def _values(self, lives: _Lives, alive: Floats, last: Ints) -> Floats:
+    def _values(self, lives: _SameAgeLives, alive: Floats, last: Ints) -> Floats:
         """Σ w(t) × being alive at t, with axes (view, life, scenario)."""
         weights = lives.weights
         if not self._one_year:
@@ -94,7 +96,7 @@ class OwnDeaths:
         return weights[:, lives.rows, :1] + last * later[:, lives.rows]
 
 
-def _groups(valuation: Valuation, views: Sequence[View]) -> Iterator[_Group]:
+def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_Group]:
     policies, outputs = valuation.portfolio.policies, valuation.outputs(views)
     row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
     for batch, weights in valuation.unit_weights(views):
@@ -108,14 +110,14 @@ def _batch_groups(
     """``rows`` has each life's row in the member file."""
     points = np.searchsorted(batch.points, policies.point[rows])
 
-    def lives(chosen: Ints, who: int) -> _Lives:
+    def lives(chosen: Ints, who: int) -> _SameAgeLives:
         # The member has the benefits and the premiums, and the partner the pension.
         legs = (slice(2), slice(2, 3))[who]
         distinct, first, own = np.unique(rows[chosen], return_index=True, return_inverse=True)
         unit = weights[:, legs, points[chosen][first]]
         scaled = np.einsum("ar,vart->vrt", policies.amounts[legs, distinct], unit)
         sex, age = batch.lives[who, :, points[chosen[0]]].tolist()
-        return _Lives(sex, age, own, scaled)
+        return _SameAgeLives(sex, age, own, scaled)
 
     for same in _alike(batch.lives[0][:, points]):
         for chosen in np.split(same, range(_LIVES_AT_A_TIME, len(same), _LIVES_AT_A_TIME)):

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import suggest
-from mortality.frames import labelled, with_notices
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import suggest
+from hmd_loaders.base.notices import with_notices
 
-from ..curves.curve import Curve
+from ..inputs.curves.curve import Curve
 from .aggregation import aggregate
 from .standard_formula import StandardFormula, in_proportion
 from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
@@ -128,8 +129,7 @@ def internal_margin(
     """The margin for one ``view`` of a VaR. ``formula`` is for the same cash flows and curve."""
     if var.method != ONE_YEAR:
         raise InputError(f"A risk margin rests on a one-year SCR, not on the {var.method}.")
-    if driver not in DRIVERS:
-        raise InputError(f"There is no driver {driver!r}. {suggest(driver, DRIVERS)}")
+    check_choice("driver", driver, DRIVERS)
     run_off = {name: column.to_numpy() for name, column in formula.run_off(fund).items()}
     trend = aggregate({name: run_off[name] for name in ("longevity", "mortality")})
     if driver == "benefits" or trend[0] <= 0:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
-from ..basis.shocks import scaled_q
+from ..inputs.basis.shocks import scaled_q
 from ..valuation.contracts import Contracts, prospective, survival
 from ..valuation.valuation import Valuation
 

@@ -5,22 +5,24 @@ from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from numbers import Real
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from hmd_loaders import InputError
+from hmd_loaders.base.checks import check_confidence, check_option, check_whole
+from mortality import blocks
 from mortality.models.refit import check_failures
-from mortality.parallel import MAX_SCENARIOS, Progress, blocks, check_whole, map_tasks
-from mortality.sampling import find_strata
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.runtime.journal import Checkpoints, Journal
+from mortality.runtime.sampling import find_strata
+from mortality.runtime.workers import Progress, map_tasks
 from mortality.tables.rates import closing_warnings
 
-from ..curves.curve import Curve, as_curve
-from ..valuation.valuation import Valuation, View
-from .checkpoints import Checkpoints, Journal
-from .loss_store import LossStore
+from ..inputs.curves.curve import Curve, as_curve
+from ..simulation.loss_store import LossStore
+from ..valuation.valuation import CurveAndCover, Valuation
 from .loss_task import BlockLosses, LossTask, loss_task
-from .risk_measures import check_confidence
 from .value_at_risk import BASIC, COMPONENTS, FEWEST_SCENARIOS, ONE_YEAR, ValueAtRisk
 
 Sampling = Literal["stratified", "plain"]
@@ -37,7 +39,7 @@ _SMOOTHING = 0.06
 def simulate(
     method: str,
     valuation: Valuation,
-    views: Mapping[str, View],
+    views: Mapping[str, CurveAndCover],
     *,
     scenarios: int,
     seed: int,
@@ -62,11 +64,10 @@ def simulate(
         scenarios = max(scenarios, FEWEST_TO_STRATIFY)
     check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
     check_whole("seed", seed, 0)
-    if sampling not in ("stratified", "plain"):
-        raise InputError(f"sampling is {sampling!r}. Use 'stratified' or 'plain'.")
+    check_option("sampling", sampling, get_args(Sampling))
     views = dict(views)
     if valuation.curve.basic is not valuation.curve:
-        views[BASIC] = View(valuation.curve.basic, valuation.cover)
+        views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
     names = (*views, *(COMPONENTS if own_deaths else ()))
     task = loss_task(valuation, list(views.values()), method == ONE_YEAR, own_deaths)
     strata = None
@@ -121,11 +122,11 @@ def check_precision(precision: float) -> float:
     return precision
 
 
-def curve_views(curves: Mapping[str, Curve | float]) -> dict[str, View]:
+def curve_views(curves: Mapping[str, Curve | float]) -> dict[str, CurveAndCover]:
     """A view for each of the user's curves."""
     if taken := curves.keys() & {BASIC, *COMPONENTS}:
         raise InputError(f"The name {min(taken)!r} has a meaning of its own. Rename that curve.")
-    return {name: View(as_curve(curve)) for name, curve in curves.items()}
+    return {name: CurveAndCover(as_curve(curve)) for name, curve in curves.items()}
 
 
 def _results(

@@ -5,23 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import suggest
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.checks import check_option
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import suggest
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import labelled, with_notices
 
-from ..basis.basis import Basis
-from ..basis.shocks import On, check_on
-from ..curves.curve import Curve
-from ..valuation.portfolio import Portfolio
-from ..valuation.segments import AGE_BANDS
-from ..valuation.valuation import Valuation, View
+from ..inputs.age_bands import AGE_BANDS
+from ..inputs.basis.basis import Basis
+from ..inputs.basis.shocks import On
+from ..inputs.curves.curve import Curve
+from ..inputs.policies.portfolio import Portfolio
+from ..valuation.valuation import CurveAndCover, Valuation
 from .aggregation import GIVEN, aggregate
 from .shocks import Shock, cash_flow_changes, harmed, run_off
 from .simplifications import SimplifiedLongevity, SimplifiedMortality
@@ -50,7 +51,7 @@ class StandardFormula(ShownAsTable):
     use_simplifications: bool = False
 
     def __post_init__(self) -> None:
-        check_on(self.shock_on, "shock_on")
+        check_option("shock_on", self.shock_on, get_args(On))
         for name, amount in self.given.items():
             if name not in GIVEN:
                 raise InputError(f"{name!r} is no sub-module to give. {suggest(name, GIVEN)}")
@@ -147,7 +148,7 @@ class StandardFormula(ShownAsTable):
         valuation = self.valuation
         if valuation.curve.basic is valuation.curve:
             return self
-        view = View(valuation.curve.basic, valuation.cover)
+        view = CurveAndCover(valuation.curve.basic, valuation.cover)
         return replace(self, valuation=valuation.seen_as(view))
 
     @property

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import suggest
-from mortality.frames import with_notices
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.display import ShownAsTable
+from hmd_loaders.base.errors import suggest
+from hmd_loaders.base.notices import with_notices
 
-from ..basis.shocks import On
+from ..inputs.basis.shocks import On
+from ..simulation.loss_store import LossStore
+from ..simulation.sample import RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
 from .equivalent_shock import equivalent_shock
-from .loss_store import LossStore
-from .risk_measures import RiskMeasures, Sample, too_few
 
 if TYPE_CHECKING:
     import pandas as pd

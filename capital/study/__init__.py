@@ -1,1 +1,1 @@
-"""The study file, and the runs that it describes."""
+"""Reading a study: the sections that commands share, and the inputs that they name."""

@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from hmd_loaders import InputError
-from hmd_loaders.data import SEXES
-from mortality.settings import resolve
+from hmd_loaders.populations.data import SEXES
+from mortality.settings.sections import resolve
 
-from ..basis.basis import Basis
-from ..basis.experience import Experience
-from ..basis.grids import NoSuchSex
-from ..basis.published import PublishedTable
+from ..inputs.basis.basis import Basis
+from ..inputs.basis.experience import Experience
+from ..inputs.basis.grids import NoSuchSex
+from ..inputs.basis.published import PublishedTable
 from .fields import AgeBands, FileSettings, Sex, refuse
 
 

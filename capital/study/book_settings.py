@@ -5,10 +5,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from mortality.settings import resolve
+from mortality.settings.sections import resolve
 
-from ..valuation.portfolio import Portfolio
-from ..valuation.segments import AGE_BANDS
+from ..inputs.age_bands import AGE_BANDS
+from ..inputs.policies.portfolio import Portfolio
 from .fields import AgeBands, FileSettings, Sex
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from mortality.closing.closing import OLDEST_AGE
-from mortality.settings import Section
+from mortality.settings.sections import Section
+from mortality.tables.timeline import OLDEST_AGE
 
 from ..cost_of_capital.swap import LARGEST_LAMBDA
 from ..cost_of_capital.value_in_force import CapitalBase, CapitalRule

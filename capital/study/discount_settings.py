@@ -7,13 +7,13 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hmd_loaders import InputError
-from mortality.settings import resolve
+from mortality.settings.sections import resolve
 
-from ..curves.curve import Adjusted, Curve, FlatRate
-from ..curves.eu_2027 import Extrapolation2027
-from ..curves.files import EiopaCurve, is_eiopa, read_eiopa, read_spot_rates
-from ..curves.smith_wilson import SmithWilson
-from ..curves.spot import SpotCurve
+from ..inputs.curves.curve import Adjusted, Curve, FlatRate
+from ..inputs.curves.eu_2027 import Extrapolation2027
+from ..inputs.curves.files import EiopaCurve, is_eiopa, read_eiopa, read_spot_rates
+from ..inputs.curves.smith_wilson import SmithWilson
+from ..inputs.curves.spot import SpotCurve
 from .fields import FileSettings, Rate, refuse
 
 _SMITH_WILSON = "last_liquid_point convergence_point"

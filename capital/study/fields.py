@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
 
-from mortality.settings import Section
-from mortality.tables.life_functions import check_rate
+from hmd_loaders.base.checks import check_rate
+from mortality.settings.sections import Section
 
-from ..valuation.segments import band_labels
+from ..inputs.age_bands import band_labels
 
 
 def _not_a_percentage(rate: float) -> float:

@@ -4,14 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from mortality.data_settings import DataSettings
-from mortality.parallel import MAX_SCENARIOS
-from mortality.settings import ModelSettings, ProjectionSettings, Section
+from hmd_loaders.base.checks import check_confidence
+from mortality.runtime.blocks import MAX_SCENARIOS
+from mortality.settings.data import DataSettings
+from mortality.settings.sections import ModelSettings, ProjectionSettings, Section
 
-from ..scr.risk_measures import CONFIDENCE, check_confidence
+from ..commands.demographic.settings import CohortSettings, DemographicSettings
+from ..commands.risk_adjustment.settings import RiskAdjustmentSettings
+from ..commands.scr.settings import BacktestSettings, ModelRiskSettings
 from ..scr.simulation import Sampling, check_precision
 from ..scr.value_at_risk import FEWEST_SCENARIOS
-from .adjustment_settings import RiskAdjustmentSettings
+from ..simulation.sample import CONFIDENCE
 from .basis_settings import ExperienceSettings, TableSettings
 from .book_settings import PortfolioSettings
 from .capital_settings import (
@@ -20,10 +23,8 @@ from .capital_settings import (
     StandardFormulaSettings,
     SwapSettings,
 )
-from .cohort_settings import CohortSettings, DemographicSettings
 from .discount_settings import DiscountSettings
 from .fields import Rate
-from .validation_settings import BacktestSettings, ModelRiskSettings
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 

@@ -5,8 +5,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from hmd_loaders import InputError
-from hmd_loaders.synthetic import synthetic_files
-from mortality.output import check_folder
+from hmd_loaders.populations.synthetic import synthetic_files
+from mortality.files.output import check_folder
 
 _RETIREMENT_AGE = 67
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans, warn
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import spans, warn
+from hmd_loaders.base.notices import with_notices
 from mortality import Projection
-from mortality.frames import labelled, with_notices
-from mortality.parallel import Progress
+from mortality.runtime.workers import Progress
 from mortality.validation.history import History
 
-from ..curves.curve import Curve
-from ..scr.risk_measures import CONFIDENCE
+from ..inputs.curves.curve import Curve
+from ..inputs.policies.portfolio import Portfolio
 from ..scr.simulation import simulate
 from ..scr.value_at_risk import ONE_YEAR
-from ..valuation.portfolio import Portfolio
+from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.files import Source
-from mortality.frames import labelled, with_notices
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.tables.files import Source
 
 if TYPE_CHECKING:
     import pandas as pd

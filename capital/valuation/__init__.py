@@ -1,1 +1,1 @@
-"""Portfolios and their present values."""
+"""Present values of a portfolio."""

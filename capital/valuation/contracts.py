@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
-from ..curves.curve import Curve
-from ..products.product import Schedule
+from ..inputs.curves.curve import Curve
+from ..inputs.products.product import Schedule
 
 AMOUNTS = ("amount", "premium", "partner_amount")
 FRACTIONAL_AGES = "uniform-deaths"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.data import SEXES
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.populations.data import SEXES
 from mortality import Rates
-from mortality.closing.closing import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE
 
 # For each sex: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
@@ -39,14 +39,14 @@ class _Couples:
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class SummedWeights:
     """Weights (row, time) summed over equal ``keys`` (row, key)."""
 
     keys: Ints
     weights: Floats
 
     @classmethod
-    def of(cls, parts: Iterable[tuple[Ints, Floats]]) -> "Sums":
+    def of(cls, parts: Iterable[tuple[Ints, Floats]]) -> "SummedWeights":
         keys, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         order = np.lexsort(keys.T[::-1])
         keys = keys[order]
@@ -70,7 +70,9 @@ class Kernel:
     ``couples`` has the keys sex, age, partner's sex, partner's age and output.
     """
 
-    def __init__(self, singles: Sums, couples: Sums | None, outputs: int, year: int) -> None:
+    def __init__(
+        self, singles: SummedWeights, couples: SummedWeights | None, outputs: int, year: int
+    ) -> None:
         self._outputs, self._year = outputs, year
         self._singles, self._couples = [], []
         self._ages = {

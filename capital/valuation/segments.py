@@ -2,34 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Ints
-from hmd_loaders.errors import suggest
+from hmd_loaders.base.arrays import Ints
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.errors import suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-AGE_BANDS = (40, 50, 60, 70, 80)
 KEYS = ("fund", "sex", "age_band")
-
-
-def band_labels(starts: Sequence[int]) -> list[str]:
-    """``(40, 60)`` gives 0-39, 40-59 and 60+."""
-    if not all(isinstance(start, Integral) and start >= 0 for start in starts) or any(
-        high <= low for low, high in pairwise(starts)
-    ):
-        raise InputError(
-            f"age_bands is {list(starts)}. Give the age at which each band starts, as rising "
-            "whole numbers such as [40, 60, 80]."
-        )
-    edges = sorted({0, *starts})
-    return [f"{low}-{high - 1}" for low, high in pairwise(edges)] + [f"{edges[-1]}+"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +34,7 @@ class Segments:
             column = _column(key)
             if name is not None:
                 names = self.names[column]
-                if name not in names:
-                    raise InputError(f"There is no {key} {name!r}. {suggest(name, names)}")
+                check_choice(key, name, names)
                 chosen &= self.codes[:, column] == names.index(name)
         return np.flatnonzero(chosen)
 

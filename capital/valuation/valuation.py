@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.data import SEXES
-from hmd_loaders.files import Source
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.display import labelled
+from hmd_loaders.populations.data import SEXES
+from hmd_loaders.tables.files import Source
 from mortality import Projection, Rates
-from mortality.closing.closing import OLDEST_AGE
-from mortality.frames import labelled
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..basis.basis import Basis, as_basis
-from ..curves.curve import Curve, as_curve
+from ..inputs.age_bands import AGE_BANDS, band_labels, band_of
+from ..inputs.basis.basis import Basis, as_basis
+from ..inputs.curves.curve import Curve, as_curve
+from ..inputs.policies.portfolio import Portfolio
 from .contracts import MONTHS, Contracts, Flows, survival
-from .kernel import Kernel, Sums
-from .portfolio import Portfolio
-from .segments import AGE_BANDS, KEYS, Segments, band_labels
+from .kernel import Kernel, SummedWeights
+from .segments import KEYS, Segments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +30,7 @@ FLOW_KINDS = ("survival_benefits", "death_benefits", "premiums")
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class CurveAndCover:
     """Another way to value the same scenarios: a curve, and the share of each year's amounts."""
 
     curve: Curve
@@ -51,7 +52,7 @@ class Valuation:
         self.age_bands, self.cover = age_bands, cover
         self._check_covered()
         labels = band_labels(age_bands)
-        band = np.searchsorted([age for age in age_bands if age], portfolio.codes("age"), "right")
+        band = band_of(portfolio.codes("age"), age_bands)
         codes = np.column_stack([portfolio.codes("fund"), portfolio.codes("sex"), band])
         distinct, segment = np.unique(codes, axis=0, return_inverse=True)
         self.segment_of_point = segment.ravel()
@@ -69,7 +70,7 @@ class Valuation:
         found = [self.portfolio.source, self.curve.origin.source, *self.basis.sources, *mortality]
         return tuple(source for source in found if source)
 
-    def seen_as(self, view: View) -> "Valuation":
+    def seen_as(self, view: CurveAndCover) -> "Valuation":
         """The same book on another curve, or for a share of its amounts."""
         return Valuation(self.basis, self.portfolio, view.curve, self.age_bands, view.cover)
 
@@ -118,19 +119,19 @@ class Valuation:
         cubes = {sex: (0, survival(1 - own).T[..., None]) for sex, own in enumerate(q)}
         return self._kernel.present_values(cubes)[:, 0]
 
-    def outputs(self, views: Sequence[View]) -> Ints:
+    def outputs(self, views: Sequence[CurveAndCover]) -> Ints:
         """Where each model point counts (view, point): its segment, then its fund in each view."""
         funds, first = self.portfolio.codes("fund"), len(self.segments)
         starts = first + len(self.portfolio.funds) * np.arange(len(views))
         return np.vstack([self.segment_of_point, starts[:, None] + funds])
 
-    def unit_weights(self, views: Sequence[View]) -> Iterator[tuple[Contracts, Floats]]:
+    def unit_weights(self, views: Sequence[CurveAndCover]) -> Iterator[tuple[Contracts, Floats]]:
         """Each batch with its weights (view, leg, point, time). This valuation's come first."""
-        every = [View(self.curve, self.cover), *views]
+        every = [CurveAndCover(self.curve, self.cover), *views]
         for batch in self.portfolio.contracts():
             yield batch, np.array([batch.covered(v.cover).weights(v.curve) for v in every])
 
-    def kernel(self, views: Sequence[View] = ()) -> Kernel:
+    def kernel(self, views: Sequence[CurveAndCover] = ()) -> Kernel:
         """The fast valuation of scenarios, for the ``outputs`` of these views."""
         outputs, singles, couples = self.outputs(views), _Gathered(), _Gathered()
         # A group holds the members of one sex and age band, or their partners.
@@ -247,5 +248,5 @@ class _Gathered:
             total = self.total()
             self.parts = [(total.keys, total.weights)]
 
-    def total(self) -> Sums:
-        return Sums.of(self.parts)
+    def total(self) -> SummedWeights:
+        return SummedWeights.of(self.parts)

@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, nearest
-from ..hmd import read_hmd
+from ..base.errors import InputError, nearest
 from ..sources.countries import NAMES
+from ..sources.hmd import read_hmd
 from .session import Credentials, Session, is_login_page, site_address
 
 _FILES = ("Deaths_1x1.txt", "Exposures_1x1.txt")

@@ -10,8 +10,8 @@ from typing import Self
 
 import httpx
 
-from .. import limits
-from ..errors import InputError
+from ..base import limits
+from ..base.errors import InputError
 
 DEFAULT_URL = "https://www.mortality.org"
 ATTEMPTS = 3

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..data import SEXES
-from ..errors import InputError
-from ..tables.reader import check_decimal
+from ..base.checks import check_option
+from ..base.errors import InputError
+from ..populations.data import SEXES
 from .contents import PAIRS, Contents, Options, offers, populations
 from .countries import population_key
 from .inference import infer_quantity
@@ -50,7 +50,7 @@ class Catalogue:
     ) -> None:
         if exposure not in (None, "central", "initial"):
             raise InputError(f'exposure is {exposure!r}. Use "central" or "initial".')
-        check_decimal(decimal)
+        check_option("decimal", decimal or ".", ".,")
         self._options = Options(exposure, decimal, sex_codes)
         sheets = [sheets] if isinstance(sheets, str) else sheets
         self._faults: list[str] = []

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from .axes import read_axis
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..tables.axes import read_axis
 from .contents import Contents
 from .series import MISSING
 from .titles import DEATHS, RATES

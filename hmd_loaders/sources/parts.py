@@ -9,11 +9,11 @@ from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, NamedTuple
 
-from .. import limits
-from ..archives import ZIP_MARKS, Archive
-from ..errors import InputError
-from ..files import Source, marked_encoding, opened, read_bytes
+from ..base import limits
+from ..base.errors import InputError
+from ..tables.archives import ZIP_MARKS, Archive
 from ..tables.column import cell_text
+from ..tables.files import Source, marked_encoding, opened, read_bytes
 from ..tables.frames import frame_keys, frame_table
 from ..tables.header import HEADER_WITHIN, Wanted
 from ..tables.reader import sheet_header, sheet_table, text_header, text_table

@@ -6,9 +6,9 @@ from numbers import Integral
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..data import MortalityData
-from ..errors import InputError, spans
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError, spans
+from ..populations.data import MortalityData
 from . import checks
 from .catalogue import Catalogue, Choice
 from .series import Series, read_series

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import InputError, spans
-from ..files import Source
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError, spans
+from ..tables.axes import RANGES, Axis, read_axis
+from ..tables.files import Source
 from ..tables.table import Table
-from .axes import RANGES, Axis, read_axis
 from .contents import Contents
 from .countries import population_key
 from .layouts import AGE_HEADING, AGES_ACROSS, LONG, YEARS_ACROSS
@@ -71,7 +71,7 @@ def read_series(
         rows = np.ones(len(table), bool) if sexes is None else sexes.where(sex.__eq__)
         if not rows.any():
             raise InputError(f"{table.source.place} has no {sex} rows for {key}. Add them.")
-        grid = _Grid(contents, table, rows, age, year)
+        grid = _Placement(contents, table, rows, age, year)
         contents.check_meaning(quantity, column)
         series = (grid.population if quantity == POPULATION else grid.of)(values[column])
         if grid.triangles and quantity == RATES:
@@ -149,7 +149,7 @@ def _total_notes(contents: Contents, table: Table, values: dict[str, Floats]) ->
     )
 
 
-class _Grid:
+class _Placement:
     """Where each of the marked rows' values goes in a rectangle of ages and years."""
 
     def __init__(

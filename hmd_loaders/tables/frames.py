@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..files import Source
+from ..base import limits
+from ..base.checks import check_option
+from ..base.errors import InputError
 from .column import Column, cell_text
+from .files import Source
 from .header import Required, Wanted
-from .reader import check_decimal
 from .table import Table
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def frame_table(
     """
     import pandas as pd
 
-    check_decimal(decimal)
+    check_option("decimal", decimal or ".", ".,")
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
     limits.check_limit(place, len(frame), limits.ROWS, "rows", "Split it")

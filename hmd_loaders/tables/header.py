@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from .. import limits
-from ..errors import InputError, nearest
+from ..base import limits
+from ..base.errors import InputError, nearest
 from .column import visible
 from .numbers import CURRENCY
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Ints
-from ..errors import spans
+from ..base.arrays import Bools, Ints
+from ..base.errors import spans
 
 _SHOWN = 10
 _CAUSES_SHOWN = 20

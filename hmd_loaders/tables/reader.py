@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Bools, Ints
-from ..errors import InputError
-from ..files import Source, read_bytes, to_utf8
+from ..base import limits
+from ..base.arrays import Bools, Ints
+from ..base.checks import check_option
+from ..base.errors import InputError
 from .column import Column, cell_text
+from .files import Source, read_bytes, to_utf8
 from .header import HEADER_WITHIN, Required, Wanted
 from .splitting import NO_DELIMITER, SPACES, Rows, first_row, split
 from .table import Table
@@ -53,7 +54,7 @@ def read_table(
     ``decimal``, ``sheet`` and ``encoding`` are the user's word where the file leaves a doubt.
     Call ``Table.check`` once the columns are read: bad rows are reported together there.
     """
-    check_decimal(decimal)
+    check_option("decimal", decimal or ".", ".,")
     wanted = Wanted(required, aliases or {}, wide)
     raw, source = read_bytes(Path(path))
     if is_workbook(raw, source.place):
@@ -64,11 +65,6 @@ def read_table(
         table = text_table(raw, source, wanted, encoding)
     table.decimal = decimal
     return table
-
-
-def check_decimal(decimal: str | None) -> None:
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal is {decimal!r}. Use "." or ",".')
 
 
 def check_not_web_page(text: bytes, place: str) -> None:

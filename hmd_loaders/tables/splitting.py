@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..arrays import Ints
-from ..errors import InputError
+from ..base import limits
+from ..base.arrays import Ints
+from ..base.errors import InputError
 from .column import PADDING, Column, Positions
 
 if TYPE_CHECKING:

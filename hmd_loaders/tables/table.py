@@ -7,11 +7,11 @@ from copy import copy
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import InputError
-from ..files import Source
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError
 from .column import Column, Labels
 from .dates import read_dates
+from .files import Source
 from .header import heading_year
 from .numbers import Shapes, decimal_marks, spelling
 from .problems import WHOLE_ROW, Problems

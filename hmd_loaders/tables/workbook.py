@@ -9,10 +9,10 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
-from .. import limits
-from ..archives import ZIP_MARKS, Archive
-from ..errors import InputError, suggest
-from ..files import Source, read_bytes
+from ..base import limits
+from ..base.errors import InputError, suggest
+from .archives import ZIP_MARKS, Archive
+from .files import Source, read_bytes
 
 OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 _INDEX = "xl/workbook.xml"

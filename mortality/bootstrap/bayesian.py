@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
 
 from ..fitting.information import information
 from ..fitting.newton import Problem
 from ..models.fit import Fit
 from ..models.gapc import parameter_vectors
 from ..models.lee_carter import LeeCarter
-from ..parallel import Block, Progress, check_whole, map_tasks
+from ..runtime.blocks import Block
+from ..runtime.workers import Progress, map_tasks
 from .bootstrap import Bootstrap
 from .draws import ParameterDraws
 

@@ -7,13 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
-from hmd_loaders.errors import warn
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.errors import warn
 
 from ..models.fit import Fit
 from ..models.predictor import combine, select
 from ..models.refit import ConvergenceError, Refits
-from ..parallel import Block, Progress, check_whole, run_blocks
+from ..runtime.blocks import Block
+from ..runtime.workers import Progress, run_blocks
 from .draws import ParameterDraws
 
 MAX_DRAWS = 100_000

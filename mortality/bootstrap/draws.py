@@ -4,17 +4,17 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from numbers import Real
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_level
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.populations.data import sex_position
 
-from ..frames import labelled, sex_position, with_notices
 from ..models.fit import Fit
 from ..models.predictor import Predictor, named_arrays
 
@@ -136,11 +136,6 @@ class ParameterDraws(ShownAsTable):
 
     def __repr__(self) -> str:
         return with_notices(self.describe(), self.fit.data.synthetic, self.warnings)
-
-
-def check_level(level: float) -> None:
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Use a share, such as 0.9 for 90%.")
 
 
 def _summary(draws: Floats, level: float) -> dict[str, Any]:

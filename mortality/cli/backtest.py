@@ -56,11 +56,11 @@ def backtest(
     """Forecast from past years: error, bias and coverage by horizon."""
     given = dict(locals())
     with running(scheduler):
-        from hmd_loaders.errors import spans
+        from hmd_loaders.base.errors import spans
 
-        from ..output import chart_writer, csv_writer, write_outputs
-        from ..plugins import describe_plugin
-        from ..records import data_record, input_paths
+        from ..files.output import chart_writer, csv_writer, write_outputs
+        from ..files.records import data_record, input_paths
+        from ..runtime.plugins import describe_plugin
         from ..validation.backtest import backtest as run
 
         chosen, settings = o.model_settings(given), o.projection_settings(given)

@@ -56,8 +56,8 @@ def compare(
     """Compare models: fit, holdout error and life expectancy."""
     given = dict(locals())
     with running(scheduler):
-        from ..output import csv_writer, write_outputs
-        from ..records import data_record, input_paths
+        from ..files.output import csv_writer, write_outputs
+        from ..files.records import data_record, input_paths
         from ..validation.compare import compare as run
 
         chosen, notes = _models(given)
@@ -88,7 +88,7 @@ def compare(
 
 def _models(given: dict[str, Any]) -> tuple[list[Any], list[str]]:
     """Each model's settings, and a note for each flag that a model has no use for."""
-    from ..plugins import built_in_models, load_plugin, parse_plugin, plugin_options
+    from ..runtime.plugins import built_in_models, load_plugin, parse_plugin, plugin_options
 
     listed = [
         name

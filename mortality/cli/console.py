@@ -11,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from hmd_loaders.errors import AssumptionWarning, InputError
+from hmd_loaders.base.errors import AssumptionWarning, InputError
+from hmd_loaders.base.notices import SYNTHETIC_NOTICE, plain
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -63,7 +64,7 @@ def running(scheduler: str | None = None) -> Iterator[None]:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print them from there.
             warnings.simplefilter("ignore", AssumptionWarning)
-            from ..cluster import on_cluster
+            from ..runtime.cluster import on_cluster
 
             with on_cluster(scheduler):
                 yield
@@ -78,19 +79,12 @@ def running(scheduler: str | None = None) -> Iterator[None]:
             signal.signal(signal.SIGTERM, previous)
 
 
-def plain(text: str) -> str:
-    """``text`` with control characters spelled out, so that it cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-
-
 def say(text: str = "") -> None:
     print(plain(text))
 
 
 def print_notices(synthetic: bool, messages: Iterable[str]) -> None:
     """Say that the data are synthetic, if they are, and give each warning on standard error."""
-    from hmd_loaders.data import SYNTHETIC_NOTICE
-
     if synthetic:
         say(SYNTHETIC_NOTICE)
     sys.stdout.flush()

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hmd_loaders.errors import InputError
+from hmd_loaders.base.errors import InputError
 
 Exposure = Annotated[
     str | None, Option(help="Your own table's exposure: central or initial.", metavar="KIND")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from hmd_loaders.errors import InputError
+from hmd_loaders.base.errors import InputError
 
 from .console import running, say
 
@@ -31,7 +31,7 @@ def download(
     """
     with running():
         from hmd_loaders.download import cache
-        from hmd_loaders.hmd import CITATION
+        from hmd_loaders.sources.hmd import CITATION
 
         codes = [code for given in countries for code in given.replace(",", " ").split()]
         options = {"refresh": refresh, "offline": offline}

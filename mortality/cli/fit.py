@@ -43,8 +43,8 @@ def fit(
     """Fit a model and summarise the fit."""
     given = dict(locals())
     with running(scheduler):
-        from ..output import chart_writer, csv_writer, write_outputs
-        from ..records import data_record, draws_record, fit_record, input_paths
+        from ..files.output import chart_writer, csv_writer, write_outputs
+        from ..files.records import data_record, draws_record, fit_record, input_paths
         from ..validation.diagnostics import diagnose
 
         method = o.projection_settings(given).options()["bootstrap"]

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from hmd_loaders.errors import InputError
+from hmd_loaders.base.errors import InputError
 
-from ..plugins import parse_plugin
+from ..runtime.plugins import parse_plugin
 from .data_options import table_settings
 
 if TYPE_CHECKING:
-    from ..data_settings import DataSettings
     from ..models.fit import Fit
-    from ..settings import ModelSettings, ProjectionSettings
+    from ..settings.data import DataSettings
+    from ..settings.sections import ModelSettings, ProjectionSettings
 
 _PLUGIN = "Options go in brackets, as name(option=value)."
 
@@ -99,7 +99,7 @@ def year_list(flag: str, text: str | None) -> list[int]:
 
 def data_settings(given: dict[str, Any]) -> "DataSettings":
     """``given`` holds a subcommand's arguments by name."""
-    from ..data_settings import DataSettings
+    from ..settings.data import DataSettings
 
     sex = given["sex"].lower()
     if sex not in ("male", "female", "both", "total"):
@@ -117,7 +117,7 @@ def data_settings(given: dict[str, Any]) -> "DataSettings":
 
 
 def model_settings(given: dict[str, Any]) -> "ModelSettings":
-    from ..settings import ModelSettings
+    from ..settings.sections import ModelSettings
 
     flags = {
         "link": given["link"],
@@ -130,7 +130,7 @@ def model_settings(given: dict[str, Any]) -> "ModelSettings":
 
 
 def projection_settings(given: dict[str, Any]) -> "ProjectionSettings":
-    from ..settings import ProjectionSettings
+    from ..settings.sections import ProjectionSettings
 
     values = {key: given[key] for key in ProjectionSettings.model_fields if key in given}
     for key in ("dynamics", "cohort_dynamics", "closing", "bootstrap"):

@@ -1,6 +1,6 @@
 """``mortality plugins``."""
 
-from ..plugins import BASES, list_plugins
+from ..runtime.plugins import BASES, list_plugins
 from .console import print_notices, print_table, running
 
 

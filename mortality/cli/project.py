@@ -63,9 +63,9 @@ def project(
     """Write projected tables of q by age and year."""
     given = dict(locals())
     with running(scheduler):
-        from ..output import chart_writer, check_folder, grid_writer, write_outputs
-        from ..records import input_paths, projection_record
-        from ..workbook import write_tables
+        from ..files.output import chart_writer, check_folder, grid_writer, write_outputs
+        from ..files.records import input_paths, projection_record
+        from ..files.workbook import write_tables
 
         check_folder(out)
         settings = o.projection_settings(given)

@@ -7,11 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.checks import check_whole
 
-from ..parallel import check_whole
-
-OLDEST_AGE = 120
+from ..tables.timeline import OLDEST_AGE
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
 
-from ..parallel import check_whole
-from .closing import OLDEST_AGE, Closing, Tail
+from ..tables.timeline import OLDEST_AGE
+from .closing import Closing, Tail
 
 
 @dataclass(frozen=True)

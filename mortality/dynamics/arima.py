@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.checks import check_option, check_whole
 
-from ..parallel import check_whole
 from .arma_likelihood import ArmaSample, roots_outside
 from .dynamics import Dynamics, Regression
 
@@ -42,8 +42,7 @@ class ARIMA(Dynamics):
             for name, value in zip("pdq", self.order, strict=True):
                 check_whole(f"ARIMA's {name}", value, 0, 1 if name == "d" else _HIGHEST_ORDER)
         check_whole("max_order", self.max_order, 0, _HIGHEST_ORDER)
-        if self.criterion not in ("aic", "aicc", "bic"):
-            raise InputError(f"criterion is {self.criterion!r}. Use 'aic', 'aicc' or 'bic'.")
+        check_option("criterion", self.criterion, ("aic", "aicc", "bic"))
 
     def prepare(self, series: Floats, times: Ints) -> "_Started":
         # The index's scale is arbitrary, and the optimisers work best near one.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.base.arrays import Bools, Floats, Ints
 
 from .dynamics import Dynamics, Regression
 

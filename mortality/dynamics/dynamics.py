@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.base.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Seemingly unrelated regressions by Gaussian maximum likelihood, for a block of scenarios.
 
-Series may start in different years. Sorted from longest to shortest they are nested, and the
+IndexSeries may start in different years. Sorted from longest to shortest they are nested, and the
 covariance that maximises the likelihood then has a closed form: regress each shorter series'
 shocks on the longer ones' (Anderson 1957).
 """
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats, Ints
+from hmd_loaders.base.arrays import Bools, Floats, Ints
 
 from .dynamics import Regression
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
-from ..parallel import Block
+from ..runtime.blocks import Block
 from .dynamics import Dynamics
 from .sur import JointEstimate, estimate_jointly
 
@@ -15,7 +15,7 @@ _MAX_REDRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class IndexSeries:
     """One sex's index, with ``values`` (scenario, time), and the process that it follows."""
 
     name: str
@@ -29,7 +29,7 @@ class Series:
 class System:
     """Series that end at the same time, with correlated shocks and coefficients."""
 
-    series: tuple[Series, ...]
+    series: tuple[IndexSeries, ...]
 
     @property
     def estimate(self) -> JointEstimate:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
 
 from .information import information
 from .newton import TOLERANCE, Problem, maximise
-from .scores import CompiledScores, MovingOffset, Scenarios
+from .scores import AlteredCells, CompiledScores, MovingOffset
 
 _MAX_STEPS = 60
 _FURTHEST_FALL = 3.0
@@ -63,7 +63,7 @@ class BlockSolver:
         Each array covers as many of the last years as it has. Earlier years stay as they were.
         """
         problem = self._problem
-        scenarios = Scenarios(
+        scenarios = AlteredCells(
             problem,
             deaths - problem.deaths[:, -deaths.shape[-1] :],
             None if at_risk is None else at_risk - problem.at_risk[:, -at_risk.shape[-1] :],
@@ -83,7 +83,7 @@ class BlockSolver:
                 theta[scenario] = solution.theta if solution.converged else self._theta
         return BlockSolution(theta, converged, retried)
 
-    def _chord(self, scenarios: Scenarios) -> tuple[Floats, Bools]:
+    def _chord(self, scenarios: AlteredCells) -> tuple[Floats, Bools]:
         scores, active = scenarios.scorer(), np.arange(len(scenarios))
         # The scenario axis is last in memory, as the compiled loop needs it.
         theta = np.repeat(self._theta[:, None], len(active), axis=1).T

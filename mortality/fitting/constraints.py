@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 from .design import Design, Parameters
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 from .design import Design, Parameters
 

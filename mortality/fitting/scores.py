@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
-from .. import kernels
+from ..runtime import kernels
 from .links import LogPoisson
 from .newton import Problem
 
@@ -26,7 +26,7 @@ class MovingOffset:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class AlteredCells:
     """``problem`` with each scenario's changes to the weighted cells of its last years."""
 
     problem: Problem
@@ -63,7 +63,7 @@ class Scenarios:
 class PlainScores:
     """Scores (scenario, parameter) for the ``active`` scenarios, for any design."""
 
-    def __init__(self, scenarios: Scenarios) -> None:
+    def __init__(self, scenarios: AlteredCells) -> None:
         self._scenarios = scenarios
 
     def __call__(self, theta: Floats, active: Ints) -> Floats:
@@ -97,7 +97,7 @@ class PlainScores:
 class CompiledScores:
     """The same for Poisson Lee-Carter, in one compiled loop."""
 
-    def __init__(self, scenarios: Scenarios) -> None:
+    def __init__(self, scenarios: AlteredCells) -> None:
         problem, count = scenarios.problem, len(scenarios)
         ages, years = problem.deaths.shape
         moving = scenarios.offset or MovingOffset(
@@ -111,7 +111,7 @@ class CompiledScores:
         self._theta = kernels.aligned((problem.design.size, count))
 
     def __call__(self, theta: Floats, active: Ints) -> Floats:
-        from ..kernels.loops import lee_carter_scores
+        from ..runtime.kernels.loops import lee_carter_scores
 
         # The loop takes scenarios in groups. Repeating one to fill the last group costs less than
         # working through a remainder one at a time.
@@ -132,7 +132,7 @@ class CompiledScores:
 
         Between the many short calls that NumPy would need, worker threads wait for each other.
         """
-        from ..kernels.loops import lee_carter_steps
+        from ..runtime.kernels.loops import lee_carter_steps
 
         self._theta[...] = theta.T
         cells = (self._deaths, self._at_risk, self._arrays[0], self._arrays[1], self._arrays[2])

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_whole
 
 from ..dynamics.autoregression import AR1
-from ..parallel import check_whole
 from .gapc import AgePeriodCohortModel
 from .structure import CENTRED, CONSTANT, AgeTerm, Structure
 

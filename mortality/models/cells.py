@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Floats
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.errors import spans
 
 from ..fitting.design import Design
 from ..fitting.links import Link
@@ -14,7 +14,7 @@ from ..fitting.newton import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class WeightedCells:
     """``weights`` and ``offset`` have axes (sex, age, year)."""
 
     data: MortalityData

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Bools, Floats
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans, warn
+from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base.display import ShownAsTable, grid_frame, labelled
+from hmd_loaders.base.errors import spans, warn
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.populations.data import sex_position
 
 from ..fitting.links import LINKS
-from ..frames import grid_frame, labelled, sex_position, with_notices
-from ..parallel import one_blas_thread
+from ..runtime.workers import one_blas_thread
 from .predictor import Predictor, named_arrays
 from .refit import Refits, Refitter
 
@@ -164,15 +165,15 @@ class Fit(ShownAsTable):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit with its data as JSON. A failure leaves any earlier file whole."""
-        from ..output import replace_file
-        from ..saved_fit import fit_text
+        from ..files.output import replace_file
+        from ..files.saved_fit import fit_text
 
         replace_file(Path(path), fit_text(self))
 
     @staticmethod
     def load(path: str | PathLike[str], *, model: "Model | None" = None) -> "Fit":
         """Read a saved fit. ``model`` is needed if it had functions, or has no entry point."""
-        from ..saved_fit import read_fit
+        from ..files.saved_fit import read_fit
 
         return read_fit(Path(path), model)
 

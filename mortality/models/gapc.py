@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.checks import check_option, check_whole
 
 from ..fitting.constraints import Constraints
 from ..fitting.design import Design, Parameters
 from ..fitting.links import LINKS, LinkName
 from ..fitting.scores import MovingOffset
 from ..fitting.solvers import block_solver, solve
-from ..parallel import check_whole
-from .cells import Cells
+from .cells import WeightedCells
 from .fit import Fit
 from .model import Model
 from .predictor import Predictor, Surface, Term
@@ -38,8 +38,7 @@ class AgePeriodCohortModel(Model):
     offset: Surface | None = None
 
     def __post_init__(self) -> None:
-        if self.link not in LINKS:
-            raise InputError(f"link is {self.link!r}. Use 'log' or 'logit'.")
+        check_option("link", self.link, LINKS)
         check_whole("clip_cohorts", self.clip_cohorts, 0)
         for option in ("weights", "offset"):
             if not (getattr(self, option) is None or callable(getattr(self, option))):
@@ -76,7 +75,7 @@ class AgePeriodCohortModel(Model):
     def refitter(self, fit: Fit) -> Refitter:
         return BlockRefitter(self, fit)
 
-    def cells(self, data: MortalityData) -> Cells:
+    def cells(self, data: MortalityData) -> WeightedCells:
         """The weighted cells and the parameters' layout. Internal."""
         structure = self.structure()
         births = data.years - data.ages[:, None]
@@ -109,7 +108,7 @@ class AgePeriodCohortModel(Model):
             cohort_trend=structure.cohort_trend or structure.cohort is None,
         )
         offset = _surface("offset", self.offset, data) if self.offset else None
-        return Cells(data, design, LINKS[self.link], weights, offset)
+        return WeightedCells(data, design, LINKS[self.link], weights, offset)
 
     def predictor(self, design: Design, parameters: Parameters) -> Predictor:
         """The solver's parameters as named terms. Internal."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
 
 from ..fitting.newton import TOLERANCE
 from .fit import Fit

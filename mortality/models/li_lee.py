@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.errors import spans
 
 from ..fitting.scores import MovingOffset
 from .fit import Fit

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.errors import spans, warn
+from hmd_loaders.base.errors import spans, warn
 
 from ..dynamics.autoregression import AR1
 from ..dynamics.dynamics import Dynamics
-from ..parallel import one_blas_thread
+from ..runtime.workers import one_blas_thread
 from .fit import Fit
 from .refit import Refitter, refit_one_by_one
 

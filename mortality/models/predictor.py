@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
 from ..fitting.links import LINKS, LinkName
 

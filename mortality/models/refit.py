@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
 
 from .predictor import Predictor, combine
 

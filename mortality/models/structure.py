@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
+from hmd_loaders.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
 from ..projection.simulation import Simulation
 from .style import GREY, SEX_STYLES, chart, whole_ticks

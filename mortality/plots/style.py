@@ -11,9 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hmd_loaders.data import SYNTHETIC_NOTICE
-
-from ..cli.console import plain
+from hmd_loaders.base.notices import SYNTHETIC_NOTICE, plain
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -2,19 +2,21 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.errors import spans
+from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders.base.errors import spans
 
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
-from ..closing.closing import OLDEST_AGE, Closing
+from ..closing.closing import Closing
 from ..dynamics.dynamics import Dynamics
 from ..models.refit import ConvergenceError
-from ..parallel import check_whole
+from ..tables.timeline import OLDEST_AGE
+from .options import JumpOff
 from .shock_years import outlier_warnings
 
 if TYPE_CHECKING:
@@ -32,8 +34,7 @@ def check_options(projection: "Projection") -> None:
     fit, data = projection.fit, projection.fit.data
     if not all(fit.converged):
         raise ConvergenceError(fit.convergence_message)
-    if projection.jump_off not in ("fitted", "observed"):
-        raise InputError(f"jump_off is {projection.jump_off!r}. Use 'fitted' or 'observed'.")
+    check_option("jump_off", projection.jump_off, get_args(JumpOff))
     for option, kind, example in (
         ("dynamics", Dynamics, "RandomWalk()"),
         ("cohort_dynamics", Dynamics | None, "AR1()"),

@@ -11,15 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Bools, Floats
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base.errors import spans
 
 from ..closing.closing import Closing
 from ..dynamics.dynamics import Dynamics
-from ..dynamics.system import Series, System
+from ..dynamics.system import IndexSeries, System
 from ..fitting.links import LINKS
 from ..models.predictor import Predictor, Term
-from ..parallel import Block
+from ..runtime.blocks import Block
 from .projected_rates import IndexPath, ProjectedRates
 from .shock_years import Excess
 
@@ -54,12 +54,12 @@ class Forecaster:
     @cached_property
     def systems(self) -> dict[str, System]:
         """The "period" indexes' joint dynamics and, independent of them, any "cohort" indexes'."""
-        found: dict[str, list[Series]] = {}
+        found: dict[str, list[IndexSeries]] = {}
         for term in self.predictor.terms:
             by_cohort = term.role == "cohort"
             kept = term.times >= (0 if by_cohort else self.trend_start or 0)
             found.setdefault("cohort" if by_cohort else "period", []).extend(
-                Series(
+                IndexSeries(
                     term.name,
                     sex,
                     self.processes[term.name, sex],

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hmd_loaders import MortalityData
-from hmd_loaders.arrays import Bools, Floats
+from hmd_loaders.base.arrays import Bools, Floats
 
 from ..models.predictor import as_block
 from ..models.refit import ConvergenceError
-from ..parallel import Block, one_blas_thread
+from ..runtime.blocks import Block
+from ..runtime.workers import one_blas_thread
 from ..tables.rates import Rates, Spliced
 from .forecaster import Randomness
 from .poisson import poisson_quantiles

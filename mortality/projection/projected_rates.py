@@ -6,16 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.errors import spans
+from hmd_loaders.populations.data import sex_position
 
-from .. import kernels
-from ..closing.closing import OLDEST_AGE, Closing, Tail
+from ..closing.closing import Closing, Tail
 from ..closing.kannisto import Kannisto
 from ..fitting.links import LINKS
-from ..frames import sex_position
 from ..models.predictor import Predictor
-from ..tables.rates import Lives, Rates
+from ..runtime import kernels
+from ..tables.rates import Rates, SurvivalState
+from ..tables.timeline import OLDEST_AGE
 from .shock_years import Excess
 
 
@@ -94,7 +95,7 @@ class ProjectedRates(Rates):
             force *= self.excess.factors(years)[sex, :, skipped:, None]
         return force
 
-    def carry(self, lives: Lives, steps: range) -> None:
+    def carry(self, lives: SurvivalState, steps: range) -> None:
         usual = self.predictor.link == "log" and type(self.closing) is Kannisto
         if usual and steps and kernels.worthwhile(self.size) and lives.alive.shape[2] == self.size:
             start = lives.alive[steps.start % len(lives.alive)]
@@ -104,9 +105,9 @@ class ProjectedRates(Rates):
             start[...], lives.sums[...] = before
         super().carry(lives, steps)
 
-    def _carry_compiled(self, lives: Lives, steps: range) -> bool:
+    def _carry_compiled(self, lives: SurvivalState, steps: range) -> bool:
         """False if a rate left the closing's domain, which the plain route then deals with."""
-        from ..kernels.loops import kannisto_survival
+        from ..runtime.kernels.loops import kannisto_survival
 
         position, years = sex_position(self.sexes, lives.sex), lives.years(steps)
         self._check(years, lives.youngest)

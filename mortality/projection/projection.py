@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import spans
+from hmd_loaders.base.notices import with_notices
 
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
-from ..closing.closing import OLDEST_AGE, Closing
+from ..closing.closing import Closing
 from ..closing.kannisto import Kannisto
 from ..dynamics.autoregression import AR1
 from ..dynamics.dynamics import Dynamics
 from ..dynamics.random_walk import RandomWalk
-from ..frames import labelled, with_notices
 from ..models.fit import Fit
 from ..models.predictor import as_block, select
 from ..models.refit import ConvergenceError
-from ..parallel import Block, check_whole
+from ..runtime.blocks import Block
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
+from ..tables.timeline import OLDEST_AGE
 from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
 from .forecaster import Forecaster, Randomness
 from .one_year import OneYearAhead, OneYearBlock

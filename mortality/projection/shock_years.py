@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Bools, Floats
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base.errors import spans
 
 # Each age's excess pools this many ages on either side, with falling weights.
 _POOLED_AGES = 5

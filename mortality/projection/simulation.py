@@ -3,20 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
-from hmd_loaders.errors import warn
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders.base.display import labelled
+from hmd_loaders.base.errors import warn
 
-from ..closing.closing import OLDEST_AGE
-from ..frames import labelled
-from ..parallel import MAX_SCENARIOS, Block, blocks, check_whole, map_tasks
+from ..runtime.blocks import MAX_SCENARIOS, Block, blocks
+from ..runtime.workers import map_tasks
 from ..tables import life_functions
 from ..tables.life_functions import Kind
 from ..tables.rates import Rates, closing_warnings
+from ..tables.timeline import OLDEST_AGE
 from .variance import Stages, split_variance
 
 if TYPE_CHECKING:
@@ -90,8 +92,7 @@ class Simulation:
             "force": np.asarray,
             "survival": life_functions.survivors,
         }
-        if column not in columns:
-            raise InputError(f"column is {column!r}. Use 'q', 'force' or 'survival'.")
+        check_option("column", column, columns)
         years = self._years([age], year, kind)
         figure = partial(_life_figures, columns[column], sex, [age], years.start, kind)
         index = pd.RangeIndex(age, OLDEST_AGE + 1, name="age")
@@ -160,7 +161,7 @@ class Simulation:
     def _years(self, ages: Sequence[int], year: int | None, kind: Kind) -> range:
         """The years that these lives meet."""
         projection = self.projection
-        life_functions.check_kind(kind)
+        check_option("kind", kind, get_args(Kind))
         if not ages:
             raise InputError("ages is empty. Give at least one age.")
         for age in ages:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.display import labelled
 
-from ..frames import labelled
-from ..parallel import Block
+from ..runtime.blocks import Block
 from ..tables.rates import Rates
 
 if TYPE_CHECKING:

@@ -1,34 +1,15 @@
 """Life-table functions of one life's force of mortality, with axes (duration, ...) to age 120."""
 
-from numbers import Real
 from typing import Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_rate, check_whole
 
-from ..closing.closing import OLDEST_AGE
-from ..parallel import check_whole
+from .timeline import OLDEST_AGE
 
 Kind = Literal["cohort", "period"]
-LOWEST_RATE, HIGHEST_RATE = -0.1, 0.2
-
-
-def check_kind(kind: str) -> None:
-    if kind not in ("cohort", "period"):
-        raise InputError(f"kind is {kind!r}. Use 'cohort' or 'period'.")
-
-
-def check_rate(rate: float, name: str = "The interest rate") -> None:
-    """Refuse a rate that is almost surely a percentage."""
-    if not isinstance(rate, Real) or isinstance(rate, bool) or not np.isfinite(rate):
-        raise InputError(f"{name} is {rate!r}. Give a number, such as 0.02 for 2%.")
-    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-        raise InputError(
-            f"{name} is {rate:g}, which means {rate * 100:g}% a year. Write {rate / 100:g} for "
-            f"{rate:g}%; rates from {LOWEST_RATE} to {HIGHEST_RATE} are accepted."
-        )
 
 
 def death_probability(force: Floats) -> Floats:

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats
+from hmd_loaders.base.arrays import Floats
 
-from ..closing.closing import OLDEST_AGE
-from ..kernels import aligned
+from ..runtime.kernels import aligned
+from .timeline import OLDEST_AGE
 
 # Years evaluated at a time: few enough to stay in cache and to skip ages that no life still has.
 _YEARS_A_PASS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Lives:
+class SurvivalState:
     """Lives of consecutive ages on 1 January of ``year``, on their way through a block's rates.
 
     ``alive`` (k, age, scenario) holds duration k at k modulo its length. ``sums`` (sum, scenario)
@@ -60,7 +60,7 @@ class Rates(ABC):
         alive = aligned((horizon + 1, len(ages), self.size))
         alive[0] = 1
         nothing = np.zeros((horizon + 1, len(ages), 0)), np.zeros((0, self.size))
-        self.carry(Lives(sex, ages.start, year, alive, *nothing), range(horizon))
+        self.carry(SurvivalState(sex, ages.start, year, alive, *nothing), range(horizon))
         return alive
 
     def survival_sums(self, sex: str, ages: range, year: int, weights: Floats) -> Floats:
@@ -70,10 +70,12 @@ class Rates(ABC):
         """
         alive, sums = aligned((2, len(ages), self.size)), aligned((weights.shape[2], self.size))
         alive[0], sums[:] = 1, weights[0].sum(axis=0)[:, None]
-        self.carry(Lives(sex, ages.start, year, alive, weights, sums), range(len(weights) - 1))
+        self.carry(
+            SurvivalState(sex, ages.start, year, alive, weights, sums), range(len(weights) - 1)
+        )
         return sums
 
-    def carry(self, lives: Lives, steps: range) -> None:
+    def carry(self, lives: SurvivalState, steps: range) -> None:
         """Take ``lives`` from duration k to k + 1, for each k in ``steps``. Internal."""
         alive, youngest = lives.alive, lives.youngest
         for first in steps[::_YEARS_A_PASS]:
@@ -103,7 +105,7 @@ class Spliced(Rates):
     def beyond_closing(self) -> Mapping[int, str]:
         return {**self.late.beyond_closing, **self.early.beyond_closing}
 
-    def carry(self, lives: Lives, steps: range) -> None:
+    def carry(self, lives: SurvivalState, steps: range) -> None:
         early = max(self.switch - lives.year - steps.start, 0)
         self.early.carry(lives, steps[:early])
         self.late.carry(lives, steps[early:])

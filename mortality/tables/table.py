@@ -1,19 +1,19 @@
 """One sex's mortality by age and calendar year."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders.base.display import ShownAsTable, grid_frame, labelled
+from hmd_loaders.base.errors import spans
+from hmd_loaders.base.notices import with_notices
 
-from ..closing.closing import OLDEST_AGE
-from ..frames import grid_frame, labelled, with_notices
-from ..parallel import check_whole
 from . import life_functions
 from .life_functions import Kind
+from .timeline import OLDEST_AGE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ class MortalityTable(ShownAsTable):
 
     def _line(self, age: int, year: int | None, kind: Kind) -> tuple[Ints, Floats]:
         """The years and the rates that one life meets."""
-        life_functions.check_kind(kind)
+        check_option("kind", kind, get_args(Kind))
         check_whole("age", age, int(self.ages[0]), OLDEST_AGE)
         durations = np.arange(OLDEST_AGE + 1 - age)
         later = durations * (kind == "cohort")

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Floats
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans, warn
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_level, check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import spans, warn
+from hmd_loaders.base.notices import with_notices
 
-from ..bootstrap.draws import check_level
-from ..frames import labelled, with_notices
 from ..models.model import Model
-from ..parallel import Progress, blocks, check_whole, map_tasks
 from ..projection.options import ProjectionOptions
+from ..runtime.blocks import blocks
+from ..runtime.workers import Progress, map_tasks
 from .history import History
 
 if TYPE_CHECKING:

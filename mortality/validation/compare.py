@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.arrays import Bools, Floats
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import warn
+from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import warn
+from hmd_loaders.base.notices import with_notices
 
 from ..fitting.links import LINKS
-from ..frames import labelled, with_notices
 from ..models.model import Model
-from ..parallel import check_whole, map_tasks
-from ..plugins import built_in_models, plugin_label
 from ..projection.options import ProjectionOptions
 from ..projection.projection import Projection
+from ..runtime.plugins import built_in_models, plugin_label
+from ..runtime.workers import map_tasks
 from .backtest import held_out
 from .history import FEWEST_YEARS, History
 

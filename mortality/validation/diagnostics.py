@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.arrays import Floats, Ints
-from hmd_loaders.display import ShownAsTable
-from hmd_loaders.errors import spans
+from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base.checks import check_option
+from hmd_loaders.base.display import ShownAsTable, labelled
+from hmd_loaders.base.errors import spans
+from hmd_loaders.base.notices import with_notices
 
 from ..fitting.links import LINKS
-from ..frames import labelled, with_notices
 from ..models.fit import Fit
 from ..projection.projection import Projection
 from ..projection.shock_years import robust_outliers
@@ -55,8 +55,7 @@ class Diagnostics(ShownAsTable):
         frame = pd.DataFrame(labels).assign(
             cohort=labels["year"] - labels["age"], residual=self.grid[sex, age, year]
         )
-        if by not in (None, "age", "year", "cohort"):
-            raise InputError(f"by is {by!r}. Use 'age', 'year' or 'cohort'.")
+        check_option("by", by or "age", ("age", "year", "cohort"))
         if by:
             frame = frame.groupby(["sex", by])["residual"].agg(["count", "mean", "std"])
         return labelled(frame, data.synthetic)

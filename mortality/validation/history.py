@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import InputError, MortalityData
-from hmd_loaders.errors import spans
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.errors import spans
 
 from ..bootstrap.draws import ParameterDraws
 from ..models.model import Model
-from ..parallel import check_whole
 from ..projection.projection import Projection
 
 FEWEST_YEARS = 10

@@ -9,14 +9,14 @@ from scipy import stats
 from capital import ProfitDistribution, lognormal_sums
 from capital.demographic.approximations import skewness_corrected
 from capital.demographic.lattice import Rounded, lattice_probabilities
-from capital.demographic.lives import Lives, Moments, Sums
+from capital.demographic.lives import IndependentLives, Moments, SumsInsured
 from capital.demographic.sampling import draw_outcomes
 
 
 def lives(sums, values, chances):
     values, chances = np.array(values, dtype=float), np.array(chances) / np.sum(chances)
     mean = float(chances @ values)
-    return Lives(Sums(np.array(sums, dtype=float)), mean, values - mean, chances)
+    return IndependentLives(SumsInsured(np.array(sums, dtype=float)), mean, values - mean, chances)
 
 
 def profit(*groups, confidence=0.995):
@@ -159,7 +159,7 @@ def test_a_quantile_at_a_jump_gets_a_warning():
 def test_each_scenario_is_drawn_at_its_own_chances():
     q = np.tile([0.01, 0.7], 2000)
     chances = np.array([np.full(4000, 0.1), 0.9 * q, 0.9 * (1 - q)])
-    drawn = draw_outcomes(Sums(np.ones(50)), chances, 4000, np.random.default_rng(1))
+    drawn = draw_outcomes(SumsInsured(np.ones(50)), chances, 4000, np.random.default_rng(1))
     assert drawn.sum(axis=0) == pytest.approx(50)
     for first in (0, 1):
         p, own = chances[:, first], drawn[:, first::2]

@@ -16,10 +16,11 @@ from capital import (
     SpotCurve,
     standard_formula,
 )
-from capital.products.insurance import Endowment
+from capital.inputs.products.insurance import Endowment
 from capital.valuation.valuation import Valuation
 from hmd_loaders import InputError
-from mortality import Block, plugins
+from mortality import Block
+from mortality.runtime import plugins
 from tests.capital.plain import cohort_tables, plain_value, policies, portfolio_of
 from tests.support import mortality
 

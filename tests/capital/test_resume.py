@@ -9,7 +9,7 @@ from tests.support import assert_refused, capital, read_results, write_study
 @pytest.fixture
 def interrupted(starter, tmp_path, monkeypatch):
     """Runs a study with its own member file, after a first run has stopped in the terminal VaR."""
-    monkeypatch.setattr("capital.scr.checkpoints.QUIET_SECONDS", 0)
+    monkeypatch.setattr("mortality.runtime.journal.QUIET_SECONDS", 0)
     shutil.copy(starter / "members.csv", tmp_path / "book.csv")
     study = write_study(tmp_path, starter, ('"members.csv"', '"book.csv"'))
     computed = []

@@ -4,11 +4,10 @@ import pytest
 from scipy import stats
 
 from capital import one_year_var, terminal_var
-from capital.scr.risk_measures import Sample
+from capital.simulation.sample import Sample
 from hmd_loaders import AssumptionWarning, InputError
-from mortality import Block, LeeCarter, ParametricBootstrap
-from mortality.parallel import blocks
-from mortality.sampling import find_strata
+from mortality import Block, LeeCarter, ParametricBootstrap, blocks
+from mortality.runtime.sampling import find_strata
 from tests.support import assert_refused, book, capital, cut, read_results, write_study
 
 MEMBERS = book(("m", 80, 1000), ("f", 82, 1000))

@@ -10,7 +10,7 @@ from capital import (
     standard_formula,
     terminal_var,
 )
-from capital.curves.curve import Adjusted
+from capital.inputs.curves.curve import Adjusted
 from capital.scr.aggregation import CORRELATIONS
 from hmd_loaders import InputError
 from tests.capital.plain import cohort_tables, plain_value, policies, portfolio_of

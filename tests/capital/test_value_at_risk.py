@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.stats import mstats
 
 from capital import Basis, Experience, one_year_var, terminal_var
-from capital.scr import loss_store
 from capital.scr.loss_task import loss_task
-from capital.scr.risk_measures import Sample, risk_measures
+from capital.simulation import loss_store
+from capital.simulation.sample import Sample, risk_measures
 from capital.valuation.valuation import Valuation
 from hmd_loaders import AssumptionWarning, InputError
 from mortality import Block, ConvergenceError, Projection

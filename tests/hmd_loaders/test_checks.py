@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hmd_loaders import InputError, limits, read_experience, read_hmd, read_hmd_table
+from hmd_loaders import InputError, read_experience, read_hmd, read_hmd_table
+from hmd_loaders.base import limits
 from hmd_loaders.tables import read_table
 from tests.hmd_loaders.made import (
     DEATHS,

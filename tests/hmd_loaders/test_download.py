@@ -10,7 +10,8 @@ from urllib.parse import parse_qs
 import pytest
 from typer.testing import CliRunner
 
-from hmd_loaders import InputError, limits, read_hmd
+from hmd_loaders import InputError, read_hmd
+from hmd_loaders.base import limits
 from hmd_loaders.download import session
 from mortality.cli import download as command
 from mortality.cli.main import app

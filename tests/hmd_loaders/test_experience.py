@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 from hmd_loaders import InputError, append_years, read_experience
 from mortality.cli.main import app
-from mortality.data_settings import DataSettings
-from mortality.settings import ModelSettings
+from mortality.settings.data import DataSettings
+from mortality.settings.sections import ModelSettings
 from tests.hmd_loaders.made import DEATHS, EXPOSURES, hmd_pair, long_frame, workbook, write_files
 
 LONG = long_frame()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hmd_loaders import InputError, append_years, read_hmd, read_hmd_table
-from hmd_loaders.hmd import CITATION, citation
+from hmd_loaders.sources.hmd import CITATION, citation
 
 # What each file holds, and why a fit cannot use it alone.
 TEXT_FILES = {

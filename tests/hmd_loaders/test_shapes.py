@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hmd_loaders import InputError, read_hmd, read_hmd_table
-from hmd_loaders.hmd import citation
+from hmd_loaders.sources.hmd import citation
 from tests.hmd_loaders.made import (
     AGES,
     DEATHS,

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from capital.study.study import Study
+from capital.study.inputs import Study
 from hmd_loaders import InputError
 from hmd_loaders.tables import frame_table, read_table, splitting
 from hmd_loaders.tables.column import Column

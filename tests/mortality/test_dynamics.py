@@ -7,14 +7,17 @@ from statsmodels.tsa.arima.model import ARIMA as Reference
 
 from hmd_loaders import AssumptionWarning, InputError
 from mortality import AR1, ARIMA, Block, RandomWalk
-from mortality.dynamics.system import Series, System
+from mortality.dynamics.system import IndexSeries, System
 
 TIMES = np.arange(1950, 2020)
 
 
 def system(*parts):
     return System(
-        tuple(Series(f"k{i}", "male", p, np.atleast_2d(v), t) for i, (p, v, t) in enumerate(parts))
+        tuple(
+            IndexSeries(f"k{i}", "male", p, np.atleast_2d(v), t)
+            for i, (p, v, t) in enumerate(parts)
+        )
     ).prepared()
 
 

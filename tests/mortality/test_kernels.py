@@ -12,8 +12,8 @@ from scipy import stats
 
 import mortality
 from mortality import APC, Block, Kannisto, LeeCarter, LiLee
-from mortality.kernels import loops
 from mortality.projection.poisson import poisson_quantiles
+from mortality.runtime.kernels import loops
 from tests.support import cut
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hmd_loaders import InputError
-from mortality.output import csv_writer, write_outputs
+from mortality.files.output import csv_writer, write_outputs
 
 
 def text(content):

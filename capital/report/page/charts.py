@@ -8,7 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from mortality.cli.console import plain
+from capital.inputs.basis.basis import Basis
+from capital.inputs.curves.curve import Curve
+from capital.scr.value_at_risk import ValueAtRisk
+from hmd_loaders.base.notices import plain
 from mortality.plots.style import (
     COLOURS,
     GREY,
@@ -19,10 +22,7 @@ from mortality.plots.style import (
     whole_ticks,
 )
 
-from ...basis.basis import Basis
-from ...curves.curve import Curve
-from ...scr.value_at_risk import ValueAtRisk
-from ..tables.table import VARS
+from ..table import VARS
 
 _FEWEST_IN_TAIL = 2
 # Lines and bars differ in more than colour.

@@ -7,11 +7,11 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hmd_loaders import AssumptionWarning, InputError
-from mortality.cli.console import plain
-from mortality.parallel import one_blas_thread
+from hmd_loaders.base.notices import plain
+from mortality.runtime.workers import one_blas_thread
 
 from ..document import Document, Later, Picture
-from ..tables.table import Table
+from ..table import ReportTable
 
 
 def write_page(document: Document, path: Path) -> None:
@@ -31,11 +31,11 @@ def write_page(document: Document, path: Path) -> None:
     path.write_text(page, encoding="utf-8", newline="\n")
 
 
-def _shown(block: Table | Picture | Later | str) -> tuple[str, object]:
+def _shown(block: ReportTable | Picture | Later | str) -> tuple[str, object]:
     """The template's name for the block, and what it needs to show it."""
     if isinstance(block, str):
         return "text", block.strip()
-    if isinstance(block, Table):
+    if isinstance(block, ReportTable):
         return "table", block
     try:
         if isinstance(block, Later):

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from mortality.workbook import Cell, Sheet
+from capital.valuation.contracts import MONTHS
+from capital.valuation.valuation import FLOW_KINDS
+from mortality.files.workbook import Cell, Sheet
 
-from ...valuation.contracts import MONTHS
-from ...valuation.valuation import FLOW_KINDS
 from ..document import Rebuilt
 
 if TYPE_CHECKING:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hmd_loaders.data import SYNTHETIC_NOTICE
-from mortality.workbook import Cell, Sheet, workbook
+from hmd_loaders.base.notices import SYNTHETIC_NOTICE
+from mortality.files.workbook import Cell, Sheet, workbook
 
-from ..document import Document, Section
-from ..tables.table import Number, Table
+from ..document import Document, ReportSection
+from ..table import Number, ReportTable
 from .present_value import write_present_value
 
 _MOST_ROWS = 5000
@@ -52,7 +52,7 @@ def _summary(sheet: Sheet, document: Document) -> None:
         sheet.note(line)
 
 
-def _assumptions(sheet: Sheet, settings: Table) -> None:
+def _assumptions(sheet: Sheet, settings: ReportTable) -> None:
     sheet.headings(settings.headings, (0, 1))
     section = ""
     for first, *others in filter(None, settings.rows):
@@ -60,11 +60,13 @@ def _assumptions(sheet: Sheet, settings: Table) -> None:
         sheet.add(_cells([section, *others]))
 
 
-def _tables(sheet: Sheet, title: str, sections: Iterable[Section], settings: Table) -> None:
+def _tables(
+    sheet: Sheet, title: str, sections: Iterable[ReportSection], settings: ReportTable
+) -> None:
     """The sections' tables, but for the ``settings``, which have their own sheet."""
     sheet.headings([title])
     blocks = (block for section in sections for block in section.blocks if block is not settings)
-    for table in (block for block in blocks if isinstance(block, Table)):
+    for table in (block for block in blocks if isinstance(block, ReportTable)):
         sheet.add()
         sheet.note(table.title, bold=True)
         sheet.headings(table.headings, range(table.labels), frozen=False)

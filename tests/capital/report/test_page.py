@@ -16,7 +16,7 @@ import pytest
 from capital import RiskAdjustment, Study, SurrenderRisk, run_scr, terminal_var
 from capital.report.page import charts
 from capital.report.paths import at
-from capital.scr.risk_measures import Sample
+from capital.simulation.sample import Sample
 from tests.support import AWKWARD_NAMES, read_results
 
 WIDTHS = (360, 1200)

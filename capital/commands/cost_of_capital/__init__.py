@@ -1,0 +1,1 @@
+"""``capital cost-of-capital``."""

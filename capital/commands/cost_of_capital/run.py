@@ -1,0 +1,162 @@
+"""The run behind ``capital cost-of-capital``."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from capital.cost_of_capital.swap import LongevitySwap, swap_views
+from capital.cost_of_capital.value_in_force import ValueInForce, value_in_force
+from capital.inputs.basis.basis import Basis
+from capital.inputs.basis.experience import Experience
+from capital.inputs.policies.portfolio import Portfolio
+from capital.report.results import StudyResults
+from capital.scr.value_at_risk import ONE_YEAR, TERMINAL
+from capital.study.capital_settings import CostOfCapitalSettings, SwapSettings
+from capital.study.inputs import Study
+from capital.study.schema import OutputSettings
+from capital.valuation.valuation import Valuation
+from hmd_loaders import InputError
+from hmd_loaders.populations.data import SEXES
+
+from ..scr.run import StartProgress, study_var
+from .files import cost_of_capital_record, write_cost_of_capital
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A table by age alone gives the same figures in every year.
+_ANY_YEAR = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CostOfCapitalResults(StudyResults):
+    """A study's value in force and, if it has a model, its longevity swap."""
+
+    study: Study
+    value_in_force: ValueInForce
+    swap: LongevitySwap | None
+
+    @property
+    def settings(self) -> CostOfCapitalSettings:
+        """Internal."""
+        return self.study.needs("cost_of_capital", self.study.settings.cost_of_capital)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the study has a valuation year. Internal."""
+        return _dated(self.study)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        valuation, bounds = self.value_in_force.valuation, self.value_in_force.bounds
+        messages = (
+            self.study.warnings(valuation)
+            if self.dated
+            else [*self.study.notes, *valuation.basis.warnings]
+        )
+        premium, price = self.settings.reinsurance_premium, self.settings.bond_price
+        if premium is not None and premium > bounds.reinsurance_premium_max:
+            messages.append("The reinsurance_premium exceeds all future profit: the insurer loses.")
+        if price is not None:
+            low, high = bounds.bond_price_min, bounds.bond_price_max
+            if low is None or high is None:
+                messages.append("A book with death benefits has no bonds, so bond_price is unused.")
+            elif not low <= price <= high:
+                messages.append("The bond_price lies outside its bounds.")
+            elif premium is not None and premium < high - price:
+                messages.append("The reinsurance_premium is below its bound: the reinsurer loses.")
+        return tuple(dict.fromkeys([*messages, *(self.swap.warnings if self.swap else ())]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``results.json``."""
+        return cost_of_capital_record(self)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The run-off: by time, the reserve, the BEL, the capital and the coming year's profit."""
+        return self.value_in_force.to_frame()
+
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_cost_of_capital(self, folder, output)
+
+    def __repr__(self) -> str:
+        parts = (repr(part) for part in (self.value_in_force, self.swap) if part)
+        return "\n".join(dict.fromkeys(line for part in parts for line in part.split("\n")))
+
+
+def run_cost_of_capital(
+    study: Study, *, progress: StartProgress | None = None
+) -> CostOfCapitalResults:
+    """Appraise the study's cohort or book, and price a swap on it if there is a model."""
+    with study.on_cluster():
+        return _run(study, progress)
+
+
+def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
+    settings = study.needs("cost_of_capital", study.settings.cost_of_capital)
+    if (settings.age is None) == (study.settings.portfolio is None):
+        raise InputError(
+            f"{study.source.path}: give either an age in [cost_of_capital], for one annuitant, or "
+            "a [portfolio]."
+        )
+    pricing: Basis | float = settings.best_estimate_factor
+    if settings.age is None:
+        valuation = study.valuation()
+    else:
+        valuation, pricing = _cohort(study, settings, settings.age)
+    with study.blaming("cost_of_capital"):
+        value = value_in_force(
+            valuation.basis,
+            valuation.portfolio,
+            valuation.curve,
+            pricing=pricing,
+            capital_rule=settings.capital_rule,
+            capital_parameter=settings.capital_parameter,
+            capital_base=settings.capital_base,
+        )
+    if not (valuation.basis.projection or study.settings.swap):
+        return CostOfCapitalResults(study, value, None)
+    terms = study.settings.swap or SwapSettings()
+    with study.blaming():
+        views = swap_views(valuation, terms.share, terms.term)
+        one_year, terminal = (
+            study_var(study, method, valuation, views, progress) for method in (ONE_YEAR, TERMINAL)
+        )
+    formula = study.settings.standard_formula.on(valuation)
+    return CostOfCapitalResults(study, value, LongevitySwap(formula, one_year, terminal, views))
+
+
+def _dated(study: Study) -> bool:
+    return bool(study.settings.data or study.settings.projection.valuation_year)
+
+
+def _cohort(
+    study: Study, settings: CostOfCapitalSettings, age: int
+) -> tuple[Valuation, Basis | float]:
+    """The paper's case: one a year in arrears, to one life. A [table] is the pricing basis."""
+    import pandas as pd
+
+    table, curve = study.settings.table, study.curve()
+    basis = study.basis(None if _dated(study) else _ANY_YEAR)
+    pricing: Basis | float = settings.best_estimate_factor
+    with study.blaming("cost_of_capital"):
+        tables = dict(basis.tables or {})
+        if not _dated(study) and any(each.dated for each in tables.values()):
+            raise InputError("The table changes with the year. Give projection.valuation_year.")
+        alike = table and not basis.projection and not table.improvement and table.shared(tables)
+        if settings.sex is None and len(basis.sexes) > 1 and not alike:
+            raise InputError('sex is missing. Add sex = "male" or sex = "female".')
+        sex = settings.sex or (*basis.sexes, *SEXES)[0]
+        basis = basis.for_sexes([sex])
+        if table:
+            if basis.experience:
+                raise InputError(
+                    "With an age, [table] is the pricing basis, and best_estimate_factor gives "
+                    "the best estimate. Remove [experience]."
+                )
+            factor = Experience.given(settings.best_estimate_factor)
+            pricing, basis = basis, replace(basis, experience=factor)
+        basis.check_covers(sex, np.array([age]), lambda _: "age and sex", "life")
+        life = {"sex": [sex], "age": age, "amount": 1, "timing": "arrears"}
+        return Valuation(basis, Portfolio.from_frame(pd.DataFrame(life)), curve), pricing

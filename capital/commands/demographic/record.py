@@ -1,0 +1,112 @@
+"""The ``results.json`` of ``capital demographic``."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from capital.demographic.decomposition import PARTS
+from capital.demographic.trend import HORIZONS, REFIT
+from capital.report.record import basis_record, curve_record, record_head, with_study
+
+if TYPE_CHECKING:
+    from .run import DemographicResults
+
+Part = dict[str, Any]
+_FIGURES = ("mean", "sd", "skewness", "scr", "error_bound", "standard_error")
+
+
+def demographic_record(results: "DemographicResults") -> Part:
+    """The figures first, and then what they rest on."""
+    book, cohorts = results.book, _cohorts(results)
+    record = record_head("capital demographic", book.basis.synthetic, results.warnings)
+    record |= {key: sum(each[key] for each in cohorts) for key in ("lives", "sums_insured", "bel")}
+    # Several cohorts have no one premium rate.
+    for key in ("premium_rate", "gross_premium_rate"):
+        record[key] = cohorts[0][key] if len(cohorts) == 1 else None
+    record |= {"released_at_issue": book.released_at_issue, "confidence": book.confidence}
+    record["years"] = {str(year): _year(results, year) for year in results.years}
+    record["by_year"] = results.by_year.reset_index().to_dict("records")
+    record["cohorts"] = cohorts
+    if refit := results.trend.get(REFIT):
+        usable, retried = refit.run.usable, refit.run.retried
+        record["refits"] = {"total": len(usable), "retried": retried, "failed": int(sum(~usable))}
+    for trend in results.trend.values():
+        if trend.draws and (projection := trend.basis.projection) and projection.draws:
+            record["trend_bootstrap"] = {"name": projection.draws.method.name, "draws": trend.draws}
+    record["portfolio"] = asdict(results.policies.source) if results.policies else None
+    record["curve"] = curve_record(book.curve)
+    record["new_curve"] = curve_record(results.market.curve) if results.market.curve else None
+    return with_study(record | basis_record(book.basis), results.study)
+
+
+def scr_rows(record: Part) -> list[Part]:
+    """A row for each policy year and risk."""
+    rows = []
+    for year, part in record["years"].items():
+        risks = {key: part[key] for key in ("local_gaap", "idiosyncratic")}
+        risks |= {f"trend.{key}": each for key, each in part["trend"].items()}
+        risks |= {"joint": part["joint"]} if "joint" in part else {}
+        for risk, figures in risks.items():
+            row = {"year": int(year), "risk": risk, "horizon": figures["horizon"]}
+            rows.append(row | {key: figures[key] for key in _FIGURES if key in figures})
+    return rows
+
+
+def _year(results: "DemographicResults", year: int) -> Part:
+    found, part = results.years[year], dict[str, Any]()
+    part["sums_in_force"] = float(results.by_year["sums_in_force"][year])
+    for key, profit in found.profits.items():
+        part[key] = {"horizon": HORIZONS[REFIT], **profit.to_dict()}
+        if key in found.checks:
+            part[key]["simulated"] = found.checks[key].to_dict()
+    gross, alone = found.idiosyncratic, sum(each["scr"] for each in found.cohorts.values())
+    part["idiosyncratic"]["cohorts_alone"] = alone
+    part["idiosyncratic"]["diversification_between_cohorts"] = alone - gross.scr
+    part["trend"] = {
+        method.replace("-", "_"): trend.figures(year) for method, trend in results.trend.items()
+    }
+    if results.joint:
+        part["joint"] = results.joint.figures(year)
+    treaties = zip(results.study.settings.demographic.treaties, found.treaties, strict=True)
+    part["treaties"] = [
+        {"name": str(settings.treaty()), **net.to_dict(), "relief": gross.scr - net.scr}
+        for settings, net in treaties
+    ]
+    expected = results.book.decompose(year, market=results.market).iloc[0].to_dict()
+    moments = results.joint.part_moments(year) if results.joint else {}
+    part["decompositions"] = {
+        name: {
+            key: {"at_best_estimate": expected[name, key]} | moments.get((name, key), {})
+            for key in keys
+        }
+        for name, keys in PARTS.items()
+    }
+    return part
+
+
+def _cohorts(results: "DemographicResults") -> list[Part]:
+    rows: list[Part] = []
+    for rates in results.book.running(1).values():
+        cohort = rates.cohort
+        keys = "sex age term start_age premium_term duration technical_rate"
+        row: Part = {"product": cohort.product_name}
+        row |= {key: getattr(cohort, key) for key in (*keys.split(), "first_order_loading")}
+        rows.append(
+            row
+            | {
+                "premium": "annual" if cohort.schedule.premiums[1:].any() else "single",
+                "lives": len(cohort.sums_insured),
+                "sums_insured": cohort.sums.total,
+                "premium_rate": rates.net_premium,
+                "gross_premium_rate": rates.gross_premium,
+                "bel": float(rates.best_estimate[0]) * cohort.sums.total,
+                "years": {},
+            }
+        )
+    for year, found in results.years.items():
+        joint = results.joint.by_cohort(year) if results.joint else {}
+        for i, figures in found.cohorts.items():
+            own: Part = {"idiosyncratic": dict(figures)}
+            if joint:
+                own["joint"] = {"scr": joint[i].scr, "standard_error": joint[i].standard_error}
+            rows[i]["years"][str(year)] = own
+    return rows

@@ -1,0 +1,136 @@
+"""The tables of ``capital demographic``."""
+
+from capital.report.basis_tables import basis_lines, refit_line
+from capital.report.paths import at
+from capital.report.table import Blocks, Lines, Money, Number, Part, ReportTable, Rows, money_format
+
+_PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
+_TRENDS = {
+    "one_year_refit": "Trend, refit",
+    "bootstrap_simulated": "Trend, simulated bootstrap",
+    "bootstrap_central": "Trend, central bootstrap",
+}
+_DECOMPOSITIONS = {
+    "homans": "Homans",
+    "demographic": "Demographic profit",
+    "bridge": "From local GAAP",
+}
+
+
+def demographic_tables(record: Part) -> Blocks:
+    """What the command prints."""
+    for part in (facts, scr_by_year, diversification, treaties, decompositions, refit_line):
+        yield from part(record)
+
+
+def money_of(record: Part) -> Money:
+    return money_format(record["sums_insured"])
+
+
+def risks(year: Part) -> dict[str, str]:
+    """The label of each of a year's profits, by its dotted path."""
+    trends = {f"trend.{key}": _TRENDS[key] for key in year["trend"]}
+    return _PROFITS | trends | ({"joint": "Joint"} if "joint" in year else {})
+
+
+def facts(record: Part) -> Lines:
+    years, money = record["years"], money_of(record)
+    yield from basis_lines(record)
+    cohorts = len(record["cohorts"])
+    yield (
+        f"{record['lives']:,} lives in {cohorts:,} cohort{'s' * (cohorts > 1)}, insured for "
+        f"{money(record['sums_insured'])} on 1 January {record['valuation_year']}"
+    )
+    if record["premium_rate"] is not None:
+        net, gross = record["premium_rate"], record["gross_premium_rate"]
+        yield (f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross")
+    yield (f"BEL {money(record['bel'])}; released at issue {money(record['released_at_issue'])}")
+    first = next(iter(years.values()))
+    if first["trend"] or "simulated" in first["idiosyncratic"]:
+        simulation = record["study"]["simulation"]
+        yield (f"Simulations of {simulation['scenarios']:,} scenarios, seed {simulation['seed']}")
+
+
+def treaties(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
+    if next(iter(years.values()))["treaties"]:
+        keys = ("scr", "error_bound", "relief", "unexpected_loss")
+        rows: Rows = [
+            [year, treaty["name"], *(money(treaty[key]) for key in keys)]
+            for year, part in years.items()
+            for treaty in part["treaties"]
+        ]
+        headings = ["Year", "Treaty", "Net SCR", "Error bound", "Relief", "Net unexpected loss"]
+        yield ReportTable("Reinsurance of the idiosyncratic risk", headings, rows, labels=2)
+
+
+def _market(record: Part) -> Lines:
+    settings = record["study"]["demographic"]
+    curve = record["new_curve"]["name"] if record["new_curve"] else "today's forward rates"
+    shift = f", {settings['curve_shift'] * 1e4:+g} bp" * bool(settings["curve_shift"])
+    earned = settings["asset_return"]
+    assets = "the forward rate" if earned is None else f"{earned * 100:g}%"
+    yield (f"These parts take the curve at the year's end as {curve}{shift}. Assets earn {assets}.")
+
+
+def scr_by_year(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
+    rows: Rows = []
+    for year, part in years.items():
+        for key, label in risks(part).items():
+            x = at(part, key.split("."))
+            moments = [money(x["mean"]), money(x["sd"]), Number(x["skewness"], ".2f")]
+            errors = [money(x.get(name)) for name in ("error_bound", "standard_error")]
+            rows.append([year, label, x["horizon"], *moments, money(x["scr"]), *errors])
+        rows.append(None)
+    headings = ["Year", "Profit", "Horizon", "Mean", "Std. dev.", "Skewness", "SCR"]
+    title = f"Demographic profit, and its SCR at {record['confidence'] * 100:g}%"
+    yield ReportTable(title, [*headings, "Error bound", "Std. error"], rows, 3)
+    if record["released_at_issue"] and "1" in years:
+        yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
+    yield _routes(years, money)
+
+
+def _routes(years: Part, money: Money) -> ReportTable:
+    rows: Rows = []
+    checked = False
+    for year, part in years.items():
+        for key, label in _PROFITS.items():
+            figures = [part[key][name] for name in ("scr", "skewness_corrected", "qis2")]
+            if check := part[key].get("simulated"):
+                figures, checked = [*figures, check["scr"], check["standard_error"]], True
+            rows.append([year, label, *map(money, figures)])
+    headings = ["Year", "Profit", "Exact", "Skewness-corrected", "QIS2"]
+    return ReportTable(
+        "The SCR by each route", headings + ["Simulated", "Std. error"] * checked, rows, 2
+    )
+
+
+def diversification(record: Part) -> Blocks:
+    years, several, money = record["years"], len(record["cohorts"]) > 1, money_of(record)
+    rows: Rows = []
+    kinds = [("joint", "risks")] + [("idiosyncratic", "cohorts"), ("joint", "cohorts")] * several
+    for year, part in years.items():
+        for key, between in kinds:
+            if figures := part.get(key):
+                names = (f"{between}_alone", "scr", f"diversification_between_{between}")
+                rows.append([year, key.capitalize(), between, *(money(figures[n]) for n in names)])
+    if rows:
+        headings = ["Year", "SCR", "Between", "Sum of each alone", "Together", "Diversification"]
+        yield ReportTable("Diversification", headings, rows, labels=3)
+
+
+def decompositions(record: Part) -> Blocks:
+    years, money = record["years"], money_of(record)
+    rows: Rows = []
+    for name, title in _DECOMPOSITIONS.items():
+        for i, key in enumerate(next(iter(years.values()))["decompositions"][name]):
+            amounts = [p["decompositions"][name][key]["at_best_estimate"] for p in years.values()]
+            label = key.replace("_", " ").replace("gaap", "GAAP")
+            rows.append([title * (i == 0), label, *map(money, amounts)])
+        rows.append(None)
+    headings = ["Decomposition", "Part", *(f"Year {year}" for year in years)]
+    yield ReportTable(
+        "The profit's parts, if mortality follows the best estimate", headings, rows, 2
+    )
+    yield from _market(record)

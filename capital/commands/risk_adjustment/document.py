@@ -1,0 +1,130 @@
+"""The report and the workbook of ``capital risk-adjustment``."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from capital.report import sections as common
+from capital.report.document import Document, Headline, Picture, Rebuilt, ReportSection
+from capital.report.table import Part, share
+
+from . import tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .run import RiskAdjustmentResults
+
+_SHEETS = {
+    "techniques.csv": "Techniques",
+    "release.csv": "Release",
+    "sensitivities.csv": "Sensitivities",
+}
+_GUIDE = (
+    "The risk adjustment is the margin for non-financial risk beyond the best estimate. Its "
+    "confidence level, which IFRS 17 asks to be disclosed, is the chance that the margin is "
+    f"enough. {common.CURRENCY}"
+)
+
+
+def adjustment_document(
+    results: "RiskAdjustmentResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
+) -> Document:
+    """``frames`` are the run's CSV files."""
+    inputs, settings = results.inputs, common.settings_of(record, "risk_adjustment", "simulation")
+    rebuilt = _rebuilt(results, record)
+    flows = rebuilt.flows if rebuilt else None
+    own = [
+        *_aggregate(record),
+        *(x for name in results.risks for x in _risk(results, record, name)),
+    ]
+    return Document(
+        "IFRS 17 risk adjustment",
+        record,
+        list(tables.facts(record)),
+        list(_headlines(record)),
+        _GUIDE,
+        common.sections(record, settings, inputs.basis, inputs.curve, flows, own),
+        settings,
+        inputs.basis,
+        rebuilt,
+        {name: frames[file] for file, name in _SHEETS.items()},
+    )
+
+
+def _rebuilt(results: "RiskAdjustmentResults", record: Part) -> Rebuilt | None:
+    """Several risks without a member file have no one best estimate."""
+    if valuation := results.inputs.valuation:
+        return Rebuilt(valuation.cash_flows(), record["bel"])
+    if results.aggregate:
+        return None
+    (only,) = results.risks.values()
+    return Rebuilt(only.adjustment.risk.cash_flows(), record["best_estimate"], "Best estimate")
+
+
+def _headlines(record: Part) -> Iterator[Headline]:
+    money, risks = tables.money_of(record), record["risks"]
+
+    def line(label: str, key: str, figures: Part, of: str, whole: str) -> Headline:
+        level = f"confidence level {tables.level(figures)}"
+        amount, error = money(figures["amount"]), money(figures["standard_error"] or None)
+        return Headline(label, f"{key}.amount", amount, of, whole, error, note=level)
+
+    key, label = ("bel", "BEL") if "bel" in record else ("best_estimate", "best estimate")
+    of = share(record["total"]["amount"], record.get(key, 0))
+    if key in record:
+        yield Headline("Best estimate" + " (BEL)" * (key == "bel"), key, money(record[key]))
+    yield line("Risk adjustment", "total", record["total"], of, f"the {label}")
+    for name, risk in risks.items() if len(risks) > 1 else ():
+        own = risk["adjustment"]
+        of = share(own["amount"], risk["best_estimate"])
+        yield line(f"Alone: {name}", f"risks.{name}.adjustment", own, of, "its best estimate")
+
+
+def _aggregate(record: Part) -> Iterator[ReportSection]:
+    if "allocated" in record["total"]:
+        yield ReportSection(
+            "Aggregate",
+            "The correlations combine the risks' own adjustments, and the allocated amounts add "
+            "up to the result. The joint simulation checks that formula.",
+            [tables.aggregate(record)],
+        )
+
+
+def _risk(results: "RiskAdjustmentResults", record: Part, name: str) -> Iterator[ReportSection]:
+    risk = record["risks"][name]
+    title = tables.risk_title(name, risk)
+    if "estimate" in risk:
+        yield ReportSection(
+            f"{title}: data and checks",
+            "The volatility is estimated from these past shocks. Points far from the line, or a "
+            "p-value below 0.05, speak against the normal shocks that the model assumes.",
+            [
+                Picture("Past shocks against the normal", partial(results.plot_history, name)),
+                tables.history(risk["estimate"]),
+            ],
+        )
+    yield ReportSection(
+        f"{title}: the adjustment",
+        "The bounds are exact figures for two simpler sums, and the simulation checks them. They "
+        "bracket the tail mean, but need not bracket a quantile. Each technique's amount has its "
+        "own confidence level, so that they can be compared.",
+        [
+            *tables.risk_facts(name, record),
+            Picture("The bounds and the simulation", partial(results.plot_bounds, name)),
+            tables.bounds(risk, record),
+            Picture("The adjustment by technique", partial(results.plot_techniques, name)),
+            *tables.techniques(risk, record),
+        ],
+    )
+    yield ReportSection(
+        f"{title}: release and sensitivities",
+        "The adjustment is released to profit as the risk runs off. Each sensitivity changes one "
+        "assumption, and keeps the others.",
+        [
+            Picture("The adjustment held and released", partial(results.plot_release, name)),
+            tables.release(risk, record),
+            Picture("The adjustment's sensitivities", partial(results.plot_sensitivities, name)),
+            tables.sensitivities(risk, record),
+        ],
+    )

@@ -1,0 +1,133 @@
+"""The ``results.json`` of ``capital risk-adjustment``."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from capital.inputs.age_bands import band_labels
+from capital.report.record import (
+    basis_record,
+    curve_record,
+    record_head,
+    valuation_record,
+    with_study,
+)
+from capital.risk_adjustment.adjustment import MEASURES, TECHNIQUES, RiskAdjustment
+from capital.risk_adjustment.aggregation import AggregateAdjustment
+from capital.risk_adjustment.life_risk import LifeRisk
+from capital.risk_adjustment.lognormal_sum import CONDITIONINGS
+from capital.risk_adjustment.simulation import Estimate
+from capital.risk_adjustment.surrender import SurrenderRisk
+
+if TYPE_CHECKING:
+    from .run import RiskAdjustmentResults, RiskResults
+
+
+def adjustment_record(results: "RiskAdjustmentResults") -> dict[str, Any]:
+    inputs, settings = results.inputs, results.inputs.settings
+    risks = {name: _risk(each) for name, each in results.risks.items()}
+    record = record_head("risk-adjustment", results.synthetic, results.warnings)
+    record |= {"confidence": settings.confidence, "measure": settings.measure}
+    record["total"] = _disclosed(results.total, results.amount, results.total.standard_error)
+    if results.aggregate:
+        record["total"] |= _aggregate(results.aggregate, list(risks), settings.amounts)
+    else:
+        (only,) = risks.values()
+        record |= {key: only[key] for key in ("best_estimate", "quantile", "tail_mean")}
+    record["risks"] = risks
+    if valuation := inputs.valuation:
+        record |= {"bel": float(valuation.bel.sum())} | valuation_record(valuation)
+    record |= basis_record(inputs.basis) if inputs.basis else {}
+    record |= {"curve": curve_record(inputs.curve)} if inputs.curve else {}
+    return with_study(record, results.study)
+
+
+def _risk(results: "RiskResults") -> dict[str, Any]:
+    adjustment, techniques = results.adjustment, results.techniques
+    risk, value = adjustment.risk, adjustment.present_value
+    simulation = adjustment.simulation()
+    bounds = {"lower_bound": adjustment.lower_bound, "upper_bound": adjustment.upper_bound}
+    record: dict[str, Any] = {
+        "risk": risk.name,
+        "model": risk.model,
+        "volatility": _volatility(risk),
+        "years": risk.years,
+        "adverse_tail": risk.adverse,
+        "best_estimate": adjustment.best_estimate,
+        "technique": adjustment.technique_used,
+        "conditioning": adjustment.conditioning,
+        "mixed_signs": value.mixed,
+        "methods": {key: bound.method for key, bound in bounds.items()},
+        "adjustment": techniques.disclosure(adjustment.amount, adjustment.standard_error),
+    }
+    for moment in ("mean", "variance"):
+        exact = {key: getattr(part, moment) for key, part in ({"exact": value} | bounds).items()}
+        record[moment] = exact | _simulated(getattr(simulation, moment))
+    for measure in MEASURES:
+        outcomes = {key: adjustment.outcome(name, measure) for key, name in _KEYS.items()}
+        simulated = _simulated(outcomes.pop("simulated"))
+        record[_key(measure)] = {key: each.value for key, each in outcomes.items()} | simulated
+    record["by_measure"] = {
+        _key(measure): {
+            key: techniques.disclosure(*adjustment.by(name, measure)) for key, name in _KEYS.items()
+        }
+        for measure in MEASURES
+    }
+    record["by_conditioning"] = {
+        _key(name): adjustment.varied("conditioning", name).by("lower-bound").value
+        for name in CONDITIONINGS
+    }
+    record["techniques"], record["left_out"] = techniques.rows, techniques.left_out
+    record["amounts"] = [techniques.disclosure(amount) for amount in results.amounts]
+    if above_one := adjustment.rate_above_one():
+        by_year, (ever, error) = above_one
+        record["rate_above_one"] = {"ever": ever, "standard_error": error}
+        record["rate_above_one"]["by_year"] = by_year.tolist()
+    if estimate := results.estimate:
+        record["estimate"] = {"estimator": estimate.estimator, "by_age_band": estimate.bands}
+    record["release"] = results.release.reset_index().to_dict("records")
+    record["sensitivities"] = {
+        to: frame.reset_index().to_dict("records") for to, frame in results.sensitivities.items()
+    }
+    return record | {"sources": [asdict(source) for source in results.sources]}
+
+
+def _aggregate(
+    aggregate: AggregateAdjustment, names: list[str], amounts: list[float]
+) -> dict[str, Any]:
+    return {
+        "undiversified": aggregate.undiversified,
+        "allocated": dict(zip(names, aggregate.allocated.tolist(), strict=True)),
+        "simulated": _disclosed(aggregate, *aggregate.simulated),
+        "amounts": [_disclosed(aggregate, amount) for amount in amounts],
+    }
+
+
+def _disclosed(
+    total: RiskAdjustment | AggregateAdjustment, amount: float, error: float = 0.0
+) -> dict[str, Any]:
+    level = total.confidence_level(amount)
+    return {
+        "amount": amount,
+        "standard_error": error,
+        "confidence_level": level.value,
+        "confidence_level_standard_error": level.standard_error,
+    }
+
+
+def _volatility(risk: object) -> dict[str, float]:
+    """By age band."""
+    if isinstance(risk, LifeRisk):
+        return dict(zip(band_labels(risk.age_bands), risk.volatility.tolist(), strict=True))
+    assert isinstance(risk, SurrenderRisk)
+    return dict.fromkeys(band_labels(()), risk.volatility)
+
+
+def _simulated(figure: Estimate) -> dict[str, float]:
+    return {"simulated": figure.value, "standard_error": figure.standard_error}
+
+
+def _key(name: str) -> str:
+    return name.replace("-", "_")
+
+
+_KEYS = {_key(name): name for name in TECHNIQUES}

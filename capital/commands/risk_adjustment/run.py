@@ -1,0 +1,244 @@
+"""The run behind ``capital risk-adjustment``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from capital.report.results import StudyResults
+from capital.risk_adjustment.adjustment import RiskAdjustment, Varied
+from capital.risk_adjustment.aggregation import AggregateAdjustment
+from capital.risk_adjustment.life_risk import LifeRisk
+from capital.risk_adjustment.present_values import PresentValues
+from capital.risk_adjustment.surrender import SurrenderRisk
+from capital.risk_adjustment.techniques import TechniqueComparison
+from capital.risk_adjustment.volatility import VolatilityEstimate
+from capital.scr.simulation import simulate
+from capital.scr.value_at_risk import TERMINAL, ValueAtRisk
+from capital.study.inputs import Study
+from capital.study.schema import OutputSettings
+from hmd_loaders import InputError
+from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base.display import labelled
+from hmd_loaders.tables.files import Source
+
+from ..scr.run import StartProgress
+from .files import write_adjustment
+from .inputs import SECTION, AdjustmentInputs
+from .record import adjustment_record
+from .settings import RiskAdjustmentSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_HORIZONS = (2, 5, 10, 20, 40)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskResults:
+    """One risk's figures. ``amounts`` are the study's own, whose confidence levels it asks for."""
+
+    techniques: TechniqueComparison
+    estimate: VolatilityEstimate | None
+    amounts: Sequence[float]
+    release: "pd.DataFrame"
+    sensitivities: Mapping[str, "pd.DataFrame"]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def adjustment(self) -> RiskAdjustment:
+        return self.techniques.adjustment
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The files that this risk alone reads."""
+        risk, own = self.adjustment.risk, self.estimate.sources if self.estimate else ()
+        if isinstance(risk, LifeRisk) and isinstance(risk.lives, PresentValues):
+            return (risk.lives.source, *own)
+        return (*risk.sources, *own) if isinstance(risk, SurrenderRisk) else own
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        parts = (self.estimate, self.adjustment, self.techniques)
+        return (*(message for part in parts if part for message in part.warnings), *self.notes)
+
+    def __repr__(self) -> str:
+        parts = (self.adjustment, self.techniques, self.estimate)
+        return "\n".join(repr(part) for part in parts if part)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskAdjustmentResults(StudyResults):
+    """A study's ``risks`` by name, and their ``aggregate`` if there are several.
+
+    A plot's ``risk`` may be left out where there is only one.
+    """
+
+    inputs: AdjustmentInputs
+    risks: Mapping[str, RiskResults]
+    aggregate: AggregateAdjustment | None
+
+    @property
+    def study(self) -> Study:
+        return self.inputs.study
+
+    @property
+    def total(self) -> RiskAdjustment | AggregateAdjustment:
+        """The aggregate, or the only risk's adjustment."""
+        return self.aggregate or self._one(None)[1].adjustment
+
+    @property
+    def amount(self) -> float:
+        return self.total.amount
+
+    @property
+    def synthetic(self) -> bool:
+        return any(each.adjustment.risk.synthetic for each in self.risks.values())
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        parts = [self.inputs, *self.risks.values(), self.aggregate]
+        return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """By risk and technique: the amount and its confidence level."""
+        import pandas as pd
+
+        frames = {name: each.techniques.to_frame() for name, each in self.risks.items()}
+        return labelled(pd.concat(frames, names=["risk"]), self.synthetic)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``results.json``."""
+        return adjustment_record(self)
+
+    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
+        return write_adjustment(self, folder, output)
+
+    def _shown_title(self) -> str:
+        return f"Risk adjustment {self.amount:,.2f}"
+
+    def plot_bounds(self, risk: str | None = None) -> "Figure":
+        """The bounds and the simulation against confidence."""
+        return self._one(risk)[1].adjustment.plot()
+
+    def plot_techniques(self, risk: str | None = None) -> "Figure":
+        """The techniques side by side."""
+        return self._one(risk)[1].techniques.plot()
+
+    def plot_release(self, risk: str | None = None) -> "Figure":
+        """The adjustment that is held and released in each year."""
+        from capital.risk_adjustment.plots import plot_release
+
+        name, results = self._one(risk)
+        return plot_release(name, results.release, results.adjustment.risk.synthetic)
+
+    def plot_sensitivities(self, risk: str | None = None) -> "Figure":
+        """The adjustment against confidence, horizon and volatility."""
+        from capital.risk_adjustment.plots import plot_sensitivities
+
+        name, results = self._one(risk)
+        return plot_sensitivities(name, results.sensitivities, results.adjustment.risk.synthetic)
+
+    def plot_history(self, risk: str | None = None) -> "Figure":
+        """The histogram and the Q-Q plot of the past shocks."""
+        name, results = self._one(risk)
+        if results.estimate is None:
+            raise InputError(f"The risk {name!r} has no history. Add one to the study.")
+        return results.estimate.plot()
+
+    def _one(self, risk: str | None) -> tuple[str, RiskResults]:
+        if risk is None:
+            if len(self.risks) > 1:
+                raise InputError(f"Name one of the study's risks: {', '.join(self.risks)}.")
+            (risk,) = self.risks
+        check_choice("risk", risk, self.risks)
+        return risk, self.risks[risk]
+
+    def __repr__(self) -> str:
+        parts = (*self.risks.values(), self.aggregate)
+        return "\n".join(repr(part) for part in parts if part)
+
+
+def run_risk_adjustment(
+    study: Study, *, progress: StartProgress | None = None
+) -> RiskAdjustmentResults:
+    """Find the adjustment for each of the study's risks by every technique, and aggregate them."""
+    with study.on_cluster():
+        return _run(study, progress)
+
+
+def _run(study: Study, progress: StartProgress | None) -> RiskAdjustmentResults:
+    inputs = AdjustmentInputs(study)
+    settings, simulation = inputs.settings, study.settings.simulation
+    read = [(own, *inputs.read(own)) for own in settings.each]
+    results = {}
+    with study.blaming(SECTION):
+        run_off = _run_off(inputs, progress)
+        for own, risk, estimate in read:
+            adjustment = RiskAdjustment(
+                risk,
+                settings.confidence,
+                measure=settings.measure,
+                conditioning=own.conditioning,
+                technique=own.technique,
+                scenarios=simulation.scenarios,
+                seed=simulation.seed,
+                workers=simulation.workers,
+            )
+            adjustment.simulation(progress and progress(own.label, simulation.scenarios))
+            on_members = not (own.cash_flows or own.present_values)
+            techniques = TechniqueComparison(
+                adjustment, settings.cost_of_capital, run_off if on_members else None
+            )
+            results[own.label] = RiskResults(
+                techniques,
+                estimate,
+                own.amounts,
+                adjustment.release(),
+                *_sensitivities(adjustment, settings),
+            )
+    adjustments = [each.adjustment for each in results.values()]
+    matrix = settings.correlations
+    aggregate = None if matrix is None else AggregateAdjustment(adjustments, matrix)
+    if aggregate:
+        # The joint scenarios belong to the run, and not to the first look at its results.
+        aggregate.confidence_level()
+    return RiskAdjustmentResults(inputs, results, aggregate)
+
+
+def _run_off(inputs: AdjustmentInputs, progress: StartProgress | None) -> ValueAtRisk | None:
+    valuation, simulation = inputs.valuation, inputs.study.settings.simulation
+    if valuation is None or valuation.basis.projection is None:
+        return None
+    return simulate(
+        TERMINAL,
+        valuation,
+        {},
+        **dict(simulation),
+        confidence=inputs.settings.confidence,
+        progress=progress and progress("Run-off", simulation.scenarios),
+    )
+
+
+def _sensitivities(
+    adjustment: RiskAdjustment, settings: RiskAdjustmentSettings
+) -> tuple[dict[str, "pd.DataFrame"], tuple[str, ...]]:
+    """Each table, and a note for any volatility that is too high to compute with."""
+    risk, factors, notes = adjustment.risk, [], []
+    for factor in settings.volatility_factors:
+        try:
+            risk.scaled(factor).present_value()
+            factors.append(factor)
+        except InputError:
+            notes.append(
+                f"{factor:g} times the {risk.name} volatility is too high to compute with, so the "
+                "sensitivities leave it out."
+            )
+    values: dict[Varied, Sequence[float]] = {
+        "confidence": settings.confidence_levels,
+        "horizon": settings.horizons or [*(h for h in _HORIZONS if h < risk.years), risk.years],
+        "volatility_factor": factors,
+    }
+    return {to: adjustment.sensitivity(to, each) for to, each in values.items()}, tuple(notes)

@@ -1,0 +1,171 @@
+"""The report and the workbook of ``capital scr``."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from capital.report import sections as common
+from capital.report.document import Document, Headline, Picture, Rebuilt, ReportSection
+from capital.report.table import VARS, Money, Number, Part, ReportTable, share
+
+from . import tables
+from .validation_tables import backtest_tables, model_risk_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .run import ScrResults
+
+_MOST_FUNDS = 12
+_SETTINGS = ("scr", "standard_formula", "sensitivities", "risk_margin", "model_risk", "backtest")
+_SHEETS = {
+    "curve.csv": "Curve",
+    "run_off.csv": "Run-off",
+    "model_risk.csv": "Model risk",
+    "backtest.csv": "Backtest",
+}
+_GUIDE = (
+    "The BEL is the expected cost of the book. Each SCR is one method's measure of the capital "
+    "needed beyond it, so they are alternatives, and are not added. A standard error is the "
+    f"simulation's own, and says nothing of the model's. {common.CURRENCY}"
+)
+
+
+def scr_document(
+    results: "ScrResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
+) -> Document:
+    """``frames`` are the run's CSV files."""
+    valuation, simulated, money = results.valuation, results.simulated, tables.money_of(record)
+    flows, shown = frames["cash_flows.csv"], _largest_funds(record)
+    settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
+    own = [
+        *([common.losses(record, simulated, money)] if simulated else []),
+        _capital(shown, len(record["funds"]), money),
+        *([common.convergence(record, simulated)] if simulated else []),
+        *_further(results, shown, money),
+    ]
+    sheets = {name: frames[file] for file, name in _SHEETS.items() if file in frames}
+    return Document(
+        "Best estimate and solvency capital",
+        record,
+        list(tables.facts(record)),
+        list(_headlines(record, money)),
+        _GUIDE,
+        common.sections(record, settings, valuation.basis, valuation.curve, flows, own),
+        settings,
+        valuation.basis,
+        Rebuilt(flows, record["total"]["bel"]),
+        {"Funds": tables.fund_frame(record["funds"])} | sheets,
+    )
+
+
+def _largest_funds(record: Part) -> Part:
+    funds = record["funds"]
+    largest = set(sorted(funds, key=lambda name: -abs(funds[name]["bel"]))[:_MOST_FUNDS])
+    return record | {"funds": {name: fund for name, fund in funds.items() if name in largest}}
+
+
+def _headlines(record: Part, money: Money) -> Iterator[Headline]:
+    total = record["total"]
+
+    def line(label: str, key: str, amount: float, error: float | None, note: str = "") -> Headline:
+        shown, of_bel = "" if error is None else money(error), share(amount, total["bel"])
+        return Headline(label, f"total.{key}", money(amount), of_bel, error=shown, note=note)
+
+    yield Headline("Best estimate (BEL)", "total.bel", money(total["bel"]))
+    if formula := total.get("standard_formula"):
+        label = "SCR, standard formula"
+        yield line(label, "standard_formula.life", formula["life"], None, "no sampling error")
+    for key, label in (
+        ("one_year_var", "SCR, one-year VaR"),
+        ("terminal_var", "SCR, terminal VaR"),
+    ):
+        if var := total.get(key):
+            yield line(label, f"{key}.scr", var["scr"], var["standard_error"])
+    margins = total.get("risk_margin", {})
+    for key, label in tables.MARGINS.items():
+        if key in margins:
+            error = margins.get(f"{key}_standard_error")
+            yield line(f"Risk margin, {label}", f"risk_margin.{key}", margins[key], error)
+
+
+def _bars(parts: Mapping[str, Part]) -> dict[str, dict[str, tuple[float, float]]]:
+    bars: dict[str, dict[str, tuple[float, float]]] = {}
+    for name, part in parts.items():
+        errors = {label: part[key]["standard_error"] for key, label in VARS.items() if key in part}
+        for label, amount in tables.charges(part).items():
+            bars.setdefault(label, {})[name] = (amount, errors.get(label, 0.0))
+    return bars
+
+
+def _capital(record: Part, funds: int, money: Money) -> ReportSection:
+    panels = {"Fund": _bars(record["funds"]), "Ages": _bars(record["total"]["by_age_band"])}
+    title = "The SCR of each part alone"
+    left_out = (
+        f"Only the {_MOST_FUNDS} funds with the largest BEL are shown, of {funds:,}. Totals are "
+        "the whole book's, and results.json has every fund."
+    )
+    return ReportSection(
+        "Capital by fund and age",
+        "A part taken alone bears its own worst case, so the parts need not add up to the total. "
+        "Allocated amounts do: they are the parts' losses in the scenarios that set the total. "
+        "Whiskers are two standard errors.",
+        [
+            *([left_out] if funds > _MOST_FUNDS else []),
+            common.picture(title, "plot_bars", title, "SCR", panels, record["synthetic"]),
+            *tables.by_fund(record, money),
+            *tables.by_age(record, money),
+        ],
+    )
+
+
+def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[ReportSection]:
+    """Whatever else the study ran."""
+    synthetic = record["synthetic"]
+    if margin := record.get("risk_margin"):
+        lines = {tables.MARGINS[key].capitalize(): scr for key, scr in margin["run_off"].items()}
+        title = "The SCR until the book has run off"
+        rules = [Number(margin["cost_of_capital"], ".2%")]
+        rules += [Number(margin[key], ".3f") for key in ("decay", "floor")]
+        yield ReportSection(
+            "Risk margin",
+            "The risk margin is the discounted cost of holding each future year's SCR. The cost "
+            "at time t is weighted by the decay to the power t, or by the floor if that is higher.",
+            [
+                common.picture(title, "plot_run_off", title, {"SCR": lines}, synthetic),
+                ReportTable("Rules", ["Cost of capital", "Decay", "Floor"], [rules], 0),
+                *tables.margin_methods(record),
+            ],
+        )
+    if "sensitivities" in record["total"]:
+        yield ReportSection(
+            "Sensitivities",
+            "Each row changes one assumption. All rows share their scenarios, so the differences "
+            "between them are more precise than the figures themselves.",
+            [tables.sensitivities(record, money)],
+        )
+    if "model_risk" in record:
+        models, title = record["model_risk"]["models"], "The SCR under each model"
+        numbered = {f"{i}. {x['model']}": x for i, x in enumerate(models, 1) if "error" not in x}
+        panels = {"Model": _bars(numbered)}
+        yield ReportSection(
+            "Other models",
+            "The same book under other mortality models, the study's own first. The spread "
+            "between them is a risk that no single model's SCR includes. "
+            "Whiskers are two standard errors.",
+            [
+                common.picture(title, "plot_bars", title, "SCR", panels, synthetic),
+                model_risk_table(models, money),
+                *(f"{x['model']} failed: {x['error']}" for x in models if "error" in x),
+            ],
+        )
+    if results.backtest:
+        yield ReportSection(
+            "Backtest",
+            "Each past year's loss stands against what the model would have predicted a year "
+            "before. About nine in ten should lie within their bars, and their percentiles near "
+            "the diagonal.",
+            [
+                Picture("Past losses against their predictions", results.backtest.plot),
+                *backtest_tables(record["backtest"], money),
+            ],
+        )

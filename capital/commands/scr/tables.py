@@ -1,0 +1,189 @@
+"""The tables of ``capital scr``."""
+
+from typing import TYPE_CHECKING
+
+from capital.report.basis_tables import basis_lines, refit_line, simulation_line
+from capital.report.paths import leaves
+from capital.report.table import (
+    VARS,
+    Blocks,
+    Lines,
+    Money,
+    Number,
+    Part,
+    ReportTable,
+    Rows,
+    money_format,
+    share,
+)
+from capital.scr.aggregation import SUB_MODULES
+from capital.scr.value_at_risk import COMPONENTS
+
+from .validation_tables import backtest_tables, model_risk_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
+
+
+def scr_tables(record: Part) -> Blocks:
+    """What the command prints."""
+    money = money_of(record)
+    yield from facts(record)
+    yield from by_fund(record, money)
+    yield from margin_methods(record)
+    yield from by_age(record, money)
+    if "sensitivities" in record["total"]:
+        yield sensitivities(record, money)
+    if "model_risk" in record:
+        yield model_risk_table(record["model_risk"]["models"], money)
+    if "backtest" in record:
+        yield from backtest_tables(record["backtest"], money)
+    yield from refit_line(record)
+
+
+def money_of(record: Part) -> Money:
+    return money_format(record["total"]["bel"], *charges(record["total"]).values())
+
+
+def facts(record: Part) -> Lines:
+    yield from basis_lines(record)
+    yield f"{record['total']['lives']:,.0f} lives valued on 1 January {record['valuation_year']}"
+    if _simulated(record):
+        yield simulation_line(record["study"])
+
+
+def by_fund(record: Part, money: Money) -> Blocks:
+    rows: Rows = []
+    for name, part in _parts(record):
+        rows += [[name, "BEL", money(part["bel"])], *_method_rows(part, money), None]
+    headings = ["Fund", "Figure", "Amount", "Of BEL"]
+    if _simulated(record):
+        headings += ["Std. error", "Exp. shortfall", "As a change in mortality"]
+    yield ReportTable("SCR", headings, rows, labels=2)
+    simplified = record["study"]["standard_formula"]["use_simplifications"]
+    if simplified and "standard_formula" in record["total"]:
+        yield "The standard formula's total uses the simplified charges."
+
+
+def margin_methods(record: Part) -> Lines:
+    for key, method in record.get("risk_margin", {}).get("method", {}).items():
+        yield f"Risk margin, {MARGINS[key]}: SCR(t) is {method}."
+
+
+def by_age(record: Part, money: Money) -> Blocks:
+    """The parts taken alone, and then their shares of each VaR."""
+    total = record["total"]
+    rows: Rows = []
+    for sex, by_sex in total["by_sex"].items():
+        for band, part in [*by_sex["by_age_band"].items(), ("all", by_sex)]:
+            rows.append([sex, band, money(part["bel"]), *map(money, charges(part).values())])
+        rows.append(None)
+    headings = ["Sex", "Ages", "BEL", *charges(total)]
+    yield ReportTable("By sex and age, each part taken alone", headings, rows, 2)
+    if _simulated(record):
+        yield _allocation(record, money)
+
+
+def fund_frame(funds: Part) -> "pd.DataFrame":
+    """A row a fund, with the columns named as in ``results.json``."""
+    import pandas as pd
+
+    keys = ("lives", "bel", "standard_formula", *VARS, "risk_margin")
+    rows = []
+    for name, fund in funds.items():
+        found = leaves({key: fund[key] for key in keys if key in fund})
+        rows.append({"fund": name} | {".".join(path): x for path, x in found if len(path) < 3})
+    return pd.DataFrame(rows)
+
+
+def _simulated(record: Part) -> list[str]:
+    return [key for key in VARS if key in record["total"]]
+
+
+def _parts(record: Part) -> list[tuple[str, Part]]:
+    return [
+        *(record["funds"].items() if len(record["funds"]) > 1 else []),
+        ("Total", record["total"]),
+    ]
+
+
+def charges(part: Part) -> dict[str, float]:
+    """Each method's SCR by its label."""
+    formula = part.get("standard_formula")
+    found = {"Standard formula": formula["life"]} if formula else {}
+    return found | {label: part[key]["scr"] for key, label in VARS.items() if key in part}
+
+
+def _method_rows(part: Part, money: Money) -> list[list[str]]:
+    def row(label: str, amount: float, *others: float) -> list[str]:
+        return ["", label, money(amount), share(amount, part["bel"]), *map(money, others)]
+
+    def var_row(label: str, figures: Part) -> list[str]:
+        return row(
+            label, *(figures[key] for key in ("scr", "standard_error", "expected_shortfall"))
+        )
+
+    rows = []
+    if formula := part.get("standard_formula"):
+        rows.append(row("Standard formula", formula["life"]))
+        rows += [row(f"  {name}", formula[name]) for name in SUB_MODULES if formula.get(name)]
+        simplified = formula["simplified"].items()
+        rows += [row(f"  {name}, simplified", x["scr"]) for name, x in simplified if x["scr"]]
+    for key, label in VARS.items():
+        if figures := part.get(key):
+            fall = figures["equivalent_shock"]
+            rows.append(
+                [*var_row(label, figures), "none" if fall is None else Number(-fall, "+.2%")]
+            )
+            rows += [var_row(f"  {x} alone", figures[x]) for x in COMPONENTS if x in figures]
+    margins = part.get("risk_margin", {})
+    for key, label in MARGINS.items():
+        if key in margins:
+            error = [margins[name] for name in [f"{key}_standard_error"] if name in margins]
+            rows.append(row(f"Risk margin, {label}", margins[key], *error))
+    return rows
+
+
+def _allocation(record: Part, money: Money) -> ReportTable:
+    parts, simulated = _parts(record), _simulated(record)
+
+    def cells(part: Part) -> list[str]:
+        keys = ("allocated", "allocated_standard_error")
+        return [money(part[method][key]) for method in simulated for key in keys]
+
+    rows: Rows = [[f"Fund {name}", *cells(part)] for name, part in parts[:-1]]
+    rows += [None] * bool(rows)
+    rows += [[f"Ages {band}", *cells(p)] for band, p in record["total"]["by_age_band"].items()]
+    rows += [None, ["Total", *cells(record["total"])]]
+    headings = [heading for key in simulated for heading in (VARS[key], "Std. error")]
+    return ReportTable("The total, allocated", ["Part", *headings], rows)
+
+
+def sensitivities(record: Part, money: Money) -> ReportTable:
+    parts = _parts(record)
+    labels = list(charges(parts[-1][1]))
+    rows: Rows = []
+    for name, part in parts:
+        for case in [*part["sensitivities"]["interest"], *part["sensitivities"]["confidence"]]:
+            if "shift" in case:
+                change = f"Curve {case['shift'] * 1e4:+g} bp"
+            elif "rate" in case:
+                change = f"Flat {case['rate'] * 100:g}%"
+            else:
+                change = f"Confidence {case['confidence'] * 100:g}%"
+            bel, found = case.get("bel", part["bel"]), charges(case)
+            cells = [
+                cell
+                for label in labels
+                for cell in (
+                    (money(found[label]), share(found[label], bel)) if label in found else ("", "")
+                )
+            ]
+            rows.append([name, change, money(bel), *cells])
+        rows.append(None)
+    headings = [heading for label in labels for heading in (label, "Of BEL")]
+    return ReportTable(
+        "Sensitivities, from the same scenarios", ["Fund", "With", "BEL", *headings], rows, 2
+    )

@@ -1,0 +1,239 @@
+"""The mortality that a book is valued on."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base.display import Shown, grid_frame
+from hmd_loaders.base.errors import warn
+from hmd_loaders.base.notices import with_notices
+from hmd_loaders.populations.data import SEXES, check_sexes, sex_position
+from hmd_loaders.tables.files import Source
+from mortality import Block, Projection, Rates, Tail
+from mortality.projection.one_year import OneYearBlock
+from mortality.tables.rates import Spliced
+from mortality.tables.timeline import OLDEST_AGE
+
+from .experience import Experience
+from .published import PublishedTable
+from .rates import ExperiencedRates, RescaledRates, TableRates
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Basis(Shown):
+    """A best estimate from a ``projection`` or from published ``tables``, times any ``experience``.
+
+    ``tables`` maps "male" and "female" to a table each. With a projection too, the tables are the
+    best estimate, and a scenario multiplies their μ by the model's own relative change.
+    Without one, ``valuation_year`` is needed and there are no scenarios.
+    """
+
+    projection: Projection | None = None
+    _: KW_ONLY
+    tables: Mapping[str, PublishedTable] | None = None
+    experience: Experience | None = None
+    valuation_year: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.tables:
+            check_sexes(list(self.tables))
+            warn(message for table in self.tables.values() for message in table.warnings)
+        if self.projection:
+            if self.valuation_year not in (None, self.projection.valued_from):
+                raise InputError(
+                    f"valuation_year is {self.valuation_year}, and the projection's is "
+                    f"{self.projection.valued_from}. Give it to the projection alone."
+                )
+        elif not self.tables:
+            raise InputError("A basis needs a projection or tables. Give one of them.")
+        elif self.valuation_year is None:
+            raise InputError("A table without a model has no valuation date. Give valuation_year.")
+        else:
+            check_whole("valuation_year", self.valuation_year, 1500, 2500)
+
+    @property
+    def valued_from(self) -> int:
+        """Lives are valued on 1 January of this year."""
+        return self.projection.valued_from if self.projection else self.valuation_year or 0
+
+    @property
+    def sexes(self) -> tuple[str, ...]:
+        """The sexes that every part of the basis has."""
+        parts = [self.tables, *(each.sexes for each in (self.projection, self.experience) if each)]
+        return tuple(sex for sex in SEXES if all(sex in part for part in parts if part))
+
+    def youngest_age(self, sex: str) -> int:
+        """The first age that every part of the basis has."""
+        return max(age for age, _, _ in self._youngest(sex))
+
+    @property
+    def synthetic(self) -> bool:
+        return bool(self.projection and self.projection.synthetic)
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The files of the tables and of the experience."""
+        parts = [*(self.tables or {}).values(), self.experience]
+        return tuple(dict.fromkeys(source for part in parts if part for source in part.sources))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        parts = [self.projection, *(self.tables or {}).values(), self.experience]
+        return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
+
+    def for_sexes(self, sexes: Collection[str]) -> "Basis":
+        """The basis without the tables that no life uses. Internal."""
+        used = {sex: table for sex, table in (self.tables or {}).items() if sex in sexes}
+        return replace(self, tables=used) if used else self
+
+    def best_estimate(self) -> Rates:
+        """The central rates, as a block of one scenario."""
+        base = TableRates(self.tables) if self.tables else self._model().best_estimate()
+        if self.experience is None:
+            return base
+        return ExperiencedRates(base, self.experience.factors[..., None], self.experience.on)
+
+    def paths(self, block: Block) -> Rates:
+        """A block of simulated futures."""
+        rates = self._model().paths(block)
+        if self.experience is None:
+            return self._relative(rates)
+        factors = self.experience.drawn(block, "paths")
+        return ExperiencedRates(self._relative(rates), factors, self.experience.on)
+
+    def scenarios(self, block: Block, one_year: bool) -> tuple[Rates, Bools, Bools]:
+        """Either kind of block, and whether each refit converged and was retried. Internal."""
+        if one_year:
+            year = self.one_year(block)
+            return year.rates, year.converged, year.retried
+        converged = np.ones(block.size, dtype=bool)
+        return self.paths(block), converged, ~converged
+
+    def one_year(self, block: Block) -> OneYearBlock:
+        """A block of simulated next years, each followed by its new best estimate."""
+        model = self._model()
+        year = model.one_year(block)
+        rates = self._relative(year.rates)
+        if self.experience:
+            true, revised = self.experience.one_year(block, model.death_noise)
+            early, late = (ExperiencedRates(rates, f, self.experience.on) for f in (true, revised))
+            rates = Spliced(early, late, self.valued_from + 1)
+        return replace(year, rates=rates)
+
+    def to_frame(self, sex: str) -> "pd.DataFrame":
+        """The best-estimate q, with ages down and years across, for as long as any life lasts."""
+        sex_position(self.sexes, sex)
+        youngest = self.youngest_age(sex)
+        first = (
+            self.projection.first_year if self.projection and not self.tables else self.valued_from
+        )
+        years = range(first, self.valued_from + OLDEST_AGE - youngest + 1)
+        q = -np.expm1(-self.best_estimate().force(sex, years, youngest)[..., 0].T)
+        return grid_frame(q, np.arange(youngest, OLDEST_AGE + 1), np.array(years), self.synthetic)
+
+    def standard_force(self, sex: str, year: int) -> Floats:
+        """μ at ages 0 to 120 in a past or coming year, before any experience. NaN where unknown."""
+        force = np.full(OLDEST_AGE + 1, np.nan)
+        if self.tables:
+            table = self.tables[sex]
+            force[table.youngest_age :] = table.force(range(year, year + 1), table.youngest_age)[0]
+            return force
+        model = self._model()
+        youngest, data = model.youngest_age, model.fit.data
+        if model.first_year <= year <= model.last_year:
+            force[youngest:] = (
+                model.best_estimate().force(sex, range(year, year + 1), youngest).flat
+            )
+        elif year in data.years and year not in model.fit.shock_years:
+            fitted, span = model.fit.rates(sex), model.closing.span
+            force[data.ages] = fitted[year]
+            if data.ages[-1] < OLDEST_AGE:
+                tail, last = (
+                    Tail(
+                        sex,
+                        data.ages[-span:],
+                        np.array([y]),
+                        fitted[y].to_numpy()[None, -span:, None],
+                    )
+                    for y in (year, data.years[-1])
+                )
+                force[data.ages[-1] + 1 :] = model.closing.extend(tail, last).flat
+        return force
+
+    def check_covers(self, sex: str, ages: Ints, place: Callable[..., str], who: str) -> None:
+        """Refuse the first life that has no rates. ``place(i)`` names life i's row. Internal."""
+        if sex not in self.sexes:
+            raise InputError(
+                f"{place(0)}: the {who} is {sex}, but there are rates only for "
+                f"{' and '.join(self.sexes) or 'other'} lives. Fit both sexes, and give any table "
+                "or experience for both."
+            )
+        for youngest, what, remedy in self._youngest(sex):
+            if len(young := np.flatnonzero(ages < youngest)):
+                raise InputError(
+                    f"{place(young[0])}: a {who} aged {ages[young[0]]} is younger than {what}, "
+                    f"{youngest}. {remedy} from age {ages.min()} or below, or value the younger "
+                    "members apart."
+                )
+
+    def _youngest(self, sex: str) -> list[tuple[int, str, str]]:
+        limits = []
+        if self.projection:
+            limits.append((self.projection.youngest_age, "the youngest fitted age", "Fit"))
+        if self.tables:
+            limits.append((self.tables[sex].youngest_age, "the table's first age", "Give rates"))
+        if self.experience:
+            first = self.experience.youngest_age(sex)
+            limits.append((first, "the first age of the experience", "Give factors"))
+        return limits
+
+    def _model(self) -> Projection:
+        if self.projection is None:
+            raise InputError(
+                "A published table has no scenarios. A VaR also needs a model for the relative "
+                "changes: add [data] to the study, or a projection to the basis."
+            )
+        return self.projection
+
+    def _relative(self, rates: Rates) -> Rates:
+        return RescaledRates(rates, self._ratios, self.valued_from) if self.tables else rates
+
+    @cached_property
+    def _ratios(self) -> dict[str, Floats]:
+        """The table's μ over the model's best estimate, with axes (year, age up to 120)."""
+        model, tables = self._model(), self.tables or {}
+        years = range(self.valued_from, model.last_year + 1)
+        ratios: dict[str, Floats] = {}
+        for sex in self.sexes:
+            youngest = self.youngest_age(sex)
+            central = model.best_estimate().force(sex, years, youngest)[..., 0]
+            ratios[sex] = tables[sex].force(years, youngest) / central
+        return ratios
+
+    def _shown_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        year = self.valued_from
+        return pd.DataFrame({f"{sex} q in {year}": self.to_frame(sex)[year] for sex in self.sexes})
+
+    def __repr__(self) -> str:
+        lines = [f"Basis valued from {self.valued_from}"]
+        lines += [f"{sex}: {table}" for sex, table in (self.tables or {}).items()]
+        if model := self.projection:
+            lines.append(f"{model.fit.model.name} on {model.fit.data!r}")
+        lines += [repr(self.experience)] if self.experience else []
+        return with_notices("\n".join(lines), self.synthetic, self.warnings)
+
+
+def as_basis(basis: Basis | Projection) -> Basis:
+    """A projection stands for itself."""
+    return basis if isinstance(basis, Basis) else Basis(basis)

@@ -1,0 +1,109 @@
+"""Smith-Wilson interpolation and extrapolation, as EIOPA applies it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders import InputError
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base.checks import check_rate
+
+from .curve import Curve, Origin
+from .spot import SpotCurve
+
+_LOWEST_ALPHA, _HIGHEST_ALPHA = 0.05, 1.0
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmithWilson(Curve):
+    """P(t) = e^(−ωt) (1 + Σⱼ H(t, uⱼ) Qbⱼ), with ω = ln(1 + ufr) and uⱼ the ``maturities``.
+
+    Give EIOPA's published ``qb`` and ``alpha``, or make one with ``fit``.
+    """
+
+    maturities: Floats
+    qb: Floats
+    ufr: float
+    alpha: float
+    liquid: SpotCurve | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        curve: SpotCurve,
+        ufr: float,
+        *,
+        last_liquid_point: float | None = None,
+        alpha: float | None = None,
+        convergence_point: float | None = None,
+    ) -> "SmithWilson":
+        """Pass through ``curve``'s rates up to the last liquid point, by default its last.
+
+        ``alpha`` is by default the smallest from 0.05 up that brings the forward intensity within
+        1 bp of ω at the convergence point, by default max(last liquid point + 40, 60).
+        """
+        check_rate(ufr, "ufr")
+        last = curve.maturities[-1] if last_liquid_point is None else last_liquid_point
+        if last not in curve.maturities:
+            raise InputError(f"The curve has no rate at the last liquid point, {last:g}. Add it.")
+        u = curve.maturities[curve.maturities <= last]
+        excess = curve.discount_factors(u) * (1 + ufr) ** u - 1
+        point = max(last + 40, 60) if convergence_point is None else convergence_point
+        if point <= last:
+            raise InputError(f"convergence_point is {point:g}. It must lie beyond {last:g} years.")
+
+        def fitted(speed: float) -> "SmithWilson":
+            return cls(u, np.linalg.solve(_wilson(u, u, speed), excess), ufr, speed, curve)
+
+        def gap(speed: float) -> float:
+            return fitted(speed)._gap(point) - _TOLERANCE
+
+        if alpha is not None:
+            if not 0 < alpha <= _HIGHEST_ALPHA:
+                raise InputError(f"alpha is {alpha!r}. Use a speed above 0 and up to 1, like 0.1.")
+            return fitted(alpha)
+        if gap(_LOWEST_ALPHA) <= 0:
+            return fitted(_LOWEST_ALPHA)
+        from scipy.optimize import brentq
+
+        # The gap need not fall steadily, so step up to its first crossing.
+        for low in np.arange(_LOWEST_ALPHA, _HIGHEST_ALPHA, 0.005):
+            if gap(low + 0.005) <= 0:
+                return fitted(brentq(gap, low, low + 0.005, xtol=1e-10))
+        raise InputError(
+            f"No alpha up to 1 brings the curve to the ufr by {point:g} years. Check the rates and "
+            "the ufr, or give alpha."
+        )
+
+    def discount_factors(self, times: Floats) -> Floats:
+        times = np.asarray(times, dtype=np.float64)
+        level = 1 + _wilson(times, np.asarray(self.maturities), self.alpha) @ self.qb
+        if (level <= 0).any():
+            raise InputError(
+                "Smith-Wilson gives a negative discount factor: the last liquid rates lie too far "
+                "above the ufr. Raise alpha, or check the rates."
+            )
+        return (1 + self.ufr) ** -times * level
+
+    @property
+    def origin(self) -> Origin:
+        return self.liquid.origin if self.liquid else Origin()
+
+    def _gap(self, time: float) -> float:
+        """The distance of the forward intensity from ω, beyond the last liquid point."""
+        u, alpha = self.maturities, self.alpha
+        decaying = np.exp(-alpha * time) * np.sinh(alpha * u) @ self.qb
+        return float(abs(alpha * decaying / (1 + alpha * u @ self.qb - decaying)))
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.liquid or 'rates'} to {self.maturities[-1]:g} years, then Smith-Wilson to "
+            f"{self.ufr * 100:g}% with alpha {self.alpha:.6f}"
+        )
+
+
+def _wilson(times: Floats, maturities: Floats, alpha: float) -> Floats:
+    """H(t, u) = α min(t, u) − e^(−α max(t, u)) sinh(α min(t, u))."""
+    low = alpha * np.minimum(times[..., None], maturities)
+    return low - np.exp(-alpha * np.maximum(times[..., None], maturities)) * np.sinh(low)

@@ -1,0 +1,191 @@
+"""The sections that the reports of all commands share."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hmd_loaders import MortalityData
+from mortality import Projection, diagnose
+
+from ..inputs.basis.basis import Basis
+from ..scr.value_at_risk import ValueAtRisk
+from . import basis_tables as tables
+from .document import Later, Picture, ReportSection
+from .table import VARS, Money, Number, Part, ReportTable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..inputs.curves.curve import Curve
+
+_FAN_PATHS = 1000
+_MOST_FACTORS = 40
+_BASIS = ("table", "experience", "portfolio", "discount")
+CURRENCY = "Amounts are in the currency of the input files."
+
+
+def picture(text: str, name: str, *arguments: Any) -> Picture:
+    """The chart ``name`` of ``page.charts``, which loads Matplotlib only when it is drawn."""
+    return Picture(
+        text, lambda: getattr(import_module("capital.report.page.charts"), name)(*arguments)
+    )
+
+
+def settings_of(record: Part, *own: str) -> ReportTable:
+    """The study's sections on the basis, and a command's ``own``."""
+    study = record["study"]
+    names = [*(("data", "model", "projection") if study["data"] else ()), *_BASIS, *own]
+    dated = {"projection": {"valuation_year": study["projection"]["valuation_year"]}}
+    used = {name: study[name] for name in names if study[name]}
+    return tables.settings_table(used if study["data"] else dated | used)
+
+
+def sections(
+    record: Part,
+    settings: ReportTable,
+    basis: Basis | None,
+    curve: "Curve | None",
+    flows: "pd.DataFrame | None",
+    own: Iterable[ReportSection],
+) -> list[ReportSection]:
+    """A command's ``own`` sections, among those that every report has."""
+    first = _assumptions(record, settings, basis, curve, flows)
+    return [first, *_model_sections(record, basis), *own, _provenance(record)]
+
+
+def _assumptions(
+    record: Part,
+    settings: ReportTable,
+    basis: Basis | None,
+    curve: "Curve | None",
+    flows: "pd.DataFrame | None",
+) -> ReportSection:
+    blocks: list[ReportTable | Picture | str] = []
+    if curve and flows is not None:
+        text = "Mortality by age, spot rates by maturity, and expected cash flows by year"
+        blocks.append(picture(text, "plot_basis", basis, curve, flows, record["synthetic"]))
+    blocks.append(settings)
+    if record["study"]["experience"] and "experience" in record:
+        few = len(record["experience"]["factors"]) <= _MOST_FACTORS
+        blocks.append(
+            tables.experience_table(record) if few else "results.json lists the experience factors."
+        )
+    guide = (
+        "Every figure rests on these choices. The table has each setting that was in force, "
+        "whether the study gave it or left it at its default."
+    )
+    return ReportSection("Assumptions", guide, blocks)
+
+
+def _model_sections(record: Part, basis: Basis | None) -> Iterator[ReportSection]:
+    """The data, the parameters, the residuals and the fans, if the basis has a model."""
+    if not (basis and (projection := basis.projection)):
+        return
+    yield _data(record, projection.fit.observed)
+    draws = projection.draws
+    yield ReportSection(
+        "Parameters",
+        "An index (kappa) is the course of mortality over time, and its loading (beta) says how "
+        "strongly each age follows it. The dynamics carry each index into the future: their "
+        "shock variance and standard errors are the source of the trend risk.",
+        [
+            Picture("The fitted parameters", projection.fit.plot if draws is None else draws.plot),
+            f"Model: {record['model']['formula']}",
+            *tables.fit_tables(record),
+        ],
+    )
+    checks = diagnose(projection)
+    yield ReportSection(
+        "Residuals",
+        "Under the model the map is noise. Diagonal bands are cohort effects, and upright ones "
+        "are years, that it misses. A p-value below 0.05 speaks against shocks that are normal "
+        "(Shapiro-Wilk) and independent (Ljung-Box).",
+        [
+            Picture("Deviance residuals by age, year and cohort", checks.plot),
+            Later(lambda: tables.shock_table(checks.shock_tests())),
+        ],
+    )
+    yield _fans(record, projection, bool(basis.tables or record["study"]["experience"]))
+
+
+def _data(record: Part, data: MortalityData) -> ReportSection:
+    rows, notes = [], list[str]()
+    for each in filter(None, (data, data.group)):
+        notes += each.warnings
+        for i, sex in enumerate(each.sexes):
+            used = each.usable[i]
+            totals = (each.deaths[i][used].sum(), each.exposures[i][used].sum(), (~used).sum())
+            spans = [f"{axis[0]}-{axis[-1]}" for axis in (each.ages, each.years)]
+            rows.append([each.name, sex, *spans, *(Number(float(x), ",.0f") for x in totals)])
+    headings = ["Population", "Sex", "Ages", "Years", "Deaths", "Person-years", "Unusable cells"]
+    cited = record["provenance"]["citation"]
+    return ReportSection(
+        "Data and checks",
+        "The model is fitted to these deaths and exposures, which were checked as they were read. "
+        "A cell with a missing value or no exposure is unusable, and has no weight in the fit.",
+        [
+            ReportTable("Deaths and exposures", headings, rows, 4),
+            *([f"Check: {note}" for note in notes] or ["The checks found nothing to report."]),
+            *([f"Source: {cited}"] if cited else []),
+        ],
+    )
+
+
+def _fans(record: Part, projection: Projection, adjusted: bool) -> ReportSection:
+    paths = projection.simulate(_FAN_PATHS, seed=record["provenance"]["seed"])
+    guide = (
+        f"The line is the best estimate, and the bands hold 50%, 90% and 99% of {_FAN_PATHS:,} "
+        "simulated paths. Cohort life expectancy counts the improvement still to come, and period "
+        "life expectancy does not."
+    )
+    guide += " These are the population's rates, before the book's own table or factors." * adjusted
+    fans = Picture("Fan charts of mortality and life expectancy", paths.plot)
+    return ReportSection("Projected mortality", guide, [fans, tables.life_expectancy_table(record)])
+
+
+def losses(record: Part, simulated: dict[str, ValueAtRisk], money: Money) -> ReportSection:
+    keys = ("mean_loss", "sd", "scr", "standard_error", "expected_shortfall")
+    rows = [
+        [VARS[name], Number(var.scenarios, ",.0f"), *(money(getattr(var.total, k)) for k in keys)]
+        for name, var in simulated.items()
+    ]
+    headings = ["Method", "Scenarios", "Mean", "Std. dev.", "SCR", "Std. error", "Exp. shortfall"]
+    return ReportSection(
+        "Loss distributions",
+        "A loss is what the book costs in a scenario beyond its BEL. The SCR is the marked "
+        "quantile, and the expected shortfall is the mean of the losses beyond it.",
+        [
+            picture("Histograms of the losses", "plot_losses", simulated, record["synthetic"]),
+            ReportTable("The whole book's loss", headings, rows),
+        ],
+    )
+
+
+def convergence(record: Part, simulated: dict[str, ValueAtRisk]) -> ReportSection:
+    text = "The SCR against the number of scenarios"
+    return ReportSection(
+        "Convergence",
+        "Each point is the SCR from so many of the run's first scenarios. Whiskers "
+        "show sampling error alone. The quantile's estimate also lies a little high in a small "
+        "sample, by a gap that about halves as the scenarios double, so the points may drift down.",
+        [
+            picture(text, "plot_convergence", simulated, record["synthetic"]),
+            *tables.refit_line(record),
+        ],
+    )
+
+
+def _provenance(record: Part) -> ReportSection:
+    found = record["provenance"]
+    flags: Sequence[str] = [f"--{key} {value}" for key, value in found["overrides"].items()]
+    rows = [
+        ["Command", " ".join([f"capital {record['command'].removeprefix('capital ')}", *flags])],
+        ["Seed", str(found["seed"])],
+        ["Software", ", ".join(f"{name} {each}" for name, each in found["versions"].items())],
+    ]
+    return ReportSection(
+        "Provenance",
+        "These files and this software gave the figures. “capital verify”, given this report's "
+        "folder, repeats the run and names any input or figure that has changed since.",
+        [tables.inputs_table(record), ReportTable("The run", ["Item", "Value"], rows, 2)],
+    )

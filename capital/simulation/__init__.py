@@ -1,0 +1,1 @@
+"""What every simulation shares: the run, the store of its outcomes, and their statistics."""

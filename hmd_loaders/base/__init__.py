@@ -1,0 +1,1 @@
+"""What all three packages share: errors, argument checks, array types and display."""

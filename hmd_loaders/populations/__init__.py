@@ -1,0 +1,1 @@
+"""Deaths and exposures in memory: one population, sums of several, and the synthetic sample."""

@@ -1,0 +1,48 @@
+"""Several populations added up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.errors import InputError, spans
+from .data import MortalityData
+
+
+def sum_populations(members: Sequence[MortalityData], name: str | None = None) -> MortalityData:
+    """Deaths and exposures summed over the years that all ``members`` have.
+
+    A cell that any member lacks is missing in the sum.
+    """
+    if not members:
+        raise InputError("There are no populations to add up. Name at least one.")
+    first = members[0]
+    years = first.years
+    for member in members:
+        if member.sexes != first.sexes or not np.array_equal(member.ages, first.ages):
+            raise InputError(
+                f"{member.name} and {first.name} have different sexes or ages, so they cannot be "
+                "added up. Read the same ones for both."
+            )
+        years = np.intersect1d(years, member.years)
+    if not len(years):
+        raise InputError("The populations have no year in common. Choose other populations.")
+    notes = [note for member in members for note in member.notes]
+    most = max(len(member.years) for member in members)
+    if len(years) < most:
+        short = [f"{m.name} has {spans(m.years)}" for m in members if len(m.years) < most]
+        notes.append("; ".join([f"The sum covers only {spans(years)}", *short]) + ".")
+    deaths, exposures = (
+        np.sum([getattr(m, key)[..., np.isin(m.years, years)] for m in members], axis=0)
+        for key in ("deaths", "exposures")
+    )
+    return MortalityData(
+        deaths,
+        exposures,
+        first.ages,
+        years,
+        first.sexes,
+        name=name or " + ".join(member.name for member in members),
+        sources=tuple(source for member in members for source in member.sources),
+        synthetic=any(member.synthetic for member in members),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""What the mortality layer writes and reads back."""

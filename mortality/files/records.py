@@ -1,0 +1,71 @@
+"""Fits and projections as plain values for JSON."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from hmd_loaders import MortalityData
+from hmd_loaders.sources.hmd import citation
+
+from ..bootstrap.draws import ParameterDraws
+from ..models.fit import Fit
+from ..projection.projection import Projection
+from ..runtime.plugins import describe_plugin
+
+_REPORTED_AGES = (0, 65)
+
+
+def data_record(data: MortalityData) -> dict[str, Any]:
+    """What the data are, and the files that they came from."""
+    record = {
+        "population": data.name,
+        "sexes": list(data.sexes),
+        "ages": [int(data.ages[0]), int(data.ages[-1])],
+        "years": [int(data.years[0]), int(data.years[-1])],
+        "synthetic": data.synthetic,
+        "sources": [asdict(source) for source in data.sources],
+    }
+    if cited := citation(data.sources):
+        record["citation"] = cited
+    return record | ({"group": data_record(data.group)} if data.group else {})
+
+
+def fit_record(fit: Fit) -> dict[str, Any]:
+    """One entry a sex."""
+    data = data_record(fit.observed)
+    shared = {key: data[key] for key in ("population", "ages", "years", "synthetic")}
+    shared |= {"model": fit.model.name, "warnings": list(fit.warnings)}
+    return {sex: statistics | shared for sex, statistics in fit.statistics().items()}
+
+
+def projection_record(projection: Projection) -> dict[str, Any]:
+    """The data, the model, its fit and dynamics, and life expectancy at the valuation date."""
+    fit = projection.fit
+    ages = sorted({max(age, projection.youngest_age) for age in _REPORTED_AGES})
+    tables = {sex: projection.table(sex) for sex in projection.sexes}
+    return {
+        "valuation_year": projection.valued_from,
+        "life_expectancy": {
+            sex: {
+                "cohort": {str(age): table.life_expectancy(age) for age in ages},
+                "period": {str(age): table.life_expectancy(age, kind="period") for age in ages},
+            }
+            for sex, table in tables.items()
+        },
+        "data": data_record(fit.observed),
+        "model": describe_plugin(fit.model) | {"formula": fit.model.formula()},
+        "fit": fit.statistics(),
+        "dynamics": projection.estimates(),
+    } | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
+
+
+def draws_record(draws: ParameterDraws) -> dict[str, Any]:
+    """The method, its failures and, for Markov chains, their convergence."""
+    # Chains that never moved have an infinite R-hat, which JSON cannot hold.
+    convergence = {key: x if math.isfinite(x) else None for key, x in draws.convergence.items()}
+    return describe_plugin(draws.method) | {"failed": draws.failed} | convergence
+
+
+def input_paths(data: MortalityData) -> list[str]:
+    """The files behind the data and their group."""
+    return [source.path for each in (data, data.group) if each for source in each.sources]

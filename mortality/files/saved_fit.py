@@ -1,0 +1,161 @@
+"""Fits as JSON files. ``docs/saved-fits.md`` describes the format."""
+
+import json
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmd_loaders import InputError, MortalityData
+from hmd_loaders.base.arrays import Floats
+from hmd_loaders.tables.files import Source, read_text
+
+from ..fitting.links import LINKS
+from ..models.fit import Fit
+from ..models.model import Model
+from ..models.predictor import Predictor, Term
+from ..runtime.plugins import create_plugin, describe_plugin
+
+FORMAT = 1
+KIND = "mortality-capital fit"
+_FUNCTIONS = ("weights", "offset")
+
+
+def fit_text(fit: Fit) -> str:
+    """The file's content. Every number is written so that it reads back exactly."""
+    head = {"kind": KIND, "format": FORMAT, "version": version("mortality-capital")}
+    return json.dumps(head | {"synthetic": fit.data.synthetic} | _fit(fit), allow_nan=False) + "\n"
+
+
+def read_fit(path: Path, model: Model | None) -> Fit:
+    """The fit in ``path``. ``model`` stands in for one that the file alone cannot rebuild."""
+    try:
+        record = json.loads(read_text(path).text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not a whole saved fit ({error}). Save it again.") from None
+    if not isinstance(record, dict) or record.get("kind") != KIND:
+        raise InputError(f"{path} is not a saved fit. Give the fit.json that a run wrote.")
+    found = record.get("format")
+    if isinstance(found, int | float) and found > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and this version of mortality-capital reads up to format "
+            f"{FORMAT}. Install version {record.get('version')} or later."
+        )
+    try:
+        if found != FORMAT:
+            raise ValueError(f"its format is {found!r}, and should be the number {FORMAT}")
+        return _read_fit(record, model)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        causes = {KeyError: f"the key {error} is missing", ValueError: str(error)}
+        cause = causes.get(type(error), f"a value is of the wrong kind ({error})")
+        raise InputError(f"{path} is damaged: {cause}. Save it again.") from None
+
+
+def _fit(fit: Fit) -> dict[str, Any]:
+    predictor = fit.predictor
+    return {
+        "model": describe_plugin(fit.model),
+        "functions": [name for name in _FUNCTIONS if callable(getattr(fit.model, name, None))],
+        "data": _data(fit.observed),
+        "shock_years": [int(year) for year in fit.shock_years],
+        "link": predictor.link,
+        "level": predictor.level.tolist(),
+        "terms": [
+            {"name": term.name, "role": term.role}
+            | {key: getattr(term, key).tolist() for key in ("times", "loading", "index")}
+            for term in predictor.terms
+        ],
+        "n_parameters": [int(count) for count in fit.n_parameters],
+        "converged": [bool(flag) for flag in fit.converged],
+        "iterations": fit.iterations and [int(count) for count in fit.iterations],
+        "weights": None if fit.weights is None else fit.weights.tolist(),
+        "notes": fit.notes,
+        "group": fit.group and _fit(fit.group),
+    }
+
+
+def _data(data: MortalityData) -> dict[str, Any]:
+    return {
+        **{key: getattr(data, key) for key in ("name", "sexes", "synthetic", "notes")},
+        **{key: getattr(data, key).tolist() for key in ("ages", "years")},
+        **{
+            key: np.where(np.isnan(values), np.array(None), values).tolist()
+            for key, values in (("deaths", data.deaths), ("exposures", data.exposures))
+        },
+        "sources": [asdict(source) for source in data.sources],
+        "group": data.group and _data(data.group),
+    }
+
+
+def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
+    model, observed = _read_model(record, given), _read_data(record["data"])
+    shock_years = tuple(record["shock_years"])
+    data = observed if model.needs_group else replace(observed, group=None)
+    data = data.without_years(shock_years)
+    sexes, ages, _ = data.deaths.shape
+    terms = []
+    for term in record["terms"]:
+        times = np.array(term["times"], dtype=np.int64)
+        if term["role"] not in ("trend", "deviation", "cohort") or (np.diff(times) < 1).any():
+            raise ValueError(f"the role or the times of {term['name']} are not valid")
+        loading = _array(term["loading"], (sexes, ages))
+        index = _array(term["index"], (sexes, len(times)))
+        terms.append(Term(term["name"], loading, index, times, term["role"]))
+    if record["link"] not in LINKS or not terms or len(record["converged"]) != sexes:
+        raise ValueError("the link, the terms or the convergence are not valid")
+    offset = getattr(model, "offset", None) if "offset" in record["functions"] else None
+    level = _array(record["level"], (sexes, ages))
+    return Fit(
+        model,
+        data,
+        Predictor(data.ages, level, tuple(terms), record["link"], offset),
+        tuple(record["n_parameters"]),
+        tuple(record["converged"]),
+        iterations=record["iterations"] and tuple(record["iterations"]),
+        weights=record["weights"] and _array(record["weights"], data.deaths.shape),
+        group=record["group"] and _read_fit(record["group"], None),
+        notes=tuple(record["notes"]),
+        all_data=observed,
+        shock_years=shock_years,
+    )
+
+
+def _read_model(record: dict[str, Any], given: Model | None) -> Model:
+    options, functions = dict(record["model"]), record["functions"]
+    if given is None:
+        if functions:
+            raise InputError(
+                f"The model had a function for {' and '.join(functions)}, which a file cannot "
+                "hold. Give the same model again, as Fit.load(path, model=...)."
+            )
+        return create_plugin("model", options.pop("name"), options)
+    own = [name for name in _FUNCTIONS if callable(getattr(given, name, None))]
+    if json.loads(json.dumps(describe_plugin(given))) != options or own != functions:
+        raise InputError(f"The fit is of {options}, and the model given differs. Give that model.")
+    return given
+
+
+def _read_data(record: dict[str, Any]) -> MortalityData:
+    return MortalityData(
+        np.array(record["deaths"], dtype=np.float64),
+        np.array(record["exposures"], dtype=np.float64),
+        record["ages"],
+        record["years"],
+        tuple(record["sexes"]),
+        name=record["name"],
+        sources=tuple(Source(**source) for source in record["sources"]),
+        synthetic=record["synthetic"],
+        notes=tuple(record["notes"]),
+        group=record["group"] and _read_data(record["group"]),
+    )
+
+
+def _array(values: Any, shape: tuple[int, ...]) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError(f"an array has shape {array.shape} or a missing value; it needs {shape}")
+    return array
