@@ -24,7 +24,7 @@ BLOCKS, SCENARIOS = 2000, 200_000
 def main(path: str) -> None:
     print_machine()
     study = Study.read(path).with_simulation(scenarios=SCENARIOS)
-    valuation, results = study.valuation(), run_scr(study)
+    valuation, results = study._valuation(), run_scr(study)
     with tempfile.TemporaryDirectory() as folder:
         seconds = best_time(lambda: results.write(folder, report=False, workbook=False), 2)
     print(f"statistics and files: {seconds / SCENARIOS * BLOCK_SIZE * 1e3:.1f} ms a pair of blocks")

@@ -2,9 +2,9 @@ from .commands.cost_of_capital.run import CostOfCapitalResults, run_cost_of_capi
 from .commands.demographic.run import DemographicResults, run_demographic
 from .commands.risk_adjustment.run import RiskAdjustmentResults, run_risk_adjustment
 from .commands.scr.run import ScrResults, run_scr
-from .cost_of_capital.bounds import Bounds
+from .commands.study import Study
 from .cost_of_capital.swap import LongevitySwap, longevity_swap
-from .cost_of_capital.value_in_force import Appraisal, ValueInForce, value_in_force
+from .cost_of_capital.value_in_force import Appraisal, Bounds, ValueInForce, value_in_force
 from .demographic.book import CohortBook
 from .demographic.cohort import Cohort, Expenses, Lapses
 from .demographic.decomposition import MarketChange
@@ -36,13 +36,11 @@ from .risk_adjustment.surrender import SurrenderRisk
 from .risk_adjustment.surrender_history import SurrenderHistory
 from .risk_adjustment.techniques import TechniqueComparison
 from .risk_adjustment.volatility import VolatilityEstimate
-from .scr.one_year import one_year_var
 from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
 from .scr.standard_formula import StandardFormula, standard_formula
-from .scr.terminal import terminal_var
 from .scr.value_at_risk import ValueAtRisk
+from .scr.var_methods import one_year_var, terminal_var
 from .simulation.sample import RiskMeasures
-from .study.inputs import Study
 from .validation.backtest import CapitalBacktest, backtest_capital
 from .validation.model_risk import ModelRisk
 

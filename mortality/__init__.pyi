@@ -11,6 +11,7 @@ from .closing.kannisto_parameters import KannistoParameters
 from .dynamics.arima import ARIMA
 from .dynamics.autoregression import AR1
 from .dynamics.dynamics import Dynamics, Regression
+from .dynamics.process import ProcessEstimate, Randomness, StateProcess
 from .dynamics.random_walk import RandomWalk
 from .models.apc import APC
 from .models.cbd import CBD, M6, M7, M8
@@ -24,6 +25,7 @@ from .models.plat import Plat
 from .models.predictor import Predictor, Term
 from .models.refit import ConvergenceError, Refits
 from .models.renshaw_haberman import RenshawHaberman
+from .models.states import HiddenStates, ModelRates
 from .models.structure import AgeTerm, Structure
 from .projection.projection import Projection
 from .projection.simulation import Simulation
@@ -57,19 +59,23 @@ __all__ = [
     "Dynamics",
     "Fit",
     "Gompertz",
+    "HiddenStates",
     "Kannisto",
     "KannistoParameters",
     "LeeCarter",
     "LeeCarterSVD",
     "LiLee",
     "Model",
+    "ModelRates",
     "MortalityTable",
     "ParameterDraws",
     "ParametricBootstrap",
     "Plat",
     "Predictor",
+    "ProcessEstimate",
     "Projection",
     "RandomWalk",
+    "Randomness",
     "Rates",
     "Refits",
     "Regression",
@@ -78,6 +84,7 @@ __all__ = [
     "ResidualBootstrap",
     "SemiparametricBootstrap",
     "Simulation",
+    "StateProcess",
     "Structure",
     "Tail",
     "Term",

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from typer.testing import CliRunner
 
 from capital import Portfolio
 from capital.cli.main import app as capital_app
+from capital.commands import COMMANDS
 from hmd_loaders import MortalityData
 from mortality.cli.main import app as mortality_app
 
 AWKWARD_NAMES = ("<b>A&B", "=1+1", "$x_$", "<r>x</r>", "{=A1}", "年金")
-STUDY_COMMANDS = ("scr", "demographic", "risk-adjustment", "cost-of-capital")
+ROOT = Path(__file__).parent.parent
+STUDY_COMMANDS = tuple(command.name for command in COMMANDS)
 
 
 def capital(*arguments, documents=False):

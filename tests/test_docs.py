@@ -4,12 +4,10 @@ import re
 import shlex
 from pathlib import Path
 
-from capital.study.schema import StudySettings
+from capital.commands.study import StudySettings
 from capital.study.starter import write_starter
 from mortality.settings.sections import _subsections
-from tests.support import capital, mortality, read_results
-
-ROOT = Path(__file__).parent.parent
+from tests.support import ROOT, STUDY_COMMANDS, capital, mortality, read_results
 
 
 def test_the_study_reference_has_every_key_and_no_other():
@@ -64,4 +62,4 @@ def test_each_command_has_an_example_that_says_how_to_run_it():
             path = re.escape(study.relative_to(ROOT).as_posix())
             (command,) = re.findall(rf"(?m)^# +capital (\S+) {path} ", study.read_text("utf-8"))
             commands.add(command)
-    assert commands == {"scr", "demographic", "risk-adjustment", "cost-of-capital"}
+    assert commands == set(STUDY_COMMANDS)

@@ -5,15 +5,15 @@ import dataclasses
 import importlib
 import inspect
 import textwrap
-from pathlib import Path
 
 import typer
 
-from capital.study.schema import StudySettings
+from capital.commands.study import StudySettings
 from mortality.runtime.plugins import list_plugins, load_plugin, plugin_options
 from mortality.settings.sections import _subsections
+from tests.support import ROOT
 
-RECORD = Path(__file__).parent / "stored" / "interface.txt"
+RECORD = ROOT / "tests" / "stored" / "interface.txt"
 PACKAGES = ("hmd_loaders", "mortality", "capital")
 PLUGIN_BASES = (
     "mortality.AgePeriodCohortModel mortality.Bootstrap mortality.Closing mortality.Dynamics "
@@ -70,10 +70,9 @@ def members(name, kind):
 
 
 def described(name, value):
-    if "Internal." not in (value.__doc__ or ""):
-        yield name
-        if inspect.isfunction(value) or inspect.ismethod(value):
-            yield from arguments(name, value)
+    yield name
+    if inspect.isfunction(value) or inspect.ismethod(value):
+        yield from arguments(name, value)
 
 
 def arguments(name, function):

@@ -1,7 +1,6 @@
 """Every registered model, and the example plug-in, from the fit to all three SCRs."""
 
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,9 @@ from hmd_loaders import InputError
 from mortality import LeeCarter
 from mortality.models.refit import refit_one_by_one
 from mortality.runtime.plugins import create_plugin, list_plugins
-from tests.support import book, capital, cut, read_results, write_study
+from tests.support import ROOT, book, capital, cut, read_results, write_study
 
-EXAMPLE = Path(__file__).parent.parent / "examples" / "plugin"
+EXAMPLE = ROOT / "examples" / "plugin"
 NAMES = sorted({plugin.name for plugin in list_plugins("model")} | {"shared-trend"})
 MEMBERS = book(("m", 65, 1000), ("f", 70, 1000), ("f", 85, 500))
 

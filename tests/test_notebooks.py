@@ -3,7 +3,6 @@
 import html
 import inspect
 import re
-from pathlib import Path
 
 import pytest
 
@@ -11,10 +10,10 @@ import capital
 import hmd_loaders
 import mortality
 from hmd_loaders.base.notices import SYNTHETIC_NOTICE
-from tests.support import book, cut
+from tests.support import ROOT, book, cut
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-STORED = Path(__file__).parent / "stored" / "run-format-1"
+EXAMPLES = ROOT / "examples"
+STORED = ROOT / "tests" / "stored" / "run-format-1"
 FUND_COLUMNS = ("fund", "sex", "age", "amount")
 
 

@@ -1,13 +1,12 @@
 """A released run of each command keeps opening, and is repeated to the same figures."""
 
 import shutil
-from pathlib import Path
 
 import pytest
 
-from tests.support import STUDY_COMMANDS, capital, read_results
+from tests.support import ROOT, STUDY_COMMANDS, capital, read_results
 
-STORED = Path(__file__).parent / "stored"
+STORED = ROOT / "tests" / "stored"
 RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("**/results/results.json"))
 
 

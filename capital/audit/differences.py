@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 
 from ..report.paths import Keys, children, leaves
 from ..report.provenance import inputs_of, is_source, portable
 
-TOLERANCE = 1e-8
 # Amounts that should be zero come out as rounding errors of up to this share of the book.
 _ROUNDING = 1e-14
 _SIZES = ("bel", "sums_insured", "best_estimate")
@@ -64,7 +63,7 @@ class Differences:
 
 
 def differences(
-    before: Mapping[str, Any], after: Mapping[str, Any], tolerance: float = TOLERANCE
+    before: Mapping[str, Any], after: Mapping[str, Any], tolerance: float
 ) -> Differences:
     """Two figures agree if they differ by at most ``tolerance`` of the larger."""
     check_tolerance(tolerance)

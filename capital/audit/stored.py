@@ -1,13 +1,12 @@
 """A results folder, read back."""
 
-import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 from hmd_loaders.tables.files import read_text
 
 from ..report.provenance import is_source
@@ -48,17 +47,6 @@ class StoredRun:
     def versions(self) -> dict[str, str]:
         found = self.record.get("provenance", {}).get("versions", {})
         return {"mortality-capital": self.record["version"]} | found
-
-
-def file_state(path: Path, sha256: str) -> str:
-    """What has become of a file, in a word. It is empty if the file has this hash."""
-    try:
-        if not path.is_file():
-            return "missing"
-        with path.open("rb") as file:
-            return "" if hashlib.file_digest(file, "sha256").hexdigest() == sha256 else "changed"
-    except OSError as error:
-        return f"unreadable ({error.strerror})"
 
 
 def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

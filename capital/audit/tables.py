@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from mortality.files.report_table import Blocks, ReportTable
+
 from ..report.basis_tables import setting_text
 from ..report.paths import at, leaves
 from ..report.provenance import versions
-from ..report.table import Blocks, ReportTable
 from .differences import ABSENT, Change, Differences, changes
 from .stored import StoredRun
 from .verify import Verification

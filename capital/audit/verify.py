@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hmd_loaders import InputError
-from mortality.runtime.workers import Progress
+from hmd_loaders.base import InputError
+from mortality.files.output import file_state
+from mortality.runtime.workers import StartProgress
 
+from ..commands import COMMANDS
+from ..commands.study import Study
 from ..report.provenance import inputs_of, portable
-from ..study.inputs import Study
-from ..study.schema import ClusterSettings
-from .differences import ABSENT, TOLERANCE, Differences, check_tolerance, differences
-from .stored import StoredRun, file_state
-
-_COMMANDS = ("scr", "demographic", "risk-adjustment", "cost-of-capital")
+from ..study.schema import ClusterSettings, OutputSettings
+from .differences import ABSENT, Differences, check_tolerance, differences
+from .stored import StoredRun
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,10 @@ def verify(
     run: StoredRun,
     study: Path | None = None,
     *,
-    tolerance: float = TOLERANCE,
+    tolerance: float,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, int], Progress] | None = None,
+    progress: StartProgress | None = None,
 ) -> Verification:
     """Run the ``study`` again as its files now are, with the run's own flags. Writes nothing."""
     check_tolerance(tolerance)
@@ -67,8 +66,8 @@ def verify(
     try:
         again = Study.read(study).with_simulation(**_overrides(record), workers=workers)
         # The scheduler of the first run may be gone, and changes no figure.
-        local = again.settings.model_copy(update={"cluster": ClusterSettings(scheduler=scheduler)})
-        repeated = runner(replace(again, settings=local), progress=progress).to_dict()
+        cluster, output = ClusterSettings(scheduler=scheduler), OutputSettings(report=False)
+        repeated = runner(again._with(cluster=cluster, output=output), progress=progress).to_dict()
     except InputError as error:
         return Verification(study, inputs, outputs, failure=str(error))
 
@@ -89,12 +88,13 @@ def verify(
 
 
 def _runner(run: StoredRun) -> Callable[..., Any]:
-    if run.command not in _COMMANDS:
+    commands = {command.name: command for command in COMMANDS}
+    if run.command not in commands:
         raise InputError(
             f"{run.folder} comes from the command {run.command!r}, which this release does not "
             "have. Upgrade mortality-capital."
         )
-    return getattr(import_module("capital"), f"run_{run.command.replace('-', '_')}")
+    return commands[run.command].run
 
 
 def _find_study(run: StoredRun) -> Path:

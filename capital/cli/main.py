@@ -1,15 +1,35 @@
 """The ``capital`` command."""
 
-from mortality.cli.console import new_app
+from pathlib import Path
+from typing import Annotated
 
-from .cost_of_capital import cost_of_capital
-from .demographic import demographic
-from .diff import diff
-from .init import init
-from .risk_adjustment import risk_adjustment
-from .scr import scr
-from .verify import verify
+from typer import Argument, Option
+
+from mortality.cli.console import new_app, running, say
+
+from ..commands import COMMANDS
+from .audit import diff, verify
+from .studies import study_command
+
+
+def init(
+    folder: Annotated[Path, Argument(help="The folder to write to.", metavar="DIR")],
+    seed: Annotated[int, Option(min=0, help="The seed of the synthetic data.")] = 0,
+) -> None:
+    """Write a commented, runnable study with synthetic data."""
+    with running():
+        from ..study.starter import write_starter
+
+        write_starter(folder, seed)
+        say(
+            f"Wrote a study, a member file and synthetic mortality data to {folder}. Next:\n"
+            f'  capital scr "{folder / "study.toml"}" --out "{folder / "results"}"'
+        )
+
 
 app = new_app("Solvency II longevity capital from a study file.")
-for command in (init, scr, demographic, risk_adjustment, cost_of_capital, verify, diff):
-    app.command()(command)
+app.command()(init)
+for command in COMMANDS:
+    app.command(command.name, help=command.summary)(study_command(command))
+app.command()(verify)
+app.command()(diff)

@@ -3,29 +3,29 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.checks import check_number, check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    InputError,
+    ShownAsTable,
+    check_number,
+    check_whole,
+    labelled,
+    pd,
+    warn,
+    with_notices,
+)
 from mortality import Projection
 
-from ..inputs.basis.basis import Basis
-from ..inputs.curves.curve import Curve
-from ..inputs.policies.portfolio import Portfolio
+from ..inputs import Basis, Curve, Portfolio
 from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin
 from ..scr.simulation import simulate
 from ..scr.standard_formula import StandardFormula
 from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
 from ..simulation.sample import CONFIDENCE
-from ..valuation.valuation import CurveAndCover, Valuation
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover
 
 CEDED, RETAINED, CEDED_BASIC = "ceded", "retained", "ceded, basic"
 # Beyond this the transform rests on the few worst scenarios.
@@ -55,19 +55,19 @@ class LongevitySwap(ShownAsTable):
         """The risk margin of the swapped cash flows: "standard_formula" and "internal_model"."""
         rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
         ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
-        internal = internal_margin(self.one_year_var, ceded.basic, rules, driver=driver, view=view)
+        internal = internal_margin(self.one_year_var, ceded._basic, rules, driver=driver, view=view)
         return {"standard_formula": risk_margin(ceded, rules), "internal_model": internal}
 
     def wang_price(self, price_of_risk: float) -> tuple[float, float]:
         """The floating leg's mean under Wang's transform less the fixed leg, and its error."""
         check_number("Wang's λ", price_of_risk, 0, LARGEST_LAMBDA, "0.25")
-        return self.terminal_var.sample(view=CEDED).wang_mean(price_of_risk)
+        return self.terminal_var._part(view=CEDED).wang_mean(price_of_risk)
 
     def implied_lambda(self, price: float) -> float | None:
         """The λ at which Wang's transform gives ``price``. None if it lies beyond ±3."""
         from scipy.optimize import brentq
 
-        sample = self.terminal_var.sample(view=CEDED)
+        sample = self.terminal_var._part(view=CEDED)
 
         def excess(price_of_risk: float) -> float:
             return sample.wang_mean(price_of_risk)[0] - price
@@ -93,8 +93,6 @@ class LongevitySwap(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """``scr`` as a table."""
-        import pandas as pd
-
         frame = pd.DataFrame(self.scr()).T.rename_axis("method")
         return labelled(frame, self.formula.valuation.basis.synthetic)
 
@@ -146,9 +144,10 @@ def longevity_swap(
     """Swap a ``share`` of the book's cash flows for ``term`` years, by default all and for good."""
     valuation = Valuation(basis, portfolio, discount)
     views = swap_views(valuation, share, term)
-    options: dict[str, Any] = {"scenarios": scenarios, "seed": seed, "workers": workers}
     one_year, terminal = (
-        simulate(method, valuation, views, confidence=confidence, own_deaths=own_deaths, **options)
+        simulate(
+            method, valuation, views, scenarios, seed, confidence, workers, own_deaths=own_deaths
+        )
         for method in (ONE_YEAR, TERMINAL)
     )
     swap = LongevitySwap(StandardFormula(valuation), one_year, terminal, views)

@@ -1,4 +1,4 @@
-"""Value in force, traditional and risk-neutral: Olivieri and Pitacco, §§3 and 5.
+"""Value in force, traditional and risk-neutral: Olivieri and Pitacco, §§3 to 5.
 
 The paper has one flat rate i. On a curve, each year's i is its forward rate, and the risk discount
 rate ρ is that plus a constant risk premium.
@@ -7,34 +7,50 @@ rate ρ is that plus a constant risk premium.
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.display import ShownAsFields, ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    ShownAsFields,
+    ShownAsTable,
+    check_choice,
+    labelled,
+    pd,
+    with_notices,
+)
 from mortality import Projection
+from mortality.tables.life_functions import survival
 
-from ..inputs.basis.basis import Basis
-from ..inputs.basis.shocks import scaled_q
-from ..inputs.curves.curve import Curve, FlatRate
-from ..inputs.policies.portfolio import Portfolio
+from ..inputs import Basis, Curve, Portfolio, scaled_q
+from ..inputs.curves.curve import FlatRate
 from ..scr.shocks import OtherBasis, Shock, run_off
 from ..scr.standard_formula import StandardFormula
-from ..valuation.contracts import survival
+from ..valuation.cash_flows import remaining_values
 from ..valuation.valuation import Valuation
-from .bounds import Bounds, bounds
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CapitalRule = Literal["solvency-1", "solvency-2", "standard-formula"]
 CapitalBase = Literal["portfolio", "per-survivor"]
 _DEFAULT_PARAMETER = {"solvency-1": 0.04, "solvency-2": 0.25, "standard-formula": None}
 _PREMIUMS_TRIED = (0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
+
+
+@dataclass(frozen=True)
+class Bounds(ShownAsFields):
+    """The bonds pay what deaths save the book, for as long as the best estimate has survivors.
+
+    A book with death benefits has no such bonds, and their prices are None.
+    """
+
+    reinsurance_premium_max: float
+    bond_price_min: float | None
+    bond_price_max: float | None
+
+    def reinsurance_premium_min(self, bond_price: float) -> float | None:
+        """(10): the premium at which the reinsurer, having sold the bonds, breaks even."""
+        return None if self.bond_price_max is None else self.bond_price_max - bond_price
 
 
 @dataclass(frozen=True)
@@ -84,7 +100,7 @@ class ValueInForce(ShownAsTable):
     @cached_property
     def bounds(self) -> Bounds:
         """§4: the premiums and bond prices at which both parties would deal."""
-        return bounds(self.valuation, float(self.reserve[0]), float(self.bel[0]))
+        return _bounds(self.valuation, float(self.reserve[0]), float(self.bel[0]))
 
     def traditional(self, risk_premium: float) -> Appraisal:
         """(3) to (5): profits and the cost of capital, discounted at ρ."""
@@ -116,8 +132,6 @@ class ValueInForce(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """By time t: the reserve, BEL and capital, and the rate and profit of the coming year."""
-        import pandas as pd
-
         columns = {
             "reserve": self.reserve,
             "bel": self.bel,
@@ -164,7 +178,7 @@ def value_in_force(
     valuation = Valuation(basis, portfolio, discount)
     if isinstance(pricing, Basis | Projection):
         priced = Valuation(pricing, portfolio, discount)
-        if priced.basis.valued_from != valuation.basis.valued_from:
+        if priced.date != valuation.date:
             raise InputError("The pricing basis has another valuation year. Give both the same.")
         # Two routes to one table differ in the last digit, which is no profit and no loss.
         same = np.allclose(priced.q, valuation.q, rtol=1e-12, atol=0)
@@ -173,7 +187,7 @@ def value_in_force(
         pricing_q = scaled_q(valuation.q, 1 / pricing)
     else:
         raise InputError(f"pricing is {pricing!r}. Give a basis, or a factor such as 1.2.")
-    bel = np.subtract(*valuation.remaining().sum(axis=1))
+    bel = np.subtract(*remaining_values(valuation).sum(axis=1))
     reserve = bel + run_off(valuation, OtherBasis(q=pricing_q), harmed_only=False).sum(axis=0)
     if reserve[0] < bel[0]:
         raise InputError(
@@ -212,3 +226,15 @@ def _per_survivor(valuation: Valuation, capital: Floats) -> Floats:
         )
     alive = survival(batch.staying(valuation.q))[0, 0, :-1]
     return np.divide(capital, alive, out=np.zeros_like(capital), where=alive > 0)
+
+
+def _bounds(valuation: Valuation, reserve: float, bel: float) -> Bounds:
+    """(9), (11) and (13)."""
+    if_nobody_died = 0.0
+    for batch in valuation.contracts():
+        if batch.schedule.death.any():
+            return Bounds(reserve - bel, None, None)
+        alive = 1.0 * (survival(batch.staying(valuation.q)) > 0)
+        alive[2:] = 0
+        if_nobody_died += np.subtract(*batch.discounted(batch.flows(alive), valuation.curve)).sum()
+    return Bounds(reserve - bel, float(if_nobody_died - reserve), float(if_nobody_died - bel))

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_confidence, check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_confidence,
+    check_whole,
+    labelled,
+    pd,
+    with_notices,
+)
 from mortality import Projection
 
-from ..inputs.basis.basis import Basis, as_basis
-from ..inputs.curves.curve import Curve, as_curve
+from ..inputs import Basis, Curve, as_basis, as_curve
 from ..simulation.sample import CONFIDENCE
 from .cohort import Cohort
 from .decomposition import MarketChange, decompose, parts_frame
@@ -23,9 +27,6 @@ from .profit import ProfitDistribution
 from .rates import DIES, GONE, LAPSES, SURVIVES, CohortRates, cohort_rates
 from .second_order import SecondOrder
 from .treaties import Treaty
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # The FFT's chances are good to 1e-8, which must be small beside the tail.
 HIGHEST_CONFIDENCE = 0.99999
@@ -52,7 +53,7 @@ class CohortBook(ShownAsTable):
         self.cohorts = (cohorts,) if isinstance(cohorts, Cohort) else tuple(cohorts)
         if not self.cohorts:
             raise InputError("There are no cohorts. Give at least one.")
-        self.basis = as_basis(basis).for_sexes({cohort.sex for cohort in self.cohorts})
+        self.basis = as_basis(basis)._for_sexes({cohort.sex for cohort in self.cohorts})
         self.curve, self.confidence = as_curve(discount), confidence
         self._second_order = SecondOrder.of(self.basis, self.cohorts)
         self._rates = tuple(
@@ -69,17 +70,12 @@ class CohortBook(ShownAsTable):
     def released_at_issue(self) -> float:
         """Formula (62): the new policies' expected profit, all booked in the first year."""
         return sum(
-            each.released_at_issue * float(1 - each.lapse[0]) * each.cohort.sums.total
+            each.released_at_issue * float(1 - each.lapse[0]) * each.cohort._sums.total
             for each in self._rates
         )
 
-    @property
-    def second_order(self) -> SecondOrder:
-        """Internal."""
-        return self._second_order
-
-    def running(self, year: int) -> dict[int, CohortRates]:
-        """The cohorts that have this policy year, by their place in ``cohorts``. Internal."""
+    def _running(self, year: int) -> dict[int, CohortRates]:
+        """The cohorts that have this policy year, by their place in ``cohorts``."""
         check_whole("The policy year", year, 1)
         if year > self.years:
             raise InputError(
@@ -90,15 +86,15 @@ class CohortBook(ShownAsTable):
 
     def local_gaap(self, year: int) -> ProfitDistribution:
         """The demographic profit on the first-order reserve, formula (18)."""
-        groups = [each.local_gaap(year - 1) for each in self.running(year).values()]
+        groups = [each.local_gaap(year - 1) for each in self._running(year).values()]
         name = f"Local GAAP profit, year {year}"
         return ProfitDistribution(name, groups, self.confidence, self.basis.synthetic)
 
     def idiosyncratic(self, year: int, treaty: Treaty | None = None) -> ProfitDistribution:
         """The market-consistent profit from the lives' own luck (47), net of any ``treaty``."""
         groups = []
-        for each in self.running(year).values():
-            sums = each.cohort.sums
+        for each in self._running(year).values():
+            sums = each.cohort._sums
             net = SumsInsured(treaty.retained(sums.amounts)) if treaty else sums
             groups.append(each.idiosyncratic(year - 1, net))
         name = f"Idiosyncratic profit, year {year}" + (f" ({treaty})" if treaty else "")
@@ -119,7 +115,7 @@ class CohortBook(ShownAsTable):
         the expected ones. ``revision`` multiplies the later μ at the year's end. Each is a number,
         or one for each scenario.
         """
-        running, k = self.running(year), year - 1
+        running, k = self._running(year), year - 1
         if len(running) > 1 and (died is not None or lapsed is not None):
             raise InputError("died and lapsed belong to one cohort. Make a book of it alone.")
         factors = _by_scenario("revision", revision)
@@ -139,18 +135,18 @@ class CohortBook(ShownAsTable):
         frame = _by_cohort([each.by_year() for each in self._rates])
         return labelled(frame.set_index(["cohort", "year"]), self.basis.synthetic)
 
-    def cash_flows(self) -> "pd.DataFrame":
-        """By cohort and time: the expected amounts whose present value is the BEL. Internal."""
+    def _cash_flows(self) -> "pd.DataFrame":
+        """By cohort and time: the expected amounts whose present value is the BEL."""
         frame = _by_cohort([each.cash_flows() for each in self._rates])
         return frame.assign(
             cash_flow=frame["survival_benefits"] + frame["death_benefits"] - frame["premiums"]
         )
 
-    def by_year(self) -> list[dict[str, float]]:
-        """The rows of ``to_frame``. Internal."""
+    def _by_year(self) -> list[dict[str, float]]:
+        """The rows of ``to_frame``."""
         amounts = np.zeros((5, self.years))
         for each in self._rates:
-            share = each.in_force * each.cohort.sums.total
+            share = each.in_force * each.cohort._sums.total
             staying = share[:-1] * (1 - each.lapse)
             amounts[:, : each.cohort.years] += [
                 share[:-1],
@@ -165,7 +161,7 @@ class CohortBook(ShownAsTable):
             row = {"year": year} | dict(zip(names.split(), values, strict=True))
             both = {"local_gaap": self.local_gaap(year), "idiosyncratic": self.idiosyncratic(year)}
             for name, profit in both.items():
-                figures = asdict(profit.moments)
+                figures = asdict(profit._moments)
                 figures |= {"qis2": profit.qis2, "skewness_corrected": profit.skewness_corrected}
                 row |= {f"{name}_{key}": value for key, value in figures.items()}
             rows.append(row)
@@ -173,21 +169,17 @@ class CohortBook(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """For every policy year: the book's expected amounts, and each profit's closed forms."""
-        import pandas as pd
-
-        return labelled(pd.DataFrame(self.by_year()).set_index("year"), self.basis.synthetic)
+        return labelled(pd.DataFrame(self._by_year()).set_index("year"), self.basis.synthetic)
 
     def __repr__(self) -> str:
         lives = sum(len(cohort.sums_insured) for cohort in self.cohorts)
         what = self.cohorts[0] if len(self.cohorts) == 1 else f"{len(self.cohorts):,} cohorts"
-        text = f"{lives:,} lives ({what}) from {self.basis.valued_from}, at {self.curve}"
+        text = f"{lives:,} lives ({what}) from {self.basis._date.year}, at {self.curve}"
         return with_notices(text, self.basis.synthetic, self.basis.warnings)
 
 
 def _by_cohort(columns: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
     """Each cohort's columns below one another, with its place in the book."""
-    import pandas as pd
-
     frame = pd.DataFrame({key: np.concatenate([c[key] for c in columns]) for key in columns[0]})
     lengths = [len(next(iter(each.values()))) for each in columns]
     return frame.assign(cohort=np.repeat(np.arange(len(columns)), lengths))
@@ -204,7 +196,7 @@ def _outcomes(
     rates: CohortRates, k: int, died: Floats | float | None, lapsed: Floats | float | None
 ) -> Floats:
     """The sums insured (outcome, scenario), with the expected share in force at time k."""
-    total = rates.cohort.sums.total
+    total = rates.cohort._sums.total
     opening = total * rates.in_force[k]
     left = _by_scenario("lapsed", opening * rates.lapse[k] if lapsed is None else lapsed)
     dead = _by_scenario(

@@ -7,9 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_number, check_option, check_rate, check_whole
+from hmd_loaders.base import Floats, InputError, check_number, check_option, check_rate, check_whole
 from hmd_loaders.populations.data import check_sexes
 from mortality.runtime.plugins import create_plugin
 from mortality.tables.timeline import OLDEST_AGE
@@ -37,8 +35,8 @@ class Expenses:
         check_number("collection", self.collection, 0, 1, "0.03 for 3%")
         check_number("management", self.management, 0, 1, "0.001 for 0.1%")
 
-    def on(self, premiums: Floats) -> Floats:
-        """α and β on the gross ``premiums`` since issue. Internal."""
+    def _on(self, premiums: Floats) -> Floats:
+        """α and β on the gross ``premiums`` since issue."""
         return premiums * (self.collection + self.acquisition * (np.arange(len(premiums)) == 0))
 
 
@@ -71,8 +69,8 @@ class Lapses:
         check_whole("waiting_years", self.waiting_years, 0, OLDEST_AGE)
         check_option("surrender_on", self.surrender_on, ("reserve", "best-estimate"))
 
-    def by_year(self, years: int, maturity: int) -> tuple[Floats, Floats]:
-        """The chance of a lapse, and the share paid out, in each year since issue. Internal."""
+    def _by_year(self, years: int, maturity: int) -> tuple[Floats, Floats]:
+        """The chance of a lapse, and the share paid out, in each year since issue."""
         times, rates = np.arange(years), np.ravel(self.rate)
         paid = (1 - self.penalty) * (1.0 + self.penalty_rate) ** np.minimum(times - maturity, 0)
         chances = rates[np.minimum(times, len(rates) - 1)] * (times < maturity)
@@ -128,13 +126,12 @@ class Cohort:
             )
 
     @cached_property
-    def sums(self) -> SumsInsured:
-        """Internal."""
+    def _sums(self) -> SumsInsured:
         return SumsInsured(np.asarray(self.sums_insured))
 
     @cached_property
-    def schedule(self) -> Schedule:
-        """The unit amounts from issue. Internal."""
+    def _schedule(self) -> Schedule:
+        """The unit amounts from issue."""
         product = _product(self.product) if isinstance(self.product, str) else self.product
         terms = {key: getattr(self, key) for key in ("term", "start_age", "premium_term")}
         terms = {key: value for key, value in terms.items() if value is not None}
@@ -166,8 +163,8 @@ class Cohort:
     @cached_property
     def years(self) -> int:
         """The policy years from the valuation date to the last benefit."""
-        due = np.append(self.schedule.survival, 0) != 0
-        due[1:] |= self.schedule.death != 0
+        due = np.append(self._schedule.survival, 0) != 0
+        due[1:] |= self._schedule.death != 0
         return int(np.flatnonzero(due).max(initial=0)) - self.duration
 
     @property

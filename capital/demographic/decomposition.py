@@ -1,18 +1,13 @@
 """A year's profit in its parts, scenario by scenario: formulas (39), (46) and (51)."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_rate
+from hmd_loaders.base import Floats, check_rate, pd
 
-from ..inputs.curves.curve import Curve
+from ..inputs import Curve
 from .rates import DIES, GONE, LAPSES, SURVIVES, CohortRates
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HOMANS = ("demographic", "financial", "lapse", "expense", "residual", "total")
 # Each decomposition's parts, and last its whole, which is worked out apart from them.
@@ -43,8 +38,8 @@ class MarketChange:
         if self.asset_return is not None:
             check_rate(self.asset_return, "asset_return")
 
-    def discount_factors(self, foreseen: Floats) -> Floats:
-        """The new factors for maturities 0, 1, 2 and so on, from the foreseen ones. Internal."""
+    def _discount_factors(self, foreseen: Floats) -> Floats:
+        """The new factors for maturities 0, 1, 2 and so on, from the foreseen ones."""
         times = np.arange(float(len(foreseen)))
         factors = self.curve.discount_factors(times) if self.curve else foreseen
         if not self.shift:
@@ -54,8 +49,6 @@ class MarketChange:
 
 def parts_frame(rows: Floats) -> "pd.DataFrame":
     """Profits with axes (``ROWS``, scenario), as a frame with a row a scenario."""
-    import pandas as pd
-
     columns = pd.MultiIndex.from_tuples(ROWS, names=["decomposition", "part"])
     return pd.DataFrame(rows.T + 0.0, columns=columns).rename_axis("scenario")
 
@@ -70,7 +63,7 @@ def decompose(
     """
     parts = _parts(rates, k, outcomes, revised_q, market)
     # The expected profit belongs to the expected share in force, as in the closed forms.
-    shortfall = rates.in_force[k] * rates.cohort.sums.total - outcomes[GONE + 1 :].sum(axis=0)
+    shortfall = rates.in_force[k] * rates.cohort._sums.total - outcomes[GONE + 1 :].sum(axis=0)
     q, lapse = rates.q[k], rates.lapse[k]
     average = np.array([[0], [lapse], [(1 - lapse) * q], [(1 - lapse) * (1 - q)]])
     return parts + shortfall * _parts(rates, k, average, rates.q[k + 1 :, None], market)
@@ -105,7 +98,7 @@ def _parts(
         ]
 
     old, same_q = rates.discount(k + 1), rates.q[k + 1 :, None]
-    new = market.discount_factors(old)
+    new = market._discount_factors(old)
     # Both sides of each difference take one route, so that no change gives exactly nothing.
     foreseen, revised, moved, both = (
         rates.revalued(k + 1, q, discount) for discount in (old, new) for q in (same_q, revised_q)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.special import lambertw
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
-from .approximations import skewness_corrected
+from ..simulation.sample import Moments
 from .lattice import Rounded, lattice_probabilities
-from .lives import IndependentLives, Moments
+from .lives import IndependentLives, moments_of, skewness_corrected
 
 FIRST_CELLS, MOST_CELLS = 2**17, 2**22
 # The error bound that is aimed for, as a share of the quantile's distance from the centre.
@@ -82,7 +82,7 @@ class Distribution:
 
 def exact_distribution(groups: Sequence[IndependentLives], level: float) -> Distribution:
     """The total of all the lives, on a lattice fine enough for the quantile at ``level``."""
-    moments = Moments.of_lives(groups)
+    moments = moments_of(groups)
     mean = moments.mean
     risky = [each for each in map(IndependentLives.distinct, groups) if len(each.values) > 1]
     risky = [each for each in risky if each.sums.largest > 0]

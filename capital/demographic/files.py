@@ -1,35 +1,31 @@
 """Cohorts from a file with a row a policy."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.errors import nearest, warn
-from hmd_loaders.tables import Labels, Table, read_table
-from hmd_loaders.tables.files import Source
-from hmd_loaders.tables.header import column_key
-from mortality.tables.timeline import OLDEST_AGE
+from hmd_loaders.base import HIGHEST_RATE, LOWEST_RATE, Floats, InputError, Ints, warn
+from hmd_loaders.populations.data import SEXES
+from hmd_loaders.tables import Source, Table, read_table
 
 from ..inputs.policies.members import KNOWN as MEMBER_COLUMNS
+from ..inputs.policies.reader import PolicyReader, distinct_rows
 from .cohort import Cohort
-from .sums import LARGEST_SUM, MOST_LIVES
+from .sums import MOST_LIVES
 
 _SUM = "sum_insured"
 _ALIASES = dict.fromkeys(["sums_insured", "sum_assured", "sums_assured", "amount"], _SUM)
 _WHOLE = ("age", "term", "start_age", "premium_term", "duration")
-_SHARES = ("technical_rate", "first_order_loading")
+_SHARES = {"technical_rate": (LOWEST_RATE, HIGHEST_RATE), "first_order_loading": (-1, 1e4)}
+_PREMIUMS = {"": np.nan, "annual": 0, "yearly": 0, "single": 1}
 COLUMNS = ("product", "sex", "premium", *_WHOLE, *_SHARES)
 NEEDED = ("product", "sex", "age", *_SHARES)
 _KNOWN = (_SUM, "count", *COLUMNS)
 # Columns of a member file that change the benefits, and so cannot be passed over.
 _UNCOVERED = set(MEMBER_COLUMNS) - {*_KNOWN, "amount", "fund", "date_of_birth"}
-_PREMIUMS = {"": "", "single": "single"} | dict.fromkeys(["annual", "yearly"], "annual")
-_EMPTY = ("",)
 _EMPTY_MEANS_NONE = ("term", "start_age", "premium_term")
 
 
@@ -60,9 +56,11 @@ class PolicyFile:
         options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
         table = read_table(path, [_SUM], aliases=aliases, wide=False, **options)
         shared = {key: value for key, value in shared.items() if value is not None}
-        notes: tuple[str, ...] = (*table.warnings, *_unused_columns(table))
-        sums, counts = _sums(table)
-        columns = {key: _column(table, key, sex_codes) for key in COLUMNS if key in table.cells}
+        reader = PolicyReader(table, sex_codes)
+        _refuse_uncovered(table)
+        notes = table.warnings + reader.unused_columns(_KNOWN)
+        sums, counts = reader.amounts(_SUM), _counts(reader)
+        columns = {key: _column(reader, key) for key in COLUMNS if key in table.cells}
         for key in (key for key in NEEDED if key not in shared):
             if key not in columns:
                 raise InputError(
@@ -73,10 +71,9 @@ class PolicyFile:
         notes += _doubts(table, sums) + _given_twice(table, shared)
 
         cohorts = []
-        for rows in _groups(list(columns.values()), np.flatnonzero(counts)):
-            own = {key: each.values[each.codes[rows[0]]] for key, each in columns.items()}
-            given: dict[str, Any] = {key: _value(key, text) for key, text in own.items() if text}
-            given = shared | given
+        for rows in _groups([values for values, _ in columns.values()], np.flatnonzero(counts)):
+            own = ((key, values[rows[0]], meaning) for key, (values, meaning) in columns.items())
+            given = shared | {key: meaning(x) for key, x, meaning in own if not np.isnan(x)}
             try:
                 cohorts.append(Cohort(sums_insured=np.repeat(sums[rows], counts[rows]), **given))
             except InputError as error:
@@ -90,23 +87,6 @@ class PolicyFile:
     def __repr__(self) -> str:
         lives = sum(len(cohort.sums_insured) for cohort in self.cohorts)
         return f"{lives:,} policies in {len(self.cohorts):,} cohorts, from {self.source.place}"
-
-
-def _sums(table: Table) -> tuple[Floats, Ints]:
-    """Each row's sum insured, and its number of lives."""
-    sums = table.numbers(_SUM)
-    table.reject(sums < 0, _SUM, "is negative. A sum insured is 0 or more: correct it")
-    table.reject(sums > LARGEST_SUM, _SUM, "is too large to be meant. Correct it")
-    if "count" not in table.cells:
-        return sums, np.ones(len(table), dtype=np.int64)
-    counts = table.whole_numbers("count", 0, MOST_LIVES)
-    table.check()
-    if not 0 < counts.sum() <= MOST_LIVES:
-        raise InputError(
-            f"{table.source.place}: the counts add up to {counts.sum():,}. Give from 1 to "
-            f"{MOST_LIVES:,} lives."
-        )
-    return sums, counts
 
 
 def _doubts(table: Table, sums: Floats) -> tuple[str, ...]:
@@ -140,51 +120,46 @@ def _given_twice(table: Table, shared: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _column(table: Table, key: str, sex_codes: Mapping[str, str] | None) -> Labels:
-    """A column with one spelling for each value, and "" for an empty cell."""
-    if key == "sex":
-        return table.sexes(key, sex_codes)
-    if key == "product":
-        return table.text(key).renamed(lambda text: column_key(text).replace("_", "-"))
-    if key == "premium":
-        words = table.text(key).renamed(lambda text: _PREMIUMS.get(column_key(text), "?"))
-        cause = "is not annual or single. Write one of those: the amount comes from the pricing"
-        table.reject(words.where("?".__eq__), key, cause)
-        return words
-    values = table.numbers(key, _EMPTY, percent=key in _SHARES)
+def _counts(reader: PolicyReader) -> Ints:
+    table, counts = reader.table, reader.counts()
+    cause = f"is not a whole number from 0 to {MOST_LIVES}. Correct it"
+    table.reject(counts > np.floor(counts), "count", cause)
+    table.check()
+    if not 0 < counts.sum() <= MOST_LIVES:
+        raise InputError(
+            f"{table.source.place}: the counts add up to {counts.sum():,.0f}. Give from 1 to "
+            f"{MOST_LIVES:,} lives."
+        )
+    return counts.astype(np.int64)
+
+
+def _column(reader: PolicyReader, key: str) -> tuple[Floats, Callable[[float], Any]]:
+    """A column as numbers, NaN where it is empty, and the way from one to ``Cohort``'s value."""
     if key in _WHOLE:
-        bad = (values < 0) | (values > OLDEST_AGE) | (values > np.floor(values))
-        table.reject(bad, key, f"is not a whole number from 0 to {OLDEST_AGE}. Correct it")
-    distinct, codes = np.unique(values, return_inverse=True)
-    return Labels(codes, tuple("" if np.isnan(x) else repr(x) for x in distinct.tolist()))
+        return reader.years(key), int
+    if key in _SHARES:
+        return reader.share(key, *_SHARES[key], "0.02 or 2%"), float
+    words: Sequence[str]
+    if key == "sex":
+        codes, words = reader.sexes(key), SEXES
+    elif key == "premium":
+        cause = "is not annual or single. Write one of those: the amount comes from the pricing"
+        codes, words = reader.word(key, _PREMIUMS, cause), ("annual", "single")
+    else:
+        names = reader.product_names("")
+        codes, words = np.where(names.where(bool), names.codes, np.nan), names.values
+    return codes, lambda code: words[int(code)]
 
 
-def _value(key: str, text: str) -> str | int | float:
-    return int(float(text)) if key in _WHOLE else float(text) if key in _SHARES else text
+def _groups(columns: list[Floats], rows: Ints) -> list[Ints]:
+    """Those of ``rows`` that agree in every column, in order of appearance."""
+    codes, _ = distinct_rows([each[rows] for each in columns] or [0 * rows])
+    return np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
 
 
-def _groups(columns: list[Labels], rows: Ints) -> list[Ints]:
-    """Those of ``rows`` that agree in every column."""
-    codes = np.zeros(len(rows), dtype=np.int64)
-    for each in columns:
-        codes = np.unique(codes * len(each.values) + each.codes[rows], return_inverse=True)[1]
-    groups = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-    return sorted(groups, key=lambda group: group[0])
-
-
-def _unused_columns(table: Table) -> tuple[str, ...]:
-    """A warning for columns that play no part. One that should have played a part is refused."""
-    place, unused = table.source.place, [key for key in table.cells if key not in _KNOWN]
-    for key in unused:
-        if key in _UNCOVERED and not table.blank(key).all():
-            raise InputError(
-                f"{place} has a column {key}, which the demographic profit does not cover. Its "
-                f"columns are {', '.join(_KNOWN)}. Remove the others that shape a benefit."
-            )
-        absent = [known for known in _KNOWN if known not in table.cells]
-        if match := nearest(key, absent, cutoff=0.75):
-            raise InputError(
-                f"{place}: the column {key!r} is not known. Did you mean {match!r}? Correct it, "
-                "or give it a name unlike that one."
-            )
-    return (f"{place}: these columns are not used: {', '.join(unused)}.",) if unused else ()
+def _refuse_uncovered(table: Table) -> None:
+    for key in (key for key in table.cells if key in _UNCOVERED and not table.blank(key).all()):
+        raise InputError(
+            f"{table.source.place} has a column {key}, which the demographic profit does not "
+            f"cover. Its columns are {', '.join(_KNOWN)}. Remove the others that shape a benefit."
+        )

@@ -2,23 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import ShownAsTable, labelled, pd, with_notices
 from mortality.runtime.workers import Progress
 
+from ..simulation.sample import Sample
 from .book import CohortBook
 from .decomposition import ROWS, MarketChange, parts_frame
-from .lives import Moments
 from .profit import SimulatedProfit
 from .scenarios import JOINT, simulate_book
 from .trend import REFIT, TrendRisk
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +31,7 @@ class JointRisk(ShownAsTable):
         """Each cohort's part of ``profit``, by its place in the book."""
         book, run = self.trend.book, self.trend.run
         return {
-            i: SimulatedProfit(run.profits(year, i), book.confidence) for i in book.running(year)
+            i: SimulatedProfit(run.profits(year, i), book.confidence) for i in book._running(year)
         }
 
     def decompose(self, year: int) -> "pd.DataFrame":
@@ -43,12 +39,12 @@ class JointRisk(ShownAsTable):
         rows = np.array([self.trend.run.profits(year, row) for row in ROWS])
         return labelled(parts_frame(rows), self.trend.basis.synthetic)
 
-    def part_moments(self, year: int) -> dict[tuple[str, str], dict[str, float]]:
-        """Of each column of ``decompose``. Internal."""
-        return {row: asdict(Moments.of_sample(self.trend.run.profits(year, row))) for row in ROWS}
+    def _part_moments(self, year: int) -> dict[tuple[str, str], dict[str, float]]:
+        """Of each column of ``decompose``."""
+        return {row: asdict(Sample(self.trend.run.profits(year, row)).moments) for row in ROWS}
 
-    def figures(self, year: int) -> dict[str, Any]:
-        """As in ``results.json``. Internal."""
+    def _figures(self, year: int) -> dict[str, Any]:
+        """As in ``results.json``."""
         joint = self.profit(year)
         risks = self.trend.book.idiosyncratic(year).scr
         risks += self.trend.profit(year, with_current_year=True).scr
@@ -68,10 +64,8 @@ class JointRisk(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The moments, the SCR and the diversification, by policy year."""
-        import pandas as pd
-
         years = pd.Index(self.trend.years, name="year")
-        frame = pd.DataFrame([self.figures(year) for year in self.trend.years], years)
+        frame = pd.DataFrame([self._figures(year) for year in self.trend.years], years)
         return labelled(frame, self.trend.basis.synthetic)
 
     def __repr__(self) -> str:
@@ -93,15 +87,6 @@ def joint_risk(
 
     ``market`` enters the decompositions only, and no SCR.
     """
-    run = simulate_book(
-        book,
-        book.basis,
-        years,
-        one_year=True,
-        market=market or MarketChange(),
-        scenarios=scenarios,
-        seed=seed,
-        workers=workers,
-        progress=progress,
-    )
+    market = market or MarketChange()
+    run = simulate_book(book, book.basis, years, True, market, scenarios, seed, workers, progress)
     return JointRisk(TrendRisk(book, REFIT, run, book.basis))

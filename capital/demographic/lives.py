@@ -1,12 +1,18 @@
-"""A sum of independent lives: each one's sum insured times one of a few outcomes."""
+"""A sum of independent lives: each one's sum insured times one of a few outcomes.
+
+Its moments are closed forms, and give two approximations to the SCR.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
+
+from ..simulation.sample import Moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +63,25 @@ class IndependentLives:
         return IndependentLives(self.sums, self.mean, values[order], chances[order])
 
 
-@dataclass(frozen=True)
-class Moments:
-    """A profit's mean and standard deviation, in money. A certain profit has skewness 0."""
+def moments_of(groups: Iterable[IndependentLives]) -> Moments:
+    """Formulas (32)-(34), (78) and (79). The cumulants of independent groups add up."""
+    return Moments.of_cumulants(*sum((each.cumulants for each in groups), np.zeros(3)))
 
-    mean: float
-    sd: float
-    skewness: float
 
-    @classmethod
-    def of_lives(cls, groups: Iterable[IndependentLives]) -> "Moments":
-        """Formulas (32)-(34), (78) and (79). The cumulants of independent groups add up."""
-        return cls._of_cumulants(*sum((each.cumulants for each in groups), np.zeros(3)))
+def qis2(moments: Moments, confidence: float) -> float:
+    """2.58 σ at 99.5%. It knows neither the expected profit nor the skewness."""
+    return round(float(ndtri(confidence)), 2) * moments.sd
 
-    @classmethod
-    def of_sample(cls, profits: Floats) -> "Moments":
-        mean = profits.mean() if np.ptp(profits) else profits[0]
-        apart = profits - mean
-        return cls._of_cumulants(mean, np.mean(apart**2), np.mean(apart**2 * apart))
 
-    @classmethod
-    def _of_cumulants(cls, mean: float, variance: float, third: float) -> "Moments":
-        sd = float(np.sqrt(variance))
-        return cls(float(mean) + 0.0, sd, float(third / sd**3) if sd**3 else 0.0)
+def skewness_corrected(moments: Moments, confidence: float) -> float:
+    """k(γ) σ less the mean, as in (36), with k from the shifted lognormal of the same skewness.
+
+    The normal power formula would turn back on itself at the skewness of a young cohort.
+    """
+    z, skewness = float(ndtri(confidence)), -moments.skewness
+    if abs(skewness) < 1e-8:
+        return z * moments.sd - moments.mean
+    # The lognormal's coefficient of variation c solves c³ + 3c = γ. Its sign mirrors the law.
+    variation = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)
+    sigma = np.copysign(np.sqrt(np.log1p(variation**2)), variation)
+    return float(np.expm1(sigma * z - sigma**2 / 2) / variation * moments.sd - moments.mean)

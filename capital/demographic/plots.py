@@ -1,19 +1,16 @@
 """Charts of the demographic profit."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, pd
 from mortality.plots.style import COLOURS, GREY, chart, money_axis, whole_ticks
 
 from .profit import ProfitDistribution
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Market-consistent, idiosyncratic"}
 _LINES = ("-", "--", ":", "-.")

@@ -2,29 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
-from mortality import Block
-from mortality.runtime.blocks import MAX_SCENARIOS
-from mortality.runtime.workers import Progress, one_blas_thread, run_blocks
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_whole,
+    labelled,
+    pd,
+    with_notices,
+)
+from mortality.runtime.workers import Progress, one_blas_thread
 
-from ..scr.value_at_risk import FEWEST_SCENARIOS
-from ..simulation.sample import Sample
-from . import approximations
+from ..simulation.run import run_scenarios
+from ..simulation.sample import Moments, Sample
 from .exact import Distribution, error_aim, exact_distribution
-from .lives import IndependentLives, Moments
-from .sampling import ProfitTask
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .lives import IndependentLives, moments_of, qis2, skewness_corrected
+from .sampling import drawn_profits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +42,7 @@ class SimulatedProfit:
             scr, error = Sample(-self.profits).quantile(self.confidence)
         if self.draws:
             error *= (1 + len(self.profits) / self.draws) ** 0.5
-        return asdict(Moments.of_sample(self.profits)) | {"scr": scr + 0.0, "standard_error": error}
+        return asdict(Sample(self.profits).moments) | {"scr": scr + 0.0, "standard_error": error}
 
     @property
     def scr(self) -> float:
@@ -78,35 +75,33 @@ class ProfitDistribution(ShownAsTable):
     synthetic: bool = False
 
     @cached_property
-    def moments(self) -> Moments:
-        """Internal."""
-        return Moments.of_lives(self.groups)
+    def _moments(self) -> Moments:
+        return moments_of(self.groups)
 
     @cached_property
-    def lattice(self) -> Distribution:
-        """Internal."""
+    def _lattice(self) -> Distribution:
         with one_blas_thread():
             return exact_distribution(self.groups, 1 - self.confidence)
 
     @property
     def mean(self) -> float:
-        return self.moments.mean
+        return self._moments.mean
 
     @property
     def sd(self) -> float:
-        return self.moments.sd
+        return self._moments.sd
 
     @property
     def skewness(self) -> float:
-        return self.moments.skewness
+        return self._moments.skewness
 
     @property
     def scr(self) -> float:
-        return 0.0 - self.lattice.quantile(1 - self.confidence)
+        return 0.0 - self._lattice.quantile(1 - self.confidence)
 
     @property
     def error_bound(self) -> float:
-        return self.lattice.error_bound(1 - self.confidence)
+        return self._lattice.error_bound(1 - self.confidence)
 
     @property
     def unexpected_loss(self) -> float:
@@ -116,16 +111,16 @@ class ProfitDistribution(ShownAsTable):
     @property
     def qis2(self) -> float:
         """2.58 standard deviations, at 99.5%."""
-        return approximations.qis2(self.moments, self.confidence)
+        return qis2(self._moments, self.confidence)
 
     @property
     def skewness_corrected(self) -> float:
         """The SCR of a shifted lognormal with the same three moments."""
-        return approximations.skewness_corrected(self.moments, self.confidence)
+        return skewness_corrected(self._moments, self.confidence)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.error_bound <= 2 * error_aim(self.lattice, self.moments, 1 - self.confidence):
+        if self.error_bound <= 2 * error_aim(self._lattice, self._moments, 1 - self.confidence):
             return ()
         return (
             f"{self.name}: the SCR of {self.scr:,.6g} is known only to within "
@@ -137,7 +132,7 @@ class ProfitDistribution(ShownAsTable):
         """The least amount that the profit stays at or below with chance ``level``."""
         if not 1e-7 <= level <= 1 - 1e-7:
             raise InputError(f"level is {level!r}. Use a share from 0.0000001 to 0.9999999.")
-        return self.lattice.quantile(level)
+        return self._lattice.quantile(level)
 
     def simulate(
         self,
@@ -148,14 +143,8 @@ class ProfitDistribution(ShownAsTable):
         progress: Progress | None = None,
     ) -> SimulatedProfit:
         """The same profit by simulating every life, as a check."""
-        check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
-        profits = np.empty(scenarios)
-
-        def collect(block: Block, values: Floats) -> None:
-            profits[block.rows] = values
-
-        run_blocks(ProfitTask(self.groups), collect, scenarios, seed, workers, progress)
-        return SimulatedProfit(profits, self.confidence)
+        run = run_scenarios(partial(drawn_profits, self.groups), scenarios, seed, workers, progress)
+        return SimulatedProfit(run.store.summed([0]), self.confidence)
 
     def to_dict(self) -> dict[str, float]:
         keys = "mean sd skewness scr error_bound unexpected_loss qis2 skewness_corrected"
@@ -166,10 +155,8 @@ class ProfitDistribution(ShownAsTable):
 
         The bins leave out at most a chance of 1 in 10,000 at each end.
         """
-        import pandas as pd
-
         check_whole("bins", bins, 1)
-        lattice = self.lattice
+        lattice = self._lattice
         tail = min(1e-4, (1 - self.confidence) / 2)
         first, last = (lattice.rounded_quantile(level) for level in (tail, 1 - tail))
         cells = round((last - first) / lattice.step) + 1

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, InputError
+from mortality.tables import life_functions
 
-from ..inputs.curves.curve import Curve
+from ..inputs import Curve
 from .cohort import Cohort
 from .lives import IndependentLives, SumsInsured
 
@@ -55,7 +55,7 @@ class CohortRates:
     @cached_property
     def in_force(self) -> Floats:
         """The expected share of today's policies that is in force at each time."""
-        return np.append(1, np.cumprod((1 - self.lapse) * (1 - self.q)))
+        return life_functions.survival((1 - self.lapse) * (1 - self.q))
 
     @property
     def local_at_risk(self) -> Floats:
@@ -92,7 +92,7 @@ class CohortRates:
         """Formula (18): D (q* (w − s) − z)."""
         at_risk = float(self.local_at_risk[k])
         margin = at_risk * float(self.first_order_q[k] - self.q[k])
-        return self._lives(self.cohort.sums, k, at_risk, margin)
+        return self._lives(self.cohort._sums, k, at_risk, margin)
 
     def idiosyncratic(self, k: int, sums: SumsInsured) -> IndependentLives:
         """Formula (77): D (q (w − s) − z), and in the first year the profit released at issue."""
@@ -104,7 +104,7 @@ class CohortRates:
 
         ``q`` has axes (year from k on, scenario), and ``discount`` the factors from k to each time.
         """
-        alive = np.vstack([np.ones(q.shape[1]), np.cumprod(1 - q, axis=0)])
+        alive = life_functions.survival(1 - q, axis=0)
         on_survival = np.append(-self.income[k:], self.survival[-1]) * discount
         return on_survival @ alive + (self.death[k:] * discount[1:]) @ (alive[:-1] * q)
 
@@ -113,7 +113,7 @@ class CohortRates:
 
         Premiums are net of their loadings. As in the best estimate, no policy lapses.
         """
-        alive = self.cohort.sums.total * np.append(1, np.cumprod(1 - self.q))
+        alive = self.cohort._sums.total * life_functions.survival(1 - self.q)
         return {
             "time": np.arange(len(alive), dtype=np.float64),
             "survival_benefits": alive * self.survival,
@@ -160,7 +160,7 @@ class CohortRates:
 
 def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
     """``q`` is the second-order chance of death in each year from issue to the last benefit."""
-    past, years, schedule = cohort.duration, len(q), cohort.schedule
+    past, years, schedule = cohort.duration, len(q), cohort._schedule
     survival = np.append(schedule.survival, 0)[: years + 1]
     death, due = schedule.death[:years], schedule.premiums[:years]
     first_order = _first_order(cohort, q)
@@ -170,7 +170,7 @@ def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
         return float(_values(at_start, on_death, last, first_order, technical)[0])
 
     loadings = cohort.loadings
-    benefits, left = priced(survival[:-1], death, survival[-1]), priced(due - loadings.on(due))
+    benefits, left = priced(survival[:-1], death, survival[-1]), priced(due - loadings._on(due))
     if left <= 0:
         raise InputError(
             f"The acquisition and collection loadings take the whole premium of the cohort "
@@ -178,7 +178,7 @@ def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
         )
     gross = (benefits + priced(np.full(years, loadings.management))) / left
     premiums = gross * due
-    income = premiums - loadings.on(premiums) - loadings.management - survival[:-1]
+    income = premiums - loadings._on(premiums) - loadings.management - survival[:-1]
     forward = curve.forward_rates(np.arange(float(cohort.years)))
 
     def valued(mortality: Floats, interest: Floats) -> Floats:
@@ -188,8 +188,8 @@ def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
     if not past:
         reserve[0] = 0  # The premium is set to make it so, and rounding would leave a trace.
     maturity = int(np.flatnonzero(survival).min(initial=years))
-    lapse, surrender_share = cohort.lapses.by_year(years, maturity)
-    saving = loadings.on(premiums) - (cohort.expenses or loadings).on(premiums)
+    lapse, surrender_share = cohort.lapses._by_year(years, maturity)
+    saving = loadings._on(premiums) - (cohort.expenses or loadings)._on(premiums)
     return CohortRates(
         cohort,
         net_premium=benefits / priced(due),

@@ -1,12 +1,12 @@
 """Each life's outcome by simulation: the exact individual approach of Della Corte (2022), §2.3."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 from mortality import Block
+from mortality.runtime.blocks import Outcomes
 
 from .lives import IndependentLives, SumsInsured
 
@@ -48,15 +48,10 @@ def draw_outcomes(
     return totals
 
 
-@dataclass(frozen=True, eq=False)
-class ProfitTask:
-    """A block to the total of all the lives in each of its scenarios."""
-
-    groups: Sequence[IndependentLives]
-
-    def __call__(self, block: Block) -> Floats:
-        rng, profits = block.rng("individual lives"), np.zeros(block.size)
-        for lives in self.groups:
-            outcomes = draw_outcomes(lives.sums, lives.chances[:, None], block.size, rng)
-            profits += lives.mean * lives.sums.total + lives.values @ outcomes
-        return profits
+def drawn_profits(groups: Sequence[IndependentLives], block: Block) -> Outcomes:
+    """The total of all the lives in each scenario."""
+    rng, profits = block.rng("individual lives"), np.zeros(block.size)
+    for lives in groups:
+        outcomes = draw_outcomes(lives.sums, lives.chances[:, None], block.size, rng)
+        profits += lives.mean * lives.sums.total + lives.values @ outcomes
+    return Outcomes.of(profits)

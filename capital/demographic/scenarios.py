@@ -5,18 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Bools, Floats, InputError
 from mortality import Block
-from mortality.models.refit import check_failures
-from mortality.runtime.blocks import MAX_SCENARIOS
-from mortality.runtime.workers import Progress, run_blocks
-from mortality.tables.rates import closing_warnings
+from mortality.runtime.blocks import Outcomes
+from mortality.runtime.workers import Progress
 
-from ..inputs.basis.basis import Basis
-from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..inputs import Basis
 from ..simulation.loss_store import LossStore
+from ..simulation.run import run_scenarios
 from .book import CohortBook
 from .decomposition import ROWS, MarketChange, decompose
 from .rates import CohortRates
@@ -46,21 +42,21 @@ class BookTask:
         lives: list[Row] = [JOINT, *ROWS, *self.running[year]]
         return [TREND, SYSTEMATIC, *(lives if self.market else [])]
 
-    def __call__(self, block: Block) -> tuple[Floats, Bools, Bools, list[str]]:
-        rates, converged, retried = self.basis.scenarios(block, self.one_year)
+    def __call__(self, block: Block) -> Outcomes:
+        rates, converged, retried = self.basis._scenarios(block, self.one_year)
         changes = self.second_order.changes(rates)
         for each in changes.values():
             # A failed refit is left out later, and must not reach the draws of the lives.
             each[..., ~np.broadcast_to(converged, block.size)[: each.shape[-1]]] = 1
         profits = np.vstack([self._year(year, changes, block) for year in self.running])
-        return profits, converged, retried, list(rates.beyond_closing.values())
+        return Outcomes(profits, converged, retried, list(rates.beyond_closing.values()))
 
     def _year(self, year: int, changes: Mapping[str, Floats], block: Block) -> Floats:
         k, rng = year - 1, block.rng(f"lives of year {year}")
         expected, parts, alone = np.zeros((2, block.size)), np.zeros((len(ROWS), block.size)), []
         for rates in self.running[year].values():
             q = self.second_order.changed(rates.cohort, k, changes)
-            discount, sums = rates.discount(year), rates.cohort.sums
+            discount, sums = rates.discount(year), rates.cohort._sums
             before, after = (
                 rates.revalued(year, later, discount) for later in (rates.q[year:, None], q[1:])
             )
@@ -79,7 +75,7 @@ class BookTask:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class BookProfits:
     """A run's profits. ``places`` finds a policy year's row in the ``store``."""
 
     store: LossStore
@@ -105,38 +101,24 @@ def simulate_book(
     book: CohortBook,
     basis: Basis,
     years: int | Sequence[int],
-    *,
     one_year: bool,
     market: MarketChange | None,
     scenarios: int,
     seed: int,
     workers: int | None,
     progress: Progress | None,
-) -> Scenarios:
+) -> BookProfits:
     """The book's profits in the scenarios of ``basis``. One run serves all the ``years``."""
-    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
-    running = {year: book.running(year) for year in np.ravel(years).tolist()}
+    running = {year: book._running(year) for year in np.ravel(years).tolist()}
     if not running:
         raise InputError("There are no policy years. Give at least one.")
-    task = BookTask(basis, one_year, book.second_order, running, market)
+    task = BookTask(basis, one_year, book._second_order, running, market)
     rows = [(year, row) for year in running for row in task.rows(year)]
-    store, usable = LossStore(len(rows), scenarios), np.ones(scenarios, dtype=bool)
-    retried = failed = 0
-    beyond: list[str] = []
-
-    def collect(block: Block, result: tuple[Floats, Bools, Bools, list[str]]) -> None:
-        nonlocal retried, failed
-        profits, usable[block.rows], safeguarded, cells = result
-        store.append(profits)
-        beyond.extend(cells)
-        retried += int(safeguarded.sum())
-        failed += int((~usable[block.rows]).sum())
-        check_failures(failed, scenarios)
-
-    run_blocks(task, collect, scenarios, seed, workers, progress)
-    warnings = closing_warnings(beyond, scenarios)
-    if failed:
+    run = run_scenarios(task, scenarios, seed, workers, progress)
+    warnings = run.notes
+    if failed := int((~run.usable).sum()):
         warnings += (
             f"{failed:,} of {scenarios:,} refits did not converge. Those scenarios are left out.",
         )
-    return Scenarios(store, {row: i for i, row in enumerate(rows)}, usable, retried, warnings)
+    places = {row: i for i, row in enumerate(rows)}
+    return BookProfits(run.store, places, run.usable, run.retried, warnings)

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_number, check_whole
+from hmd_loaders.base import Floats, InputError, check_number, check_whole
 
 MOST_LIVES = 20_000_000
 LARGEST_SUM = 1e18

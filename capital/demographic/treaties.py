@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_number
+from hmd_loaders.base import Floats, check_number
 
 from .sums import LARGEST_SUM
 

@@ -2,24 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hmd_loaders.base.checks import check_choice, check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import ShownAsTable, check_choice, labelled, pd, with_notices
 from mortality import ParametricBootstrap
-from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.runtime.workers import Progress
 
-from ..inputs.basis.basis import Basis
-from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..inputs import Basis
+from ..simulation.run import check_scenarios
 from ..simulation.sample import too_few
 from .book import CohortBook
 from .profit import SimulatedProfit
-from .scenarios import SYSTEMATIC, TREND, Scenarios, simulate_book
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .scenarios import SYSTEMATIC, TREND, BookProfits, simulate_book
 
 REFIT, SIMULATED, CENTRAL = "one-year-refit", "bootstrap-simulated", "bootstrap-central"
 HORIZONS = {REFIT: "one year", SIMULATED: "run-off", CENTRAL: "run-off, parameters only"}
@@ -32,7 +26,7 @@ class TrendRisk(ShownAsTable):
 
     book: CohortBook
     method: str
-    run: Scenarios
+    run: BookProfits
     basis: Basis
 
     @property
@@ -64,15 +58,13 @@ class TrendRisk(ShownAsTable):
             messages += too_few(self.draws, self.book.confidence, "draws of the parameters")
         return tuple(messages)
 
-    def figures(self, year: int) -> dict[str, Any]:
-        """As in ``results.json``. Internal."""
+    def _figures(self, year: int) -> dict[str, Any]:
+        """As in ``results.json``."""
         both = self.profit(year, with_current_year=True).to_dict()
         return {"horizon": self.horizon, **self.profit(year).to_dict(), "with_current_year": both}
 
     def to_frame(self) -> "pd.DataFrame":
         """The horizon, the moments and the SCR, by policy year."""
-        import pandas as pd
-
         rows = [{"horizon": self.horizon} | self.profit(year).to_dict() for year in self.years]
         return labelled(pd.DataFrame(rows, pd.Index(self.years, name="year")), self.basis.synthetic)
 
@@ -100,21 +92,13 @@ def trend_risk(
     The bootstrap is the projection's own, or else a parametric one.
     """
     check_choice("trend method", method, HORIZONS)
-    check_whole("scenarios", scenarios, FEWEST_SCENARIOS, MAX_SCENARIOS)
+    check_scenarios(scenarios)
     basis = book.basis if method == REFIT else bootstrapped(book.basis, scenarios, seed, workers)
     if method == CENTRAL and basis.projection:
         central = replace(basis.projection, shocks=False, drift_uncertainty=False)
         basis = replace(basis, projection=central)
     run = simulate_book(
-        book,
-        basis,
-        years,
-        one_year=method == REFIT,
-        market=None,
-        scenarios=scenarios,
-        seed=seed,
-        workers=workers,
-        progress=progress,
+        book, basis, years, method == REFIT, None, scenarios, seed, workers, progress
     )
     return TrendRisk(book, method, run, basis)
 

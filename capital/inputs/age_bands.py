@@ -7,8 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Ints
+from hmd_loaders.base import InputError, Ints
 
 AGE_BANDS = (40, 50, 60, 70, 80)
 

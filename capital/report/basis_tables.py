@@ -2,31 +2,18 @@
 
 import json
 
+from mortality.files.report_table import Lines, Number, Part, ReportTable, Rows, cells_of, labels_of
+
 from .paths import leaves
 from .provenance import inputs_of
-from .table import Blocks, Lines, Number, Part, ReportTable, Rows, number
 
-_FIT = {
-    "log_likelihood": ("Log-likelihood", ",.1f"),
-    "deviance": ("Deviance", ",.1f"),
-    "n_parameters": ("Parameters", ",.0f"),
-    "n_observations": ("Cells", ",.0f"),
-    "bic": ("BIC", ",.1f"),
-    "dispersion": ("Dispersion", ".3f"),
-}
+VARS = {"one_year_var": "One-year VaR", "terminal_var": "Terminal VaR"}
 _EXPERIENCE = {
     "from_age": ("From age", ".0f"),
     "factor": ("Factor", ".4f"),
     "standard_error": ("Std. error", ".4f"),
     "deaths": ("Deaths", ",.1f"),
     "expected_deaths": ("Expected", ",.1f"),
-}
-_SHOCKS = {
-    "skewness": ("Skewness", ".2f"),
-    "excess_kurtosis": ("Excess kurtosis", ".2f"),
-    "shapiro_p": ("Normal: p", ".3f"),
-    "autocorrelation": ("Autocorrelation", ".2f"),
-    "ljung_box_p": ("Independent: p", ".3f"),
 }
 
 
@@ -91,59 +78,8 @@ def inputs_table(record: Part) -> ReportTable:
     )
 
 
-def fit_tables(record: Part) -> Blocks:
-    """The fit's statistics, and the dynamics of its indexes."""
-    rows = [
-        [
-            sex,
-            "yes" if fit["converged"] else "NO",
-            *(number(fit[key], spec) for key, (_, spec) in _FIT.items()),
-        ]
-        for sex, fit in record["fit"].items()
-    ]
-    yield ReportTable("Fit", ["Sex", "Converged", *(label for label, _ in _FIT.values())], rows, 2)
-    rows = []
-    for row in record["dynamics"]:
-        names = [row["index"], row["sex"], row["process"]]
-        for key in (key for key in row if f"{key}_standard_error" in row):
-            error = Number(row[f"{key}_standard_error"], ".3g")
-            rows.append([*names, key, Number(row[key], ".4g"), error])
-        rows.append([*names, "shock variance", Number(row["shock_variance"], ".4g")])
-    headings = ["Index", "Sex", "Process", "Coefficient", "Estimate", "Std. error"]
-    yield ReportTable("Dynamics", headings, rows, 4)
-
-
-def shock_table(tests: list[Part]) -> ReportTable:
-    rows = [
-        [
-            row["index"],
-            row["sex"],
-            row["outliers"] or "none",
-            *(number(row[key], spec) for key, (_, spec) in _SHOCKS.items()),
-        ]
-        for row in tests
-    ]
-    headings = ["Index", "Sex", "Outlying years", *(label for label, _ in _SHOCKS.values())]
-    return ReportTable("Tests of the indexes' yearly shocks", headings, rows, 3)
-
-
-def life_expectancy_table(record: Part) -> ReportTable:
-    rows = [
-        [sex, age, Number(kinds["period"][age], ".2f"), Number(kinds["cohort"][age], ".2f")]
-        for sex, kinds in record["life_expectancy"].items()
-        for age in kinds["cohort"]
-    ]
-    title = f"Life expectancy on 1 January {record['valuation_year']}, in years"
-    return ReportTable(title, ["Sex", "Age", "Period", "Cohort"], rows, 2)
-
-
 def experience_table(record: Part) -> ReportTable:
     factors = record["experience"]["factors"]
     columns = {key: column for key, column in _EXPERIENCE.items() if key in factors[0]}
-    rows = [
-        [row["sex"], *(number(row[key], spec) for key, (_, spec) in columns.items())]
-        for row in factors
-    ]
-    return ReportTable(
-        "Experience factors", ["Sex", *(label for label, _ in columns.values())], rows
-    )
+    rows = [[row["sex"], *cells_of(row, columns)] for row in factors]
+    return ReportTable("Experience factors", ["Sex", *labels_of(columns)], rows)

@@ -1,16 +1,14 @@
 """What a run's report and workbook hold, apart from how either looks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
-from .table import Part, ReportTable
+from hmd_loaders.base import Figure, pd
+from mortality.files.report_table import Part, ReportTable
 
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+from ..inputs import Basis
 
-    from ..inputs.basis.basis import Basis
+Frames = Mapping[str, "pd.DataFrame"]
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,12 @@ class Picture:
     """A chart that is drawn only if the page is written. ``text`` says what it shows."""
 
     text: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)
-class Later:
-    """A table for the page alone, which takes time to find."""
+class PageTable:
+    """A table for the page alone, which is made only if the page is written."""
 
     make: Callable[[], ReportTable]
 
@@ -48,7 +46,7 @@ class ReportSection:
 
     title: str
     guide: str
-    blocks: Sequence[ReportTable | Picture | Later | str]
+    blocks: Sequence[ReportTable | Picture | PageTable | str]
 
 
 @dataclass(frozen=True)
@@ -74,8 +72,8 @@ class Document:
     guide: str
     sections: Sequence[ReportSection]
     settings: ReportTable
-    basis: "Basis | None"
+    basis: Basis | None
     rebuilt: Rebuilt | None
-    sheets: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    sheets: Frames
     # Without a valuation year the basis has a table by age alone.
     dated: bool = True

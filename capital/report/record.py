@@ -5,17 +5,16 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from hmd_loaders.base.notices import SYNTHETIC_NOTICE
+from hmd_loaders.base import SYNTHETIC_NOTICE
 from mortality.files.records import projection_record
 
-from ..inputs.basis.basis import Basis
-from ..inputs.curves.curve import Curve
+from ..inputs import Basis, Curve
 from ..valuation.contracts import FRACTIONAL_AGES
 from ..valuation.valuation import Valuation
 from .provenance import provenance
 
 if TYPE_CHECKING:
-    from ..study.inputs import Study
+    from ..study.inputs import StudyInputs
 
 FORMAT = 1
 RESULTS_FILE = "results.json"
@@ -26,7 +25,7 @@ def record_head(command: str, synthetic: bool, warnings: Iterable[str]) -> dict[
     return head | ({"notice": SYNTHETIC_NOTICE} if synthetic else {}) | {"warnings": list(warnings)}
 
 
-def with_study(record: dict[str, Any], study: "Study") -> dict[str, Any]:
+def with_study(record: dict[str, Any], study: "StudyInputs") -> dict[str, Any]:
     """``record``, followed by the study with its defaults filled in, and the provenance."""
     record = record | {
         "study": study.settings.recorded(),
@@ -49,7 +48,7 @@ def basis_record(basis: Basis) -> dict[str, Any]:
         record["experience"] = {
             "on": experience.on,
             "uncertainty": experience.uncertain,
-            "factors": experience.rows(),
+            "factors": experience._rows(),
             "sources": [asdict(source) for source in experience.sources],
         }
     return record

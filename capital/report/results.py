@@ -1,22 +1,48 @@
-"""What the results of every study can do."""
+"""What the results of every study can do, and what every run ends with."""
 
+import warnings
 from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property, partial, wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from hmd_loaders.base.display import ShownAsTable
+from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable
+from mortality import Projection, diagnose, on_cluster
+from mortality.files.output import Writer, write_outputs
+from mortality.projection.simulation import Fans
+from mortality.runtime.journal import resuming
+from mortality.runtime.workers import StartProgress
 
-from ..study.inputs import Study
-from ..study.schema import OutputSettings
+from ..inputs import Basis
+from ..study.inputs import StudyInputs
+from ..study.schema import SimulationSettings
+from .document import Document
+from .provenance import location, sources_of
+from .record import RESULTS_FILE, with_study
+
+Results = TypeVar("Results", bound="StudyResults", covariant=True)
+REPORT_FILE, WORKBOOK_FILE = "report.html", "results.xlsx"
+FAN_PATHS = 1000
+# A run's files by name, and the way to its document.
+Files = tuple[dict[str, Writer], Callable[[], Document]]
 
 
 class StudyResults(ShownAsTable):
-    """The figures of one command's run."""
+    """The figures of one command's run. They are all found by the time that the run returns."""
 
-    @abstractmethod
+    if TYPE_CHECKING:
+
+        @property
+        def study(self) -> StudyInputs: ...
+
     def to_dict(self) -> dict[str, Any]:
         """The content of ``results.json``."""
+        return deepcopy(self._record)
 
     def write(
         self,
@@ -29,11 +55,84 @@ class StudyResults(ShownAsTable):
 
         ``report`` and ``workbook`` take the place of the keys in the study's ``[output]``.
         """
-        study: Study = self.study  # type: ignore[attr-defined]
-        flags = {"report": report, "workbook": workbook}
-        given = {key: value for key, value in flags.items() if value is not None}
-        output = OutputSettings.checked(dict(study.settings.output) | given)
-        return self._write(Path(folder), output)
+        wanted = self.study.settings.output.but(report=report, workbook=workbook)
+        record, (files, contents) = self.to_dict(), self._files(wanted.report)
+        if wanted.report or wanted.workbook:
+            document = contents()
+            if wanted.report:
+                from .page.page import write_page
+
+                files[REPORT_FILE] = partial(write_page, document)
+            if wanted.workbook:
+                from .workbook.sheets import write_workbook
+
+                files[WORKBOOK_FILE] = partial(write_workbook, document)
+        placed = record | {"study_location": location(Path(self.study.source.path), Path(folder))}
+        inputs = [source["path"] for source in sources_of(record)]
+        write_outputs(Path(folder), files, RESULTS_FILE, placed, inputs)
+        return record
+
+    @property
+    @abstractmethod
+    def _basis(self) -> Basis | None: ...
 
     @abstractmethod
-    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]: ...
+    def _figures(self) -> dict[str, Any]:
+        """Ask each method for the figures of ``results.json``."""
+
+    @abstractmethod
+    def _files(self, charts: bool) -> Files:
+        """Every file but the record, the report and the workbook."""
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return with_study(self._figures(), self.study)
+
+    @cached_property
+    def _model_checks(self) -> "ModelChecks | None":
+        projection = self._basis.projection if self._basis else None
+        return ModelChecks(projection, self.study.settings.simulation) if projection else None
+
+    def _exhibits(self) -> Iterator[tuple[object, str]]:
+        """The owner and the name of each cached property that only the report shows."""
+        if checks := self._model_checks:
+            yield from ((checks, "fans"), (checks, "shock_tests"))
+
+
+@dataclass(frozen=True, eq=False)
+class ModelChecks:
+    """What a report shows of any model, beyond the record."""
+
+    projection: Projection
+    simulation: SimulationSettings
+
+    @cached_property
+    def fans(self) -> Fans:
+        seed, workers = self.simulation.seed, self.simulation.workers
+        return self.projection.simulate(FAN_PATHS, seed=seed, workers=workers)._fans()
+
+    @cached_property
+    def shock_tests(self) -> list[dict[str, Any]]:
+        return diagnose(self.projection).shock_tests()
+
+
+class Run(Protocol[Results]):
+    def __call__(self, study: StudyInputs, *, progress: StartProgress | None = None) -> Results: ...
+
+
+def study_run(run: Run[Results]) -> Run[Results]:
+    """Gives a command's run the study's cluster and checkpoints, and leaves nothing to compute."""
+
+    @wraps(run)
+    def whole(study: StudyInputs, *, progress: StartProgress | None = None) -> Results:
+        with on_cluster(study.settings.cluster.scheduler), resuming(study.checkpoints):
+            results = run(study, progress=progress)
+            _ = results._record
+            for owner, name in results._exhibits() if study.settings.output.report else ():
+                # A chart can ask more of a model than the study did. The page then says so.
+                with suppress(InputError), warnings.catch_warnings():
+                    warnings.simplefilter("ignore", AssumptionWarning)
+                    getattr(owner, name)
+        return results
+
+    return whole

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmd_loaders import MortalityData
-from mortality import Projection, diagnose
+from mortality import diagnose
+from mortality.files.model_tables import (
+    dynamics_table,
+    fit_table,
+    life_expectancy_table,
+    shock_table,
+)
+from mortality.files.report_table import Money, Number, Part, ReportTable
 
-from ..inputs.basis.basis import Basis
+from ..inputs import Basis, Curve
 from ..scr.value_at_risk import ValueAtRisk
 from . import basis_tables as tables
-from .document import Later, Picture, ReportSection
-from .table import VARS, Money, Number, Part, ReportTable
+from .basis_tables import VARS
+from .document import Document, Frames, Headline, PageTable, Picture, Rebuilt, ReportSection
+from .results import FAN_PATHS, ModelChecks, StudyResults
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..inputs.curves.curve import Curve
-
-_FAN_PATHS = 1000
 _MOST_FACTORS = 40
 _BASIS = ("table", "experience", "portfolio", "discount")
 CURRENCY = "Amounts are in the currency of the input files."
@@ -40,30 +42,43 @@ def settings_of(record: Part, *own: str) -> ReportTable:
     return tables.settings_table(used if study["data"] else dated | used)
 
 
-def sections(
-    record: Part,
+def document(
+    results: StudyResults,
+    title: str,
+    guide: str,
+    facts: Iterable[str],
+    headlines: Iterable[Headline],
     settings: ReportTable,
-    basis: Basis | None,
-    curve: "Curve | None",
-    flows: "pd.DataFrame | None",
     own: Iterable[ReportSection],
-) -> list[ReportSection]:
+    curve: Curve | None,
+    rebuilt: Rebuilt | None,
+    sheets: Frames,
+    dated: bool = True,
+) -> Document:
     """A command's ``own`` sections, among those that every report has."""
-    first = _assumptions(record, settings, basis, curve, flows)
-    return [first, *_model_sections(record, basis), *own, _provenance(record)]
+    record, basis = results._record, results._basis
+    first = _assumptions(record, settings, basis, curve, rebuilt)
+    parts = [
+        first,
+        *_model_sections(record, basis, results._model_checks),
+        *own,
+        _provenance(record),
+    ]
+    top = (title, record, list(facts), list(headlines), guide)
+    return Document(*top, parts, settings, basis, rebuilt, sheets, dated)
 
 
 def _assumptions(
     record: Part,
     settings: ReportTable,
     basis: Basis | None,
-    curve: "Curve | None",
-    flows: "pd.DataFrame | None",
+    curve: Curve | None,
+    rebuilt: Rebuilt | None,
 ) -> ReportSection:
     blocks: list[ReportTable | Picture | str] = []
-    if curve and flows is not None:
+    if curve and rebuilt:
         text = "Mortality by age, spot rates by maturity, and expected cash flows by year"
-        blocks.append(picture(text, "plot_basis", basis, curve, flows, record["synthetic"]))
+        blocks.append(picture(text, "plot_basis", basis, curve, rebuilt.flows, record["synthetic"]))
     blocks.append(settings)
     if record["study"]["experience"] and "experience" in record:
         few = len(record["experience"]["factors"]) <= _MOST_FACTORS
@@ -77,10 +92,13 @@ def _assumptions(
     return ReportSection("Assumptions", guide, blocks)
 
 
-def _model_sections(record: Part, basis: Basis | None) -> Iterator[ReportSection]:
+def _model_sections(
+    record: Part, basis: Basis | None, checks: ModelChecks | None
+) -> Iterator[ReportSection]:
     """The data, the parameters, the residuals and the fans, if the basis has a model."""
-    if not (basis and (projection := basis.projection)):
+    if not (basis and checks):
         return
+    projection = checks.projection
     yield _data(record, projection.fit.observed)
     draws = projection.draws
     yield ReportSection(
@@ -91,21 +109,25 @@ def _model_sections(record: Part, basis: Basis | None) -> Iterator[ReportSection
         [
             Picture("The fitted parameters", projection.fit.plot if draws is None else draws.plot),
             f"Model: {record['model']['formula']}",
-            *tables.fit_tables(record),
+            fit_table(record["fit"]),
+            dynamics_table(record["dynamics"]),
         ],
     )
-    checks = diagnose(projection)
     yield ReportSection(
         "Residuals",
         "Under the model the map is noise. Diagonal bands are cohort effects, and upright ones "
         "are years, that it misses. A p-value below 0.05 speaks against shocks that are normal "
         "(Shapiro-Wilk) and independent (Ljung-Box).",
         [
-            Picture("Deviance residuals by age, year and cohort", checks.plot),
-            Later(lambda: tables.shock_table(checks.shock_tests())),
+            Picture("Deviance residuals by age, year and cohort", diagnose(projection).plot),
+            *(
+                [PageTable(lambda: shock_table(checks.shock_tests))]
+                if not projection.fit.states
+                else []
+            ),
         ],
     )
-    yield _fans(record, projection, bool(basis.tables or record["study"]["experience"]))
+    yield _fans(record, checks, bool(basis.tables or record["study"]["experience"]))
 
 
 def _data(record: Part, data: MortalityData) -> ReportSection:
@@ -131,16 +153,15 @@ def _data(record: Part, data: MortalityData) -> ReportSection:
     )
 
 
-def _fans(record: Part, projection: Projection, adjusted: bool) -> ReportSection:
-    paths = projection.simulate(_FAN_PATHS, seed=record["provenance"]["seed"])
+def _fans(record: Part, checks: ModelChecks, adjusted: bool) -> ReportSection:
     guide = (
-        f"The line is the best estimate, and the bands hold 50%, 90% and 99% of {_FAN_PATHS:,} "
+        f"The line is the best estimate, and the bands hold 50%, 90% and 99% of {FAN_PATHS:,} "
         "simulated paths. Cohort life expectancy counts the improvement still to come, and period "
         "life expectancy does not."
     )
     guide += " These are the population's rates, before the book's own table or factors." * adjusted
-    fans = Picture("Fan charts of mortality and life expectancy", paths.plot)
-    return ReportSection("Projected mortality", guide, [fans, tables.life_expectancy_table(record)])
+    fans = Picture("Fan charts of mortality and life expectancy", lambda: checks.fans.plot())
+    return ReportSection("Projected mortality", guide, [fans, life_expectancy_table(record)])
 
 
 def losses(record: Part, simulated: dict[str, ValueAtRisk], money: Money) -> ReportSection:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
-from .simulation import Estimate, simulate_sum
+from ..simulation.sample import Estimate
+from .simulation import simulate_sum
 from .surrender import SurrenderRisk
 
 
@@ -47,7 +48,7 @@ class AboveOne:
     @cached_property
     def _barrier(self) -> Floats:
         with np.errstate(divide="ignore"):
-            return -np.log(self.risk.rates)
+            return -np.log(self.risk._rates)
 
     def _crossings(self, rng: np.random.Generator, size: int) -> Floats:
         """Each path's chance of passing the barrier, given its values at whole times."""

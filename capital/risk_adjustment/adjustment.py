@@ -4,27 +4,31 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy.special import ndtri
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice, check_confidence, finite
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Figure,
+    Floats,
+    ShownAsTable,
+    check_choice,
+    check_confidence,
+    finite,
+    labelled,
+    pd,
+    with_notices,
+)
 from mortality.runtime.workers import Progress
 
+from ..simulation.sample import MOST_SCENARIOS, SIGNS, Estimate, Side
 from .above_one import AboveOne
-from .bound import SIGNS, ConvexBound, Side
+from .bound import ConvexBound
 from .lognormal_sum import CONDITIONINGS, Conditioning, LognormalSum
 from .risk import Risk
-from .simulation import Estimate, SimulatedSum
+from .simulation import SimulatedSum
 from .surrender import SurrenderRisk
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 Measure = Literal["quantile", "tail-mean"]
 Technique = Literal["lower-bound", "upper-bound", "simulated"]
@@ -36,6 +40,7 @@ TECHNIQUES: tuple[Technique, ...] = get_args(Technique)
 _ENOUGH_VARIANCE, _ENOUGH_IF_MIXED = 0.9, 0.95
 _TOLERATED_GAP = 0.02
 _FEWEST_IN_TAIL = 10
+CHART_LEVELS = (*np.linspace(0.5, 0.95, 10), 0.965, 0.98, 0.99)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +61,7 @@ class RiskAdjustment(ShownAsTable):
     scenarios: int = 10_000
     seed: int = 1
     workers: int | None = None
-    # Internal: the years that have gone as expected.
+    # The years that have gone as expected.
     _start: int = field(default=0, repr=False)
 
     def __post_init__(self) -> None:
@@ -72,7 +77,7 @@ class RiskAdjustment(ShownAsTable):
 
     @cached_property
     def lower_bound(self) -> ConvexBound:
-        return self.present_value.lower_bound(self.conditioning, self.level)
+        return self.present_value.lower_bound(self.conditioning, self._level)
 
     @cached_property
     def upper_bound(self) -> ConvexBound:
@@ -89,11 +94,11 @@ class RiskAdjustment(ShownAsTable):
     @property
     def best_estimate(self) -> float:
         """The present value with every rate at its best estimate."""
-        return self.present_value.central
+        return self.present_value._central
 
     @property
-    def level(self) -> float:
-        """The share of present values below the adverse quantile. Internal."""
+    def _level(self) -> float:
+        """The share of present values below the adverse quantile."""
         return self.confidence if self.risk.adverse == "right" else 1 - self.confidence
 
     @cached_property
@@ -113,10 +118,9 @@ class RiskAdjustment(ShownAsTable):
     @property
     def relative(self) -> float | None:
         """``amount`` over the size of the best estimate, unless that is zero."""
-        return self.share(self.amount)
+        return self._share(self.amount)
 
-    def share(self, amount: float) -> float | None:
-        """Internal."""
+    def _share(self, amount: float) -> float | None:
         return amount / abs(self.best_estimate) if self.best_estimate else None
 
     def outcome(
@@ -126,8 +130,8 @@ class RiskAdjustment(ShownAsTable):
         check_choice("measure", measure := measure or self.measure, MEASURES)
         source = self._distribution(technique or self.technique_used)
         if measure == "quantile":
-            return _estimate(source.quantile(self.level))
-        return _estimate(source.tail_mean(self.level, self.risk.adverse))
+            return _estimate(source.quantile(self._level))
+        return _estimate(source.tail_mean(self._level, self.risk.adverse))
 
     def by(self, technique: Technique | None = None, measure: Measure | None = None) -> Estimate:
         """The adjustment by any technique and measure, and its standard error."""
@@ -162,8 +166,6 @@ class RiskAdjustment(ShownAsTable):
         Each balance is the adjustment of the book then in force, valued then. Without a curve it
         is in today's money, and there is no interest.
         """
-        import pandas as pd
-
         years, curve = self.risk.years, self.risk.curve
         dated = chain([self], (replace(self, _start=start) for start in range(1, years)))
         found, techniques = zip(*((e._headline, e.technique_used) for e in dated), strict=True)
@@ -184,34 +186,26 @@ class RiskAdjustment(ShownAsTable):
 
     def sensitivity(self, to: Varied, values: Sequence[float]) -> "pd.DataFrame":
         """The adjustment and its bounds at each "confidence", "horizon" or "volatility_factor"."""
-        import pandas as pd
-
         check_choice("sensitivity", to, get_args(Varied))
-        columns = [
-            "best_estimate",
-            "amount",
-            "standard_error",
-            "lower_bound",
-            "upper_bound",
-            "technique",
-        ]
         rows = []
-        for value in values:
-            other = self.varied(to, value)
+        for other in (self._varied(to, value) for value in values):
             bounds = (other.by(technique).value for technique in TECHNIQUES[:2])
             rows.append([other.best_estimate, *other.by(), *bounds, other.technique_used])
-        frame = pd.DataFrame(rows, pd.Index(values, name=to), columns)
+        columns = "best_estimate amount standard_error lower_bound upper_bound technique"
+        frame = pd.DataFrame(rows, pd.Index(values, name=to), columns.split())
         return labelled(frame, self.risk.synthetic)
 
-    def first(self, count: int) -> "RiskAdjustment":
-        """The adjustment on at most ``count`` of its scenarios. Internal."""
-        values = self.simulation().values[:count]
-        other = replace(self, scenarios=len(values))
-        vars(other).update(present_value=self.present_value, _simulated=SimulatedSum(values))
-        return other
+    @cached_property
+    def _by_confidence(self) -> dict[tuple[Measure, Technique], list[Estimate]]:
+        """The adjustment at each of the ``CHART_LEVELS``, from at most ``MOST_SCENARIOS``."""
+        values = self.simulation().values[:MOST_SCENARIOS]
+        first = replace(self, scenarios=len(values))
+        vars(first).update(present_value=self.present_value, _simulated=SimulatedSum(values))
+        others = [first._varied("confidence", level) for level in CHART_LEVELS]
+        return {(m, t): [each.by(t, m) for each in others] for m in MEASURES for t in TECHNIQUES}
 
-    def varied(self, to: Varied | Literal["conditioning"], value: Any) -> "RiskAdjustment":
-        """The adjustment under one other assumption. Internal."""
+    def _varied(self, to: Varied | Literal["conditioning"], value: Any) -> "RiskAdjustment":
+        """The adjustment under one other assumption."""
         if to in ("confidence", "conditioning"):
             other = replace(self, **{to: value})
             # The distribution stays, and so do any draws from it.
@@ -222,8 +216,6 @@ class RiskAdjustment(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """By measure and technique: the outcome, the adjustment and its confidence level."""
-        import pandas as pd
-
         rows = {}
         for measure in MEASURES:
             for technique in TECHNIQUES:
@@ -233,14 +225,14 @@ class RiskAdjustment(ShownAsTable):
                     "outcome": self.outcome(technique, measure).value,
                     "amount": amount,
                     "standard_error": error,
-                    "relative": self.share(amount),
+                    "relative": self._share(amount),
                     "confidence_level": level.value,
                     "confidence_level_standard_error": level.standard_error,
                 }
         frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["measure", "technique"])
         return labelled(frame, self.risk.synthetic)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The adjustment against confidence, by quantile and by tail mean, for each technique."""
         from .plots import plot_bounds
 
@@ -250,7 +242,7 @@ class RiskAdjustment(ShownAsTable):
     def warnings(self) -> tuple[str, ...]:
         """What a reader must know. This runs the simulation, to hold the lower bound to it."""
         name = self.risk.name
-        messages = self.risk.cautions(self._direction * ndtri(self.level))
+        messages = self.risk.cautions(self._direction * ndtri(self._level))
         (bound, _), (simulated, error) = self.by("lower-bound"), self.by("simulated")
         apart = abs(bound - simulated) > _TOLERATED_GAP * abs(simulated) + 4 * error
         if self._nearest == "simulated" and self.technique != "simulated":
@@ -293,12 +285,12 @@ class RiskAdjustment(ShownAsTable):
     def _explained(self) -> float:
         # A bound that turns may reach its adverse tail from either end.
         turns = self.lower_bound.method != "closed form"
-        levels = (self.level, 0.5, 1 - self.level) if turns else (self.level,)
-        return min(self.present_value.explained(self._direction, level) for level in levels)
+        levels = (self._level, 0.5, 1 - self._level) if turns else (self._level,)
+        return min(self.present_value._explained(self._direction, level) for level in levels)
 
     @cached_property
     def _direction(self) -> Floats:
-        return self.present_value.direction(self.conditioning, self.level)
+        return self.present_value._direction(self.conditioning, self._level)
 
     def _distribution(self, technique: Technique) -> ConvexBound | SimulatedSum:
         check_choice("technique", technique, TECHNIQUES)

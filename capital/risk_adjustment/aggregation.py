@@ -3,24 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import finite
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import Floats, InputError, ShownAsTable, finite, labelled, pd, with_notices
 
+from ..simulation.sample import SIGNS, Estimate
 from .adjustment import RiskAdjustment
-from .bound import SIGNS
 from .lognormal_sum import LognormalSum, square_root
-from .simulation import Estimate, SimulatedSum, simulate_sum
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .simulation import SimulatedSum, simulate_sum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,8 +75,6 @@ class AggregateAdjustment(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """Each risk's own adjustment, and its share of the aggregate."""
-        import pandas as pd
-
         columns = {
             "amount": [each.amount for each in self.adjustments],
             "allocated": self.allocated,
@@ -114,7 +104,7 @@ class AggregateAdjustment(ShownAsTable):
             (
                 each.present_value,
                 SIGNS[each.risk.adverse],
-                each.present_value.direction(each.conditioning, each.level),
+                each.present_value._direction(each.conditioning, each._level),
             )
             for each in self.adjustments
         )
@@ -140,7 +130,7 @@ class JointLoss:
             shocks = rng.standard_normal((len(direction), size))
             # Swapping one standard normal component for another leaves the distribution as it was.
             shocks += np.outer(direction, sign * driver - direction @ shocks)
-            total += sign * (value.values(shocks) - value.central)
+            total += sign * (value._values(shocks) - value._central)
         return total
 
 

@@ -6,19 +6,17 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_choice
+from hmd_loaders.base import Floats, Ints, check_choice
+from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
+from ..inputs import Basis, Curve, On
 from ..inputs.age_bands import band_of
-from ..inputs.basis.basis import Basis
-from ..inputs.basis.shocks import On
-from ..inputs.curves.curve import Curve
 from ..scr.shocks import harmed, run_off
 from ..scr.standard_formula import SHOCKS
-from ..valuation.contracts import survival
 from ..valuation.kernel import SummedWeights
-from ..valuation.valuation import CurveAndCover, Valuation
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover
 
 PolicyChoice = Literal["harmed", "all"]
 NOBODY = -1

@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice, check_level
+from hmd_loaders.base import Floats, check_choice, check_level
 
-Side = Literal["left", "right"]
-SIGNS = {"left": -1, "right": 1}
+from ..simulation.sample import SIGNS, Side
+
 # This far beyond each term's own centre, the normal distribution has less than 1e-23 left.
 _REACH = 10.0
 

@@ -6,20 +6,19 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.errors import spans
+from hmd_loaders.base import Bools, Floats, InputError, Ints, check_choice, spans
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables.files import Source
+from hmd_loaders.tables import Source
+from hmd_loaders.tables.frames import TableSource
 from mortality import Projection
+from mortality.tables.life_functions import death_probability
 
-from ..inputs.age_bands import band_labels, band_of
-from ..inputs.basis.basis import Basis, as_basis
+from ..inputs import Basis, as_basis, band_labels
+from ..inputs.age_bands import band_of
 from ..inputs.basis.shocks import scaled_force
 from .death_strain import MortalityRisk
 from .present_values import known_sexes
-from .tables import Cells, TableSource
+from .tables import CellValues
 from .volatility import ALL_AGES, FEWEST_YEARS, Estimator, Shocks, VolatilityEstimate
 
 Exposure = Literal["initial", "central"]
@@ -65,13 +64,13 @@ class DeathHistory:
         """
         check_choice("exposure", exposure, get_args(Exposure))
         basis = as_basis(basis)
-        exposed = Cells.read(source, "exposure", options, sex_codes)
+        exposed = CellValues.read(source, "exposure", options, sex_codes)
         place = exposed.table.source.place
         if deaths is None and "deaths" not in exposed.table.cells:
             raise InputError(f"{place} has no column deaths. Add it, or name a file as deaths.")
         if deaths is not None:
             options = options | {"sheet": deaths_sheet}
-        died = Cells.read(source if deaths is None else deaths, "deaths", options, sex_codes)
+        died = CellValues.read(source if deaths is None else deaths, "deaths", options, sex_codes)
         if (exposed.keys[0, 0] < 0) != (died.keys[0, 0] < 0):
             raise InputError(
                 f"Only one of {place} and its deaths has a column sex. Add it to both."
@@ -87,7 +86,7 @@ class DeathHistory:
         faults = (
             (used & np.isnan(dead), "no deaths", "Write 0 where nobody died"),
             (wanted & too_many, "more deaths than exposure", "Correct them"),
-            (used & (year >= basis.valued_from), "a year that is not past", "Remove it"),
+            (used & (year >= basis._date.year), "a year that is not past", "Remove it"),
         )
         for bad, fault, remedy in faults:
             if bad.any():
@@ -135,7 +134,7 @@ class DeathHistory:
     ) -> VolatilityEstimate:
         """The volatility of ln(actual / expected deaths) by year, or if sticky of its changes."""
         check_choice("mortality model", model, MortalityRisk.models)
-        rates = self.force if self.exposure == "central" else -np.expm1(-self.force)
+        rates = self.force if self.exposure == "central" else death_probability(self.force)
         shocks = {}
         for label, cells in self._bands(age_bands, FEWEST_YEARS):
             years = self.years[cells]

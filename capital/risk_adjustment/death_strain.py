@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Floats, check_whole
+from mortality.tables.life_functions import survival
 
-from ..inputs.basis.shocks import scaled_q
-from ..valuation.contracts import prospective, survival
+from ..inputs import scaled_q
+from ..valuation.contracts import prospective
 from .life_risk import LifeRisk
 from .lognormal_sum import LognormalSum
 
@@ -33,12 +33,12 @@ class MortalityRisk(LifeRisk):
         band, year = np.nonzero(strain)
         loadings = self.volatility[band, None] * self._memory(strain.shape[1])[year]
         amounts = strain[band, year]
-        certain = self.legs.bel - float(amounts.sum())
+        certain = self._legs.bel - float(amounts.sum())
         return LognormalSum(amounts, -(loadings**2).sum(axis=1) / 2, loadings, certain)
 
-    def revalued(self, shocks: Floats) -> float:
-        """The book's exact value under one path of yearly shocks. Internal."""
-        legs, memory = self.legs, self._memory(self.years)
+    def _revalued(self, shocks: Floats) -> float:
+        """The book's exact value under one path of yearly shocks."""
+        legs, memory = self._legs, self._memory(self.years)
         sigma = self.volatility[legs.bands(self.age_bands)[..., : self.years]]
         factors = np.exp(sigma * (memory @ shocks) - sigma**2 * memory.sum(axis=1) / 2)
         staying = np.prod(1 - scaled_q(legs.q[..., : self.years], factors), axis=0)
@@ -46,10 +46,10 @@ class MortalityRisk(LifeRisk):
         return legs.bel + float(value - legs.expected.sum())
 
     def cautions(self, shocks: Floats) -> list[str]:
-        notes, bel = super().cautions(shocks), self.legs.bel
-        linear = float(self.present_value().values(shocks[:, None])[0]) - bel
-        exact = self.revalued(shocks) - bel
-        rounding = 1e-12 * np.abs(self.legs.expected).sum()
+        notes, bel = super().cautions(shocks), self._legs.bel
+        linear = float(self.present_value()._values(shocks[:, None])[0]) - bel
+        exact = self._revalued(shocks) - bel
+        rounding = 1e-12 * np.abs(self._legs.expected).sum()
         if abs(linear - exact) > _TOLERATED_ERROR * abs(exact) + rounding:
             notes.append(
                 f"In the adjustment's scenario the loss from mortality is {linear:,.6g} to first "
@@ -64,7 +64,7 @@ class MortalityRisk(LifeRisk):
     @cached_property
     def _strain(self) -> Floats:
         """q times the value's derivative in q, summed to (band, year). A closing q of 1 stays."""
-        legs = self.legs
+        legs = self._legs
         on_survival = (
             survival(legs.staying)[:, :-1] * prospective(legs.weights, legs.staying)[:, 1:]
         )

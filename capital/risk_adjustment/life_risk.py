@@ -8,19 +8,13 @@ from typing import ClassVar, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice, check_option, check_whole
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import Floats, check_choice, check_option, check_whole, with_notices
 from mortality import Projection
 
-from ..inputs.age_bands import band_labels
-from ..inputs.basis.basis import Basis
-from ..inputs.basis.shocks import On
-from ..inputs.curves.curve import Curve
-from ..inputs.policies.portfolio import Portfolio
+from ..inputs import Basis, Curve, On, Portfolio, band_labels
+from ..simulation.sample import Side
 from ..valuation.valuation import Valuation
 from .books import ExposedBook, Legs, MemberBook, PolicyChoice
-from .bound import Side
 from .risk import Risk, checked_volatility
 
 
@@ -65,24 +59,22 @@ class LifeRisk(Risk):
         """
         check_option("shock_on", shock_on, get_args(On))
         members = MemberBook(Valuation(basis, portfolio, discount), policies, shock_on)
-        return cls.on(members, volatility, age_bands, model)
+        return cls._on(members, volatility, age_bands, model)
 
     @classmethod
-    def on(
+    def _on(
         cls, lives: ExposedBook, volatility: ArrayLike, age_bands: Sequence[int], model: str
     ) -> Self:
-        """Internal."""
         values = checked_volatility(volatility, len(band_labels(age_bands)))
         return cls(lives, values, tuple(age_bands), model)
 
     @cached_property
-    def legs(self) -> Legs:
-        """Internal."""
+    def _legs(self) -> Legs:
         return self.lives.legs(self.name)
 
     @cached_property
     def years(self) -> int:
-        return int(np.flatnonzero(self.legs.expected.any(axis=0)).max(initial=1)) or 1
+        return int(np.flatnonzero(self._legs.expected.any(axis=0)).max(initial=1)) or 1
 
     @property
     def curve(self) -> Curve | None:
@@ -99,14 +91,14 @@ class LifeRisk(Risk):
     def scaled(self, factor: float) -> Self:
         scaled = replace(self, volatility=factor * self.volatility)
         # The legs do not depend on the volatility, and take a pass over the whole book.
-        vars(scaled)["legs"] = self.legs
+        vars(scaled)["_legs"] = self._legs
         return scaled
 
     def shock_losses(self) -> Floats:
         return self.lives.shock_losses(self.name)
 
     def cautions(self, shocks: Floats) -> list[str]:
-        if self.legs.expected[:, 1:].any():
+        if self._legs.expected[:, 1:].any():
             return []
         return [f"No policy in the book bears {self.name} risk, so its adjustment is zero."]
 

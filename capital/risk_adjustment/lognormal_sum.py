@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice, check_level, finite
+from hmd_loaders.base import Floats, InputError, check_choice, check_level, finite
 from mortality.runtime.workers import Progress
 
 from .bound import ConvexBound
@@ -62,8 +60,8 @@ class LognormalSum:
         return cls(finite("amounts", amounts, 1), finite("drifts", drifts, 1), loadings, certain)
 
     @property
-    def central(self) -> float:
-        """S where every Z is zero: the best estimate. Internal."""
+    def _central(self) -> float:
+        """S where every Z is zero: the best estimate."""
         return self.certain + float(self.amounts.sum())
 
     @property
@@ -91,11 +89,11 @@ class LognormalSum:
     def lower_bound(self, conditioning: Conditioning = "taylor", level: float = 0.5) -> ConvexBound:
         """E[S | Λ] for Λ = Σ γᵢ Zᵢ. Only "tail" uses ``level``, where its tail starts."""
         return ConvexBound(
-            self.certain, self._means, self.loadings @ self.direction(conditioning, level)
+            self.certain, self._means, self.loadings @ self._direction(conditioning, level)
         )
 
-    def direction(self, conditioning: Conditioning, level: float) -> Floats:
-        """The unit vector d for which d·X is Λ, standardised. Internal.
+    def _direction(self, conditioning: Conditioning, level: float) -> Floats:
+        """The unit vector d for which d·X is Λ, standardised.
 
         γ is that of Rodrigues (2023), (2.43), (2.48) or (2.54).
         """
@@ -106,13 +104,13 @@ class LognormalSum:
         elif conditioning == "max-variance":
             gamma = self._means
         else:
-            slopes = self.loadings @ self.direction("max-variance", level)
+            slopes = self.loadings @ self._direction("max-variance", level)
             gamma = self._means * np.exp(-((slopes - ndtri(level)) ** 2) / 2)
         direction = gamma @ self.loadings
         return direction / (np.sqrt(direction @ direction) or 1.0)
 
-    def explained(self, direction: Floats, level: float) -> float:
-        """The share of S's variance that Λ explains near its quantile at ``level``. Internal.
+    def _explained(self, direction: Floats, level: float) -> float:
+        """The share of S's variance that Λ explains near its quantile at ``level``.
 
         It sets the lower bound's slope there against the variance of S given Λ, to second order.
         The whole variance would not do: in a sticky model it comes from the other, far tail.
@@ -125,9 +123,9 @@ class LognormalSum:
         missed = ((terms @ rest) ** 2).sum() + ((rest.T * terms @ rest) ** 2).sum() / 2
         return float(held / (held + missed)) if missed else 1.0
 
-    def values(self, shocks: Floats) -> Floats:
-        """S for ``shocks`` with axes (shock, scenario). Internal."""
-        values = np.full(shocks.shape[1], self.central)
+    def _values(self, shocks: Floats) -> Floats:
+        """S for ``shocks`` with axes (shock, scenario)."""
+        values = np.full(shocks.shape[1], self._central)
         for rows in self._passes:
             exponents = self.loadings[rows] @ shocks
             exponents += self.drifts[rows, None]
@@ -143,11 +141,10 @@ class LognormalSum:
         progress: Progress | None = None,
     ) -> SimulatedSum:
         """Independent draws of S."""
-        return simulate_sum(self.draw, scenarios, seed, workers, progress)
+        return simulate_sum(self._draw, scenarios, seed, workers, progress)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        """Internal."""
-        return self.values(rng.standard_normal((self.loadings.shape[1], size)))
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return self._values(rng.standard_normal((self.loadings.shape[1], size)))
 
     @cached_property
     def _log_variances(self) -> Floats:

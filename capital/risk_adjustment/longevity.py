@@ -8,18 +8,15 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders.base import Floats, check_option, check_whole
+from hmd_loaders.tables.frames import TableSource
 from mortality import Projection
 
-from ..inputs.basis.basis import Basis, as_basis
-from ..inputs.basis.shocks import On
-from ..inputs.curves.curve import Curve, as_curve
+from ..inputs import Basis, Curve, On, as_basis, as_curve
 from .books import NOBODY, MemberBook
 from .life_risk import LifeRisk
 from .lognormal_sum import LognormalSum
 from .present_values import PresentValues
-from .tables import TableSource
 
 # More than the death rate of most pensioners.
 _LARGE_VOLATILITY = 0.05
@@ -59,7 +56,7 @@ class LongevityRisk(LifeRisk):
         lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)
         curve = None if discount is None else as_curve(discount)
         lives = replace(lives, curve=curve, shock_on=shock_on)
-        return cls.on(lives, volatility, age_bands, "lognormal")
+        return cls._on(lives, volatility, age_bands, "lognormal")
 
     def present_value(self, start: int = 0) -> LognormalSum:
         check_whole("start", start, 0, self.years)
@@ -67,7 +64,7 @@ class LongevityRisk(LifeRisk):
         cohort, last = np.nonzero(amounts)
         loadings = sigma[cohort] * (np.arange(sigma.shape[1]) <= last[:, None])
         terms, drifts = amounts[cohort, last], np.cumsum(drift, axis=1)
-        certain = self.legs.bel - float(terms.sum())
+        certain = self._legs.bel - float(terms.sum())
         return _CohortSum(terms, drifts[cohort, last], loadings, certain, (amounts, sigma, drifts))
 
     def cautions(self, shocks: Floats) -> list[str]:
@@ -81,7 +78,7 @@ class LongevityRisk(LifeRisk):
             )
         if isinstance(lives, MemberBook) and lives.policies == "all":
             harmed = replace(lives, policies="harmed").legs(self.name).expected[:, 1:]
-            if not np.allclose(harmed, self.legs.expected[:, 1:]):
+            if not np.allclose(harmed, self._legs.expected[:, 1:]):
                 notes.append(
                     "Policies that gain from longer lives offset the longevity risk. Where their "
                     "death rates are not well above the volatility, the model overstates that gain."
@@ -95,7 +92,7 @@ class LongevityRisk(LifeRisk):
         They are the expected amount at the year's end, and the year's σ and drift. A couple's
         survival takes the shock once for each life.
         """
-        legs, years = self.legs, self.years
+        legs, years = self._legs, self.years
         sigma = self.volatility[legs.bands(self.age_bands)[..., :years]]
         sigma = sigma * (legs.ages != NOBODY)[..., None]
         drift = -(sigma**2).sum(axis=0) / 2

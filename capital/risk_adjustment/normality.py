@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 NORMALITY_TESTS = {
     "shapiro_wilk": "Shapiro-Wilk",

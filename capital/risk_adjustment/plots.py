@@ -1,21 +1,20 @@
 """The charts of the risk adjustment."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.special import ndtri
 
-from mortality.plots.style import COLOURS, GREY, MOST_SCENARIOS, chart, money_axis, whole_ticks
+from hmd_loaders.base import pd
+from mortality.plots.style import COLOURS, GREY, chart, money_axis, whole_ticks
 
-from .adjustment import MEASURES, RiskAdjustment
+from ..simulation.sample import MOST_SCENARIOS
+from .adjustment import CHART_LEVELS, MEASURES, RiskAdjustment
 from .techniques import LABELS, TechniqueComparison, level_text
 from .volatility import ALL_AGES, VolatilityEstimate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BOUNDS: dict[Any, dict[str, Any]] = {
     "lower-bound": {"label": "Lower bound", "color": COLOURS[0], "linestyle": "-"},
@@ -36,19 +35,17 @@ _SHOCKS = {
 
 
 def plot_bounds(adjustment: RiskAdjustment) -> Figure:
-    risk, levels = adjustment.risk, [*np.linspace(0.5, 0.95, 10), 0.965, 0.98, 0.99]
+    risk, found = adjustment.risk, adjustment._by_confidence
     title = f"{risk.name.capitalize()} risk: the bounds and the simulation"
     title += f", from its first {MOST_SCENARIOS:,} scenarios" * (
         adjustment.scenarios > MOST_SCENARIOS
     )
-    adjustment = adjustment.first(MOST_SCENARIOS)
-    others = [adjustment.varied("confidence", level) for level in levels]
     with chart(title, 1, 2, risk.synthetic, height=3.2, sharey=True) as (figure, axes):
         for axis, measure in zip(axes[0], MEASURES, strict=True):
             for technique, style in _BOUNDS.items():
-                axis.plot(levels, [each.by(technique, measure).value for each in others], **style)
-            values, errors = np.array([each.by("simulated", measure) for each in others]).T
-            axis.errorbar(levels, values, 2 * errors, **_SIMULATED)
+                axis.plot(CHART_LEVELS, [each.value for each in found[measure, technique]], **style)
+            values, errors = np.array(found[measure, "simulated"]).T
+            axis.errorbar(CHART_LEVELS, values, 2 * errors, **_SIMULATED)
             axis.set(title=f"By {measure.replace('-', ' ')}", xlabel="Confidence")
             axis.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         money_axis(axes[0, 0].yaxis, _AMOUNT)
@@ -57,7 +54,7 @@ def plot_bounds(adjustment: RiskAdjustment) -> Figure:
 
 
 def plot_techniques(comparison: TechniqueComparison) -> Figure:
-    risk, rows = comparison.adjustment.risk, comparison.rows
+    risk, rows = comparison.adjustment.risk, comparison._rows
     title = f"{risk.name.capitalize()} risk by technique, with confidence levels in its own model"
     with chart(title, 1, 1, risk.synthetic) as (figure, axes):
         axis, (amounts, errors) = axes[0, 0], np.array(list(comparison.amounts.values())).T

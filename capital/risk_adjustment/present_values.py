@@ -6,20 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.errors import spans
+from hmd_loaders.base import Floats, InputError, Ints, spans
 from hmd_loaders.populations.data import SEXES, sex_position
-from hmd_loaders.tables.files import Source
+from hmd_loaders.tables import Source
+from hmd_loaders.tables.frames import TableSource
+from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
-from ..inputs.basis.basis import Basis
-from ..inputs.basis.shocks import On
-from ..inputs.curves.curve import Curve
+from ..inputs import Basis, Curve, On
 from ..scr.standard_formula import SHOCKS
-from ..valuation.contracts import prospective, survival
+from ..valuation.contracts import prospective
 from .books import NOBODY, ExposedBook, Legs
-from .tables import Cells, TableSource
+from .tables import CellValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +43,20 @@ class PresentValues(ExposedBook):
         sex_codes: Mapping[str, str] | None,
         options: Mapping[str, Any],
     ) -> "PresentValues":
-        cells = Cells.read(source, "present_value", options, sex_codes, signed=True)
+        cells = CellValues.read(source, "present_value", options, sex_codes, signed=True)
         place, (sexes, ages, years) = cells.table.source.place, cells.keys.T
         sexes = known_sexes(sexes, sex, basis, place)
         # A calendar year's payment falls at its end.
-        times = years - (basis.valued_from - 1) * (years.min() > OLDEST_AGE)
+        times = years - basis._date.year_at(-1) * (years.min() > OLDEST_AGE)
         if (bad := (times < (years.min() > OLDEST_AGE)) | (times > OLDEST_AGE)).any():
             raise InputError(
                 f"{place} has the year {spans(years[bad])}. Count the years from 1, or give "
-                f"calendar years from the valuation year, {basis.valued_from}."
+                f"calendar years from the valuation year, {basis._date.year}."
             )
         lives, row = np.unique(np.column_stack([sexes, ages]), axis=0, return_inverse=True)
         weights = np.zeros((len(lives), max(times.max(), 1) + 1))
         weights[row.ravel(), times] = cells.values
-        q = _cohort_q(basis, lives, weights.shape[1] - 1, place)
+        q = _best_estimate(basis, lives, weights.shape[1] - 1, place)
         alive, notes = survival(1 - q), cells.table.warnings
         if (beyond := ((alive == 0) & (weights != 0)).any(axis=1)).any():
             cause = f"{place} has payments after the table's end for age {spans(lives[beyond, 1])}"
@@ -105,16 +103,12 @@ def known_sexes(codes: Ints, sex: str | None, basis: Basis, place: str) -> Ints:
     return np.full_like(codes, SEXES.index(sex))
 
 
-def _cohort_q(basis: Basis, lives: Ints, years: int, place: str) -> Floats:
-    """The best estimate (row, year) for rows of sex and age. From age 120 on it is 1."""
-    q, first = np.ones((len(lives), years)), basis.valued_from
+def _best_estimate(basis: Basis, lives: Ints, years: int, place: str) -> Floats:
+    """q with axes (row, year), for rows of sex and age."""
+    q = np.ones((len(lives), years))
     for code in np.unique(lives[:, 0]):
-        rows = np.flatnonzero(lives[:, 0] == code)
-        basis.check_covers(SEXES[code], lives[rows, 1], lambda i: place, "member")
-        youngest = int(lives[rows, 1].min())
-        if span := min(years, OLDEST_AGE - youngest):
-            force = basis.best_estimate().force(SEXES[code], range(first, first + span), youngest)
-            for row in rows:
-                diagonal = np.diagonal(force[:, :-1, 0], lives[row, 1] - youngest)
-                q[row, : len(diagonal)] = -np.expm1(-diagonal)
+        ages = lives[lives[:, 0] == code, 1]
+        basis._check_covers(SEXES[code], ages, lambda i: place, "member")
+        own = basis._cohort_q(SEXES[code], int(ages.min()), years)
+        q[lives[:, 0] == code] = own[ages - ages.min()]
     return q

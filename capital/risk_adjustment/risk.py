@@ -1,21 +1,16 @@
 """What the risk adjustment needs to know of a risk."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, frozen
-from hmd_loaders.base.checks import finite
+from hmd_loaders.base import Floats, InputError, finite, frozen, pd
 
-from ..inputs.curves.curve import Curve
-from .bound import Side
+from ..inputs import Curve
+from ..simulation.sample import Side
 from .lognormal_sum import LognormalSum
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Risk(ABC):
@@ -51,15 +46,13 @@ class Risk(ABC):
     def shock_losses(self) -> Floats:
         """By time t: today's value of the standard formula's charge on the book in force at t."""
 
-    def cash_flows(self) -> "pd.DataFrame":
-        """The best estimate's amount at each time, and its discount factor. Internal.
+    def _cash_flows(self) -> "pd.DataFrame":
+        """The best estimate's amount at each time, and its discount factor.
 
         Without a curve the amounts are present values, and the factors are 1.
         """
-        import pandas as pd
-
         times = np.arange(self.years + 1.0)
-        so_far = [self.until(h).present_value().central for h in range(1, self.years + 1)]
+        so_far = [self.until(h).present_value()._central for h in range(1, self.years + 1)]
         values = np.diff([0, self.present_value().certain, *so_far])
         discount = self.curve.discount_factors(times) if self.curve else np.ones(len(times))
         kind = "net_income" if self.adverse == "left" else "survival_benefits"
@@ -71,7 +64,7 @@ class Risk(ABC):
         return False
 
     def cautions(self, shocks: Floats) -> list[str]:
-        """What a reader must know. ``shocks`` are those of the adjustment's scenario. Internal."""
+        """What a reader must know. ``shocks`` are those of the adjustment's scenario."""
         return []
 
 

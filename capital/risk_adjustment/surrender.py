@@ -7,18 +7,17 @@ from typing import Any, ClassVar, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice, check_whole, finite
-from hmd_loaders.base.notices import with_notices
-from hmd_loaders.tables.files import Source
+from hmd_loaders.base import Floats, InputError, check_choice, check_whole, finite, with_notices
+from hmd_loaders.tables import Source
+from hmd_loaders.tables.frames import TableSource, open_table
+from mortality.tables.life_functions import survival
 
-from ..inputs.curves.curve import Curve, as_curve
-from ..valuation.contracts import prospective, survival
-from .bound import Side
+from ..inputs import Curve, as_curve
+from ..simulation.sample import Side
+from ..valuation.contracts import prospective
 from .lognormal_sum import LognormalSum
 from .risk import Risk, checked_volatility
-from .tables import RATE_COLUMNS, TableSource, one_column, open_table, remain_rates, yearly_order
+from .tables import COLUMN_ALIASES, RATE_COLUMNS, one_column, remain_rates, yearly_order
 
 SurrenderModel = Literal["lognormal", "sticky", "sticky-continuous"]
 SURRENDER_MODELS: tuple[SurrenderModel, ...] = get_args(SurrenderModel)
@@ -82,7 +81,7 @@ class SurrenderRisk(Risk):
         A cash_flow is discounted if ``discount`` is given. A column remain_rate or surrender_rate
         takes the place of ``remain_rate``. ``options`` are sheet, decimal and encoding.
         """
-        table = open_table(source, ["year", _AMOUNT_COLUMNS], options)
+        table = open_table(source, ["year", _AMOUNT_COLUMNS], COLUMN_ALIASES, options)
         place, column = table.source.place, one_column(table, _AMOUNT_COLUMNS) or ""
         rate_column = one_column(table, RATE_COLUMNS)
         if (rate_column is None) == (remain_rate is None):
@@ -119,13 +118,13 @@ class SurrenderRisk(Risk):
         return None if self.discount is None else as_curve(self.discount)
 
     @cached_property
-    def rates(self) -> Floats:
-        """The best-estimate remain rate of each year. Internal."""
+    def _rates(self) -> Floats:
+        """The best-estimate remain rate of each year."""
         return np.broadcast_to(np.asarray(self.remain_rate), self.years)
 
     def present_value(self, start: int = 0) -> LognormalSum:
         check_whole("start", start, 0, self.years)
-        expected, sigma = self._values * np.cumprod(self.rates), self.volatility
+        expected, sigma = self._values * survival(self._rates)[1:], self.volatility
         t = np.arange(1.0, self.years - start + 1)
         lag = t[:, None] - t
         past = lag >= 0
@@ -142,7 +141,7 @@ class SurrenderRisk(Risk):
     def until(self, horizon: int) -> Self:
         check_whole("horizon", horizon, 1)
         return replace(
-            self, present_values=self._values[:horizon], remain_rate=self.rates[:horizon]
+            self, present_values=self._values[:horizon], remain_rate=self._rates[:horizon]
         )
 
     def scaled(self, factor: float) -> Self:
@@ -150,20 +149,20 @@ class SurrenderRisk(Risk):
 
     def shock_losses(self) -> Floats:
         """The worst of a rise, a fall and a mass lapse: Regulation (EU) 2015/35, Article 142."""
-        weights, lapses = np.append(0.0, self._values), 1 - self.rates
+        weights, lapses = np.append(0.0, self._values), 1 - self._rates
         base, more, fewer = (
             prospective(weights, 1 - rates) - weights
             for rates in (lapses, np.minimum(1.5 * lapses, 1), np.maximum(lapses / 2, lapses - 0.2))
         )
         worst = np.max([base - more, base - fewer, _MASS_LAPSE * base], axis=0)
-        return (survival(self.rates) * np.maximum(worst, 0))[:-1]
+        return (survival(self._rates) * np.maximum(worst, 0))[:-1]
 
     def cautions(self, shocks: Floats) -> list[str]:
-        if self.rates.mean() >= 0.5:
+        if self._rates.mean() >= 0.5:
             return list(self.notes)
         return [
             *self.notes,
-            f"The remain rate is {self.rates.mean():.3g} on average, so most contracts leave each "
+            f"The remain rate is {self._rates.mean():.3g} on average, so most contracts leave each "
             "year. Check that it is not the surrender rate.",
         ]
 

@@ -6,20 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders import InputError
-from hmd_loaders.base.checks import check_choice, finite
-from hmd_loaders.tables.files import Source
+from hmd_loaders.base import InputError, check_choice, finite
+from hmd_loaders.tables import Source
+from hmd_loaders.tables.frames import TableSource, open_table
 
 from .surrender import SURRENDER_MODELS, SurrenderModel
-from .tables import (
-    LAST_YEAR,
-    RATE_COLUMNS,
-    TableSource,
-    one_column,
-    open_table,
-    remain_rates,
-    yearly_order,
-)
+from .tables import COLUMN_ALIASES, LAST_YEAR, RATE_COLUMNS, one_column, remain_rates, yearly_order
 from .volatility import ALL_AGES, FEWEST_YEARS, Estimator, Shocks, VolatilityEstimate
 
 
@@ -49,7 +41,7 @@ class SurrenderHistory:
     @classmethod
     def read(cls, source: TableSource, **options: Any) -> "SurrenderHistory":
         """Read the columns year and surrender_rate or remain_rate, from a file or a frame."""
-        table = open_table(source, ["year", RATE_COLUMNS], options)
+        table = open_table(source, ["year", RATE_COLUMNS], COLUMN_ALIASES, options)
         years = table.whole_numbers("year", 0, LAST_YEAR)
         rates = remain_rates(table, one_column(table, RATE_COLUMNS) or "")
         return cls(1 - rates[yearly_order(table, years)], (table.source,), table.warnings)

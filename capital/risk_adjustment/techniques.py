@@ -2,24 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import Figure, InputError, ShownAsTable, labelled, pd, with_notices
 
 from ..scr.risk_margin import RiskMarginRules
 from ..scr.value_at_risk import TERMINAL, ValueAtRisk
+from ..simulation.sample import Estimate
 from .adjustment import TECHNIQUES, RiskAdjustment
 from .books import MemberBook
 from .life_risk import LifeRisk
-from .simulation import Estimate, share_of
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 LABELS = {
     "lower_bound": "Lower bound",
@@ -86,19 +80,19 @@ class TechniqueComparison(ShownAsTable):
         row = {
             "amount": amount,
             "standard_error": standard_error,
-            "relative": self.adjustment.share(amount),
+            "relative": self.adjustment._share(amount),
             "confidence_level": level.value,
             "confidence_level_standard_error": level.standard_error,
         }
         if self.run_off:
-            level = run_off_level(self.run_off, amount)
+            level = self.run_off._whole.probability(amount)
             row["run_off_confidence_level"] = level.value
             row["run_off_confidence_level_standard_error"] = level.standard_error
         return row
 
     @cached_property
-    def rows(self) -> dict[str, dict[str, Any]]:
-        """Each technique's ``disclosure``. Internal."""
+    def _rows(self) -> dict[str, dict[str, Any]]:
+        """Each technique's ``disclosure``."""
         return {name: self.disclosure(*figure) for name, figure in self.amounts.items()}
 
     @property
@@ -106,7 +100,7 @@ class TechniqueComparison(ShownAsTable):
         risk = self.adjustment.risk
         if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
             return ()
-        if np.isclose(risk.legs.expected[:, 1:].sum(), _all_at_risk(risk.lives, risk.name)):
+        if np.isclose(risk._legs.expected[:, 1:].sum(), _all_at_risk(risk.lives, risk.name)):
             return ()
         return (
             f"The {risk.name} adjustment covers the policies that this risk harms, and the "
@@ -115,12 +109,10 @@ class TechniqueComparison(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each technique."""
-        import pandas as pd
-
-        frame = pd.DataFrame.from_dict(self.rows, orient="index").rename_axis("technique")
+        frame = pd.DataFrame.from_dict(self._rows, orient="index").rename_axis("technique")
         return labelled(frame, self.adjustment.risk.synthetic)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """A bar for each technique, with its confidence level."""
         from .plots import plot_techniques
 
@@ -130,15 +122,9 @@ class TechniqueComparison(ShownAsTable):
         lines = (
             f"{LABELS[name]}: {row['amount']:,.2f}, a confidence level of "
             f"{level_text(row['confidence_level'])}"
-            for name, row in self.rows.items()
+            for name, row in self._rows.items()
         )
         return with_notices("\n".join(lines), self.adjustment.risk.synthetic, self.warnings)
-
-
-def run_off_level(run_off: ValueAtRisk, amount: float) -> Estimate:
-    """The chance that ``amount`` covers the run-off loss. It takes scenarios as equally likely."""
-    losses = run_off.losses()
-    return share_of(int((losses <= amount).sum()), int(np.isfinite(losses).sum()))
 
 
 def level_text(level: float) -> str:

@@ -3,21 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.display import ShownAsTable
-from hmd_loaders.base.notices import with_notices
-from hmd_loaders.tables.files import Source
+from hmd_loaders.base import Figure, Floats, ShownAsTable, check_choice, pd, with_notices
+from hmd_loaders.tables import Source
 
 from .normality import normality_tests, shapiro_wilk, varies
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 Estimator = Literal["maximum-likelihood", "sample-deviation"]
 FEWEST_YEARS = 4
@@ -124,12 +117,10 @@ class VolatilityEstimate(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each age band, with both estimates and each test's p-value."""
-        import pandas as pd
-
         frame = pd.json_normalize(list(self.bands.values()))
         return frame.set_axis(pd.Index(list(self.bands), name="age_band"))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """A histogram and a normal Q-Q plot of the shocks, for each age band."""
         from .plots import plot_shocks
 

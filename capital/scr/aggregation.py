@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 SUB_MODULES = (
     "mortality",

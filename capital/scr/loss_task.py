@@ -1,30 +1,19 @@
 """A block of scenarios to its losses: the unit of work of both VaRs."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base import Floats
 from mortality import Block
-from mortality.runtime.sampling import Strata
+from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import one_blas_thread
 
-from ..inputs.basis.basis import Basis
+from ..inputs import Basis
 from ..valuation.kernel import Cubes, Kernel
-from ..valuation.valuation import CurveAndCover, Valuation
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover, build_kernel
 from .own_deaths import OwnDeaths
-
-
-class BlockLosses(NamedTuple):
-    """``losses`` (row, scenario), whether each refit converged and was retried, and the first cell
-    of each scenario that left the closing's domain.
-    """
-
-    losses: Floats
-    converged: Bools
-    retried: Bools
-    beyond_closing: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +30,9 @@ class LossTask:
     by_fund: Floats
     lives: OwnDeaths | None = None
     central: Cubes | None = None
-    strata: Strata | None = None
 
-    def __call__(self, block: Block) -> BlockLosses:
-        block = self.strata.block(block) if self.strata else block
-        rates, converged, retried = self.basis.scenarios(block, self.one_year)
+    def __call__(self, block: Block) -> Outcomes:
+        rates, converged, retried = self.basis._scenarios(block, self.one_year)
         if not (self.lives and self.central):
             losses = self.kernel.values(rates) - self.expected
         else:
@@ -59,18 +46,18 @@ class LossTask:
             apart = [self.by_fund @ each[: self.by_fund.shape[1]] for each in (trend, alone)]
             losses = np.vstack([together, *apart])
         beyond = [cell for _, cell in sorted(rates.beyond_closing.items())]
-        return BlockLosses(losses, converged, retried, beyond)
+        return Outcomes(losses, converged, retried, beyond)
 
-    def total(self, result: BlockLosses) -> Floats:
+    def total(self, result: Outcomes) -> Floats:
         """The whole book's loss in each scenario, and NaN where the refit failed."""
-        total = result.losses[: self.by_fund.shape[1]].sum(axis=0)
+        total = result.values[: self.by_fund.shape[1]].sum(axis=0)
         return np.where(result.converged, total, np.nan)
 
 
 def loss_task(
     valuation: Valuation, views: list[CurveAndCover], one_year: bool, own_deaths: bool
 ) -> LossTask:
-    kernel = valuation.kernel(views)
+    kernel = build_kernel(valuation, views)
     with one_blas_thread():
         central = kernel.cubes(valuation.basis.best_estimate())
         expected = kernel.present_values(central)

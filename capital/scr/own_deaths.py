@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, InputError, Ints
 
 from ..inputs.policies.portfolio import Policies
 from ..valuation.contracts import Contracts
 from ..valuation.kernel import Cubes
-from ..valuation.valuation import CurveAndCover, Valuation
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover, output_rows, unit_weights
 
 MOST_LIVES = 100_000
 _LIVES_AT_A_TIME = 1024
@@ -97,9 +97,9 @@ class OwnDeaths:
 
 
 def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_Group]:
-    policies, outputs = valuation.portfolio.policies, valuation.outputs(views)
+    policies, outputs = valuation.portfolio._policies, output_rows(valuation, views)
     row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
-    for batch, weights in valuation.unit_weights(views):
+    for batch, weights in unit_weights(valuation, views):
         rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
         yield from _batch_groups(batch, weights, policies, rows, outputs)
 
@@ -137,10 +137,10 @@ def _alike(lives: Ints) -> list[Ints]:
 
 def _check_counts(valuation: Valuation) -> None:
     portfolio = valuation.portfolio
-    counts = portfolio.policies.counts
+    counts = portfolio._policies.counts
     if len(broken := np.flatnonzero(counts % 1)):
         raise InputError(
-            f"{portfolio.place_of_line(portfolio.policies.lines[broken[0]])}: the count is "
+            f"{portfolio._place_of_line(portfolio._policies.lines[broken[0]])}: the count is "
             f"{counts[broken[0]]:g}, and own_deaths needs whole lives. Round it."
         )
     if counts.sum() > MOST_LIVES:

@@ -1,24 +1,25 @@
 """The risk margin: the cost of holding the SCR until the book has run off."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import suggest
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_choice,
+    labelled,
+    pd,
+    suggest,
+    with_notices,
+)
 
-from ..inputs.curves.curve import Curve
+from ..inputs import Curve
 from .aggregation import aggregate
 from .standard_formula import StandardFormula, in_proportion
 from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Driver = Literal["standard-formula", "benefits"]
 EXACT = "each shock applied from t on to the expected in-force book, valued at t"
@@ -78,8 +79,6 @@ class RiskMargin(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """By time: the SCR, its weight, P(t + 1) and the cost. The costs add up to the margin."""
-        import pandas as pd
-
         years = len(self.scr)
         columns = {
             "scr": self.scr,
@@ -110,10 +109,10 @@ def risk_margin(
     rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
     curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic
     if isinstance(capital, StandardFormula):
-        scr = capital.basic.run_off(fund)["life"].to_numpy()
+        scr = capital._basic.run_off(fund)["life"].to_numpy()
         return RiskMargin(rules, scr, curve, EXACT, synthetic=synthetic)
     view = BASIC if BASIC in capital.views else None
-    formula = StandardFormula(capital.valuation).basic
+    formula = StandardFormula(capital.valuation)._basic
     return internal_margin(capital, formula, rules, fund=fund, driver=driver, view=view)
 
 

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, Ints, check_option
+from mortality.tables.life_functions import survival
 
-from ..inputs.basis.shocks import scaled_q
-from ..valuation.contracts import Contracts, prospective, survival
+from ..inputs import On, Portfolio, scaled_q
+from ..valuation.cash_flows import dated_flows
+from ..valuation.contracts import Contracts, prospective
 from ..valuation.valuation import Valuation
+
+# The nearest change first: 1 − factor, as a fall and as a rise.
+_STEPS = [(0.0, 0.0), (0.05, -0.05), (0.2, -0.2), (0.5, -0.5), (0.8, -1.0), (0.99, -4.0)]
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ def run_off(valuation: Valuation, shock: Shock, *, harmed_only: bool = True) -> 
     for batch, rise in unit_rises(valuation, shock):
         amounts = batch.amounts[..., None]
         if harmed_only:
-            amounts = valuation.portfolio.exposed(batch, rise)
+            amounts = exposed_amounts(valuation.portfolio, batch, rise)
         total += valuation.by_segment((amounts * rise).sum(axis=0), batch.points)
     return total
 
@@ -78,7 +85,7 @@ def harmed(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floa
     for batch in valuation.contracts():
         change = survival(batch.staying(shocked_q)) - survival(batch.staying(valuation.q))
         rise = batch.by_amount((batch.weights(valuation.curve) * change).sum(axis=-1))
-        amounts = valuation.portfolio.exposed(batch, rise[..., None])[..., 0]
+        amounts = exposed_amounts(valuation.portfolio, batch, rise[..., None])[..., 0]
         yield batch, amounts, (amounts * rise).sum(axis=0)
 
 
@@ -88,6 +95,57 @@ def cash_flow_changes(valuation: Valuation, shock: Shock) -> Floats:
     shocked_q = shock.from_now(valuation.q)
     for batch, amounts, _ in harmed(valuation, shock):
         change = survival(batch.staying(shocked_q)) - survival(batch.staying(valuation.q))
-        benefits, death, premiums = valuation.dated(batch, batch.flows(change, amounts))
+        benefits, death, premiums = dated_flows(valuation, batch, batch.flows(change, amounts))
         changes += benefits + death - premiums
     return changes
+
+
+def exposed_amounts(portfolio: Portfolio, batch: Contracts, values: Floats) -> Floats:
+    """The total amounts of the policies whose own value is positive.
+
+    ``values`` are for unit amounts. They and the result have axes (amount, point, case).
+    """
+    amounts = batch.amounts[..., None]
+    # Where one amount gains and another loses, the sign depends on each policy's ratios.
+    gains, loses = (((sign * values > 0) & (amounts > 0)).any(axis=0) for sign in (1, -1))
+    mixed = np.asarray(gains & loses)
+    if not mixed.any():
+        return amounts * gains
+    bounds = portfolio._mixes[:, :, batch.points, None] * values
+    gains &= bounds.max(axis=0).sum(axis=0) > 0
+    mixed &= gains & (bounds.min(axis=0).sum(axis=0) <= 0)
+    exposed, policies = amounts * gains, portfolio._policies
+    place = np.full(len(portfolio), -1)
+    place[batch.points[mixed.any(axis=1)]] = np.flatnonzero(mixed.any(axis=1))
+    rows = np.flatnonzero(place[policies.point] >= 0)
+    point, totals = (place[policies.point[rows]], policies.amounts[:, rows] * policies.counts[rows])
+    for case in np.flatnonzero(mixed.any(axis=0)):
+        open_rows = np.flatnonzero(mixed[:, case].take(point))
+        own, each = point[open_rows], totals.take(open_rows, axis=1)
+        each *= (each * values[..., case].take(own, axis=1)).sum(axis=0) > 0
+        sums = np.array([np.bincount(own, amount, len(mixed)) for amount in each])
+        exposed[:, mixed[:, case], case] = sums[:, mixed[:, case]]
+    return exposed
+
+
+def equivalent_shock(valuation: Valuation, segments: Ints, loss: float, on: str) -> float | None:
+    """The smallest fall s for which (1 − s) × every rate raises the net provision by ``loss``."""
+    from scipy.optimize import brentq
+
+    check_option("on", on, get_args(On))
+
+    def value(fall: float) -> float:
+        return float(valuation.values_on(scaled_q(valuation.q, 1 - fall, on))[segments].sum())
+
+    target = value(0) + loss
+    if loss <= 0:
+        return 0.0 if loss == 0 else None
+    for nearer, further in pairwise(_STEPS):
+        found = [
+            brentq(lambda fall: value(fall) - target, start, end, xtol=1e-9)
+            for start, end in zip(nearer, further, strict=True)
+            if value(end) >= target
+        ]
+        if found:
+            return float(min(found, key=abs))
+    return None

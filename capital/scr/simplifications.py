@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
+from mortality.tables.life_functions import survival
 
-from ..valuation.contracts import prospective, survival
+from ..valuation.cash_flows import dated_flows
+from ..valuation.contracts import prospective
 from ..valuation.valuation import Valuation
-from .shocks import Shock, harmed
+from .shocks import Shock, exposed_amounts, harmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class SimplifiedMortality:
             if batch.joint:
                 legs[2], legs[3] = 0, legs[3] * alive[2, :, 1:]
             unit = batch.by_amount(legs) / valuation.discount_factors[1:]
-            amounts = valuation.portfolio.exposed(batch, unit)
+            amounts = exposed_amounts(valuation.portfolio, batch, unit)
             at_risk = (amounts * unit).sum(axis=0)
             benefit = amounts[0] * batch.schedule.death
             insured = np.where(benefit > 0, benefit, at_risk) * alive[0, :, :-1]
@@ -86,7 +88,7 @@ class SimplifiedLongevity:
             parts = (insured.sum(axis=0), (insured * q).sum(axis=0), bel)
             for total, values in zip(sums, parts, strict=True):
                 total += valuation.by_segment(values, batch.points)
-            benefits += valuation.dated(batch, flows)[:2].sum(axis=0)
+            benefits += dated_flows(valuation, batch, flows)[:2].sum(axis=0)
         return cls(valuation, sums, benefits)
 
     def figures(self, segments: Ints) -> dict[str, float]:

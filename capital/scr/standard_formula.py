@@ -5,30 +5,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_option
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import suggest
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    Ints,
+    ShownAsTable,
+    check_option,
+    labelled,
+    pd,
+    suggest,
+    with_notices,
+)
 from mortality import Projection
 
-from ..inputs.age_bands import AGE_BANDS
-from ..inputs.basis.basis import Basis
-from ..inputs.basis.shocks import On
-from ..inputs.curves.curve import Curve
-from ..inputs.policies.portfolio import Portfolio
-from ..valuation.valuation import CurveAndCover, Valuation
+from ..inputs import AGE_BANDS, Basis, Curve, On, Portfolio
+from ..valuation.cash_flows import cash_flow_frame, remaining_values
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover
 from .aggregation import GIVEN, aggregate
 from .shocks import Shock, cash_flow_changes, harmed, run_off
 from .simplifications import SimplifiedLongevity, SimplifiedMortality
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SHOCKS = {
     "longevity": Shock(factor=0.8),
@@ -77,15 +77,15 @@ class StandardFormula(ShownAsTable):
     @property
     def life(self) -> float:
         """All the sub-modules, aggregated by Article 136."""
-        return self.figures()["life"]
+        return self._figures()["life"]
 
     def simplified(self, fund: str | None = None) -> dict[str, dict[str, float]]:
         """The "mortality" and "longevity" charges of Articles 91 and 92, with their inputs."""
         segments = self.valuation.segments.select(fund=fund)
         return {name: each.figures(segments) for name, each in self._simplified.items()}
 
-    def figures(self, segments: Ints | None = None) -> dict[str, Any]:
-        """The charges of some segments, or of the whole book with its given amounts. Internal."""
+    def _figures(self, segments: Ints | None = None) -> dict[str, Any]:
+        """The charges of some segments, or of the whole book with its given amounts."""
         rows = self.valuation.segments.select() if segments is None else segments
         charges = {name: float(values[rows].sum()) for name, values in self._by_segment.items()}
         charges |= dict(self.given) if segments is None else {}
@@ -99,7 +99,7 @@ class StandardFormula(ShownAsTable):
         valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
-            figures = self.figures(segments if by else None)
+            figures = self._figures(segments if by else None)
             return {"bel": float(valuation.bel[segments].sum())} | figures
 
         return valuation.segments.frame(by, row, valuation.basis.synthetic)
@@ -112,11 +112,12 @@ class StandardFormula(ShownAsTable):
 
     def cash_flows(self) -> "pd.DataFrame":
         """Expected cash flows by fund, sex, age band and time, and each shock's change to them."""
-        return self.valuation.cash_flows(
+        return cash_flow_frame(
+            self.valuation,
             {
                 f"{name}_change": cash_flow_changes(self.valuation, shock)
                 for name, shock in self._shocks.items()
-            }
+            },
         )
 
     def run_off(self, fund: str | None = None) -> "pd.DataFrame":
@@ -125,8 +126,6 @@ class StandardFormula(ShownAsTable):
         Each shock applies from t on. Given amounts run off with the value of the benefits, and a
         simplified charge with the shock that it stands for.
         """
-        import pandas as pd
-
         valuation = self.valuation
         rows = valuation.segments.select(fund=fund)
         benefits, premiums = self._remaining[:, rows].sum(axis=1)
@@ -143,8 +142,8 @@ class StandardFormula(ShownAsTable):
         return labelled(frame.rename_axis("time"), valuation.basis.synthetic)
 
     @cached_property
-    def basic(self) -> "StandardFormula":
-        """The same on the curve without its volatility adjustment. Internal."""
+    def _basic(self) -> "StandardFormula":
+        """The same on the curve without its volatility adjustment."""
         valuation = self.valuation
         if valuation.curve.basic is valuation.curve:
             return self
@@ -173,7 +172,7 @@ class StandardFormula(ShownAsTable):
 
     @cached_property
     def _remaining(self) -> Floats:
-        return self.valuation.remaining()
+        return remaining_values(self.valuation)
 
     @cached_property
     def _simplified(self) -> dict[str, SimplifiedMortality | SimplifiedLongevity]:
@@ -183,7 +182,7 @@ class StandardFormula(ShownAsTable):
         }
 
     def __repr__(self) -> str:
-        charges = ", ".join(f"{name} {x:,.2f}" for name, x in self.figures().items() if x)
+        charges = ", ".join(f"{name} {x:,.2f}" for name, x in self._figures().items() if x)
         text = f"Standard formula: {charges or 'no charge'} on a BEL of {self.bel:,.2f}"
         return with_notices(text, self.valuation.basis.synthetic)
 

@@ -3,28 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.display import ShownAsTable
-from hmd_loaders.base.errors import suggest
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    ShownAsTable,
+    pd,
+    suggest,
+    with_notices,
+)
 
-from ..inputs.basis.shocks import On
+from ..inputs import On
 from ..simulation.loss_store import LossStore
-from ..simulation.sample import RiskMeasures, Sample, too_few
+from ..simulation.sample import MOST_SCENARIOS, Estimate, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
-from .equivalent_shock import equivalent_shock
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .shocks import equivalent_shock
 
 ONE_YEAR, TERMINAL = "one-year VaR", "terminal VaR"
 BASIC, COMPONENTS = "basic", ("trend", "idiosyncratic")
-FEWEST_SCENARIOS = 10
+_FEWEST_IN_TAIL = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +96,8 @@ class ValueAtRisk(ShownAsTable):
         """The loss in each scenario, of the book or a part of it. A failed scenario's is NaN."""
         return np.where(self._usable, self._summed(fund, sex, age_band, view), np.nan)
 
-    def some_losses(self, fund: str | None, scenarios: slice) -> Floats:
-        """``losses`` in consecutive scenarios. Internal."""
+    def _some_losses(self, fund: str | None, scenarios: slice) -> Floats:
+        """``losses`` in consecutive scenarios."""
         losses = self._losses.summed(self.valuation.segments.select(fund=fund), scenarios)
         return np.where(self._usable[scenarios], losses, np.nan)
 
@@ -113,16 +114,22 @@ class ValueAtRisk(ShownAsTable):
         sample = self._sample(self._summed(fund, sex, age_band, view))
         return sample.measures(self.confidence if confidence is None else confidence)
 
-    def sample(self, *, fund: str | None = None, view: str | None = None) -> Sample:
-        """The usable losses, for further statistics. Internal."""
+    def _part(self, *, fund: str | None = None, view: str | None = None) -> Sample:
+        """The usable losses, for further statistics."""
         return self._sample(self._summed(fund, None, None, view))
 
-    def first(self, count: int) -> Sample:
-        """The whole book's usable losses among the first ``count`` scenarios. Internal."""
-        usable, losses = self._usable[:count], self.some_losses(None, slice(count))
-        if self._strata is None:
-            return Sample(losses[usable])
-        return Sample(losses[usable], self._strata[:count][usable].argsort().argsort())
+    @cached_property
+    def _convergence(self) -> dict[int, Estimate]:
+        """The SCR from so many of the first scenarios, and last from all of them."""
+        fewest = min(_FEWEST_IN_TAIL / (1 - self.confidence), self.scenarios / 4)
+        halved = (min(self.scenarios // 2, MOST_SCENARIOS) // 2**k for k in range(7, -1, -1))
+        found = {n: self._first(n).quantile(self.confidence) for n in halved if n >= fewest}
+        return found | {self.scenarios: Estimate(self.scr, self.standard_error)}
+
+    def _first(self, count: int) -> Sample:
+        usable, losses = self._usable[:count], self._some_losses(None, slice(count))
+        strata = None if self._strata is None else self._strata[:count][usable].argsort().argsort()
+        return Sample(losses[usable], strata)
 
     def equivalent_shock(self, fund: str | None = None, *, on: On = "q") -> float | None:
         """The fall in every q or μ that costs as much as the SCR: 0.2 is the longevity shock.
@@ -132,8 +139,8 @@ class ValueAtRisk(ShownAsTable):
         scr = self.scr if fund is None else self.measures(fund=fund).scr
         return equivalent_shock(self.valuation, self.valuation.segments.select(fund=fund), scr, on)
 
-    def figures(self, segments: Ints) -> dict[str, float]:
-        """The figures of some segments together, and their share of the total. Internal."""
+    def _figures(self, segments: Ints) -> dict[str, float]:
+        """The figures of some segments together, and their share of the total."""
         losses = self._losses.summed(segments)
         share, error = self._whole.allocation(losses[self._usable], self.confidence)
         alone = asdict(self._sample(losses).measures(self.confidence))
@@ -147,7 +154,7 @@ class ValueAtRisk(ShownAsTable):
         valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
-            return {"bel": float(valuation.bel[segments].sum())} | self.figures(segments)
+            return {"bel": float(valuation.bel[segments].sum())} | self._figures(segments)
 
         return valuation.segments.frame(by, row, valuation.basis.synthetic)
 
@@ -161,9 +168,13 @@ class ValueAtRisk(ShownAsTable):
             )
         return tuple(messages)
 
+    @property
+    def _refits(self) -> dict[str, int]:
+        return {"total": self.scenarios, "retried": self.retried, "failed": self.failed}
+
     @cached_property
     def _whole(self) -> Sample:
-        return self.sample()
+        return self._part()
 
     def _sample(self, losses: Floats) -> Sample:
         strata = None if self._strata is None else self._strata[self._usable]

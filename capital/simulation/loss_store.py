@@ -8,8 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, InputError
 
 MEMORY_BYTES = 64 * 2**20
 

@@ -2,16 +2,47 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_confidence
-from hmd_loaders.base.display import ShownAsFields
+from hmd_loaders.base import (
+    Floats,
+    Ints,
+    ShownAsFields,
+    check_choice,
+    check_confidence,
+    check_level,
+)
 
+Side = Literal["left", "right"]
+SIGNS = {"left": -1, "right": 1}
 CONFIDENCE = 0.995
+# A chart reads no more scenarios than this, so that its cost does not grow with the run.
+MOST_SCENARIOS = 50_000
 # The fewest scenarios from which to see how a part moves with the total in the tail.
 _FEWEST_FOR_SLOPE = 50
+
+
+class Estimate(NamedTuple):
+    """A value and its sampling error, which is zero for a closed form."""
+
+    value: float
+    standard_error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A mean and a standard deviation, in money. A certain amount has skewness 0."""
+
+    mean: float
+    sd: float
+    skewness: float
+
+    @classmethod
+    def of_cumulants(cls, mean: float, variance: float, third: float) -> "Moments":
+        sd = float(np.sqrt(variance))
+        return cls(float(mean) + 0.0, sd, float(third / sd**3) if sd**3 else 0.0)
 
 
 @dataclass(frozen=True)
@@ -40,7 +71,7 @@ class Sample:
     """Equally likely ``losses``: independent, or one from each of the numbered ``strata``."""
 
     def __init__(self, losses: Floats, strata: Ints | None = None) -> None:
-        self._order = np.argsort(losses)
+        self._values, self._order = losses, np.argsort(losses)
         self._ordered = losses[self._order]
         self._by_stratum = None
         if strata is not None:
@@ -48,26 +79,60 @@ class Sample:
             places[strata[self._order]] = np.arange(len(losses))
             self._by_stratum = places[places >= 0]
 
+    @property
+    def mean(self) -> Estimate:
+        return self._average(self._ordered)
+
+    @property
+    def variance(self) -> Estimate:
+        count = len(self._ordered)
+        return self._average((self._ordered - self._ordered.mean()) ** 2 * count / (count - 1))
+
+    @property
+    def moments(self) -> Moments:
+        mean = self._values.mean() if np.ptp(self._values) else self._values[0]
+        apart = self._values - mean
+        return Moments.of_cumulants(mean, np.mean(apart**2), np.mean(apart**2 * apart))
+
     def measures(self, confidence: float) -> RiskMeasures:
         """The quantile, and the expected shortfall: the mean of the worst share 1 − confidence."""
-        ordered, count = self._ordered, len(self._ordered)
-        scr, error = self.quantile(confidence)
-        threshold = ordered[min(int(confidence * count), count - 1)]
-        beyond = np.maximum(ordered - threshold, 0) / (1 - confidence)
-        return RiskMeasures(
-            scr=scr,
-            standard_error=error,
-            expected_shortfall=float(threshold + beyond.mean()),
-            expected_shortfall_standard_error=self._error(beyond),
-            mean_loss=float(ordered.mean()),
-            sd=float(ordered.std(ddof=1)),
-        )
-
-    def quantile(self, confidence: float) -> tuple[float, float]:
-        """The quantile of Harrell and Davis (1982), and its jackknife standard error."""
         check_confidence(confidence)
-        scr = _harrell_davis_weights(len(self._ordered), confidence) @ self._ordered
-        return float(scr), self._error(self._quantile_influence(confidence))
+        shortfall = self._beyond(self._at(confidence), 1 - confidence, 1)
+        spread = float(self._ordered.mean()), float(self._ordered.std(ddof=1))
+        return RiskMeasures(*self.quantile(confidence), *shortfall, *spread)
+
+    def quantile(self, level: float) -> Estimate:
+        """The quantile of Harrell and Davis (1982), and its jackknife standard error."""
+        check_level(level)
+        # Measuring from one of the values leaves a constant sample without rounding error.
+        origin, weights = self._at(level), _harrell_davis_weights(len(self._ordered), level)
+        value = origin + float(weights @ (self._ordered - origin))
+        return Estimate(value, self._error(self._quantile_influence(level)))
+
+    def interpolated(self, level: float) -> float:
+        """The plain quantile, on the line between the two nearest values."""
+        check_level(level)
+        return float(np.quantile(self._ordered, level))
+
+    def tail_mean(self, level: float, side: Side) -> Estimate:
+        """The mean of the values to the "left" or the "right" of the quantile at ``level``."""
+        check_choice("side", side, SIGNS)
+        threshold = self.interpolated(level)
+        return self._beyond(threshold, level if side == "left" else 1 - level, SIGNS[side])
+
+    def probability(self, value: float, side: Side = "left") -> Estimate:
+        """The chance of ``value`` or less; on the "right", of ``value`` or more.
+
+        None or all of the scenarios is no certainty, and has the error of one.
+        """
+        check_choice("side", side, SIGNS)
+        count, found = len(self._ordered), int((SIGNS[side] * (self._ordered - value) >= 0).sum())
+        near = min(max(found, 1), count - 1) / count
+        return Estimate(found / count, (near * (1 - near) / count) ** 0.5)
+
+    def percentile(self, outcome: float) -> float:
+        """Where one more ``outcome`` falls among the values. It is never 0 or 1."""
+        return (int(np.searchsorted(self._ordered, outcome)) + 0.5) / (len(self._ordered) + 1)
 
     def allocation(self, part: Floats, confidence: float) -> tuple[float, float]:
         """Euler's share of the quantile for a ``part`` of the losses, and its standard error.
@@ -99,6 +164,17 @@ class Sample:
         influence = np.concatenate([[0], np.cumsum(slopes * steps)])
         return float(mean), self._error(influence)
 
+    def _at(self, level: float) -> float:
+        count = len(self._ordered)
+        return float(self._ordered[min(int(level * count), count - 1)])
+
+    def _beyond(self, threshold: float, share: float, sign: int) -> Estimate:
+        excess, error = self._average(np.maximum(sign * (self._ordered - threshold), 0) / share)
+        return Estimate(threshold + sign * excess, error)
+
+    def _average(self, values: Floats) -> Estimate:
+        return Estimate(float(values.mean()), self._error(values))
+
     def _quantile_influence(self, confidence: float) -> Floats:
         count = len(self._ordered)
         # Leaving out the next larger loss instead moves one weight to the neighbouring value.
@@ -116,11 +192,6 @@ class Sample:
         return float(
             np.linalg.norm(np.diff(influence[self._by_stratum])) / (2**0.5 * len(influence))
         )
-
-
-def risk_measures(losses: Floats, confidence: float = CONFIDENCE) -> RiskMeasures:
-    """Summarise independent ``losses``."""
-    return Sample(losses).measures(confidence)
 
 
 @lru_cache(maxsize=4)

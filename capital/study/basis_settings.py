@@ -4,30 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, WrapValidator, model_validator
+from pydantic import Field, model_validator
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 from hmd_loaders.populations.data import SEXES
 from mortality.settings.sections import resolve
 
-from ..inputs.basis.basis import Basis
+from ..inputs import Basis
 from ..inputs.basis.experience import Experience
 from ..inputs.basis.grids import NoSuchSex
 from ..inputs.basis.published import PublishedTable
-from .fields import AgeBands, FileSettings, Sex, refuse
+from .fields import AgeBands, FileSettings, Sex, either, refuse
+
+_BY_SEX = either("one value, or { male = ..., female = ... }")
 
 
-def _one_message(value: Any, check: Any) -> Any:
-    try:
-        return check(value)
-    except ValidationError:
-        raise ValueError(
-            f"{value!r} cannot be used. Give one value, or {{ male = ..., female = ... }}."
-        ) from None
-
-
-TextBySex = Annotated[str | dict[Sex, str], WrapValidator(_one_message)]
-NumberBySex = Annotated[float | dict[Sex, float], WrapValidator(_one_message)]
+TextBySex = Annotated[str | dict[Sex, str], _BY_SEX]
+NumberBySex = Annotated[float | dict[Sex, float], _BY_SEX]
 
 
 class TableSettings(FileSettings):

@@ -6,10 +6,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 from mortality.settings.sections import resolve
 
-from ..inputs.curves.curve import Adjusted, Curve, FlatRate
+from ..inputs import Curve
+from ..inputs.curves.curve import Adjusted, FlatRate
 from ..inputs.curves.eu_2027 import Extrapolation2027
 from ..inputs.curves.files import EiopaCurve, is_eiopa, read_eiopa, read_spot_rates
 from ..inputs.curves.smith_wilson import SmithWilson

@@ -1,27 +1,38 @@
 """Kinds of value that several sections share."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, ValidationError, WrapValidator
 
-from hmd_loaders.base.checks import check_rate
+from hmd_loaders.base import check_confidence, check_rate
 from mortality.settings.sections import Section
 
-from ..inputs.age_bands import band_labels
+from ..inputs import band_labels
 
 
-def _not_a_percentage(rate: float) -> float:
-    check_rate(rate, "the rate")
-    return rate
+def checked_by(check: Callable[[Any], object]) -> AfterValidator:
+    """Holds a key to the ``check`` that the same argument meets in Python."""
+    return AfterValidator(lambda value: (check(value), value)[1])
 
 
-def _rising(starts: list[int]) -> list[int]:
-    band_labels(starts)
-    return starts
+def either(advice: str) -> WrapValidator:
+    """For a key that takes several forms: one message, in place of one for each form."""
+
+    def validate(value: Any, check: Any) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"{value!r} cannot be used. Give {advice}.") from None
+
+    return WrapValidator(validate)
 
 
-Rate = Annotated[float, AfterValidator(_not_a_percentage)]
-AgeBands = Annotated[list[int], AfterValidator(_rising)]
+Rate = Annotated[float, checked_by(partial(check_rate, name="the rate"))]
+Confidence = Annotated[float, checked_by(check_confidence)]
+AgeBands = Annotated[list[int], checked_by(band_labels)]
+Numbers = Annotated[float | list[float], either("a number, or a list of them")]
 Sex = Literal["male", "female"]
 
 

@@ -1,40 +1,44 @@
-"""The study file's sections and keys. ``docs/study-file.md`` explains each one."""
+"""The sections that commands share. ``docs/study-file.md`` explains each one."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
-from hmd_loaders.base.checks import check_confidence
 from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.settings.data import DataSettings
-from mortality.settings.sections import ModelSettings, ProjectionSettings, Section
+from mortality.settings.sections import ModelSettings, ProjectionSettings, Section, resolve
 
-from ..commands.demographic.settings import CohortSettings, DemographicSettings
-from ..commands.risk_adjustment.settings import RiskAdjustmentSettings
-from ..commands.scr.settings import BacktestSettings, ModelRiskSettings
+from ..inputs import AGE_BANDS, Portfolio
+from ..scr.aggregation import GIVEN
+from ..scr.risk_margin import RiskMarginRules
 from ..scr.simulation import Sampling, check_precision
-from ..scr.value_at_risk import FEWEST_SCENARIOS
+from ..scr.standard_formula import StandardFormula
+from ..simulation.run import FEWEST_SCENARIOS
 from ..simulation.sample import CONFIDENCE
+from ..valuation.valuation import Valuation
 from .basis_settings import ExperienceSettings, TableSettings
-from .book_settings import PortfolioSettings
-from .capital_settings import (
-    CostOfCapitalSettings,
-    RiskMarginSettings,
-    StandardFormulaSettings,
-    SwapSettings,
-)
 from .discount_settings import DiscountSettings
-from .fields import Rate
+from .fields import AgeBands, Confidence, FileSettings, Sex, checked_by
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 
 
-def _a_share(confidence: float) -> float:
-    check_confidence(confidence)
-    return confidence
+class PortfolioSettings(FileSettings):
+    file: str
+    sex_codes: dict[str, Sex] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    age_bands: AgeBands = Field(default=list(AGE_BANDS))
 
-
-Confidence = Annotated[float, AfterValidator(_a_share)]
+    def read(self, folder: Path, valuation_year: int | None) -> Portfolio:
+        return Portfolio.read(
+            resolve(folder, self.file),
+            valuation_year=valuation_year,
+            sex_codes=self.sex_codes,
+            date_order=self.date_order,
+            **self.reading(),
+        )
 
 
 class SimulationSettings(Section):
@@ -57,16 +61,46 @@ class ScrSettings(Section):
     confidence: Confidence = CONFIDENCE
     own_deaths: bool = False
     sampling: Sampling = "stratified"
-    precision: Annotated[float, AfterValidator(check_precision)] | None = None
+    precision: Annotated[float, checked_by(check_precision)] | None = None
 
 
-class SensitivitySettings(Section):
-    rates: list[Rate] = Field(default=[], max_length=20)
-    shifts: list[Rate] = Field(default=[], max_length=20)
-    confidence_levels: list[Confidence] = Field(default=[], max_length=20)
+class StandardFormulaSettings(Section):
+    shock_on: Literal["q", "mu"] = "q"
+    use_simplifications: bool = False
+    disability: NonNegativeFloat = 0.0
+    expense: NonNegativeFloat = 0.0
+    revision: NonNegativeFloat = 0.0
+    lapse: NonNegativeFloat = 0.0
+
+    def on(self, valuation: Valuation) -> StandardFormula:
+        given = {name: amount for name in GIVEN if (amount := getattr(self, name))}
+        return StandardFormula(valuation, self.shock_on, given, self.use_simplifications)
 
 
-class StudySettings(Section):
+class RiskMarginSettings(Section):
+    rules: str | None = None
+    cost_of_capital: float | None = None
+    decay: float | None = None
+    floor: float | None = None
+    driver: Literal["standard-formula", "benefits"] = "standard-formula"
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        self.parameters()
+        return self
+
+    def parameters(self) -> RiskMarginRules:
+        """The named rules, with any given parameter in place of their own."""
+        keys = ("cost_of_capital", "decay", "floor")
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        if self.rules is not None:
+            return replace(RiskMarginRules.named(self.rules), **given)
+        if self.cost_of_capital is None:
+            raise ValueError('Give rules ("eu-2016", "eu-2027" or "uk-2023"), or cost_of_capital.')
+        return RiskMarginRules(**given)
+
+
+class SharedSettings(Section):
     """A section that has no default is needed only by the commands that use it."""
 
     data: DataSettings | None = None
@@ -81,15 +115,7 @@ class StudySettings(Section):
     output: OutputSettings = OutputSettings()
     scr: ScrSettings = ScrSettings()
     standard_formula: StandardFormulaSettings = StandardFormulaSettings()
-    sensitivities: SensitivitySettings = SensitivitySettings()
-    model_risk: ModelRiskSettings | None = None
-    backtest: BacktestSettings | None = None
     risk_margin: RiskMarginSettings | None = None
-    cohort: CohortSettings | None = None
-    demographic: DemographicSettings = DemographicSettings()
-    cost_of_capital: CostOfCapitalSettings | None = None
-    swap: SwapSettings | None = None
-    risk_adjustment: RiskAdjustmentSettings | None = None
 
     @model_validator(mode="after")
     def _one_length(self) -> Self:

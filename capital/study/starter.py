@@ -4,7 +4,7 @@ import math
 from importlib.resources import files
 from pathlib import Path
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 from hmd_loaders.populations.synthetic import synthetic_files
 from mortality.files.output import check_folder
 

@@ -2,28 +2,27 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from hmd_loaders import InputError
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import spans, warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Figure,
+    InputError,
+    ShownAsTable,
+    labelled,
+    pd,
+    spans,
+    warn,
+    with_notices,
+)
 from mortality import Projection
 from mortality.runtime.workers import Progress
 from mortality.validation.history import History
 
-from ..inputs.curves.curve import Curve
-from ..inputs.policies.portfolio import Portfolio
+from ..inputs import Curve, Portfolio
 from ..scr.simulation import simulate
 from ..scr.value_at_risk import ONE_YEAR
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 DEFAULT_ORIGINS = 20
 DEFAULT_SCENARIOS = 2000
@@ -68,8 +67,6 @@ class CapitalBacktest(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a year."""
-        import pandas as pd
-
         return labelled(pd.DataFrame(list(self.years)).set_index("year"), self.synthetic)
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +79,7 @@ class CapitalBacktest(ShownAsTable):
             "uniformity": self.uniformity(),
         }
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Each year's loss against its prediction, and the percentiles against uniform ones."""
         from .plots import plot_capital_backtest
 
@@ -123,23 +120,15 @@ def backtest_capital(
     for origin in (origin for origin in wanted if origin + 1 in seen):
         valuation = Valuation(history.projection(origin), book, discount)
         predicted = simulate(
-            ONE_YEAR,
-            valuation,
-            {},
-            scenarios=scenarios,
-            seed=seed,
-            confidence=confidence,
-            workers=workers,
-            progress=progress,
+            ONE_YEAR, valuation, {}, scenarios, seed, confidence, workers, progress
         )
         emerged = valuation.present_values(history.projection(origin + 1).best_estimate()).sum()
-        loss, losses = float(emerged - predicted.bel), predicted.losses()
-        lower, upper = np.nanquantile(losses, [0.05, 0.95]).tolist()
-        percentile = ((losses < loss).sum() + 0.5) / (scenarios - predicted.failed + 1)
+        loss, losses = float(emerged - predicted.bel), predicted._whole
+        lower, upper = map(losses.interpolated, (0.05, 0.95))
         rows.append(
             {"year": origin + 1, "bel": predicted.bel, "scr": predicted.scr}
             | {"standard_error": predicted.standard_error, "lower": lower, "upper": upper}
-            | {"loss": loss, "percentile": float(percentile)}
+            | {"loss": loss, "percentile": losses.percentile(loss)}
         )
         messages += [f"Backtest: {message}" for message in predicted.warnings]
     if not rows:

@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
-from hmd_loaders.tables.files import Source
-
-if TYPE_CHECKING:
-    import pandas as pd
+from hmd_loaders.base import ShownAsTable, labelled, pd, with_notices
+from hmd_loaders.tables import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +29,6 @@ class ModelRisk(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The BEL and each method's SCR for the whole book, one row a model."""
-        import pandas as pd
 
         def figures(row: Mapping[str, Any]) -> dict[str, Any]:
             found = {key: row[key] for key in ("model", "bel") if key in row}
@@ -41,10 +36,8 @@ class ModelRisk(ShownAsTable):
                 found["standard_formula"] = row["standard_formula"]["life"]
             for key in ("one_year_var", "terminal_var"):
                 if key in row:
-                    found |= {
-                        key: row[key]["scr"],
-                        f"{key}_standard_error": row[key]["standard_error"],
-                    }
+                    found[key] = row[key]["scr"]
+                    found[f"{key}_standard_error"] = row[key]["standard_error"]
             return found
 
         frame = pd.DataFrame(list(map(figures, self.models))).set_index("model")

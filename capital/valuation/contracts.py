@@ -4,18 +4,17 @@ Deaths are uniform within each year, for each life and for a couple's first deat
 is then linear in the survival probabilities at whole times.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats
 
-from ..inputs.curves.curve import Curve
-from ..inputs.products.product import Schedule
+from ..inputs import Curve, Portfolio
+from ..inputs.policies.portfolio import MONTHS, PointBatch
 
-AMOUNTS = ("amount", "premium", "partner_amount")
 FRACTIONAL_AGES = "uniform-deaths"
-MONTHS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,23 +29,18 @@ class Flows:
     death: Floats
     premiums: Floats
 
+    def each(self, change: Callable[[Floats], Floats]) -> "Flows":
+        """The same ``change`` made to every kind of flow."""
+        return replace(self, **{name: change(values) for name, values in vars(self).items()})
+
 
 @dataclass(frozen=True, eq=False)
-class Contracts:
-    """Model points of one product that are paid in the same ``months`` of each year.
-
-    ``lives`` has axes (member or partner, sex or age, point); there is no partner's row if these
-    points have none. ``amounts`` (amount, point) are the totals of ``AMOUNTS``.
+class Contracts(PointBatch):
+    """A batch of model points, and the ways to value it.
 
     A leg is one amount on one status: the benefits and the premiums on the member's life, and the
     partner's pension on the partner's life less the same on their joint life.
     """
-
-    points: Ints
-    lives: Ints
-    amounts: Floats
-    schedule: Schedule
-    months: Ints
 
     @property
     def joint(self) -> bool:
@@ -137,14 +131,14 @@ class Contracts:
         return dated
 
 
-def survival(staying: Floats) -> Floats:
-    """ₜp (..., time) from one-year survival (..., year)."""
-    return np.concatenate([np.ones_like(staying[..., :1]), np.cumprod(staying, axis=-1)], axis=-1)
-
-
 def prospective(weights: Floats, staying: Floats) -> Floats:
     """V(t) = w(t) + p(t) V(t + 1): today's value of the weights from t on, if alive at t."""
     values = weights.copy()
     for t in reversed(range(staying.shape[-1])):
         values[..., t] += staying[..., t] * values[..., t + 1]
     return values
+
+
+def contracts_of(portfolio: Portfolio) -> Iterator[Contracts]:
+    """The model points with their schedules, a batch at a time."""
+    return (Contracts(**vars(batch)) for batch in portfolio._batches(portfolio.years))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
 from hmd_loaders.populations.data import SEXES
 from mortality import Rates
-from mortality.tables.timeline import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 # For each sex: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
@@ -71,9 +71,13 @@ class Kernel:
     """
 
     def __init__(
-        self, singles: SummedWeights, couples: SummedWeights | None, outputs: int, year: int
+        self,
+        singles: SummedWeights,
+        couples: SummedWeights | None,
+        outputs: int,
+        date: ValuationDate,
     ) -> None:
-        self._outputs, self._year = outputs, year
+        self._outputs, self._date = outputs, date
         self._singles, self._couples = [], []
         self._ages = {
             sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
@@ -101,7 +105,9 @@ class Kernel:
             return self.present_values(self.cubes(rates))
         values = np.zeros((self._outputs, rates.size))
         for sex, (outputs, weights) in self._by_duration.items():
-            values[outputs] += rates.survival_sums(SEXES[sex], self._ages[sex], self._year, weights)
+            values[outputs] += rates._survival_sums(
+                SEXES[sex], self._ages[sex], self._date, weights
+            )
         return values
 
     def _durations(self, sex: int) -> tuple[Ints, Floats]:
@@ -119,7 +125,7 @@ class Kernel:
     def cubes(self, rates: Rates) -> Cubes:
         """The survival of every life in the book."""
         return {
-            sex: (ages.start, rates.survival(SEXES[sex], ages, self._year))
+            sex: (ages.start, rates._survival(SEXES[sex], ages, self._date))
             for sex, ages in self._ages.items()
         }
 

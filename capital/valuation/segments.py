@@ -2,17 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Ints
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.errors import suggest
-
-if TYPE_CHECKING:
-    import pandas as pd
+from hmd_loaders.base import InputError, Ints, check_choice, labelled, pd, suggest
 
 KEYS = ("fund", "sex", "age_band")
 
@@ -50,13 +44,10 @@ class Segments:
 
     def frame(self, by: str | Sequence[str], figures: Any, synthetic: bool) -> "pd.DataFrame":
         """A row of ``figures(segments)`` for each group, or one row for the total."""
-        import pandas as pd
-
         keys = [by] if isinstance(by, str) else list(by)
         rows = [dict(zip(keys, names, strict=True)) | figures(s) for names, s in self.groups(keys)]
         frame = pd.DataFrame(rows).set_index(keys) if keys else pd.DataFrame(rows, ["total"])
-        frame.attrs["synthetic"] = synthetic
-        return frame
+        return labelled(frame, synthetic)
 
 
 def _column(key: str) -> int:

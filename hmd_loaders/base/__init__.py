@@ -1,1 +1,5 @@
-"""What all three packages share: errors, argument checks, array types and display."""
+"""What all three packages share. The names are in ``__init__.pyi``, and load on first use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,13 +2,10 @@
 
 from abc import ABC, abstractmethod
 from html import escape
-from typing import TYPE_CHECKING
 
 from .arrays import Floats, Ints
+from .deferred import pd
 from .notices import SYNTHETIC_NOTICE
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_ROWS, _MOST_COLUMNS = 24, 14
 
@@ -57,8 +54,6 @@ class ShownAsFields(Shown):
         return type(self).__name__
 
     def _shown_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         return pd.Series(vars(self), dtype=float).to_frame("value")
 
 
@@ -74,7 +69,5 @@ def labelled(frame: "pd.DataFrame", synthetic: bool) -> "pd.DataFrame":
 
 def grid_frame(values: Floats, ages: Ints, years: Ints, synthetic: bool) -> "pd.DataFrame":
     """(age, year) values as a frame with ages down and years across."""
-    import pandas as pd
-
     frame = pd.DataFrame(values, pd.Index(ages, name="age"), pd.Index(years, name="year"))
     return labelled(frame, synthetic)

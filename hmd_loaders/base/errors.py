@@ -13,10 +13,10 @@ class AssumptionWarning(UserWarning):
     """Something that a reader of the figures should know, though the run can go on."""
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Issue each message at the line that called the public function."""
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """Issue each message at the line that called the public function, ``depth`` calls up."""
     for message in messages:
-        warnings.warn(message, AssumptionWarning, stacklevel=3)
+        warnings.warn(message, AssumptionWarning, stacklevel=2 + depth)
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError, nearest
+from ..base import InputError, nearest
 from ..sources.countries import NAMES
 from ..sources.hmd import read_hmd
 from .session import Credentials, Session, is_login_page, site_address

@@ -10,8 +10,7 @@ from typing import Self
 
 import httpx
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 
 DEFAULT_URL = "https://www.mortality.org"
 ATTEMPTS = 3

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.checks import check_number
-from ..base.errors import InputError, spans
+from ..base import Floats, InputError, check_number, spans
 from .data import MortalityData
 
 TOLERANCE = 0.05

@@ -3,17 +3,11 @@
 from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, frozen
-from ..base.display import ShownAsTable
-from ..base.errors import InputError, spans
-from ..tables.files import Source
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..base import Bools, Floats, InputError, Ints, ShownAsTable, frozen, labelled, pd, spans
+from ..tables import Source
 
 SEXES = ("male", "female")
 _FEWEST_YEARS = 3
@@ -104,6 +98,11 @@ class MortalityData(ShownAsTable):
             group=self.group and self.group.without_years(years),
         )
 
+    @property
+    def _all_sources(self) -> tuple[Source, ...]:
+        """The files behind the data and their group."""
+        return self.sources + (self.group.sources if self.group else ())
+
     @cached_property
     def usable(self) -> Bools:
         """The cells that can carry weight: both values known, and some exposure."""
@@ -139,16 +138,13 @@ class MortalityData(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """Deaths and exposure, indexed by sex, age and year."""
-        import pandas as pd
-
         index = pd.MultiIndex.from_product(
             [self.sexes, self.ages.tolist(), self.years.tolist()], names=["sex", "age", "year"]
         )
         frame = pd.DataFrame(
             {"deaths": self.deaths.ravel(), "exposure": self.exposures.ravel()}, index
         )
-        frame.attrs["synthetic"] = self.synthetic
-        return frame
+        return labelled(frame, self.synthetic)
 
     def __repr__(self) -> str:
         return (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.errors import InputError, spans
+from ..base import InputError, spans
 from .data import MortalityData
 
 

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError, suggest
+from ..base import Floats, InputError, suggest
 from .data import SEXES, MortalityData
 
 # Code: name, yearly births of each sex, and the log of its mortality against the others'.

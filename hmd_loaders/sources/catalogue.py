@@ -5,19 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from ..base.checks import check_option
-from ..base.errors import InputError
+from ..base import InputError, check_option, pd
 from ..populations.data import SEXES
 from .contents import PAIRS, Contents, Options, offers, populations
 from .countries import population_key
 from .inference import infer_quantity
 from .lack import explain_lack
 from .parts import FramePart, Part, file_parts, folder_parts
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Item: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Sources: TypeAlias = "Item | Sequence[Item] | Mapping[str, Item]"
@@ -177,8 +173,6 @@ def _items(source: Sources) -> "list[tuple[str, Item]]":
 
 
 def _frame_part(name: str, frame: object) -> Part:
-    import pandas as pd
-
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"source has a {type(frame).__name__}. Give paths or pandas frames.")
     return FramePart(f"The frame of {name}" if name else "The frame", ("",), "", frame)

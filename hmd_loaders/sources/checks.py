@@ -5,8 +5,7 @@ Each raises where the data cannot be right, and returns notes where they may be.
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.errors import InputError, spans
+from ..base import Floats, InputError, Ints, spans
 from .catalogue import Choice
 from .countries import NAMES, population_key
 from .series import Series

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..tables.table import Table
 from . import titles
 from .countries import NAMES, population_key

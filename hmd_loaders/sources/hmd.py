@@ -6,10 +6,10 @@ from os import PathLike
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..populations.data import SEXES, MortalityData, check_sexes
 from ..populations.groups import sum_populations
-from ..tables.files import Source
+from ..tables import Source
 from .catalogue import Catalogue, Sources
 from .population import Span, check_span, read_population
 
@@ -92,7 +92,7 @@ def read_country(
     named: bool = False,
     within: bool = False,
 ) -> MortalityData:
-    """One population, or the sum of those that ``+`` joins. Internal."""
+    """One population, or the sum of those that ``+`` joins."""
     sexes = (sexes,) if isinstance(sexes, str) else tuple(sexes)
     check_sexes(sexes)
     check_span("ages", ages)
@@ -110,7 +110,7 @@ def read_country(
 def with_group(
     data: MortalityData, catalogue: Catalogue, group: Sequence[str] | None, years: Span | None
 ) -> MortalityData:
-    """``data`` with the sum of the ``group``'s members. Internal."""
+    """``data`` with the sum of the ``group``'s members."""
     if group is None:
         if years is not None:
             raise InputError("group_years is given without a group. Name the group's members.")
@@ -130,7 +130,7 @@ def with_group(
 
 
 def citation(sources: Iterable[Source]) -> str:
-    """The databases that the titles of ``sources`` show them to come from, or "". Internal."""
+    """The databases that the titles of ``sources`` show them to come from, or ""."""
     databases = (
         next((name for mark, name in _SISTERS.items() if mark in source.title), CITATION)
         for source in sources

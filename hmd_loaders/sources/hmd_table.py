@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..base.display import ShownAsTable
-from ..base.errors import InputError, spans
+from ..base import InputError, ShownAsTable, pd, spans
+from ..tables import Source
 from ..tables.axes import read_axis
-from ..tables.files import Source
 from ..tables.table import Table
 from .contents import Contents, Options
 from .inference import infer_quantity
@@ -18,9 +17,6 @@ from .layouts import LONG
 from .parts import file_parts
 from .series import MISSING
 from .titles import LIFE_TABLE
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LIFE_COLUMNS = {
     **{name: name for name in ("mx", "qx", "ax", "lx", "dx")},
@@ -51,8 +47,6 @@ class HmdTable(ShownAsTable):
         Lexis files add ``cohort`` to the index, and population counts ``territory``: "before" or
         "after" a change, or "". The values are female, male and total, or mx to ex.
         """
-        import pandas as pd
-
         index = ["country", "year", "age", "cohort", "territory"]
         frame = pd.DataFrame(self._columns).set_index([i for i in index if i in self._columns])
         frame.attrs["synthetic"] = "synthetic" in self.source.title.casefold()
@@ -119,7 +113,7 @@ def _labels(table: Table) -> dict[str, Any]:
     columns: dict[str, Any] = {"year": year.first, "age": age.first}
     keys = [year.first, age.first, year.sign]
     if "country" in table.cells:
-        columns["country"] = table.columns["country"]
+        columns["country"] = table.text("country").tolist()
         keys.append(table.text("country").codes)
     if "cohort" in table.cells:
         columns["cohort"] = table.numbers("cohort", MISSING)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base import Floats, InputError
 from ..tables.axes import read_axis
 from .contents import Contents
 from .series import MISSING

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..base.errors import suggest
+from ..base import suggest
 from .contents import PAIRS, Contents, offers, populations
 from .countries import NAMES, population_key
 from .titles import LIFE_TABLE

@@ -1,7 +1,6 @@
 """The layouts of a table of deaths or exposures, and what its headings mean."""
 
-import re
-
+from ..tables.grids import AGE_HEADING
 from ..tables.header import Wanted
 from ..tables.sexes import SEX_OF
 from . import titles
@@ -14,7 +13,6 @@ LONG = Wanted(["year", "age"], _ALIASES)
 YEARS_ACROSS = Wanted(["age"], _ALIASES, wide=True)
 AGES_ACROSS = Wanted(["year"], _ALIASES)
 
-AGE_HEADING = re.compile(r"x?(\d{1,3})(\+?)")
 _FILLERS = {"number", "of", "no", "n", "to", "at", "risk", "count", "mortality", "size", "value"}
 JANUARY = {"january", "jan"}
 

@@ -7,21 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits, pd
+from ..tables import Source
 from ..tables.archives import ZIP_MARKS, Archive
 from ..tables.column import cell_text
-from ..tables.files import Source, marked_encoding, opened, read_bytes
+from ..tables.files import marked_encoding, opened, read_bytes
 from ..tables.frames import frame_keys, frame_table
 from ..tables.header import HEADER_WITHIN, Wanted
 from ..tables.reader import sheet_header, sheet_table, text_header, text_table
 from ..tables.table import Table
 from ..tables.workbook import OLD_OR_LOCKED, Workbook, is_workbook
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HEAD_BYTES = 2**13
 _DEEPEST = 4
@@ -78,7 +75,7 @@ class _Text(Part):
 
 
 @dataclass(eq=False)
-class _Sheet(Part):
+class _SheetPart(Part):
     rows: list[list[object]]
     source: Source
 
@@ -115,7 +112,7 @@ def file_parts(path: Path, sheets: Sequence[str] | None, encoding: str | None) -
     if is_workbook(raw, source.place):
         book = Workbook(raw, source)
         sources = [book.source_of(sheet) for sheet in sheets or book.sheets]
-        return [_Sheet(s.place, (s.part, path.name), "", book.rows(s.part), s) for s in sources]
+        return [_SheetPart(s.place, (s.part, path.name), "", book.rows(s.part), s) for s in sources]
     archive = Archive(io.BytesIO(raw), source.place)
 
     def member(name: str) -> Part:

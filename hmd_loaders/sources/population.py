@@ -6,8 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.errors import InputError, spans
+from ..base import Floats, InputError, Ints, spans
 from ..populations.data import MortalityData
 from . import checks
 from .catalogue import Catalogue, Choice

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.errors import InputError, spans
-from ..tables.axes import RANGES, Axis, read_axis
-from ..tables.files import Source
+from ..base import Bools, Floats, InputError, Ints, spans
+from ..tables import Source
+from ..tables.grids import Grid, GridRules, Rectangle
 from ..tables.table import Table
 from .contents import Contents
 from .countries import population_key
-from .layouts import AGE_HEADING, AGES_ACROSS, LONG, YEARS_ACROSS
+from .layouts import AGES_ACROSS, LONG
 from .titles import EXPOSURES, POPULATION, RATES
 
 # Replacing points by commas for a spreadsheet turns HMD's "." into ",".
@@ -54,80 +53,32 @@ def read_series(
         table = table.take(table.text("country").where(lambda code: population_key(code) == key))
     columns = {n: contents.columns.get(n, contents.columns.get((n[0], ""), "")) for n in needs}
     counts_population = all(quantity == POPULATION for quantity, _ in needs)
-    age, year = _axes(contents, table, counts_population)
-    values = {
-        column: _values(contents, table, column) for column in dict.fromkeys(columns.values())
-    }
+    across = (
+        None if contents.wanted is LONG else "age" if contents.wanted is AGES_ACROSS else "year"
+    )
+    grid = Grid(table, GridRules(missing=MISSING, territories=counts_population), across)
+    values = {column: grid.values(column) for column in dict.fromkeys(columns.values())}
     sexes = None
     if "sex" in table.cells:
         sexes = table.sexes(codes=contents.options.sex_codes, total=True)
     table.check()
 
     notes = table.warnings + _total_notes(contents, table, values)
-    shape = next(iter(values.values())).shape
-    age, year = (Axis(*(np.broadcast_to(each, shape) for each in axis)) for axis in (age, year))
     found = {}
     for (quantity, sex), column in columns.items():
         rows = np.ones(len(table), bool) if sexes is None else sexes.where(sex.__eq__)
         if not rows.any():
             raise InputError(f"{table.source.place} has no {sex} rows for {key}. Add them.")
-        grid = _Placement(contents, table, rows, age, year)
+        placed = _Placement(contents, grid, rows)
         contents.check_meaning(quantity, column)
-        series = (grid.population if quantity == POPULATION else grid.of)(values[column])
-        if grid.triangles and quantity == RATES:
+        series = (placed.population if quantity == POPULATION else placed.of)(values[column])
+        if placed.triangles and quantity == RATES:
             raise InputError(
                 f"{contents.place}: rates of Lexis triangles do not add up. Use Mx_1x1."
             )
         initial = quantity == EXPOSURES and contents.exposure_kind(column) == "initial"
         found[quantity, sex] = replace(series, notes=notes + series.notes, initial=initial)
     return found
-
-
-def _axes(contents: Contents, table: Table, counts_population: bool) -> tuple[Axis, Axis]:
-    """Ages and years that broadcast to the values' axes (row, column)."""
-    axes = {}
-    for name in ("age", "year"):
-        if contents.wanted is (YEARS_ACROSS if name == "year" else AGES_ACROSS):
-            continue
-        axis = read_axis(table, name)
-        cause = f"is a group, and the job needs single {name}s. Use HMD's 1x1 file"
-        table.reject(axis.first != axis.last, name, cause)
-        if name == "year" and not counts_population:
-            cause = "marks a territorial change, as only population counts do. Check the file"
-            table.reject(axis.sign != 0, name, cause)
-        axes[name] = Axis(*(each[:, None] for each in axis))
-    if contents.wanted is YEARS_ACROSS:
-        years = np.array(list(table.years))
-        axes["year"] = Axis(years, years, np.zeros_like(years))
-    elif contents.wanted is AGES_ACROSS:
-        headings = [found for key in table.cells if (found := AGE_HEADING.fullmatch(key))]
-        ages = np.array([int(found[1]) for found in headings])
-        if ages.max() > RANGES["age"][1] or len(set(ages)) < len(ages):
-            raise InputError(f"{contents.place}: the headings must be ages, each given once.")
-        axes["age"] = Axis(ages, ages, np.array([len(found[2]) for found in headings]))
-    return axes["age"], axes["year"]
-
-
-def _values(contents: Contents, table: Table, column: str) -> Floats:
-    """With axes (row, column); a long table has one column."""
-    if contents.wanted is LONG:
-        keys = [column]
-    elif contents.wanted is YEARS_ACROSS:
-        keys = list(table.years.values())
-    else:
-        keys = [key for key in table.cells if AGE_HEADING.fullmatch(key)]
-    if contents.wanted is not LONG:
-        for key in set(table.cells).difference(keys):
-            if any(map(str.isdigit, key)) and not key.startswith("unnamed_"):
-                raise InputError(
-                    f"{contents.place}: the heading {key!r} is no single age or year, and the job "
-                    "needs those. Correct it, or remove the column."
-                )
-    values = np.column_stack([table.numbers(key, MISSING) for key in keys])
-    for key, each in zip(keys, values.T, strict=True):
-        table.reject(each < 0, key, "is negative. Correct it")
-        table.reject(each > 1e15, key, "is too large to be meant. Correct it")
-    return values
 
 
 def _total_notes(contents: Contents, table: Table, values: dict[str, Floats]) -> tuple[str, ...]:
@@ -152,16 +103,14 @@ def _total_notes(contents: Contents, table: Table, values: dict[str, Floats]) ->
 class _Placement:
     """Where each of the marked rows' values goes in a rectangle of ages and years."""
 
-    def __init__(
-        self, contents: Contents, table: Table, rows: Bools, age: Axis, year: Axis
-    ) -> None:
-        self._contents, self._table = contents, table
+    def __init__(self, contents: Contents, grid: Grid, rows: Bools) -> None:
+        table, age, year = grid.table, grid.age, grid.year
+        self._contents, self._grid = contents, grid
         self._rows = slice(None) if rows.all() else np.flatnonzero(rows)
         ages, years = age.first[self._rows], year.first[self._rows]
         self._side = year.sign[self._rows]
-        self._ages = np.arange(ages.min(), ages.max() + 1)
-        self._years = np.arange(years.min(), years.max() + 1)
-        self._cell = (ages - self._ages[0]) * len(self._years) + years - self._years[0]
+        self._rectangle = area = Rectangle(ages, years)
+        self._ages, self._years, self._cell = area.ages, area.years, area.places
         is_open = age.sign[self._rows] > 0
         self._open_age = int(ages[is_open].min()) if is_open.any() else None
         if self._open_age is None and contents.hmd_shaped and self._ages[-1] == _HMD_OPEN_AGE:
@@ -179,14 +128,12 @@ class _Placement:
 
     def of(self, values: Floats, chosen: Bools | slice = slice(None)) -> Series:
         """Lexis triangles are added up, and a cell needs both of its own."""
-        shape = (len(self._ages), len(self._years))
-        cell, size = self._cell[chosen].ravel(), shape[0] * shape[1]
-        total = np.bincount(cell, values[self._rows][chosen].ravel(), size).reshape(shape)
+        total, counts = self._rectangle.filled(values[self._rows], chosen)
         needed = np.where(self._ages == self._open_age, 1, 1 + self.triangles)[:, None]
-        listed = np.bincount(cell, minlength=size).reshape(shape) >= needed
+        listed = counts >= needed
         axes = (self._ages, self._years, self._open_age)
         return Series(
-            self._contents, self._table.source, *axes, np.where(listed, total, np.nan), listed
+            self._contents, self._grid.table.source, *axes, np.where(listed, total, np.nan), listed
         )
 
     def population(self, values: Floats) -> Series:
@@ -213,17 +160,10 @@ class _Placement:
         )
 
     def _check_unique(self, keys: Ints) -> None:
-        table = self._table
         side = keys % 3
         # A year without a sign stands for both sides of a territorial change.
         if not self.triangles and (side != 1).any():
             signed = np.isin(keys // 3, keys[side == 1] // 3)
             keys = np.where(signed, keys - side + 1, keys)
-        if np.bincount(keys).max() > 1:
-            again = np.ones(len(keys), dtype=bool)
-            again[np.unique(keys, return_index=True)[1]] = False
-            repeated = np.zeros(len(table), dtype=bool)
-            repeated[self._rows] = again
-            column = "year" if self._contents.wanted is AGES_ACROSS else "age"
-            table.reject(repeated, column, "appears twice. Keep one row for each sex, age and year")
-        table.check()
+        remedy = "appears twice. Keep one row for each sex, age and year"
+        self._grid.check_distinct(keys, remedy, self._rows)

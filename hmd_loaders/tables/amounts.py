@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base import Floats
 from . import Table
 from .numbers import Shapes, decimal_marks
 

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile lets through whatever its decompressors and its own unpacking of headers raise.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base import Ints
 from .numbers import parse_number
 from .table import Table
 
@@ -22,9 +22,9 @@ class Axis(NamedTuple):
     sign: Ints
 
 
-def read_axis(table: Table, column: str) -> Axis:
+def read_axis(table: Table, column: str, limits: tuple[int, int] | None = None) -> Axis:
     """The column "age" or "year". A bad cell is a problem, and gives the lowest label."""
-    lowest, highest = RANGES[column]
+    lowest, highest = limits or RANGES[column]
     labels = table.text(column)
     parsed = np.array([_label(text, lowest, highest) for text in labels.values], dtype=np.int64)
     bad = (parsed[:, 0] < lowest) | (parsed[:, 1] > highest) | (parsed[:, 0] > parsed[:, 1])
@@ -45,8 +45,8 @@ def _label(text: str, lowest: int, highest: int) -> tuple[int, int, int]:
         text = f"{spelled[1] or spelled[2]}+"
     sign = text.endswith("+") - text.endswith(("-", "−"))
     # The range settles a separator: 1,970 can only be a year in the thousands.
-    for mark in ".,":
-        value = parse_number(text[:-1].strip() if sign else text, mark)
+    values = (parse_number(text[:-1].strip() if sign else text, mark) for mark in ".,")
+    for value in np.sort(list(values)):
         if lowest <= value <= highest and value % 1 == 0:
             return int(value), int(value), sign
     return -1, -1, 0

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base import Bools, Floats, Ints, pd
 
 Words = NDArray[np.uint64]
 Positions = NDArray[np.signedinteger[Any]]
@@ -217,8 +217,6 @@ def _merged(codes: Ints, texts: Sequence[str]) -> Labels:
 def _factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
     """Codes from 0 in order of first appearance, and a row that has each."""
     if len(keys) > _MANY_ROWS:
-        import pandas as pd
-
         codes, distinct = pd.factorize(keys, size_hint=1024)
         # The first rows nearly always show every code.
         seen = len(codes) if codes[:BLOCK].max() < len(distinct) - 1 else BLOCK

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ..base.errors import InputError
+from ..base import InputError
 
 ORDERS = ("dmy", "mdy")
 # English, Dutch, German, French, Italian and Spanish, without their accents.

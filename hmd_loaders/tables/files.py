@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -1,20 +1,28 @@
 """A pandas frame as a table, so that frames and files pass the same checks."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import limits
-from ..base.checks import check_option
-from ..base.errors import InputError
+from ..base import InputError, check_option, limits, pd
 from .column import Column, cell_text
 from .files import Source
 from .header import Required, Wanted
+from .reader import read_table
 from .table import Table
 
-if TYPE_CHECKING:
-    import pandas as pd
+TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+
+
+def open_table(
+    source: TableSource, required: Required, aliases: Mapping[str, str], options: Mapping[str, Any]
+) -> Table:
+    """A file or a frame. ``options`` are a file's sheet, decimal and encoding."""
+    if isinstance(source, str | PathLike):
+        return read_table(source, required, aliases=aliases, **options)
+    return frame_table(source, required, aliases=aliases, decimal=options.get("decimal"))
 
 
 def frame_table(
@@ -31,8 +39,6 @@ def frame_table(
     Named levels of the index count as columns. So does a ``wide`` frame's unnamed index of ages,
     unless it is the default numbering, which says nothing about the rows.
     """
-    import pandas as pd
-
     check_option("decimal", decimal or ".", ".,")
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
@@ -59,8 +65,6 @@ def frame_keys(frame: "pd.DataFrame", wanted: Wanted) -> list[str]:
 
 
 def _levels(frame: "pd.DataFrame", wanted: Wanted) -> list[tuple[int, str]]:
-    import pandas as pd
-
     levels = [
         (i, cell_text(name))
         for i, name in enumerate(frame.index.names)
@@ -72,8 +76,6 @@ def _levels(frame: "pd.DataFrame", wanted: Wanted) -> list[tuple[int, str]]:
 
 
 def _column(values: "pd.Series[Any]") -> Column:
-    import pandas as pd
-
     if values.dtype.kind in "fiu":
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
         if values.dtype.kind == "f" or not (np.abs(numbers) > 2**53).any():

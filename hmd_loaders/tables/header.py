@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..base import limits
-from ..base.errors import InputError, nearest
+from ..base import InputError, limits, nearest
 from .column import visible
 from .numbers import CURRENCY
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints
-from ..base.errors import spans
+from ..base import Bools, Ints, spans
 
 _SHOWN = 10
 _CAUSES_SHOWN = 20

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base import limits
-from ..base.arrays import Bools, Ints
-from ..base.checks import check_option
-from ..base.errors import InputError
+from ..base import Bools, InputError, Ints, check_option, limits
 from .column import Column, cell_text
 from .files import Source, read_bytes, to_utf8
 from .header import HEADER_WITHIN, Required, Wanted

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from ..base.errors import InputError
+from ..base import InputError
 
 _WORDS = {
     "male": "m male males man men mannen mann männer männlich maennlich homme hommes masculin "

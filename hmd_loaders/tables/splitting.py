@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import limits
-from ..base.arrays import Ints
-from ..base.errors import InputError
+from ..base import InputError, Ints, limits
 from .column import PADDING, Column, Positions
 
 if TYPE_CHECKING:

@@ -1,14 +1,13 @@
 """A table that remembers its lines, and turns columns into values."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Bools, Floats, Ints
-from ..base.errors import InputError
+from ..base import Bools, Floats, InputError, Ints
 from .column import Column, Labels
 from .dates import read_dates
 from .files import Source
@@ -48,7 +47,6 @@ class Table:
             key: cells if isinstance(cells, Column) else Column.of_texts(cells)
             for key, cells in columns.items()
         }
-        self.columns: Mapping[str, list[str]] = _Texts(self.cells)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,7 +66,7 @@ class Table:
         return view
 
     def text(self, column: str) -> Labels:
-        """A column as codes and distinct values. ``columns[key]`` lists it, which is slower."""
+        """A column as codes and distinct values."""
         return self.cells[column].labels
 
     def blank(self, column: str) -> Bools:
@@ -133,18 +131,24 @@ class Table:
         return labels.spread(np.array(days, dtype="datetime64[D]"))
 
     def sexes(
-        self, column: str = "sex", codes: Mapping[str, str] | None = None, *, total: bool = False
+        self,
+        column: str = "sex",
+        codes: Mapping[str, str] | None = None,
+        *,
+        total: bool = False,
+        rows: Bools | None = None,
     ) -> Labels:
         """A column as "male" and "female", and "total" if that is allowed. A bad cell is "".
 
-        ``codes`` is the user's ``sex_codes``, such as ``{"1": "male", "2": "female"}``.
+        ``codes`` is the user's ``sex_codes``, such as ``{"1": "male", "2": "female"}``. With
+        ``rows``, the others may hold anything.
         """
         labels = self.text(column)
         meaning = sex_meanings(labels.values, codes)
         sexes = labels.renamed(lambda t: meaning[t] if total or meaning[t] != "total" else "")
         if "" in sexes.values:
             self.reject(
-                sexes.where(lambda sex: not sex),
+                sexes.where(lambda sex: not sex) & (True if rows is None else rows),
                 column,
                 "is not known. Write male or female, or state each code, as in "
                 'sex_codes = { 1 = "male", 2 = "female" }',
@@ -155,14 +159,6 @@ class Table:
     def years(self) -> dict[int, str]:
         """The keys of the columns whose headings are years, in order of year."""
         return dict(sorted((year, key) for key in self.cells if (year := heading_year(key))))
-
-    def by_year(
-        self, missing: Collection[str] = (), *, percent: bool = False
-    ) -> tuple[Ints, Floats]:
-        """A wide table's years, and its ``numbers`` with axes (row, year)."""
-        years = self.years
-        values = [self.numbers(key, missing, percent=percent) for key in years.values()]
-        return np.array(list(years), dtype=np.int64), np.reshape(values, (-1, len(self))).T
 
     def reject(self, rows: Bools, column: str, cause: str) -> None:
         """Note a problem with the marked rows' cells. A cell keeps its first problem."""
@@ -225,25 +221,3 @@ class Table:
                 if all(spelling(text, ".") or spelling(text, ",") for text in texts):
                     self._proven |= decimal_marks(texts)
         return self._proven
-
-
-class _Texts(Mapping[str, list[str]]):
-    """Each column as a list of text, made when it is first asked for."""
-
-    def __init__(self, cells: Mapping[str, Column]) -> None:
-        self._cells = cells
-        self._lists: dict[str, list[str]] = {}
-
-    def __getitem__(self, key: str) -> list[str]:
-        if key not in self._lists:
-            self._lists[key] = self._cells[key].labels.tolist()
-        return self._lists[key]
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._cells
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._cells)
-
-    def __len__(self) -> int:
-        return len(self._cells)

@@ -9,8 +9,7 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
-from ..base import limits
-from ..base.errors import InputError, suggest
+from ..base import InputError, limits, suggest
 from .archives import ZIP_MARKS, Archive
 from .files import Source, read_bytes
 

@@ -5,9 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Floats, InputError, check_whole
 
 from ..fitting.information import information
 from ..fitting.newton import Problem
@@ -57,7 +55,7 @@ class Bayesian(Bootstrap):
                 f"bayesian is for lee-carter on {_FEWEST_YEARS} years or more, and this is "
                 f"{model.name} on {len(fit.data.years)}. Use the semiparametric bootstrap."
             )
-        cells = model.cells(fit.data)
+        cells = model._cells(fit.data)
         starts = parameter_vectors(cells.design, fit.predictor)
         sexes = [(i, *each) for i, each in enumerate(zip(cells.problems(), starts, strict=True))]
         results = []
@@ -69,7 +67,7 @@ class Bayesian(Bootstrap):
         return ParameterDraws(
             fit,
             self,
-            model.predictor(cells.design, cells.design.unpack(theta)),
+            model._predictor(cells.design, cells.design.unpack(theta)),
             chains=self.chains,
             extra={"drift": drift, "shock_variance": variance},
         )

@@ -7,15 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.errors import warn
+from hmd_loaders.base import Floats, InputError, check_whole, warn
 
 from ..models.fit import Fit
-from ..models.predictor import combine, select
-from ..models.refit import ConvergenceError, Refits
-from ..runtime.blocks import Block
-from ..runtime.workers import Progress, run_blocks
+from ..models.predictor import as_rows, combine, from_rows, select
+from ..models.refit import ConvergenceError
+from ..runtime.blocks import Block, Outcomes
+from ..runtime.runner import run_blocks
+from ..runtime.workers import Progress
 from .draws import ParameterDraws
 
 MAX_DRAWS = 100_000
@@ -39,6 +38,11 @@ class Bootstrap(ABC):
         """Draw the parameters of ``fit``. The number of workers changes no draw."""
         if not all(fit.converged):
             raise ConvergenceError(fit.convergence_message)
+        if fit.states:
+            raise InputError(
+                f"bootstrap has no meaning for the model {fit.model.name}, whose states carry "
+                "their own uncertainty. Leave it out."
+            )
         draws = self.sample(fit, workers, progress)
         warn(draws.warnings)
         return draws
@@ -59,9 +63,8 @@ class Resampling(Bootstrap):
         """Deaths (replicate, cell), from one sex's observed and fitted deaths (cell,)."""
 
     def sample(self, fit: Fit, workers: int | None, progress: Progress | None) -> ParameterDraws:
-        parts: list[Refits] = []
         task = partial(_replicates, self, fit)
-        run_blocks(task, lambda _, r: parts.append(r), self.draws, self.seed, workers, progress)
+        parts = list(run_blocks(task, self.draws, self.seed, workers, progress))
         converged = np.concatenate([part.converged for part in parts])
         failed = int((~converged).sum())
         if failed > self.draws / 2 or self.draws - failed < 2:
@@ -69,13 +72,14 @@ class Resampling(Bootstrap):
                 f"{failed:,} of {self.draws:,} {self.name} replicates did not converge. "
                 f"{fit.model.convergence_advice}"
             )
-        predictor = combine([part.predictor for part in parts], np.concatenate)
+        refits = [part.attachment or from_rows(fit.predictor, part.values) for part in parts]
+        predictor = combine(refits, np.concatenate)
         return ParameterDraws(
             fit, self, select(predictor, np.flatnonzero(converged)), failed=failed
         )
 
 
-def _replicates(scheme: Resampling, fit: Fit, block: Block) -> Refits:
+def _replicates(scheme: Resampling, fit: Fit, block: Block) -> Outcomes:
     def deaths(of: Fit, purpose: str) -> Floats:
         rng, observed = block.rng(purpose), of.data.deaths
         values = np.empty((block.size, *observed.shape))
@@ -90,4 +94,7 @@ def _replicates(scheme: Resampling, fit: Fit, block: Block) -> Refits:
         return values
 
     group = deaths(fit.group, "bootstrap group") if fit.group else None
-    return fit.refit(deaths(fit, "bootstrap"), group)
+    refits = fit.refit(deaths(fit, "bootstrap"), group)
+    # An estimated offset is a function, which rows of numbers cannot hold.
+    whole = None if refits.predictor.offset is fit.predictor.offset else refits.predictor
+    return Outcomes(as_rows(refits.predictor), refits.converged, refits.retried, (), whole)

@@ -9,19 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_level
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import Figure, Floats, ShownAsTable, check_level, labelled, pd, with_notices
 from hmd_loaders.populations.data import sex_position
 
 from ..models.fit import Fit
 from ..models.predictor import Predictor, named_arrays
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from .bootstrap import Bootstrap
 
 HIGHEST_R_HAT = 1.01
@@ -56,8 +50,6 @@ class ParameterDraws(ShownAsTable):
 
     def rates(self, sex: str, level: float = 0.9) -> "pd.DataFrame":
         """The fitted force of mortality with the same summaries, indexed by age and year."""
-        import pandas as pd
-
         data, position = self.fit.data, sex_position(self.fit.data.sexes, sex)
         frames = []
         # One year at a time, so that no draw × age × year cube is held.
@@ -119,7 +111,7 @@ class ParameterDraws(ShownAsTable):
             )
         return tuple(messages)
 
-    def plot(self, level: float = 0.9) -> "Figure":
+    def plot(self, level: float = 0.9) -> Figure:
         """The parameters with their intervals."""
         from ..plots.parameters import plot_parameters
 

@@ -5,14 +5,15 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
-from hmd_loaders.base.errors import AssumptionWarning, InputError
-from hmd_loaders.base.notices import SYNTHETIC_NOTICE, plain
+from hmd_loaders.base import SYNTHETIC_NOTICE, AssumptionWarning, InputError, plain
+
+from ..files.report_table import ReportTable
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -53,21 +54,15 @@ def _version(asked: bool) -> None:
 
 
 @contextmanager
-def running(scheduler: str | None = None) -> Iterator[None]:
-    """Turn bad input into one message and exit status 2, and let a stop request clean up.
-
-    Tasks run on the Dask ``scheduler``, if one is given.
-    """
+def running() -> Iterator[None]:
+    """Turn bad input into one message and exit status 2, and let a stop request clean up."""
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
     try:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print them from there.
             warnings.simplefilter("ignore", AssumptionWarning)
-            from ..runtime.cluster import on_cluster
-
-            with on_cluster(scheduler):
-                yield
+            yield
     except InputError as error:
         print(f"Error: {plain(str(error))}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
@@ -92,26 +87,32 @@ def print_notices(synthetic: bool, messages: Iterable[str]) -> None:
         print(f"Warning: {plain(message)}", file=sys.stderr)
 
 
-def print_table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[str] | None], labels: int = 1
-) -> None:
-    """A table whose first ``labels`` columns are text. A row of None starts a new section."""
+def print_blocks(blocks: Iterable[ReportTable | str]) -> None:
+    """Tables, and the lines of text between them."""
+    for block in blocks:
+        if isinstance(block, str):
+            say(block)
+        else:
+            print_table(block)
+
+
+def print_table(shown: ReportTable) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False)
-    for i, heading in enumerate(headings):
-        table.add_column(Text(plain(heading)), justify="left" if i < labels else "right")
-    for row in rows:
+    for i, heading in enumerate(shown.headings):
+        table.add_column(Text(plain(heading)), justify="left" if i < shown.labels else "right")
+    for row in shown.rows:
         if row is None:
             table.add_section()
         else:
             table.add_row(*(Text(plain(cell)) for cell in row))
     # A narrow terminal wraps the lines, which is better than cutting digits off.
     console = Console(width=1000, highlight=False)
-    console.print(Text(f"\n{plain(title)}", style="bold"))
+    console.print(Text(f"\n{plain(shown.title)}", style="bold"))
     console.print(table)
 
 

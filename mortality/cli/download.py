@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from hmd_loaders.base.errors import InputError
+from hmd_loaders.base import InputError
 
 from .console import running, say
 

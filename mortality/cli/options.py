@@ -1,80 +1,58 @@
-"""The options that several subcommands take, and their way into settings."""
+"""From the flags that were given to settings."""
 
+import json
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Argument, Option
+from hmd_loaders.base import InputError
 
-from hmd_loaders.base.errors import InputError
-
+from ..files.report_table import ReportTable
 from ..runtime.plugins import parse_plugin
-from .data_options import table_settings
+from .console import print_blocks, print_notices
+from .flags import Given
 
 if TYPE_CHECKING:
     from ..models.fit import Fit
     from ..settings.data import DataSettings
     from ..settings.sections import ModelSettings, ProjectionSettings
 
-_PLUGIN = "Options go in brackets, as name(option=value)."
 
-Source = Annotated[
-    str, Argument(help="A folder, zip, workbook or table of data.", show_default=False)
-]
-Country = Annotated[str | None, Option(help="HMD's code, such as NLD.", metavar="CODE")]
-Sex = Annotated[str, Option(help="male, female, both or total.")]
-Ages = Annotated[str, Option(help="The ages to fit.", metavar="FIRST-LAST")]
-Years = Annotated[str | None, Option(help="The years to fit. [default: all]", metavar="FIRST-LAST")]
-ModelName = Annotated[str, Option("--model", help=f"The model. {_PLUGIN}", metavar="NAME")]
-Link = Annotated[str | None, Option(help="log (Poisson) or logit (binomial). [default: log]")]
-ClipCohorts = Annotated[
-    int | None, Option(help="Give no weight to the N oldest and N youngest cohorts.", metavar="N")
-]
-Group = Annotated[
-    str | None, Option(help="Every member of the group, such as BEL,NLD,LUX.", metavar="CODES")
-]
-GroupYears = Annotated[
-    str | None, Option(help="The years of the group's data.", metavar="FIRST-LAST")
-]
-ShockYears = Annotated[
-    str | None, Option(help="Years to leave out, such as 1918,2020-2022.", metavar="YEARS")
-]
-DynamicsName = Annotated[
-    str, Option("--dynamics", help=f"The process of each trend index. {_PLUGIN}", metavar="NAME")
-]
-CohortDynamics = Annotated[
-    str | None, Option(help="The process of a cohort index. [default: the model's]", metavar="NAME")
-]
-ReversionConstant = Annotated[
-    bool, Option("--reversion-constant", help="Give a deviation's AR(1) a constant.")
-]
-TrendStart = Annotated[
-    int | None, Option(help="Estimate the dynamics from this year on.", metavar="YEAR")
-]
-JumpOff = Annotated[str, Option(help="Go on from the fitted or the observed rates.")]
-ClosingName = Annotated[
-    str, Option("--closing", help=f"The rule for the oldest ages. {_PLUGIN}", metavar="NAME")
-]
-Shocks = Annotated[bool, Option(help="Whether paths have yearly shocks.")]
-DriftUncertainty = Annotated[bool, Option(help="Whether each path draws its own drift.")]
-HalfLife = Annotated[
-    float | None, Option(help="Carry the last shock year's excess forward.", metavar="YEARS")
-]
-ValuationYear = Annotated[
-    int | None, Option(help="Value on 1 January of this year. [default: after the data]")
-]
-BootstrapName = Annotated[
-    str | None,
-    Option("--bootstrap", help=f"Draw the fitted parameters too. {_PLUGIN}", metavar="NAME"),
-]
-OptionalOut = Annotated[Path | None, Option(help="Write the results here.", metavar="DIR")]
-Plots = Annotated[bool, Option(help="Whether to write charts beside the other files.")]
-Seed = Annotated[int, Option(help="The seed of the simulation.")]
-Workers = Annotated[int | None, Option(help="Worker threads. [default: all cores]", metavar="N")]
-Scheduler = Annotated[
-    str | None, Option(help="Run on the Dask scheduler at this address.", metavar="ADDRESS")
-]
-Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+# These change no figure, so an interrupted run can go on with others.
+_NO_SETTING = ("workers", "scheduler", "as_json", "resume", "out", "plots", "excel")
+
+
+@contextmanager
+def working(given: Given) -> Iterator[None]:
+    """On the scheduler that the flags name. With ``--resume`` and ``--out``, blocks are kept."""
+    from ..runtime.cluster import on_cluster
+    from ..runtime.journal import Checkpoints, resuming
+
+    checkpoints = None
+    if "resume" in given and given["out"]:
+        settings = {f"--{key}": x for key, x in given.items() if key not in _NO_SETTING}
+        checkpoints = Checkpoints.beside(given["out"], settings, given["resume"])
+    elif given.get("resume"):
+        raise InputError("Only a run with --out can be resumed. Leave out --resume.")
+    with on_cluster(given["scheduler"]), resuming(checkpoints):
+        yield
+    if checkpoints:
+        checkpoints.discard()
+        print_notices(False, checkpoints.messages)
+
+
+def show(
+    given: Given,
+    record: Any,
+    blocks: Iterable[ReportTable | str],
+    synthetic: bool,
+    warnings: Iterable[str],
+) -> None:
+    """The ``record`` as JSON or else the ``blocks``, and then the notices."""
+    print_blocks([json.dumps(record, indent=2)] if given["as_json"] else blocks)
+    print_notices(synthetic and not given["as_json"], warnings)
 
 
 def span(flag: str, text: str | None) -> tuple[int, int] | None:
@@ -97,7 +75,7 @@ def year_list(flag: str, text: str | None) -> list[int]:
     return years
 
 
-def data_settings(given: dict[str, Any]) -> "DataSettings":
+def data_settings(given: Given) -> "DataSettings":
     """``given`` holds a subcommand's arguments by name."""
     from ..settings.data import DataSettings
 
@@ -116,7 +94,7 @@ def data_settings(given: dict[str, Any]) -> "DataSettings":
     )
 
 
-def model_settings(given: dict[str, Any]) -> "ModelSettings":
+def model_settings(given: Given) -> "ModelSettings":
     from ..settings.sections import ModelSettings
 
     flags = {
@@ -129,7 +107,7 @@ def model_settings(given: dict[str, Any]) -> "ModelSettings":
     return ModelSettings.checked(flags | parse_plugin(given["model"]))
 
 
-def projection_settings(given: dict[str, Any]) -> "ProjectionSettings":
+def projection_settings(given: Given) -> "ProjectionSettings":
     from ..settings.sections import ProjectionSettings
 
     values = {key: given[key] for key in ProjectionSettings.model_fields if key in given}
@@ -140,7 +118,7 @@ def projection_settings(given: dict[str, Any]) -> "ProjectionSettings":
     return ProjectionSettings.checked(values)
 
 
-def fit_from(given: dict[str, Any]) -> "Fit":
+def fit_from(given: Given) -> "Fit":
     """Read the data and fit the model that the arguments name, or load a saved fit."""
     if given["source"].lower().endswith(".json"):
         return _saved_fit(given)
@@ -149,7 +127,7 @@ def fit_from(given: dict[str, Any]) -> "Fit":
     return model.fit(data_settings(given).read(Path(), settings), shock_years=shock_years)
 
 
-def _saved_fit(given: dict[str, Any]) -> "Fit":
+def _saved_fit(given: Given) -> "Fit":
     from ..models.fit import Fit
 
     data, model = data_settings(given), model_settings(given)
@@ -159,3 +137,23 @@ def _saved_fit(given: dict[str, Any]) -> "Fit":
             "Leave out the options that choose those."
         )
     return Fit.load(given["source"])
+
+
+def table_settings(given: Given) -> dict[str, Any]:
+    """The keys of ``[data]`` that these options set. ``given`` holds the arguments by name."""
+    settings = {
+        "exposure": given.get("exposure"),
+        "sheets": given.get("sheet") or None,
+        "decimal": given.get("decimal"),
+        "sex_codes": _pairs(given.get("sex_codes")),
+    }
+    return {"append": {"source": given["append"], **settings}} if given.get("append") else settings
+
+
+def _pairs(text: str | None) -> dict[str, str] | None:
+    if text is None:
+        return None
+    pairs = [[part.strip() for part in pair.split("=")] for pair in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+        raise InputError(f"--sex-codes is {text!r}. Give each code once, as in 1=male,2=female.")
+    return {pair[0]: pair[1] for pair in pairs}

@@ -6,9 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Bools, Floats, InputError, Ints, check_whole
 
 from ..tables.timeline import OLDEST_AGE
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Floats, InputError, check_whole
 
 from ..tables.timeline import OLDEST_AGE
 from .closing import Closing, Tail

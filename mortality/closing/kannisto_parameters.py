@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 from .closing import Closing, Tail
 from .kannisto import logistic_extension

@@ -7,9 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders.base import Bools, Floats, InputError, Ints, check_option, check_whole
 
 from .arma_likelihood import ArmaSample, roots_outside
 from .dynamics import Dynamics, Regression

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base import Bools, Floats, Ints
 
 _DIFFERENCE = 1e-4
 _TOLERANCE = 1e-7

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base import Bools, Floats, InputError, Ints
 
 from .dynamics import Dynamics, Regression
 

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Bools, Floats, Ints
+from hmd_loaders.base import Bools, Floats, Ints
+
+from .process import Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,8 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Dynamics(ABC):
+class Dynamics(Process, ABC):
     """A process for one index. ``series`` is (scenario, time), and its ``times`` may have gaps."""
-
-    name: ClassVar[str]
 
     @property
     @abstractmethod
@@ -57,6 +56,3 @@ class Dynamics(ABC):
         This is the place to choose an order once.
         """
         return self
-
-    def __str__(self) -> str:
-        return self.name

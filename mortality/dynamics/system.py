@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Bools, Floats, InputError, Ints
 
 from ..runtime.blocks import Block
 from .dynamics import Dynamics
+from .process import ProcessEstimate, Randomness
 from .sur import JointEstimate, estimate_jointly
 
 _MAX_REDRAWS = 2000
@@ -26,7 +26,7 @@ class IndexSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class System(ProcessEstimate):
     """Series that end at the same time, with correlated shocks and coefficients."""
 
     series: tuple[IndexSeries, ...]
@@ -113,12 +113,35 @@ class System:
             return root[0] @ normal
         return np.einsum("sij,tjs->tis", root, normal)
 
-    def advance(self, coefficients: Floats, shocks: Floats) -> list[Floats]:
-        """Each series' next values, with axes (step, scenario)."""
-        return [
+    def future(self, last: int, random: Randomness | None) -> Floats:
+        end, coefficients = int(self.series[0].times[-1]), self.estimate.coefficients
+        count = random.block.size if random else len(coefficients)
+        shocks = np.zeros((last - end, len(self.series), count))
+        if random and random.coefficients:
+            coefficients = self.draw_coefficients(random.block, f"{random.purpose} coefficients")
+        if random and random.last_shock is not None:
+            steps = random.last_shock - end
+            shocks[:steps] = self.draw_shocks(random.block, f"{random.purpose} shocks", steps)
+        paths = (
             each.process.advance(each.values, each.times, self.own(coefficients, i), shocks[:, i])
             for i, each in enumerate(self.series)
-        ]
+        )
+        return np.array(np.broadcast_arrays(*paths))
+
+    def estimates(self) -> list[dict[str, float]]:
+        found, rows = self.estimate, []
+        errors = np.sqrt(np.einsum("sii->si", found.coefficient_covariance))
+        for i, series in enumerate(self.series):
+            row: dict[str, float] = {}
+            values = (self.own(each, i)[0].tolist() for each in (found.coefficients, errors))
+            for label, value, error in zip(series.process.labels, *values, strict=True):
+                row |= {label: value, f"{label}_standard_error": error}
+            rows.append(row | {"shock_variance": float(found.shock_covariance[0, i, i])})
+        return rows
+
+    @property
+    def converged(self) -> Bools:
+        return self.estimate.converged
 
 
 def _square_root(covariance: Floats) -> Floats:

@@ -8,13 +8,9 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hmd_loaders import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
+from hmd_loaders.base import Figure, InputError, pd
 
 Writer = Callable[[Path], object]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -105,7 +101,7 @@ def grid_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
     return lambda path: frame.to_csv(path, index_label=corner, lineterminator="\n")
 
 
-def chart_writer(draw: Callable[[], "Figure"]) -> Writer:
+def chart_writer(draw: Callable[[], Figure]) -> Writer:
     """Draws a chart, and saves it in the format of the file's ending."""
     return lambda path: draw().savefig(path)
 
@@ -155,10 +151,17 @@ def _unchanged_outputs(folder: Path, record_name: str) -> list[str]:
         listed = dict(json.loads((folder / record_name).read_text(encoding="utf-8"))["files"])
     except (OSError, ValueError, KeyError, TypeError):
         return []
-    unchanged = []
-    for path in folder.iterdir():
-        if path.name in listed and path.is_file():
-            with path.open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() == listed[path.name]:
-                    unchanged.append(path.name)
-    return unchanged
+    return [
+        x.name for x in folder.iterdir() if x.name in listed and not file_state(x, listed[x.name])
+    ]
+
+
+def file_state(path: Path, sha256: str) -> str:
+    """What has become of a file, in a word. It is empty if the file has this hash."""
+    try:
+        if not path.is_file():
+            return "missing"
+        with path.open("rb") as file:
+            return "" if hashlib.file_digest(file, "sha256").hexdigest() == sha256 else "changed"
+    except OSError as error:
+        return f"unreadable ({error.strerror})"

@@ -68,4 +68,4 @@ def draws_record(draws: ParameterDraws) -> dict[str, Any]:
 
 def input_paths(data: MortalityData) -> list[str]:
     """The files behind the data and their group."""
-    return [source.path for each in (data, data.group) if each for source in each.sources]
+    return [source.path for source in data._all_sources]

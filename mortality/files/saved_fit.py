@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.tables.files import Source, read_text
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, InputError
+from hmd_loaders.tables import Source
+from hmd_loaders.tables.files import read_text
 
 from ..fitting.links import LINKS
 from ..models.fit import Fit
@@ -18,15 +19,21 @@ from ..models.model import Model
 from ..models.predictor import Predictor, Term
 from ..runtime.plugins import create_plugin, describe_plugin
 
-FORMAT = 1
+# Only a fit that its model must restore has format 2, so that no earlier release misreads it.
+FORMAT = 2
 KIND = "mortality-capital fit"
 _FUNCTIONS = ("weights", "offset")
 
 
 def fit_text(fit: Fit) -> str:
     """The file's content. Every number is written so that it reads back exactly."""
-    head = {"kind": KIND, "format": FORMAT, "version": version("mortality-capital")}
-    return json.dumps(head | {"synthetic": fit.data.synthetic} | _fit(fit), allow_nan=False) + "\n"
+    record = _fit(fit)
+    head = {
+        "kind": KIND,
+        "format": 1 + ("states" in record),
+        "version": version("mortality-capital"),
+    }
+    return json.dumps(head | {"synthetic": fit.data.synthetic} | record, allow_nan=False) + "\n"
 
 
 def read_fit(path: Path, model: Model | None) -> Fit:
@@ -44,8 +51,8 @@ def read_fit(path: Path, model: Model | None) -> Fit:
             f"{FORMAT}. Install version {record.get('version')} or later."
         )
     try:
-        if found != FORMAT:
-            raise ValueError(f"its format is {found!r}, and should be the number {FORMAT}")
+        if found not in (1, FORMAT):
+            raise ValueError(f"its format is {found!r}, and should be the number 1 or {FORMAT}")
         return _read_fit(record, model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -57,6 +64,7 @@ def read_fit(path: Path, model: Model | None) -> Fit:
 
 def _fit(fit: Fit) -> dict[str, Any]:
     predictor = fit.predictor
+    estimated = predictor.offset not in (None, getattr(fit.model, "offset", None))
     return {
         "model": describe_plugin(fit.model),
         "functions": [name for name in _FUNCTIONS if callable(getattr(fit.model, name, None))],
@@ -75,7 +83,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "weights": None if fit.weights is None else fit.weights.tolist(),
         "notes": fit.notes,
         "group": fit.group and _fit(fit.group),
-    }
+    } | ({"states": fit.states.record() if fit.states else {}} if fit.states or estimated else {})
 
 
 def _data(data: MortalityData) -> dict[str, Any]:
@@ -109,7 +117,7 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
         raise ValueError("the link, the terms or the convergence are not valid")
     offset = getattr(model, "offset", None) if "offset" in record["functions"] else None
     level = _array(record["level"], (sexes, ages))
-    return Fit(
+    fit = Fit(
         model,
         data,
         Predictor(data.ages, level, tuple(terms), record["link"], offset),
@@ -122,6 +130,7 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
         all_data=observed,
         shock_years=shock_years,
     )
+    return model.restore(fit, record["states"]) if "states" in record else fit
 
 
 def _read_model(record: dict[str, Any], given: Model | None) -> Model:

@@ -8,12 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from hmd_loaders.base.notices import SYNTHETIC_NOTICE
-
-if TYPE_CHECKING:
-    import pandas as pd
+from hmd_loaders.base import SYNTHETIC_NOTICE, pd
 
 _HEADING = {"bold": True, "bg_color": "#E8EEF4", "bottom": 1, "text_wrap": True, "valign": "top"}
 _NARROWEST, _WIDEST = 9, 70

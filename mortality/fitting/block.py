@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders.base import Bools, Floats
 
 from .information import information
 from .newton import TOLERANCE, Problem, maximise

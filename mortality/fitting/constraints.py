@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, InputError
 
 from .design import Design, Parameters
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

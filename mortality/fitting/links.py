@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 LinkName = Literal["log", "logit"]
 

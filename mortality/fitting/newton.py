@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 from .design import Design, Parameters
 from .information import Information, information

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
 
 from ..runtime import kernels
 from .links import LogPoisson

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 from .block import BlockSolution, BlockSolver
 from .newton import Problem, Solution, maximise

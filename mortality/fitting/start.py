@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 from .design import Parameters
 from .newton import Problem

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Floats, check_whole
 
 from ..dynamics.autoregression import AR1
 from .gapc import AgePeriodCohortModel

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.errors import spans
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, InputError, spans
 
 from ..fitting.design import Design
 from ..fitting.links import Link

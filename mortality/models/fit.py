@@ -9,22 +9,29 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Bools, Floats
-from hmd_loaders.base.display import ShownAsTable, grid_frame, labelled
-from hmd_loaders.base.errors import spans, warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders import MortalityData
+from hmd_loaders.base import (
+    Bools,
+    Figure,
+    Floats,
+    InputError,
+    ShownAsTable,
+    grid_frame,
+    labelled,
+    pd,
+    spans,
+    warn,
+    with_notices,
+)
 from hmd_loaders.populations.data import sex_position
 
 from ..fitting.links import LINKS
 from ..runtime.workers import one_blas_thread
 from .predictor import Predictor, named_arrays
 from .refit import Refits, Refitter
+from .states import HiddenStates
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from ..projection.options import ProjectionOptions
     from ..projection.projection import Projection
     from .model import Model
@@ -39,6 +46,7 @@ class Fit(ShownAsTable):
 
     ``weights`` (sex, age, year) defaults to one for every usable cell. ``group`` is the fit to
     the data's group, where the model has one. ``all_data`` still has the years left out.
+    ``states`` are those of a model that owns its forecast.
     """
 
     model: "Model"
@@ -53,6 +61,7 @@ class Fit(ShownAsTable):
     notes: tuple[str, ...] = ()
     all_data: MortalityData | None = None
     shock_years: tuple[int, ...] = ()
+    states: HiddenStates | None = None
 
     def project(
         self, *, shock_years: Iterable[int] | None = None, **options: "Unpack[ProjectionOptions]"
@@ -143,8 +152,6 @@ class Fit(ShownAsTable):
 
     def summary(self) -> "pd.DataFrame":
         """``statistics`` as a table with one row a sex."""
-        import pandas as pd
-
         frame = pd.DataFrame.from_dict(self.statistics(), orient="index").rename_axis("sex")
         return labelled(frame, self.data.synthetic)
 
@@ -154,8 +161,6 @@ class Fit(ShownAsTable):
         The level is ``alpha``. A term's index has the term's name, and its loading has
         ``beta`` in place of ``kappa``.
         """
-        import pandas as pd
-
         frames = [
             pd.DataFrame({"sex": sex, "parameter": name, "by": by, "at": at, "value": values[i]})
             for i, sex in enumerate(self.data.sexes)
@@ -180,7 +185,7 @@ class Fit(ShownAsTable):
     def _shown_frame(self) -> "pd.DataFrame":
         return self.summary()
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The parameters."""
         from ..plots.parameters import plot_parameters
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_option, check_whole
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, InputError, Ints, check_option, check_whole
 
 from ..fitting.constraints import Constraints
 from ..fitting.design import Design, Parameters
@@ -53,7 +52,7 @@ class AgePeriodCohortModel(Model):
         return f"{LINKS[self.link].left_side} = {offset}{self.structure().formula()}"
 
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
-        cells = self.cells(data)
+        cells = self._cells(data)
         cells.check()
         warm = None if start is None else parameter_vectors(cells.design, start.predictor)
         solutions = [
@@ -65,7 +64,7 @@ class AgePeriodCohortModel(Model):
         return Fit(
             self,
             data,
-            self.predictor(cells.design, constraints.apply(theta)),
+            self._predictor(cells.design, constraints.apply(theta)),
             tuple(solution.rank for solution in solutions),
             tuple(solution.converged for solution in solutions),
             iterations=tuple(solution.iterations for solution in solutions),
@@ -75,8 +74,8 @@ class AgePeriodCohortModel(Model):
     def refitter(self, fit: Fit) -> Refitter:
         return BlockRefitter(self, fit)
 
-    def cells(self, data: MortalityData) -> WeightedCells:
-        """The weighted cells and the parameters' layout. Internal."""
+    def _cells(self, data: MortalityData) -> WeightedCells:
+        """The weighted cells and the parameters' layout."""
         structure = self.structure()
         births = data.years - data.ages[:, None]
         kept = (births >= births.min() + self.clip_cohorts) & (
@@ -110,8 +109,8 @@ class AgePeriodCohortModel(Model):
         offset = _surface("offset", self.offset, data) if self.offset else None
         return WeightedCells(data, design, LINKS[self.link], weights, offset)
 
-    def predictor(self, design: Design, parameters: Parameters) -> Predictor:
-        """The solver's parameters as named terms. Internal."""
+    def _predictor(self, design: Design, parameters: Parameters) -> Predictor:
+        """The solver's parameters as named terms."""
         beta, kappa = parameters.beta, parameters.kappa
         terms = [
             Term(name, beta[..., i, :], kappa[..., i, :], design.years)
@@ -129,7 +128,7 @@ class BlockRefitter:
 
     def __init__(self, model: AgePeriodCohortModel, fit: Fit) -> None:
         self._model = model
-        self.cells = model.cells(fit.data)
+        self.cells = model._cells(fit.data)
         design = self.cells.design
         self._constraints = Constraints(design, model.structure().cohort_degree)
         starts = parameter_vectors(design, fit.predictor)
@@ -156,7 +155,7 @@ class BlockRefitter:
         ]
         theta = np.stack([solution.theta for solution in solutions], axis=1)
         return Refits(
-            self._model.predictor(self.cells.design, self._constraints.apply(theta)),
+            self._model._predictor(self.cells.design, self._constraints.apply(theta)),
             np.logical_and.reduce([solution.converged for solution in solutions]),
             np.logical_or.reduce([solution.retried for solution in solutions]),
         )

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Bools, Floats, InputError
 
 from ..fitting.newton import TOLERANCE
 from .fit import Fit

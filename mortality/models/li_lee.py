@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.errors import spans
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, InputError, Ints, spans
 
 from ..fitting.scores import MovingOffset
 from .fit import Fit

@@ -1,17 +1,20 @@
 """The first seam: a model is a frozen specification, and its fit can be redone on other deaths."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.errors import spans, warn
+import numpy as np
+
+from hmd_loaders import MortalityData
+from hmd_loaders.base import InputError, spans, warn
 
 from ..dynamics.autoregression import AR1
-from ..dynamics.dynamics import Dynamics
+from ..dynamics.process import Process
 from ..runtime.workers import one_blas_thread
 from .fit import Fit
+from .predictor import as_block, as_rows
 from .refit import Refitter, refit_one_by_one
 
 
@@ -24,17 +27,17 @@ class Model(ABC):
 
     name: ClassVar[str]
     needs_group: ClassVar[bool] = False
-    cohort_dynamics: ClassVar[Dynamics] = AR1(differenced=True)
+    cohort_dynamics: ClassVar[Process] = AR1(differenced=True)
     convergence_advice: ClassVar[str] = "Leave out the ages with few deaths, or use more years."
 
     def fit(self, data: MortalityData, *, shock_years: Iterable[int] = ()) -> Fit:
         """Fit each sex. ``shock_years``, and years without data, are left out."""
-        fit = self.fit_quietly(data, shock_years)
+        fit = self._fit_quietly(data, shock_years)
         warn(fit.warnings)
         return fit
 
-    def fit_quietly(self, data: MortalityData, shock_years: Iterable[int]) -> Fit:
-        """``fit`` without issuing its warnings. Internal."""
+    def _fit_quietly(self, data: MortalityData, shock_years: Iterable[int]) -> Fit:
+        """``fit`` without issuing its warnings."""
         shocks = sorted(set(shock_years))
         if unknown := set(shocks).difference(data.years.tolist()):
             raise InputError(
@@ -60,6 +63,20 @@ class Model(ABC):
     def refitter(self, fit: Fit) -> Refitter:
         """A function that refits a block of altered deaths. Override it to be faster."""
         return refit_one_by_one(fit)
+
+    def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
+        """A saved ``fit`` with what its file cannot hold: its states, or an estimated offset.
+
+        ``record`` is that of its states. By default the model is fitted again.
+        """
+        again = self.estimate(fit.data)
+        saved, found = (as_rows(as_block(each.predictor)) for each in (fit, again))
+        if saved.shape != found.shape or not np.allclose(saved, found, rtol=1e-6, atol=1e-6):
+            raise InputError(
+                f"The model {self.name} no longer gives the saved parameters, so the rest of the "
+                "fit cannot be rebuilt. Install the version that made it, or fit the data again."
+            )
+        return replace(fit, predictor=again.predictor, states=again.states)
 
     def formula(self) -> str:
         """The model in one line."""

@@ -1,12 +1,14 @@
 """What every fitted model hands to the projection: a level, and terms that move with time."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
 
 from ..fitting.links import LINKS, LinkName
 
@@ -63,7 +65,20 @@ class Predictor:
         return LINKS[self.link].force(self.values(years))
 
 
-def combine(predictors: Sequence[Predictor], join: Callable[[list[Floats]], Floats]) -> Predictor:
+@dataclass(frozen=True, eq=False)
+class ScenarioOffsets:
+    """A block's offset where the model estimates it, so that each scenario has its own."""
+
+    offsets: NDArray[np.object_]
+    sexes: int
+
+    def __call__(self, ages: Ints, years: Ints) -> Floats:
+        """With axes (scenario, sex, age, year)."""
+        zeros = np.zeros((self.sexes, len(ages), len(years)))
+        return np.array([zeros + each(ages, years) if each else zeros for each in self.offsets])
+
+
+def combine(predictors: Sequence[Predictor], join: Callable[[list[Any]], Any]) -> Predictor:
     """One predictor whose every array is ``join`` of the same array in each of ``predictors``."""
     first = predictors[0]
     terms = tuple(
@@ -74,7 +89,20 @@ def combine(predictors: Sequence[Predictor], join: Callable[[list[Floats]], Floa
         )
         for i, term in enumerate(first.terms)
     )
-    return replace(first, level=join([each.level for each in predictors]), terms=terms)
+    offset = first.offset
+    if isinstance(offset, ScenarioOffsets) or any(x.offset is not offset for x in predictors):
+        offset = ScenarioOffsets(join(list(map(_offsets, predictors))), first.level.shape[-2])
+    level = join([each.level for each in predictors])
+    return replace(first, level=level, terms=terms, offset=offset)
+
+
+def _offsets(predictor: Predictor) -> NDArray[np.object_]:
+    """Each scenario's offset. That of a single fit has no axis."""
+    if isinstance(predictor.offset, ScenarioOffsets):
+        return predictor.offset.offsets
+    offsets = np.empty(predictor.level.shape[:-2], dtype=object)
+    offsets.fill(predictor.offset)
+    return offsets
 
 
 def as_block(predictor: Predictor) -> Predictor:
@@ -96,3 +124,19 @@ def named_arrays(predictor: Predictor) -> list[tuple[str, str, Ints, Floats]]:
         arrays.append((loading, "age", predictor.ages, term.loading))
         arrays.append((name, "cohort" if term.role == "cohort" else "year", term.times, term.index))
     return arrays
+
+
+def as_rows(block: Predictor) -> Floats:
+    """A block's parameters with axes (parameter, scenario)."""
+    return np.hstack([x.reshape(len(x), -1) for _, _, _, x in named_arrays(block)]).T
+
+
+def from_rows(single: Predictor, rows: Floats) -> Predictor:
+    """The inverse of ``as_rows``, for a block of refits of ``single``."""
+    shapes = [values.shape for _, _, _, values in named_arrays(single)]
+    parts = np.split(rows, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    level, *others = (x.T.reshape(-1, *shape) for x, shape in zip(parts, shapes, strict=True))
+    terms = zip(single.terms, others[::2], others[1::2], strict=True)
+    return replace(
+        single, level=level, terms=tuple(replace(t, loading=b, index=k) for t, b, k in terms)
+    )

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Bools, Floats
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Bools, Floats, InputError
 
 from .predictor import Predictor, combine
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, InputError, Ints
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,26 @@
 """Fan charts of projected mortality and life expectancy."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
-from ..projection.simulation import Simulation
+from ..projection.simulation import FAN_BANDS, Fans
 from .style import GREY, SEX_STYLES, chart, whole_ticks
 
-_BANDS = ((0.005, 0.995), (0.05, 0.95), (0.25, 0.75))
 
-
-def plot_fans(simulation: Simulation, ages: Sequence[int], horizon: int) -> Figure:
+def plot_fans(found: Fans) -> Figure:
     """For each sex: μ at ``ages`` with the crude rates, and life expectancy at the first."""
-    projection = simulation.projection
+    projection, ages = found.projection, found.ages
     data = projection.fit.observed
     title = f"Projection of {projection.fit.model.name}, {data.name}"
     shape = (2, len(projection.sexes))
     with chart(title, *shape, projection.synthetic, height=3, sharey="row") as (figure, axes):
         for i, sex in enumerate(projection.sexes):
-            fans = simulation.by_year(sex, ages, horizon, [q for band in _BANDS for q in band])
+            fans = found.by_sex[sex]
             rates, expectancy = axes[:, i]
             for age in ages:
                 fan: Any = fans.loc[("force", age)]
@@ -48,7 +45,7 @@ def plot_fans(simulation: Simulation, ages: Sequence[int], horizon: int) -> Figu
 
 def _fan(axis: Any, fan: Any, sex: str) -> None:
     colour = SEX_STYLES[sex]["color"]
-    for opacity, (low, high) in zip((0.12, 0.22, 0.35), _BANDS, strict=True):
+    for opacity, (low, high) in zip((0.12, 0.22, 0.35), FAN_BANDS, strict=True):
         label = f"{high - low:.0%} of paths"
         axis.fill_between(
             fan.index, fan[low], fan[high], color=colour, alpha=opacity, lw=0, label=label

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hmd_loaders.base.notices import SYNTHETIC_NOTICE, plain
+from hmd_loaders.base import SYNTHETIC_NOTICE, plain
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -22,8 +22,6 @@ SEX_STYLES: dict[str, dict[str, Any]] = {
     "female": {"color": COLOURS[1], "linestyle": "--"},
     "total": {"color": COLOURS[2], "linestyle": "-"},
 }
-# A chart reads no more scenarios than this, so that its cost does not grow with the run.
-MOST_SCENARIOS = 50_000
 _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,

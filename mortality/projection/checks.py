@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.checks import check_option, check_whole
-from hmd_loaders.base.errors import spans
+from hmd_loaders.base import InputError, check_option, check_whole, spans
 
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
-from ..dynamics.dynamics import Dynamics
+from ..dynamics.process import Process
+from ..dynamics.random_walk import RandomWalk
 from ..models.refit import ConvergenceError
 from ..tables.timeline import OLDEST_AGE
 from .options import JumpOff
@@ -24,6 +23,13 @@ if TYPE_CHECKING:
 
 MAX_HORIZON = 200
 _LOWEST_CLOSING_AGE = 80
+# The options that act on a predictor's indexes, and their defaults.
+_OF_INDEXES: dict[str, Any] = {
+    "dynamics": RandomWalk(),
+    "reversion_constant": False,
+    "jump_off": "fitted",
+}
+_OF_INDEXES |= dict.fromkeys(("cohort_dynamics", "trend_start", "bootstrap"))
 # A projection is questioned when its pace over this many years differs from the past's by more
 # than this share a year. Rich countries' pace has been about 1% to 2% a year.
 _PACE_YEARS, _PACE_GAP = 30, 0.015
@@ -36,13 +42,20 @@ def check_options(projection: "Projection") -> None:
         raise ConvergenceError(fit.convergence_message)
     check_option("jump_off", projection.jump_off, get_args(JumpOff))
     for option, kind, example in (
-        ("dynamics", Dynamics, "RandomWalk()"),
-        ("cohort_dynamics", Dynamics | None, "AR1()"),
+        ("dynamics", Process, "RandomWalk()"),
+        ("cohort_dynamics", Process | None, "AR1()"),
         ("closing", Closing, "Kannisto()"),
         ("bootstrap", Bootstrap | ParameterDraws | None, "ParametricBootstrap()"),
     ):
         if not isinstance(value := getattr(projection, option), kind):
             raise InputError(f"{option} is {value!r}. Give a specification, such as {example}.")
+    if fit.states:
+        for option, default in _OF_INDEXES.items():
+            if getattr(projection, option) != default:
+                raise InputError(
+                    f"{option} has no meaning for the model {fit.model.name}, which forecasts from "
+                    "its own states and their uncertainty. Leave it out."
+                )
     if isinstance(projection.bootstrap, ParameterDraws) and projection.bootstrap.fit is not fit:
         raise InputError("The parameter draws are of another fit. Draw them from this one.")
     if projection.valuation_year is not None:
@@ -97,7 +110,7 @@ def projection_warnings(projection: "Projection") -> list[str]:
 def incoherent(projection: "Projection") -> list[str]:
     """A warning for each index whose estimated autoregression does not die out."""
     messages = []
-    for system in projection.forecaster.systems.values():
+    for system in projection._forecaster.systems:
         for i, series in enumerate(system.series):
             if not series.process.stationary(system.own(system.estimate.coefficients, i))[0]:
                 messages.append(
@@ -117,7 +130,7 @@ def _broken_trends(projection: "Projection") -> list[str]:
     fit, data = projection.fit, projection.fit.data
     first, last = int(data.years[0]), int(data.years[-1])
     ends = np.log(fit.predictor.force(data.years[[0, -1]]))
-    rates = replace(projection.forecaster, excess=None).rates(last + _PACE_YEARS)
+    rates = replace(projection._forecaster, excess=None).rates(last + _PACE_YEARS)
     messages = []
     for i, sex in enumerate(data.sexes):
         past = (ends[i, :, 1] - ends[i, :, 0]) / (last - first)

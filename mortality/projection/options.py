@@ -5,14 +5,14 @@ from typing import Literal, TypedDict
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
-from ..dynamics.dynamics import Dynamics
+from ..dynamics.process import Process
 
 JumpOff = Literal["fitted", "observed"]
 
 
 class ProjectionOptions(TypedDict, total=False):
-    dynamics: Dynamics
-    cohort_dynamics: Dynamics | None
+    dynamics: Process
+    cohort_dynamics: Process | None
     reversion_constant: bool
     trend_start: int | None
     jump_off: JumpOff

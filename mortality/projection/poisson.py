@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 _SMALL_MEAN = 15.0
 _LARGEST_SMALL_COUNT = 100

@@ -3,22 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import spans
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Figure,
+    InputError,
+    ShownAsTable,
+    check_whole,
+    labelled,
+    pd,
+    spans,
+    with_notices,
+)
 
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
 from ..closing.kannisto import Kannisto
 from ..dynamics.autoregression import AR1
-from ..dynamics.dynamics import Dynamics
+from ..dynamics.process import Process, Randomness
 from ..dynamics.random_walk import RandomWalk
 from ..models.fit import Fit
 from ..models.predictor import as_block, select
@@ -26,18 +31,15 @@ from ..models.refit import ConvergenceError
 from ..runtime.blocks import Block
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
-from ..tables.timeline import OLDEST_AGE
+from ..tables.timeline import OLDEST_AGE, ValuationDate
 from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
-from .forecaster import Forecaster, Randomness
+from .forecaster import Forecaster, StateForecaster
+from .index_forecaster import IndexForecaster
 from .one_year import OneYearAhead, OneYearBlock
 from .options import JumpOff
 from .projected_rates import ProjectedRates
 from .shock_years import measure_excess
 from .simulation import Simulation
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +64,8 @@ class Projection(ShownAsTable):
 
     fit: Fit
     _: KW_ONLY
-    dynamics: Dynamics = field(default_factory=RandomWalk)
-    cohort_dynamics: Dynamics | None = None
+    dynamics: Process = field(default_factory=RandomWalk)
+    cohort_dynamics: Process | None = None
     reversion_constant: bool = False
     trend_start: int | None = None
     jump_off: JumpOff = "fitted"
@@ -96,12 +98,16 @@ class Projection(ShownAsTable):
     @property
     def valued_from(self) -> int:
         """The valuation year, with its default filled in."""
-        return self.first_year if self.valuation_year is None else self.valuation_year
+        return self._date.year
+
+    @property
+    def _date(self) -> ValuationDate:
+        return ValuationDate(self.valuation_year or self.first_year)
 
     @property
     def last_year(self) -> int:
         """The year in which the youngest life at the valuation date is 120."""
-        return self.valued_from + OLDEST_AGE - self.youngest_age
+        return self._date.year_at(OLDEST_AGE - self.youngest_age)
 
     @property
     def synthetic(self) -> bool:
@@ -122,26 +128,25 @@ class Projection(ShownAsTable):
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, as a block of one scenario."""
-        rates = self.forecaster.rates(self._horizon(last_year))
+        rates = self._forecaster.rates(self._horizon(last_year))
         return replace(rates, advice=" ".join([*self.fit.notes[:1], *incoherent(self)[:1]]))
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """A block of simulated futures."""
-        return self.projected_paths(block, last_year)
+        return self._projected_paths(block, last_year)
 
-    def projected_paths(
+    def _projected_paths(
         self,
         block: Block,
         last_year: int | None,
         drift: bool | None = None,
         shocks: bool | None = None,
     ) -> ProjectedRates:
-        """``paths``, with either source of randomness switched as given. Internal."""
-        horizon, forecaster = self._horizon(last_year), self.forecaster
-        if self.draws is not None:
+        """``paths``, with either source of randomness switched as given."""
+        horizon, forecaster = self._horizon(last_year), self._forecaster
+        if self.draws is not None and isinstance(forecaster, IndexForecaster):
             chosen = block.rng("paths parameters").integers(len(self.draws), size=block.size)
-            forecaster = replace(forecaster, predictor=select(self.draws.predictor, chosen))
-            forecaster = self._jumped_off(forecaster)
+            forecaster = forecaster.drawn(select(self.draws.predictor, chosen))
             if not forecaster.converged.all():
                 raise ConvergenceError(
                     "The dynamics could not be estimated for every draw of the parameters. "
@@ -175,57 +180,52 @@ class Projection(ShownAsTable):
         """The paths for this seed, from which to take quantiles of life-table figures."""
         return Simulation(self, scenarios, seed, workers)
 
-    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> "Figure":
+    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> Figure:
         """Fan charts from 1,000 paths. ``simulate(...).plot`` takes another number or seed."""
         return self.simulate(1000).plot(ages, horizon=horizon)
 
     def estimates(self) -> list[dict[str, Any]]:
         """For each index and sex: its process, coefficients, their errors and shock variance."""
-        rows = []
-        for system in self.forecaster.systems.values():
-            estimate = system.estimate
-            errors = np.sqrt(np.einsum("sii->si", estimate.coefficient_covariance))
-            for i, series in enumerate(system.series):
-                row: dict[str, Any] = {"index": series.name, "sex": series.sex}
-                row["process"] = str(series.process)
-                values = zip(
-                    system.own(estimate.coefficients, i)[0], system.own(errors, i)[0], strict=True
-                )
-                for label, (value, error) in zip(series.process.labels, values, strict=True):
-                    row |= {label: float(value), f"{label}_standard_error": float(error)}
-                rows.append(row | {"shock_variance": float(estimate.shock_covariance[0, i, i])})
-        return rows
+        return self._forecaster.estimates()
 
     def to_frame(self) -> "pd.DataFrame":
         """``estimates`` as a table, indexed by index and sex."""
-        import pandas as pd
-
         return labelled(pd.DataFrame(self.estimates()).set_index(["index", "sex"]), self.synthetic)
 
     @cached_property
-    def forecaster(self) -> Forecaster:
-        """The fitted indexes with their dynamics, jump-off, closing and excess. Internal."""
+    def _forecaster(self) -> Forecaster:
+        fit = self.fit
+        forecaster = (
+            StateForecaster(fit, self.closing, states=fit.states)
+            if fit.states
+            else self._by_indexes
+        )
+        if self.excess_half_life is None:
+            return forecaster
+        rates, year = forecaster.rates(self.first_year), range(self.first_year - 1, self.first_year)
+        trend = np.array([rates.fitted_force(i, year)[0, :, 0] for i in range(len(self.sexes))])
+        return replace(
+            forecaster, excess=measure_excess(fit.observed, trend, self.excess_half_life)
+        )
+
+    @property
+    def _by_indexes(self) -> IndexForecaster:
         fit = self.fit
         by_role = {
             "trend": self.dynamics,
             "deviation": AR1(constant=self.reversion_constant),
             "cohort": self.cohort_dynamics or fit.model.cohort_dynamics,
         }
-        processes = {
-            (term.name, sex): by_role[term.role]
-            for term in fit.predictor.terms
-            for sex in self.sexes
-        }
-        forecaster = Forecaster(
-            self.sexes, as_block(fit.predictor), processes, self.trend_start, self.closing
+        forecaster = IndexForecaster(
+            fit,
+            self.closing,
+            predictor=as_block(fit.predictor),
+            processes={
+                (x.name, sex): by_role[x.role] for x in fit.predictor.terms for sex in self.sexes
+            },
+            trend_start=self.trend_start,
+            observed_jump_off=self.jump_off == "observed",
         ).prepared()
-        forecaster = self._jumped_off(forecaster)
-        if self.excess_half_life is not None:
-            rates = forecaster.rates(self.first_year)
-            year = range(self.first_year - 1, self.first_year)
-            trend = np.array([rates.fitted_force(i, year)[0, :, 0] for i in range(len(self.sexes))])
-            excess = measure_excess(fit.observed, trend, self.excess_half_life)
-            forecaster = replace(forecaster, excess=excess)
         if not forecaster.converged.all():
             raise InputError(
                 "The estimate of the dynamics did not converge. Use more years or simpler dynamics."
@@ -235,13 +235,6 @@ class Projection(ShownAsTable):
     @cached_property
     def _one_year_ahead(self) -> OneYearAhead:
         return OneYearAhead(self)
-
-    def _jumped_off(self, forecaster: Forecaster) -> Forecaster:
-        if self.jump_off == "fitted":
-            return forecaster
-        data = self.fit.data
-        crude = data.deaths / np.where(data.usable, data.exposures, np.nan)
-        return forecaster.from_observed(crude[None, ..., -1])
 
     def _horizon(self, last_year: int | None) -> int:
         if last_year is None:

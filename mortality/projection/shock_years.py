@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Bools, Floats
-from hmd_loaders.base.errors import spans
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Bools, Floats, InputError, spans
 
 # Each age's excess pools this many ages on either side, with falling weights.
 _POOLED_AGES = 5

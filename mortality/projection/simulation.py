@@ -1,33 +1,50 @@
 """Quantiles of life-table figures over a projection's paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_option, check_whole
-from hmd_loaders.base.display import labelled
-from hmd_loaders.base.errors import warn
+from hmd_loaders.base import (
+    Figure,
+    Floats,
+    InputError,
+    check_option,
+    check_whole,
+    labelled,
+    pd,
+    warn,
+)
 
-from ..runtime.blocks import MAX_SCENARIOS, Block, blocks
-from ..runtime.workers import map_tasks
+from ..runtime.blocks import MAX_SCENARIOS, Block, Outcomes
+from ..runtime.runner import run_blocks
 from ..tables import life_functions
 from ..tables.life_functions import Kind
-from ..tables.rates import Rates, closing_warnings
-from ..tables.timeline import OLDEST_AGE
-from .variance import Stages, split_variance
+from ..tables.rates import Rates, along_cohorts, closing_warnings
+from ..tables.timeline import OLDEST_AGE, ValuationDate
+from .variance import split_variance, staged_figures
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from .projection import Projection
 
 QUANTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
+FAN_BANDS = ((0.005, 0.995), (0.05, 0.95), (0.25, 0.75))
+
+
+@dataclass(frozen=True, eq=False)
+class Fans:
+    """Each sex's ``Simulation.by_year`` at the ``FAN_BANDS``."""
+
+    projection: "Projection"
+    ages: Sequence[int]
+    by_sex: Mapping[str, "pd.DataFrame"]
+
+    def plot(self) -> Figure:
+        from ..plots.fans import plot_fans
+
+        return plot_fans(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +102,6 @@ class Simulation:
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
         """One ``column`` of the life table from ``age`` up: "q", "force" or "survival"."""
-        import pandas as pd
-
         columns: dict[str, Callable[[Floats], Floats]] = {
             "q": life_functions.death_probability,
             "force": np.asarray,
@@ -106,8 +121,6 @@ class Simulation:
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
         """μ and period life expectancy for ``horizon`` years, indexed by figure, age and year."""
-        import pandas as pd
-
         first = self._years(ages, self.projection.first_year, "period").start
         check_whole("horizon", horizon, 1, OLDEST_AGE)
         years = range(first, first + horizon)
@@ -130,17 +143,20 @@ class Simulation:
         if rate is not None:
             value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
         figure = partial(_life_figures, value, sex, [age], years.start, "cohort")
-        task = Stages(self.projection, figure, years[-1])
-        parts = map_tasks(task, blocks(self.scenarios, self.seed), self.workers)
-        return split_variance(np.hstack(list(parts)), self.projection.synthetic)
+        task = partial(staged_figures, self.projection, figure, years[-1])
+        parts = run_blocks(task, self.scenarios, self.seed, self.workers)
+        return split_variance(np.hstack([part.values for part in parts]), self.projection.synthetic)
 
-    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> "Figure":
+    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> Figure:
         """Fan charts of the rates at ``ages``, and of life expectancy at the first of them."""
-        from ..plots.fans import plot_fans
+        return self._fans(ages, horizon).plot()
 
-        youngest = self.projection.youngest_age
-        usual = sorted({max(age, youngest) for age in (65, 75, 85)})
-        return plot_fans(self, usual if ages is None else list(ages), horizon)
+    def _fans(self, ages: Sequence[int] | None = None, horizon: int = 40) -> Fans:
+        projection, levels = self.projection, [level for band in FAN_BANDS for level in band]
+        usual = sorted({max(age, projection.youngest_age) for age in (65, 75, 85)})
+        ages = usual if ages is None else list(ages)
+        by_sex = {sex: self.by_year(sex, ages, horizon, levels) for sex in projection.sexes}
+        return Fans(projection, ages, by_sex)
 
     def _by_age(
         self,
@@ -151,8 +167,6 @@ class Simulation:
         kind: Kind,
         quantiles: Sequence[float],
     ) -> "pd.DataFrame":
-        import pandas as pd
-
         listed = np.atleast_1d(ages).tolist()
         years = self._years(listed, year, kind)
         figure = partial(_life_figures, value, sex, listed, years.start, kind)
@@ -178,18 +192,16 @@ class Simulation:
         quantiles: Sequence[float],
     ) -> "pd.DataFrame":
         """``figure`` gives values with axes (row of ``index``, scenario)."""
-        import pandas as pd
-
         if not all(0 < level < 1 for level in quantiles):
             raise InputError(f"quantiles are {quantiles}. Use shares, such as 0.95 for 95%.")
         projection = self.projection
         central = figure(projection.best_estimate(years[-1]))[:, 0]
         task = partial(_on_paths, projection, figure, years[-1])
-        parts = list(map_tasks(task, blocks(self.scenarios, self.seed), self.workers))
-        found = np.quantile(np.hstack([values for values, _ in parts]), quantiles, axis=1)
+        parts = list(run_blocks(task, self.scenarios, self.seed, self.workers))
+        found = np.quantile(np.hstack([part.values for part in parts]), quantiles, axis=1)
         columns = dict(zip(quantiles, found, strict=True))
         frame = pd.DataFrame({"best_estimate": central} | columns, index)
-        beyond = [cell for _, cells in parts for cell in cells]
+        beyond = [cell for part in parts for cell in part.beyond_closing]
         frame.attrs["warnings"] = closing_warnings(beyond, self.scenarios)
         warn(frame.attrs["warnings"])
         return labelled(frame, projection.synthetic)
@@ -197,9 +209,9 @@ class Simulation:
 
 def _on_paths(
     projection: "Projection", figure: Callable[[Rates], Floats], last_year: int, block: Block
-) -> tuple[Floats, list[str]]:
+) -> Outcomes:
     rates = projection.paths(block, last_year)
-    return figure(rates), list(rates.beyond_closing.values())
+    return Outcomes.of(figure(rates), rates.beyond_closing.values())
 
 
 def _life_figures(
@@ -223,7 +235,5 @@ def life_force(rates: Rates, sex: str, age: int, year: int, kind: Kind) -> Float
     """The force of mortality that one life meets up to 120, with axes (duration, scenario)."""
     if kind == "period":
         return rates.force(sex, range(year, year + 1), age)[0]
-    durations = range(OLDEST_AGE + 1 - age)
-    return np.array(
-        [rates.force(sex, range(year + k, year + k + 1), age + k)[0, 0] for k in durations]
-    )
+    years = along_cohorts(rates, sex, age, ValuationDate(year), range(OLDEST_AGE + 1 - age))
+    return np.array([force[0] for force in years])

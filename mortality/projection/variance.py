@@ -1,48 +1,36 @@
 """The variance of a figure, split among fitted parameters, drift and future shocks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.display import labelled
+from hmd_loaders.base import Floats, labelled, pd
 
-from ..runtime.blocks import Block
+from ..runtime.blocks import Block, Outcomes
 from ..tables.rates import Rates
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .projection import Projection
 
 SOURCES = ("parameters", "drift", "shocks")
 
 
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """Each scenario's figure as its sources of randomness are switched on, one after another."""
+def staged_figures(
+    projection: "Projection", figure: Callable[[Rates], Floats], last_year: int, block: Block
+) -> Outcomes:
+    """Each scenario's figure as its sources of randomness are switched on, one after another.
 
-    projection: "Projection"
-    figure: Callable[[Rates], Floats]
-    last_year: int | None
-
-    def __call__(self, block: Block) -> Floats:
-        """Values with axes (stage, scenario). The stages share their random numbers."""
-        projection = self.projection
-        drift, shocks = projection.drift_uncertainty, projection.shocks
-        paths = (
-            projection.projected_paths(block, self.last_year, drift=with_drift, shocks=with_shocks)
-            for with_drift, with_shocks in ((False, False), (drift, False), (drift, shocks))
-        )
-        return np.array([np.reshape(self.figure(rates), block.size) for rates in paths])
+    The stages share their random numbers.
+    """
+    drift, shocks = projection.drift_uncertainty, projection.shocks
+    switches = ((False, False), (drift, False), (drift, shocks))
+    paths = (projection._projected_paths(block, last_year, *each) for each in switches)
+    return Outcomes.of(np.array([np.reshape(figure(rates), block.size) for rates in paths]))
 
 
 def split_variance(stages: Floats, synthetic: bool) -> "pd.DataFrame":
     """A source's part is the covariance of what it adds with the whole, so the parts add up."""
-    import pandas as pd
-
     centred = stages - stages.mean(axis=1, keepdims=True)
     parts = np.diff(centred, axis=0, prepend=0) @ centred[-1] / (stages.shape[1] - 1)
     variance = np.append(parts, parts.sum())

@@ -4,12 +4,13 @@ A block's random numbers depend on the seed and the block's number alone, so the
 workers changes no figure.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_whole
+from hmd_loaders.base import Bools, Floats, check_whole
 
 # Changing this changes which random numbers each scenario gets.
 BLOCK_SIZE = 256
@@ -47,3 +48,23 @@ def blocks(scenarios: int, seed: int) -> list[Block]:
     check_whole("seed", seed, 0)
     firsts = range(0, scenarios, BLOCK_SIZE)
     return [Block(seed, n, min(BLOCK_SIZE, scenarios - first)) for n, first in enumerate(firsts)]
+
+
+class Outcomes(NamedTuple):
+    """What a block gives: ``values`` (row, scenario), and what became of its refits.
+
+    ``beyond_closing`` has the first cell of each scenario that left the closing's domain. A block
+    with an ``attachment`` is not kept for resuming, since a journal holds only numbers and text.
+    """
+
+    values: Floats
+    converged: Bools
+    retried: Bools
+    beyond_closing: Sequence[str] = ()
+    attachment: Any = None
+
+    @classmethod
+    def of(cls, values: Floats, beyond_closing: Iterable[str] = ()) -> "Outcomes":
+        """Of scenarios without refits. A single row needs no axis of its own."""
+        converged = np.ones(values.shape[-1], dtype=bool)
+        return cls(np.atleast_2d(values), converged, ~converged, list(beyond_closing))

@@ -10,7 +10,7 @@ from hashlib import sha256
 from importlib.resources import files
 from typing import Any, cast
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 
 from .workers import Item, Result, remote_runner
 

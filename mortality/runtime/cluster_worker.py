@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 from distributed import WorkerPlugin, get_worker
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 
 from .cluster import code_hash
 from .workers import as_worker

@@ -1,26 +1,28 @@
 """The finished blocks of a long run, kept on disk so that an interrupted one can go on."""
 
-import hashlib
 import json
 import struct
 import time
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from capital.scr.loss_task import BlockLosses
-from capital.valuation.valuation import Valuation
-from hmd_loaders import InputError
+from hmd_loaders.base import Floats, InputError
+from hmd_loaders.tables import Source
 
+from .blocks import Outcomes
 from .cluster import code_hash
 
 # A run shorter than this writes nothing.
 QUIET_SECONDS = 3.0
 _FRAME = struct.Struct("<QI")
+_active: "ContextVar[Checkpoints | None]" = ContextVar("checkpoints", default=None)
 
 
 class StaleRunError(InputError):
@@ -28,7 +30,7 @@ class StaleRunError(InputError):
 
 
 class Checkpoints:
-    """A journal in ``folder`` for each VaR of a study whose ``settings`` are given.
+    """A journal in ``folder`` for each simulation of a run whose ``settings`` are given.
 
     Blocks of a run with other inputs are never used. That is an error if ``must_resume``, and
     otherwise they are discarded. ``messages`` says what happened.
@@ -37,28 +39,29 @@ class Checkpoints:
     def __init__(self, folder: Path, settings: Mapping[str, Any], must_resume: bool) -> None:
         self.folder, self.messages = folder, list[str]()
         self._settings, self._must_resume = json.loads(json.dumps(settings)), must_resume
-        self._journals, self.started = 0, time.monotonic()
+        self._journals, self.started, self.inputs = 0, time.monotonic(), dict[str, str]()
         if must_resume and not self._files():
             raise InputError(f"There is no interrupted run in {folder}. Leave out --resume.")
 
-    def journal(self, valuation: Valuation, method: str, scenarios: int) -> "Journal":
-        """The next VaR's journal. A study runs its VaRs in the same order each time."""
+    @classmethod
+    def beside(cls, out: Path, settings: Mapping[str, Any], must_resume: bool) -> "Checkpoints":
+        """Those of the run whose results go to the folder ``out``."""
+        return cls(Path(f"{out.resolve()}.resume"), settings, must_resume)
+
+    def journal(self, scenarios: int, seed: int) -> "Journal":
+        """The next simulation's journal. A run has its simulations in a fixed order."""
         self._journals += 1
-        path = self.folder / f"{self._journals}.blocks"
-        head = {
-            "settings": self._settings,
-            "inputs": {Path(each.path).name + each.part: each.sha256 for each in valuation.sources},
-            "code": code_hash(),
-            "run": [method, scenarios, hashlib.sha256(valuation.bel.tobytes()).hexdigest()],
-        }
-        earlier = next(_frames(path), None)
-        if earlier and (changes := _changes(json.loads(earlier[0]), head)):
-            cause = f"The interrupted run in {self.folder} cannot go on: {changes} changed."
-            if self._must_resume:
-                raise StaleRunError(f"{cause} Undo that, or leave out --resume to start again.")
-            self.messages.append(f"{cause} It was started again.")
-            self.discard()
-        return Journal(self, path, head)
+        head = {"settings": self._settings, "inputs": dict(self.inputs), "code": code_hash()}
+        return Journal(
+            self, self.folder / f"{self._journals}.blocks", head | {"run": [scenarios, seed]}
+        )
+
+    def start_again(self, changes: str) -> None:
+        cause = f"The interrupted run in {self.folder} cannot go on: {changes} changed."
+        if self._must_resume:
+            raise StaleRunError(f"{cause} Undo that, or leave out --resume to start again.")
+        self.messages.append(f"{cause} It was started again.")
+        self.discard()
 
     def discard(self) -> None:
         """Remove the journals, and their folder if nothing else is in it."""
@@ -71,28 +74,57 @@ class Checkpoints:
         return list(self.folder.glob("*.blocks"))
 
 
+@contextmanager
+def resuming(checkpoints: Checkpoints | None) -> Iterator[None]:
+    """Within this, every simulation keeps its finished blocks, and takes up those that it finds."""
+    token = _active.set(checkpoints)
+    try:
+        yield
+    finally:
+        _active.reset(token)
+
+
+def note_inputs(sources: Iterable[Source | None]) -> None:
+    """Tie the simulations that follow to these files."""
+    if checkpoints := _active.get():
+        checkpoints.inputs |= {Path(f.path).name + f.part: f.sha256 for f in sources if f}
+
+
+def next_journal(scenarios: int, seed: int) -> "Journal | None":
+    checkpoints = _active.get()
+    return checkpoints.journal(scenarios, seed) if checkpoints else None
+
+
 class Journal:
-    """One VaR's blocks, in order, after a head that says what they are of."""
+    """One simulation's blocks, in order, after a head that says what they are of."""
 
     def __init__(self, owner: Checkpoints, path: Path, head: Mapping[str, Any]) -> None:
-        self._owner, self._path = owner, path
+        self._owner, self._path, self._head = owner, path, head
         self._waiting: list[bytes] | None = [json.dumps(head).encode()]
         self._end = 0
 
-    def finished(self) -> Iterator[BlockLosses]:
-        """The blocks on disk. One that was cut short is not among them."""
-        count = 0
-        for number, (payload, end) in enumerate(_frames(self._path)):
-            self._waiting, self._end = [], end
-            if number:
-                block = _decode(payload)
-                count += len(block.converged)
-                yield block
-        if count:
-            self._owner.messages.append(f"{count:,} scenarios came from the interrupted run.")
+    def finished(self, first_block: Callable[[], Outcomes]) -> Iterator[Outcomes]:
+        """The blocks on disk. One that was cut short is not among them.
 
-    def add(self, block: BlockLosses) -> None:
-        if self._waiting is None:
+        The ``first_block`` is run again, which shows a change that no file or setting does, such
+        as one in a plug-in.
+        """
+        if len(start := [payload for payload, _ in islice(_frames(self._path), 2)]) < 2:
+            return
+        changes = _changes(json.loads(start[0]), self._head)
+        if changes or not _alike(_decode(start[1]).values, first_block().values):
+            self._owner.start_again(changes or "its first scenarios")
+            return
+        count = 0
+        for payload, end in islice(_frames(self._path), 1, None):
+            block, self._waiting, self._end = _decode(payload), [], end
+            count += len(block.converged)
+            yield block
+        self._owner.messages.append(f"{count:,} scenarios came from the interrupted run.")
+
+    def add(self, block: Outcomes) -> None:
+        if self._waiting is None or block.attachment is not None:
+            self._waiting = None
             return
         self._waiting.append(_encode(block))
         if time.monotonic() - self._owner.started < QUIET_SECONDS:
@@ -126,16 +158,23 @@ def _frames(path: Path) -> Iterator[tuple[bytes, int]]:
             yield payload, file.tell()
 
 
-def _encode(block: BlockLosses) -> bytes:
-    values = np.vstack([block.converged, block.retried, block.losses]).astype("<f8")
-    return json.dumps([len(values), block.beyond_closing]).encode() + b"\n" + values.tobytes()
+def _encode(block: Outcomes) -> bytes:
+    marked = (np.flatnonzero(marks).tolist() for marks in (~block.converged, block.retried))
+    head = json.dumps([len(block.converged), *marked, block.beyond_closing])
+    return head.encode() + b"\n" + block.values.astype("<f8").tobytes()
 
 
-def _decode(payload: bytes) -> BlockLosses:
+def _decode(payload: bytes) -> Outcomes:
     head, _, body = payload.partition(b"\n")
-    rows, beyond = json.loads(head)
-    values = np.frombuffer(body, "<f8").reshape(rows, -1)
-    return BlockLosses(values[2:], values[0] > 0, values[1] > 0, beyond)
+    size, failed, retried, beyond = json.loads(head)
+    values, places = np.frombuffer(body, "<f8").reshape(-1, size), np.arange(size)
+    return Outcomes(values, ~np.isin(places, failed), np.isin(places, retried), beyond)
+
+
+def _alike(old: Floats, new: Floats) -> bool:
+    """Another processor may round otherwise."""
+    rounding = 1e-9 * np.abs(np.nan_to_num(old)).max()
+    return old.shape == new.shape and np.allclose(old, new, 0, rounding, equal_nan=True)
 
 
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
@@ -146,4 +185,4 @@ def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     found = differing("inputs") + [f"[{section}]" for section in differing("settings")]
     if old.get("code") != new["code"]:
         found.append("the version of mortality-capital")
-    return ", ".join(found) or ("the best estimate" if old.get("run") != new["run"] else "")
+    return ", ".join(found) or ("the simulation" if old.get("run") != new["run"] else "")

@@ -8,12 +8,12 @@ from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from hmd_loaders.base.errors import InputError, suggest
+from hmd_loaders.base import InputError, suggest
 
 # Each kind's entry-point group is "mortality_capital.KINDs". Its plug-ins derive from this class.
 BASES = {
     "model": "mortality.models.model:Model",
-    "dynamics": "mortality.dynamics.dynamics:Dynamics",
+    "dynamics": "mortality.dynamics.process:Process",
     "closing": "mortality.closing.closing:Closing",
     "product": "capital.inputs.products.product:Product",
     "bootstrap": "mortality.bootstrap.bootstrap:Bootstrap",

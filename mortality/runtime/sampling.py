@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
+from hmd_loaders.base import Floats, Ints
 
 from .blocks import BLOCK_SIZE, Block
 from .workers import Result, map_tasks

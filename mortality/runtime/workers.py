@@ -5,20 +5,20 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from hmd_loaders.base.checks import check_whole
-
-from .blocks import Block, blocks
+from hmd_loaders.base import check_whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Called with the number of scenarios that have just finished.
 Progress = Callable[[int], None]
+# Starts a progress report from a label and the number of scenarios.
+StartProgress = Callable[[str, int], Progress]
 _in_worker = ContextVar("in_worker", default=False)
 # Set by ``on_cluster``: takes a task and its items, and gives the results in order.
 remote_runner: ContextVar[Callable[..., Iterator[Any]] | None] = ContextVar("runner", default=None)
@@ -29,23 +29,6 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def run_blocks(
-    task: Callable[[Block], Result],
-    collect: Callable[[Block, Result], None],
-    scenarios: int,
-    seed: int,
-    workers: int | None = None,
-    progress: Progress | None = None,
-) -> None:
-    """Run ``task`` on each block in worker threads, and ``collect`` the results here, in order."""
-    plan = blocks(scenarios, seed)
-    with closing(map_tasks(task, plan, workers)) as results:
-        for block, result in zip(plan, results, strict=True):
-            collect(block, result)
-            if progress:
-                progress(block.size)
 
 
 def map_tasks(
@@ -59,7 +42,10 @@ def map_tasks(
             yield from runner(task, items)
             return
         if workers == 1 or _in_worker.get():
-            yield from map(task, items)
+            for item in items:
+                with as_worker():
+                    result = task(item)
+                yield result
             return
         running: deque[Future[Result]] = deque()
         pool = ThreadPoolExecutor(workers, initializer=_in_worker.set, initargs=(True,))
@@ -73,6 +59,11 @@ def map_tasks(
                 yield running.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_worker() -> bool:
+    """Whether the caller is itself a task."""
+    return _in_worker.get()
 
 
 @contextmanager

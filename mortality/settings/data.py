@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from hmd_loaders import InputError, MortalityData, append_years
-from hmd_loaders.base.errors import spans
+from hmd_loaders import MortalityData, append_years
+from hmd_loaders.base import InputError, spans
 from hmd_loaders.populations.append import TOLERANCE
 from hmd_loaders.sources.catalogue import Catalogue
 from hmd_loaders.sources.hmd import read_country, with_group
 
+from ..runtime.journal import note_inputs
 from .sections import ModelSettings, Section, Span, resolve
 
 
@@ -47,14 +48,8 @@ class SourceSettings(Section):
             source = {name: resolve(folder, path) for name, path in source.items()}
         else:
             source = [resolve(folder, path) for path in source]
-        return Catalogue(
-            source,
-            exposure=self.exposure,
-            sheets=self.sheets,
-            decimal=self.decimal,
-            sex_codes=self.sex_codes,
-            encoding=self.encoding,
-        )
+        keys = SourceSettings.model_fields.keys() - {"source", "country"}
+        return Catalogue(source, **{key: getattr(self, key) for key in keys})
 
 
 class AppendSettings(SourceSettings):
@@ -76,10 +71,11 @@ class DataSettings(SourceSettings):
         if self.append:
             data = self._appended(data, self.append, folder)
         if model.model().needs_group:
-            return with_group(data, catalogue, model.group, model.group_years)
-        if model.group:
+            data = with_group(data, catalogue, model.group, model.group_years)
+        elif model.group:
             note = f"The model {model.name} fits one population, so the group is not used."
-            return replace(data, notes=(*data.notes, note))
+            data = replace(data, notes=(*data.notes, note))
+        note_inputs(data._all_sources)
         return data
 
     def _appended(self, data: MortalityData, append: AppendSettings, folder: Path) -> MortalityData:

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
 
-from hmd_loaders import InputError
-from hmd_loaders.base.errors import nearest, suggest
+from hmd_loaders.base import InputError, nearest, suggest
 
 from ..models.fit import Fit
 from ..models.model import Model
@@ -34,6 +33,10 @@ class Section(BaseModel):
             unknown = [fault for fault in faults if fault["type"] == "extra_forbidden"]
             explained = dict.fromkeys(_explain(cls, fault) for fault in unknown or faults)
             raise InputError("\n  ".join(explained)) from None
+
+    def but(self, **given: Any) -> Self:
+        """The section with those of these keys that are not None in place of its own."""
+        return self.checked(dict(self) | {key: x for key, x in given.items() if x is not None})
 
 
 class PluginSettings(Section):

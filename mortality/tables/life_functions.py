@@ -4,8 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_rate, check_whole
+from hmd_loaders.base import Floats, check_rate, check_whole
 
 from .timeline import OLDEST_AGE
 
@@ -17,10 +16,15 @@ def death_probability(force: Floats) -> Floats:
     return -np.expm1(-force)
 
 
+def survival(staying: Floats, axis: int = -1) -> Floats:
+    """ₜp from one-year survival. The ``axis`` of years becomes one of times, and so one longer."""
+    start = np.ones([1 if i == axis % staying.ndim else n for i, n in enumerate(staying.shape)])
+    return np.concatenate([start, np.cumprod(staying, axis)], axis)
+
+
 def survivors(force: Floats) -> Floats:
     """ₖp for k = 0 up to the duration at which the life is 120."""
-    hazard = np.cumsum(force[:-1], axis=0)
-    return np.exp(-np.concatenate([np.zeros_like(force[:1]), hazard]))
+    return survival(np.exp(-force[:-1]), axis=0)
 
 
 def life_expectancy(force: Floats) -> Floats:

@@ -1,15 +1,15 @@
 """A block of future mortality, and survival through it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 from ..runtime.kernels import aligned
-from .timeline import OLDEST_AGE
+from .timeline import OLDEST_AGE, ValuationDate
 
 # Years evaluated at a time: few enough to stay in cache and to skip ages that no life still has.
 _YEARS_A_PASS = 6
@@ -17,7 +17,7 @@ _YEARS_A_PASS = 6
 
 @dataclass(frozen=True, eq=False)
 class SurvivalState:
-    """Lives of consecutive ages on 1 January of ``year``, on their way through a block's rates.
+    """Lives of consecutive ages at ``date``, on their way through a block's rates.
 
     ``alive`` (k, age, scenario) holds duration k at k modulo its length. ``sums`` (sum, scenario)
     gathers it, times ``weights`` (k, age, sum).
@@ -25,13 +25,10 @@ class SurvivalState:
 
     sex: str
     youngest: int
-    year: int
+    date: ValuationDate
     alive: Floats
     weights: Floats
     sums: Floats
-
-    def years(self, steps: range) -> range:
-        return range(self.year + steps.start, self.year + steps.stop)
 
 
 class Rates(ABC):
@@ -56,37 +53,63 @@ class Rates(ABC):
 
         A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
         """
+        return self._survival(sex, ages, ValuationDate(year))
+
+    def _survival(self, sex: str, ages: range, date: ValuationDate) -> Floats:
         horizon = OLDEST_AGE - ages.start
         alive = aligned((horizon + 1, len(ages), self.size))
         alive[0] = 1
         nothing = np.zeros((horizon + 1, len(ages), 0)), np.zeros((0, self.size))
-        self.carry(SurvivalState(sex, ages.start, year, alive, *nothing), range(horizon))
+        self._carry(SurvivalState(sex, ages.start, date, alive, *nothing), range(horizon))
         return alive
 
-    def survival_sums(self, sex: str, ages: range, year: int, weights: Floats) -> Floats:
-        """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario). Internal.
+    def _survival_sums(self, sex: str, ages: range, date: ValuationDate, weights: Floats) -> Floats:
+        """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario).
 
         It holds two years of survival at a time, so the work stays in the processor's cache.
         """
         alive, sums = aligned((2, len(ages), self.size)), aligned((weights.shape[2], self.size))
         alive[0], sums[:] = 1, weights[0].sum(axis=0)[:, None]
-        self.carry(
-            SurvivalState(sex, ages.start, year, alive, weights, sums), range(len(weights) - 1)
+        self._carry(
+            SurvivalState(sex, ages.start, date, alive, weights, sums), range(len(weights) - 1)
         )
         return sums
 
-    def carry(self, lives: SurvivalState, steps: range) -> None:
-        """Take ``lives`` from duration k to k + 1, for each k in ``steps``. Internal."""
-        alive, youngest = lives.alive, lives.youngest
-        for first in steps[::_YEARS_A_PASS]:
-            part = range(first, min(first + _YEARS_A_PASS, steps.stop))
-            force = self.force(lives.sex, lives.years(part), youngest + first)
-            staying = np.exp(np.negative(force, out=force), out=force)
-            for row, k in enumerate(part):
-                count = min(alive.shape[1], OLDEST_AGE - youngest - k)
-                now, later = alive[k % len(alive), :count], alive[(k + 1) % len(alive), :count]
-                np.multiply(now, staying[row, row : row + count], out=later)
-                lives.sums[...] += lives.weights[k + 1, :count].T @ later
+    def _carry(self, lives: SurvivalState, steps: range) -> None:
+        """Take ``lives`` from duration k to k + 1, for each k in ``steps``."""
+        alive, years = (
+            lives.alive,
+            along_cohorts(self, lives.sex, lives.youngest, lives.date, steps),
+        )
+        for k, force in zip(steps, years, strict=True):
+            count = min(alive.shape[1], len(force) - 1)
+            now, later = alive[k % len(alive), :count], alive[(k + 1) % len(alive), :count]
+            np.multiply(now, np.exp(-force[:count]), out=later)
+            lives.sums[...] += lives.weights[k + 1, :count].T @ later
+
+
+def along_cohorts(
+    rates: Rates, sex: str, youngest: int, date: ValuationDate, steps: range
+) -> Iterator[Floats]:
+    """For each k in ``steps``: μ(x + k) in year k from ``date``, with axes (age, scenario).
+
+    The ages x are those at that date, from ``youngest`` up to the life that is then 120.
+    """
+    for first in steps[::_YEARS_A_PASS]:
+        years = date.years(min(first + _YEARS_A_PASS, steps.stop))[first:]
+        yield from (x[row:] for row, x in enumerate(rates.force(sex, years, youngest + first)))
+
+
+def cohort_force(rates: Rates, sex: str, youngest: int, date: ValuationDate, years: int) -> Floats:
+    """μ along each cohort, with axes (year, age at ``date`` from ``youngest`` to 120, scenario).
+
+    Nobody outlives age 120, so from that age on it is infinite, and q is 1.
+    """
+    force = np.full((years, OLDEST_AGE + 1 - youngest, rates.size), np.inf)
+    steps = range(min(years, OLDEST_AGE - youngest))
+    for k, year in enumerate(along_cohorts(rates, sex, youngest, date, steps)):
+        force[k, : len(year) - 1] = year[:-1]
+    return force
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +128,10 @@ class Spliced(Rates):
     def beyond_closing(self) -> Mapping[int, str]:
         return {**self.late.beyond_closing, **self.early.beyond_closing}
 
-    def carry(self, lives: SurvivalState, steps: range) -> None:
-        early = max(self.switch - lives.year - steps.start, 0)
-        self.early.carry(lives, steps[:early])
-        self.late.carry(lives, steps[early:])
+    def _carry(self, lives: SurvivalState, steps: range) -> None:
+        early = max(self.switch - lives.date.year - steps.start, 0)
+        self.early._carry(lives, steps[:early])
+        self.late._carry(lives, steps[early:])
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))

@@ -1,22 +1,26 @@
 """One sex's mortality by age and calendar year."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_option, check_whole
-from hmd_loaders.base.display import ShownAsTable, grid_frame, labelled
-from hmd_loaders.base.errors import spans
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Floats,
+    Ints,
+    ShownAsTable,
+    check_option,
+    check_whole,
+    grid_frame,
+    labelled,
+    pd,
+    spans,
+    with_notices,
+)
 
 from . import life_functions
 from .life_functions import Kind
 from .timeline import OLDEST_AGE
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +68,6 @@ class MortalityTable(ShownAsTable):
         self, age: int | None = None, *, year: int | None = None, kind: Kind = "cohort"
     ) -> "pd.DataFrame":
         """Year, μ, q, the share surviving and life expectancy, from ``age`` up."""
-        import pandas as pd
-
         years, force = self._line(int(self.ages[0]) if age is None else age, year, kind)
         columns = {
             "year": years,

@@ -3,26 +3,30 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_level, check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import spans, warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders import MortalityData
+from hmd_loaders.base import (
+    Figure,
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_level,
+    check_whole,
+    labelled,
+    pd,
+    spans,
+    warn,
+    with_notices,
+)
 
 from ..models.model import Model
 from ..projection.options import ProjectionOptions
 from ..runtime.blocks import blocks
 from ..runtime.workers import Progress, map_tasks
 from .history import History
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 DEFAULT_ORIGINS = 20
 
@@ -52,16 +56,9 @@ class Backtest(ShownAsTable):
         if not keys or set(keys) - {"horizon", "origin", "year", "sex"}:
             raise InputError(f"by is {by!r}. Use any of 'horizon', 'origin', 'year' and 'sex'.")
         inside = (self.forecasts["percentile"] - 0.5).abs() <= self.level / 2
-        columns = [
-            "forecasts",
-            "actual",
-            "forecast",
-            "absolute_error",
-            "cells",
-            "covered",
-            "inside",
-        ]
-        sums = self.forecasts.assign(forecasts=1, inside=inside).groupby(keys)[columns].sum()
+        sums = (
+            self.forecasts.assign(forecasts=1, inside=inside).groupby(keys).sum(numeric_only=True)
+        )
         frame = sums[["forecasts"]].assign(
             error=sums["absolute_error"] / sums["actual"],
             bias=sums["forecast"] / sums["actual"] - 1,
@@ -70,7 +67,7 @@ class Backtest(ShownAsTable):
         )
         return labelled(frame, self.data.synthetic)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The forecasts against the outcomes, and error and coverage by horizon."""
         from ..plots.backtest import plot_backtest
 
@@ -106,8 +103,6 @@ def backtest(
     from the first. Intervals hold the projection's randomness and the Poisson noise of deaths on
     the actual exposure. ``shock_years`` are neither fitted nor scored.
     """
-    import pandas as pd
-
     check_whole("horizon", horizon, 1, 100)
     check_whole("scenarios", scenarios, 10, 1_000_000)
     check_level(level)
@@ -149,13 +144,13 @@ def _from_origin(
     # Counts are whole numbers. Spreading each over its unit makes every percentile equally likely.
     spread = deaths + blocks(1, seed)[0].rng(f"backtest {origin}").uniform(-0.5, 0.5, deaths.shape)
     for block in blocks(scenarios, seed):
-        rates, rng = projection.projected_paths(block, years[-1]), block.rng("backtest deaths")
+        rates, rng = projection._projected_paths(block, years[-1]), block.rng("backtest deaths")
         for sex in range(len(deaths)):
             drawn = rng.poisson(rates.fitted_force(sex, years) * exposures[sex, ..., None])
             below[sex] += np.clip(spread[sex, ..., None] - drawn + 0.5, 0, 1).sum(axis=-1)
             totals[sex, :, block.rows] = drawn.sum(axis=1)
 
-    central, rows = projection.forecaster.rates(years[-1]), []
+    central, rows = projection._forecaster.rates(years[-1]), []
     for sex, name in enumerate(history.data.sexes):
         forecast = central.fitted_force(sex, years)[..., 0] * exposures[sex]
         covered = (np.abs(below[sex] / scenarios - 0.5) <= level / 2) & (exposures[sex] > 0)

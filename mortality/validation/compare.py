@@ -3,16 +3,22 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.arrays import Bools, Floats
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders import MortalityData
+from hmd_loaders.base import (
+    Bools,
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_whole,
+    labelled,
+    pd,
+    warn,
+    with_notices,
+)
 
 from ..fitting.links import LINKS
 from ..models.model import Model
@@ -22,9 +28,6 @@ from ..runtime.plugins import built_in_models, plugin_label
 from ..runtime.workers import map_tasks
 from .backtest import held_out
 from .history import FEWEST_YEARS, History
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _REPORTED_AGE = 65
 
@@ -45,8 +48,6 @@ class Comparison(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a model."""
-        import pandas as pd
-
         frame = pd.DataFrame.from_dict(dict(self.rows), orient="index").rename_axis("model")
         return labelled(frame, self.data.synthetic)
 
@@ -121,7 +122,7 @@ def _try(
     keys = ["n_parameters", "holdout_error", "holdout_bias"]
     trial = _Trial(dict.fromkeys([*keys, *(f"life_expectancy_{sex}" for sex in data.sexes)]), [])
     try:
-        fit = model.fit_quietly(data, shocks)
+        fit = model._fit_quietly(data, shocks)
         if all(fit.converged):
             trial.expected = fit.predictor.force(fit.data.years) * fit.data.exposures
             trial.counted, trial.figures["n_parameters"] = (
@@ -148,7 +149,7 @@ def _holdout(history: History, count: int) -> dict[str, float]:
     years, deaths, exposures = held_out(history, origin, int(history.data.years[-1]) - origin)
     if not deaths.any():
         raise InputError("The holdout has shock years only. Make it longer.")
-    rates = history.projection(origin).forecaster.rates(years[-1])
+    rates = history.projection(origin)._forecaster.rates(years[-1])
     force = np.array([rates.fitted_force(sex, years)[..., 0] for sex in range(len(deaths))])
     errors = (force * exposures - deaths) / deaths.sum()
     return {"holdout_error": float(np.abs(errors).sum()), "holdout_bias": float(errors.sum())}

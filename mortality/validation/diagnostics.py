@@ -2,24 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_option
-from hmd_loaders.base.display import ShownAsTable, labelled
-from hmd_loaders.base.errors import spans
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Figure,
+    Floats,
+    Ints,
+    ShownAsTable,
+    check_option,
+    labelled,
+    pd,
+    spans,
+    with_notices,
+)
 
 from ..fitting.links import LINKS
 from ..models.fit import Fit
 from ..projection.projection import Projection
 from ..projection.shock_years import robust_outliers
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 _FEWEST_SHOCKS = 8
 
@@ -32,8 +34,8 @@ class Diagnostics(ShownAsTable):
     _projection: Projection | None
 
     @cached_property
-    def grid(self) -> Floats:
-        """Deviance residuals (sex, age, year), and NaN in a cell without weight. Internal."""
+    def _grid(self) -> Floats:
+        """Deviance residuals (sex, age, year), and NaN in a cell without weight."""
         fit, link = self.fit, LINKS[self.fit.predictor.link]
         counted = fit.cell_weights > 0
         deaths = fit.data.deaths[counted]
@@ -47,13 +49,11 @@ class Diagnostics(ShownAsTable):
 
         Under the model the means are near 0 and the standard deviations near 1.
         """
-        import pandas as pd
-
         data = self.fit.data
-        sex, age, year = np.nonzero(~np.isnan(self.grid))
+        sex, age, year = np.nonzero(~np.isnan(self._grid))
         labels = {"sex": np.array(data.sexes)[sex], "age": data.ages[age], "year": data.years[year]}
         frame = pd.DataFrame(labels).assign(
-            cohort=labels["year"] - labels["age"], residual=self.grid[sex, age, year]
+            cohort=labels["year"] - labels["age"], residual=self._grid[sex, age, year]
         )
         check_option("by", by or "age", ("age", "year", "cohort"))
         if by:
@@ -72,7 +72,7 @@ class Diagnostics(ShownAsTable):
     def shock_tests(self) -> list[dict[str, Any]]:
         """For each index and sex, tests that its shocks are normal and independent."""
         rows = []
-        for system in (self._projection or Projection(self.fit)).forecaster.systems.values():
+        for system in (self._projection or Projection(self.fit))._forecaster.systems:
             estimate = system.estimate
             for series, shocks in zip(system.series, estimate.residuals[0].T, strict=True):
                 known = ~np.isnan(shocks)
@@ -82,12 +82,12 @@ class Diagnostics(ShownAsTable):
 
     def shocks(self) -> "pd.DataFrame":
         """``shock_tests`` as a table. A small p-value speaks against the dynamics."""
-        import pandas as pd
-
-        frame = pd.DataFrame(self.shock_tests()).set_index(["index", "sex"])
+        frame = pd.DataFrame(self.shock_tests() or {"index": [], "sex": []}).set_index(
+            ["index", "sex"]
+        )
         return labelled(frame, self.fit.data.synthetic)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """The residuals as a heat map, and their means by age, year and cohort."""
         from ..plots.residuals import plot_residuals
 

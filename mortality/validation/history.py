@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError, MortalityData
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.errors import spans
+from hmd_loaders import MortalityData
+from hmd_loaders.base import InputError, check_whole, spans
 
 from ..bootstrap.draws import ParameterDraws
 from ..models.model import Model
@@ -78,6 +77,6 @@ class History:
         if options.get("trend_start") and options["trend_start"] < first:
             options["trend_start"] = None
         try:
-            return Projection(self.model.fit_quietly(known, shocks), **options)
+            return Projection(self.model._fit_quietly(known, shocks), **options)
         except InputError as error:
             raise type(error)(f"With the data up to {origin}: {error}") from error

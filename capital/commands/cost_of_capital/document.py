@@ -1,18 +1,17 @@
 """The report and the workbook of ``capital cost-of-capital``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from capital.report import sections as common
-from capital.report.document import Document, Headline, Rebuilt, ReportSection
+from capital.report.document import Document, Frames, Headline, Rebuilt, ReportSection
 from capital.report.paths import at
-from capital.report.table import Part, share
+from hmd_loaders.base import pd
+from mortality.files.report_table import Part, share
 
 from . import tables
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .run import CostOfCapitalResults
 
 _FIGURES = {
@@ -27,28 +26,26 @@ _GUIDE = (
 )
 
 
-def cost_of_capital_document(
-    results: "CostOfCapitalResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
-) -> Document:
-    """``frames`` are the run's CSV files."""
+def cost_of_capital_document(results: "CostOfCapitalResults", frames: Frames) -> Document:
+    record = results._record
     valuation, flows = results.value_in_force.valuation, frames["cash_flows.csv"]
     with_swap = ("swap", "simulation", "scr", "standard_formula", "risk_margin") * bool(
         results.swap
     )
     settings = common.settings_of(record, "cost_of_capital", *with_swap)
     own = [*_value(record, frames["run_off.csv"]), *_swap(results, record)]
-    return Document(
+    return common.document(
+        results,
         "Value in force and the price of longevity risk",
-        record,
-        list(tables.facts(record)),
-        list(_headlines(record)),
         _GUIDE,
-        common.sections(record, settings, valuation.basis, valuation.curve, flows, own),
+        tables.facts(record),
+        _headlines(record),
         settings,
-        valuation.basis,
+        own,
+        valuation.curve,
         Rebuilt(flows, record["bel"]),
         {"Run-off": frames["run_off.csv"]},
-        dated=results.dated,
+        dated=results._dated,
     )
 
 

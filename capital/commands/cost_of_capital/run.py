@@ -1,30 +1,24 @@
 """The run behind ``capital cost-of-capital``."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from capital.cost_of_capital.swap import LongevitySwap, swap_views
 from capital.cost_of_capital.value_in_force import ValueInForce, value_in_force
-from capital.inputs.basis.basis import Basis
+from capital.inputs import Basis, Portfolio
 from capital.inputs.basis.experience import Experience
-from capital.inputs.policies.portfolio import Portfolio
-from capital.report.results import StudyResults
+from capital.report.results import StudyResults, study_run
 from capital.scr.value_at_risk import ONE_YEAR, TERMINAL
-from capital.study.capital_settings import CostOfCapitalSettings, SwapSettings
-from capital.study.inputs import Study
-from capital.study.schema import OutputSettings
+from capital.study.inputs import StudyInputs, study_var
 from capital.valuation.valuation import Valuation
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError, pd
 from hmd_loaders.populations.data import SEXES
+from mortality.runtime.workers import StartProgress
 
-from ..scr.run import StartProgress, study_var
-from .files import cost_of_capital_record, write_cost_of_capital
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .record import cost_of_capital_files, cost_of_capital_record
+from .settings import CostOfCapitalSettings, Sections, SwapSettings
 
 # A table by age alone gives the same figures in every year.
 _ANY_YEAR = 2000
@@ -34,29 +28,28 @@ _ANY_YEAR = 2000
 class CostOfCapitalResults(StudyResults):
     """A study's value in force and, if it has a model, its longevity swap."""
 
-    study: Study
+    study: StudyInputs
     value_in_force: ValueInForce
     swap: LongevitySwap | None
 
     @property
-    def settings(self) -> CostOfCapitalSettings:
-        """Internal."""
-        return self.study.needs("cost_of_capital", self.study.settings.cost_of_capital)
+    def _settings(self) -> CostOfCapitalSettings:
+        return self.study._needs("cost_of_capital", self.study._sections(Sections).cost_of_capital)
 
     @property
-    def dated(self) -> bool:
-        """Whether the study has a valuation year. Internal."""
+    def _dated(self) -> bool:
+        """Whether the study has a valuation year."""
         return _dated(self.study)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         valuation, bounds = self.value_in_force.valuation, self.value_in_force.bounds
         messages = (
-            self.study.warnings(valuation)
-            if self.dated
+            self.study._warnings(valuation)
+            if self._dated
             else [*self.study.notes, *valuation.basis.warnings]
         )
-        premium, price = self.settings.reinsurance_premium, self.settings.bond_price
+        premium, price = self._settings.reinsurance_premium, self._settings.bond_price
         if premium is not None and premium > bounds.reinsurance_premium_max:
             messages.append("The reinsurance_premium exceeds all future profit: the insurer loses.")
         if price is not None:
@@ -69,32 +62,33 @@ class CostOfCapitalResults(StudyResults):
                 messages.append("The reinsurance_premium is below its bound: the reinsurer loses.")
         return tuple(dict.fromkeys([*messages, *(self.swap.warnings if self.swap else ())]))
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of ``results.json``."""
-        return cost_of_capital_record(self)
-
     def to_frame(self) -> "pd.DataFrame":
         """The run-off: by time, the reserve, the BEL, the capital and the coming year's profit."""
         return self.value_in_force.to_frame()
 
-    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
-        return write_cost_of_capital(self, folder, output)
+    @property
+    def _basis(self) -> Basis:
+        return self.value_in_force.valuation.basis
+
+    _figures = cost_of_capital_record
+    _files = cost_of_capital_files
+
+    def _exhibits(self) -> Iterator[tuple[object, str]]:
+        yield from super()._exhibits()
+        if swap := self.swap:
+            yield from ((var, "_convergence") for var in (swap.one_year_var, swap.terminal_var))
 
     def __repr__(self) -> str:
         parts = (repr(part) for part in (self.value_in_force, self.swap) if part)
         return "\n".join(dict.fromkeys(line for part in parts for line in part.split("\n")))
 
 
+@study_run
 def run_cost_of_capital(
-    study: Study, *, progress: StartProgress | None = None
+    study: StudyInputs, *, progress: StartProgress | None = None
 ) -> CostOfCapitalResults:
     """Appraise the study's cohort or book, and price a swap on it if there is a model."""
-    with study.on_cluster():
-        return _run(study, progress)
-
-
-def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
-    settings = study.needs("cost_of_capital", study.settings.cost_of_capital)
+    settings = study._needs("cost_of_capital", study._sections(Sections).cost_of_capital)
     if (settings.age is None) == (study.settings.portfolio is None):
         raise InputError(
             f"{study.source.path}: give either an age in [cost_of_capital], for one annuitant, or "
@@ -102,10 +96,10 @@ def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
         )
     pricing: Basis | float = settings.best_estimate_factor
     if settings.age is None:
-        valuation = study.valuation()
+        valuation = study._valuation()
     else:
         valuation, pricing = _cohort(study, settings, settings.age)
-    with study.blaming("cost_of_capital"):
+    with study._blaming("cost_of_capital"):
         value = value_in_force(
             valuation.basis,
             valuation.portfolio,
@@ -115,10 +109,10 @@ def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
             capital_parameter=settings.capital_parameter,
             capital_base=settings.capital_base,
         )
-    if not (valuation.basis.projection or study.settings.swap):
+    if not (valuation.basis.projection or study._sections(Sections).swap):
         return CostOfCapitalResults(study, value, None)
-    terms = study.settings.swap or SwapSettings()
-    with study.blaming():
+    terms = study._sections(Sections).swap or SwapSettings()
+    with study._blaming():
         views = swap_views(valuation, terms.share, terms.term)
         one_year, terminal = (
             study_var(study, method, valuation, views, progress) for method in (ONE_YEAR, TERMINAL)
@@ -127,20 +121,18 @@ def _run(study: Study, progress: StartProgress | None) -> CostOfCapitalResults:
     return CostOfCapitalResults(study, value, LongevitySwap(formula, one_year, terminal, views))
 
 
-def _dated(study: Study) -> bool:
+def _dated(study: StudyInputs) -> bool:
     return bool(study.settings.data or study.settings.projection.valuation_year)
 
 
 def _cohort(
-    study: Study, settings: CostOfCapitalSettings, age: int
+    study: StudyInputs, settings: CostOfCapitalSettings, age: int
 ) -> tuple[Valuation, Basis | float]:
     """The paper's case: one a year in arrears, to one life. A [table] is the pricing basis."""
-    import pandas as pd
-
     table, curve = study.settings.table, study.curve()
     basis = study.basis(None if _dated(study) else _ANY_YEAR)
     pricing: Basis | float = settings.best_estimate_factor
-    with study.blaming("cost_of_capital"):
+    with study._blaming("cost_of_capital"):
         tables = dict(basis.tables or {})
         if not _dated(study) and any(each.dated for each in tables.values()):
             raise InputError("The table changes with the year. Give projection.valuation_year.")
@@ -148,7 +140,7 @@ def _cohort(
         if settings.sex is None and len(basis.sexes) > 1 and not alike:
             raise InputError('sex is missing. Add sex = "male" or sex = "female".')
         sex = settings.sex or (*basis.sexes, *SEXES)[0]
-        basis = basis.for_sexes([sex])
+        basis = basis._for_sexes([sex])
         if table:
             if basis.experience:
                 raise InputError(
@@ -157,6 +149,6 @@ def _cohort(
                 )
             factor = Experience.given(settings.best_estimate_factor)
             pricing, basis = basis, replace(basis, experience=factor)
-        basis.check_covers(sex, np.array([age]), lambda _: "age and sex", "life")
+        basis._check_covers(sex, np.array([age]), lambda _: "age and sex", "life")
         life = {"sex": [sex], "age": age, "amount": 1, "timing": "arrears"}
         return Valuation(basis, Portfolio.from_frame(pd.DataFrame(life)), curve), pricing

@@ -1,8 +1,7 @@
 """The tables of ``capital cost-of-capital``."""
 
-from capital.report.basis_tables import basis_lines, simulation_line
-from capital.report.table import (
-    VARS,
+from capital.report.basis_tables import VARS, basis_lines, simulation_line
+from mortality.files.report_table import (
     Blocks,
     Lines,
     Money,
@@ -27,7 +26,7 @@ PRICES = {
 }
 
 
-def cost_of_capital_tables(record: Part) -> Blocks:
+def terminal(record: Part) -> Blocks:
     """What the command prints."""
     yield from facts(record)
     yield from value_tables(record)

@@ -1,19 +1,17 @@
 """The report and the workbook of ``capital demographic``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from capital.report import sections as common
 from capital.report.basis_tables import refit_line
-from capital.report.document import Document, Headline, Picture, Rebuilt, ReportSection
+from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
 from capital.report.paths import at
-from capital.report.table import Number, Part, share
+from mortality.files.report_table import Number, Part, share
 
 from . import tables
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .run import DemographicResults
 
 _SHEETS = {
@@ -30,23 +28,19 @@ _GUIDE = (
 )
 
 
-def demographic_document(
-    results: "DemographicResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
-) -> Document:
-    """``frames`` are the run's CSV files."""
+def demographic_document(results: "DemographicResults", frames: Frames) -> Document:
+    record = results._record
     book, settings = results.book, common.settings_of(record, "cohort", "demographic", "simulation")
-    flows = book.cash_flows()
-    own = _sections(results, record)
-    return Document(
+    return common.document(
+        results,
         "Demographic profit and its solvency capital",
-        record,
-        list(tables.facts(record)),
-        list(_headlines(record)),
         _GUIDE,
-        common.sections(record, settings, book.basis, book.curve, flows, own),
+        tables.facts(record),
+        _headlines(record),
         settings,
-        book.basis,
-        Rebuilt(flows, record["bel"]),
+        _sections(results, record),
+        book.curve,
+        Rebuilt(book._cash_flows(), record["bel"]),
         {name: frames[file] for file, name in _SHEETS.items()},
     )
 

@@ -1,11 +1,20 @@
-"""The ``results.json`` of ``capital demographic``."""
+"""What ``capital demographic`` records: ``results.json``, and the files beside it."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from capital.demographic.decomposition import PARTS
 from capital.demographic.trend import HORIZONS, REFIT
-from capital.report.record import basis_record, curve_record, record_head, with_study
+from capital.report.record import basis_record, curve_record, record_head
+from capital.report.results import Files
+from hmd_loaders.base import pd
+from mortality.files.output import chart_writer, csv_writer
+
+from .document import demographic_document
+from .settings import Sections
 
 if TYPE_CHECKING:
     from .run import DemographicResults
@@ -35,7 +44,7 @@ def demographic_record(results: "DemographicResults") -> Part:
     record["portfolio"] = asdict(results.policies.source) if results.policies else None
     record["curve"] = curve_record(book.curve)
     record["new_curve"] = curve_record(results.market.curve) if results.market.curve else None
-    return with_study(record | basis_record(book.basis), results.study)
+    return record | basis_record(book.basis)
 
 
 def scr_rows(record: Part) -> list[Part]:
@@ -62,17 +71,19 @@ def _year(results: "DemographicResults", year: int) -> Part:
     part["idiosyncratic"]["cohorts_alone"] = alone
     part["idiosyncratic"]["diversification_between_cohorts"] = alone - gross.scr
     part["trend"] = {
-        method.replace("-", "_"): trend.figures(year) for method, trend in results.trend.items()
+        method.replace("-", "_"): trend._figures(year) for method, trend in results.trend.items()
     }
     if results.joint:
-        part["joint"] = results.joint.figures(year)
-    treaties = zip(results.study.settings.demographic.treaties, found.treaties, strict=True)
+        part["joint"] = results.joint._figures(year)
+    treaties = zip(
+        results.study._sections(Sections).demographic.treaties, found.treaties, strict=True
+    )
     part["treaties"] = [
         {"name": str(settings.treaty()), **net.to_dict(), "relief": gross.scr - net.scr}
         for settings, net in treaties
     ]
     expected = results.book.decompose(year, market=results.market).iloc[0].to_dict()
-    moments = results.joint.part_moments(year) if results.joint else {}
+    moments = results.joint._part_moments(year) if results.joint else {}
     part["decompositions"] = {
         name: {
             key: {"at_best_estimate": expected[name, key]} | moments.get((name, key), {})
@@ -85,7 +96,7 @@ def _year(results: "DemographicResults", year: int) -> Part:
 
 def _cohorts(results: "DemographicResults") -> list[Part]:
     rows: list[Part] = []
-    for rates in results.book.running(1).values():
+    for rates in results.book._running(1).values():
         cohort = rates.cohort
         keys = "sex age term start_age premium_term duration technical_rate"
         row: Part = {"product": cohort.product_name}
@@ -93,12 +104,12 @@ def _cohorts(results: "DemographicResults") -> list[Part]:
         rows.append(
             row
             | {
-                "premium": "annual" if cohort.schedule.premiums[1:].any() else "single",
+                "premium": "annual" if cohort._schedule.premiums[1:].any() else "single",
                 "lives": len(cohort.sums_insured),
-                "sums_insured": cohort.sums.total,
+                "sums_insured": cohort._sums.total,
                 "premium_rate": rates.net_premium,
                 "gross_premium_rate": rates.gross_premium,
-                "bel": float(rates.best_estimate[0]) * cohort.sums.total,
+                "bel": float(rates.best_estimate[0]) * cohort._sums.total,
                 "years": {},
             }
         )
@@ -110,3 +121,44 @@ def _cohorts(results: "DemographicResults") -> list[Part]:
                 own["joint"] = {"scr": joint[i].scr, "standard_error": joint[i].standard_error}
             rows[i]["years"][str(year)] = own
     return rows
+
+
+def demographic_files(results: "DemographicResults", charts: bool) -> Files:
+    book, record = results.book, results._record
+    cohorts = pd.DataFrame(record["cohorts"]).drop(columns="years")
+    frames = {
+        "scr.csv": pd.DataFrame(scr_rows(record)),
+        "by_year.csv": results.by_year.reset_index(),
+        "cohorts.csv": cohorts.convert_dtypes().reset_index(names="cohort"),
+        "rates.csv": book.rates().reset_index(),
+        "distributions.csv": _distributions(results),
+    }
+    if results.trend:
+        frames["profits.csv"] = _profits(results)
+    files = {name: csv_writer(frame, book.basis.synthetic) for name, frame in frames.items()}
+    for name in ("sums_at_risk", "moments", "scr", "distributions") if charts else ():
+        files[f"{name}.png"] = chart_writer(getattr(results, f"plot_{name}"))
+    return files, partial(demographic_document, results, frames)
+
+
+def _distributions(results: "DemographicResults") -> "pd.DataFrame":
+    frames = {
+        (year, key): profit.to_frame()
+        for year, found in results.years.items()
+        for key, profit in found.profits.items()
+    }
+    return pd.concat(frames, names=["year", "risk"]).droplevel(-1).reset_index()
+
+
+def _profits(results: "DemographicResults") -> "pd.DataFrame":
+    """A row a scenario. A failed refit's cells are empty."""
+    columns = {}
+    for year in results.years:
+        for method, trend in results.trend.items():
+            profits = {f"trend.{method.replace('-', '_')}": trend.profit(year)}
+            if method == REFIT and results.joint:
+                profits["joint"] = results.joint.profit(year)
+            for key, profit in profits.items():
+                columns[f"years.{year}.{key}"] = values = np.full(len(trend.run.usable), np.nan)
+                values[trend.run.usable] = profit.profits
+    return pd.DataFrame(columns, copy=False).reset_index(names="scenario")

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from capital.demographic.book import CohortBook
@@ -13,24 +12,20 @@ from capital.demographic.joint import JointRisk, joint_risk
 from capital.demographic.lives import IndependentLives
 from capital.demographic.profit import ProfitDistribution, SimulatedProfit
 from capital.demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
+from capital.inputs import Basis
 from capital.report.paths import at
-from capital.report.results import StudyResults
-from capital.report.table import money_format
-from capital.simulation.sample import CONFIDENCE, too_few
-from capital.study.inputs import Study
-from capital.study.schema import OutputSettings
-from hmd_loaders.base.display import labelled
-from hmd_loaders.base.notices import with_notices
-from mortality.runtime.workers import Progress, map_tasks
+from capital.report.results import StudyResults, study_run
+from capital.simulation.sample import CONFIDENCE, MOST_SCENARIOS, too_few
+from capital.study.inputs import StudyInputs
+from hmd_loaders.base import Figure, labelled, pd, with_notices
+from mortality.files.report_table import money_format
+from mortality.runtime.journal import note_inputs
+from mortality.runtime.workers import Progress, StartProgress, map_tasks
 
-from ..scr.run import StartProgress
-from .files import write_demographic
-from .record import demographic_record, scr_rows
+from .record import demographic_files, demographic_record, scr_rows
+from .settings import Sections
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from capital.demographic.plots import Simulated
 
 _SKEWNESS: Any = {"skewness": "{:.2f}".format}
@@ -60,7 +55,7 @@ class PolicyYear:
 class DemographicResults(StudyResults):
     """A study's demographic figures. ``years`` is by policy year, and ``trend`` by method."""
 
-    study: Study
+    study: StudyInputs
     book: CohortBook
     policies: PolicyFile | None
     market: MarketChange
@@ -70,9 +65,9 @@ class DemographicResults(StudyResults):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        book, settings = self.book, self.study.settings
+        book, settings = self.book, self.study._sections(Sections)
         of_book = self.policies.warnings if self.policies else ()
-        messages = self.study.input_warnings(book.basis, book.curve, of_book)
+        messages = self.study._input_warnings(book.basis, book.curve, of_book)
         for year in self.years.values():
             for profit in (*year.profits.values(), *year.treaties):
                 messages += profit.warnings
@@ -86,43 +81,41 @@ class DemographicResults(StudyResults):
             messages.append("There is no trend risk: it needs a model. Add [data] to the study.")
         return tuple(dict.fromkeys(messages))
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of ``results.json``."""
-        return demographic_record(self)
-
     def to_frame(self) -> "pd.DataFrame":
         """The horizon, the moments, the SCR and its error, by policy year and risk."""
-        import pandas as pd
-
-        frame = pd.DataFrame(scr_rows(self.record)).set_index(["year", "risk"])
+        frame = pd.DataFrame(scr_rows(self._record)).set_index(["year", "risk"])
         return labelled(frame, self.book.basis.synthetic)
 
-    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
-        return write_demographic(self, folder, output)
+    @property
+    def _basis(self) -> Basis:
+        return self.book.basis
+
+    _figures = demographic_record
+    _files = demographic_files
 
     def _shown_title(self) -> str:
         return "The demographic profit and its SCR, by policy year"
 
-    def plot_sums_at_risk(self) -> "Figure":
+    def plot_sums_at_risk(self) -> Figure:
         """The sums at risk, the reserve and the best estimate, by policy year."""
         from capital.demographic.plots import plot_sums_at_risk
 
         return plot_sums_at_risk(self.by_year, self.book.basis.synthetic)
 
-    def plot_moments(self) -> "Figure":
+    def plot_moments(self) -> Figure:
         """The mean, the standard deviation and the skewness, by policy year."""
         from capital.demographic.plots import plot_moments
 
         return plot_moments(self.by_year, self.book.basis.synthetic)
 
-    def plot_scr(self) -> "Figure":
+    def plot_scr(self) -> Figure:
         """Each SCR and the two approximations, by policy year."""
         from capital.demographic.plots import plot_scr
 
         exact = {key: {t: p.scr for t, p in each.items()} for key, each in self._exact().items()}
         return plot_scr(self.by_year, exact, self._simulated(), self.book.basis.synthetic)
 
-    def plot_distributions(self) -> "Figure":
+    def plot_distributions(self) -> Figure:
         """Each profit's distribution, in the first, the middle and the last year studied."""
         from capital.demographic.plots import plot_distributions
 
@@ -138,17 +131,11 @@ class DemographicResults(StudyResults):
         keys = next(iter(self.years.values())).profits
         return {key: {t: year.profits[key] for t, year in self.years.items()} for key in keys}
 
-    @cached_property
-    def record(self) -> dict[str, Any]:
-        """``to_dict``, found once for the files and the charts. Internal."""
-        return self.to_dict()
-
     def _simulated(self) -> dict[str, dict[int, "Simulated"]]:
         from capital.demographic.plots import Simulated
-        from mortality.plots.style import MOST_SCENARIOS
 
         def by_year(risk: TrendRisk | JointRisk, *keys: str) -> dict[int, Simulated]:
-            found = {t: at(self.record, ["years", str(t), *keys]) for t in self.years}
+            found = {t: at(self._record, ["years", str(t), *keys]) for t in self.years}
             return {
                 t: Simulated(risk.profit(t).profits[:MOST_SCENARIOS], x["scr"], x["standard_error"])
                 for t, x in found.items()
@@ -167,43 +154,49 @@ class DemographicResults(StudyResults):
         return with_notices(text, self.book.basis.synthetic, self.warnings)
 
 
-def run_demographic(study: Study, *, progress: StartProgress | None = None) -> DemographicResults:
+@study_run
+def run_demographic(
+    study: StudyInputs, *, progress: StartProgress | None = None
+) -> DemographicResults:
     """Find the demographic profit of the study's cohorts, and its SCR, in each chosen year."""
-    cohort, settings = study.needs("cohort", study.settings.cohort), study.settings.demographic
-    with study.blaming("cohort"):
+    cohort, settings = (
+        study._needs("cohort", study._sections(Sections).cohort),
+        study._sections(Sections).demographic,
+    )
+    with study._blaming("cohort"):
         read = cohort.read(study.folder)
-    with study.blaming("demographic"):
+    with study._blaming("demographic"):
         market = settings.market(study.folder)
     curve, basis = study.curve(), study.basis()
     policies = read if isinstance(read, PolicyFile) else None
     cohorts = read.cohorts if isinstance(read, PolicyFile) else read
-    with study.blaming():
+    with study._blaming():
         book = CohortBook(basis, cohorts, curve, confidence=settings.confidence)
     years = sorted(set(cohort.policy_years))
-    with study.blaming("cohort"):
+    with study._blaming("cohort"):
         for year in years:
-            book.running(year)
-    with study.on_cluster():
-        with study.blaming("demographic"):
-            # A new curve that is too short is refused before any time is spent.
-            book.decompose(years[0], market=market)
-            trend, joint = _simulated_risks(study, book, years, market, progress)
-        exact = {year: _policy_year(study, book, year, progress) for year in years}
+            book._running(year)
+    note_inputs([policies.source if policies else None, (market.curve or curve).origin.source])
+    with study._blaming("demographic"):
+        # A new curve that is too short is refused before any time is spent.
+        book.decompose(years[0], market=market)
+        trend, joint = _simulated_risks(study, book, years, market, progress)
+    exact = {year: _policy_year(study, book, year, progress) for year in years}
     return DemographicResults(study, book, policies, market, exact, trend, joint)
 
 
-def _bar(study: Study, progress: StartProgress | None, label: str) -> Progress | None:
+def _bar(study: StudyInputs, progress: StartProgress | None, label: str) -> Progress | None:
     return progress(label, study.settings.simulation.scenarios) if progress else None
 
 
 def _simulated_risks(
-    study: Study,
+    study: StudyInputs,
     book: CohortBook,
     years: list[int],
     market: MarketChange,
     progress: StartProgress | None,
 ) -> tuple[dict[str, TrendRisk], JointRisk | None]:
-    simulation, chosen = study.settings.simulation, study.settings.demographic.trend
+    simulation, chosen = study.settings.simulation, study._sections(Sections).demographic.trend
     every = list(HORIZONS) if book.basis.projection else []
     methods = every if chosen is None else [method for method in HORIZONS if method in chosen]
     trend, joint = {}, None
@@ -222,9 +215,9 @@ def _simulated_risks(
 
 
 def _policy_year(
-    study: Study, book: CohortBook, year: int, progress: StartProgress | None
+    study: StudyInputs, book: CohortBook, year: int, progress: StartProgress | None
 ) -> PolicyYear:
-    simulation, settings = study.settings.simulation, study.settings.demographic
+    simulation, settings = study.settings.simulation, study._sections(Sections).demographic
     profits = {"local_gaap": book.local_gaap(year), "idiosyncratic": book.idiosyncratic(year)}
     checks = {
         key: profit.simulate(**dict(simulation), progress=_bar(study, progress, profit.name))
@@ -234,7 +227,7 @@ def _policy_year(
     treaties = tuple(book.idiosyncratic(year, each.treaty()) for each in settings.treaties)
     alone = partial(_scr_alone, book.confidence)
     figures = map_tasks(alone, profits["idiosyncratic"].groups, simulation.workers)
-    cohorts = dict(zip(book.running(year), figures, strict=True))
+    cohorts = dict(zip(book._running(year), figures, strict=True))
     return PolicyYear(**profits, checks=checks, treaties=treaties, cohorts=cohorts)
 
 

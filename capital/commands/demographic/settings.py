@@ -1,9 +1,9 @@
 """The sections [cohort] and [demographic]."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, WrapValidator, model_validator
+from pydantic import Field, model_validator
 
 from capital.demographic.cohort import Cohort, Expenses, Lapses
 from capital.demographic.decomposition import MarketChange
@@ -12,17 +12,11 @@ from capital.demographic.sums import lognormal_sums
 from capital.demographic.treaties import QuotaShare, Surplus, Treaty
 from capital.simulation.sample import CONFIDENCE
 from capital.study.discount_settings import DiscountSettings
-from capital.study.fields import FileSettings, Rate, Sex, refuse
+from capital.study.fields import FileSettings, Numbers, Rate, Sex, refuse
+from capital.study.schema import SharedSettings
 from mortality.settings.sections import Section, resolve
 
 TrendMethod = Literal["one-year-refit", "bootstrap-simulated", "bootstrap-central"]
-
-
-def _rate_or_rates(value: Any, check: Any) -> Any:
-    try:
-        return check(value)
-    except ValidationError:
-        raise ValueError(f"{value!r} cannot be used. Give a number, or a list of them.") from None
 
 
 class ExpenseSettings(Section):
@@ -35,7 +29,7 @@ class ExpenseSettings(Section):
 
 
 class LapseSettings(Section):
-    rate: Annotated[float | list[float], WrapValidator(_rate_or_rates)]
+    rate: Numbers
     penalty: float = 0.0
     penalty_rate: float = 0.0
     waiting_years: int = 0
@@ -123,3 +117,8 @@ class DemographicSettings(Section):
     def market(self, folder: Path) -> MarketChange:
         curve = self.new_discount.read(folder) if self.new_discount else None
         return MarketChange(curve=curve, shift=self.curve_shift, asset_return=self.asset_return)
+
+
+class Sections(SharedSettings):
+    cohort: CohortSettings | None = None
+    demographic: DemographicSettings = DemographicSettings()

@@ -2,7 +2,17 @@
 
 from capital.report.basis_tables import basis_lines, refit_line
 from capital.report.paths import at
-from capital.report.table import Blocks, Lines, Money, Number, Part, ReportTable, Rows, money_format
+from mortality.files.report_table import (
+    Blocks,
+    Lines,
+    Money,
+    Number,
+    Part,
+    ReportTable,
+    Rows,
+    money_format,
+)
+from mortality.tables.timeline import ValuationDate
 
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
 _TRENDS = {
@@ -17,7 +27,7 @@ _DECOMPOSITIONS = {
 }
 
 
-def demographic_tables(record: Part) -> Blocks:
+def terminal(record: Part) -> Blocks:
     """What the command prints."""
     for part in (facts, scr_by_year, diversification, treaties, decompositions, refit_line):
         yield from part(record)
@@ -39,7 +49,7 @@ def facts(record: Part) -> Lines:
     cohorts = len(record["cohorts"])
     yield (
         f"{record['lives']:,} lives in {cohorts:,} cohort{'s' * (cohorts > 1)}, insured for "
-        f"{money(record['sums_insured'])} on 1 January {record['valuation_year']}"
+        f"{money(record['sums_insured'])} on {ValuationDate(record['valuation_year'])}"
     )
     if record["premium_rate"] is not None:
         net, gross = record["premium_rate"], record["gross_premium_rate"]

@@ -1,18 +1,16 @@
 """The report and the workbook of ``capital risk-adjustment``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 from capital.report import sections as common
-from capital.report.document import Document, Headline, Picture, Rebuilt, ReportSection
-from capital.report.table import Part, share
+from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
+from mortality.files.report_table import Part, share
 
 from . import tables
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .run import RiskAdjustmentResults
 
 _SHEETS = {
@@ -27,26 +25,23 @@ _GUIDE = (
 )
 
 
-def adjustment_document(
-    results: "RiskAdjustmentResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
-) -> Document:
-    """``frames`` are the run's CSV files."""
+def adjustment_document(results: "RiskAdjustmentResults", frames: Frames) -> Document:
+    record = results._record
     inputs, settings = results.inputs, common.settings_of(record, "risk_adjustment", "simulation")
     rebuilt = _rebuilt(results, record)
-    flows = rebuilt.flows if rebuilt else None
     own = [
         *_aggregate(record),
         *(x for name in results.risks for x in _risk(results, record, name)),
     ]
-    return Document(
+    return common.document(
+        results,
         "IFRS 17 risk adjustment",
-        record,
-        list(tables.facts(record)),
-        list(_headlines(record)),
         _GUIDE,
-        common.sections(record, settings, inputs.basis, inputs.curve, flows, own),
+        tables.facts(record),
+        _headlines(record),
         settings,
-        inputs.basis,
+        own,
+        inputs.curve,
         rebuilt,
         {name: frames[file] for file, name in _SHEETS.items()},
     )
@@ -59,7 +54,7 @@ def _rebuilt(results: "RiskAdjustmentResults", record: Part) -> Rebuilt | None:
     if results.aggregate:
         return None
     (only,) = results.risks.values()
-    return Rebuilt(only.adjustment.risk.cash_flows(), record["best_estimate"], "Best estimate")
+    return Rebuilt(only.adjustment.risk._cash_flows(), record["best_estimate"], "Best estimate")
 
 
 def _headlines(record: Part) -> Iterator[Headline]:

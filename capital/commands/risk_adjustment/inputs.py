@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from capital.inputs.basis.basis import Basis
-from capital.inputs.curves.curve import Curve
+from capital.inputs import Basis, Curve
 from capital.risk_adjustment.books import MemberBook
 from capital.risk_adjustment.death_history import DeathHistory
 from capital.risk_adjustment.death_strain import MortalityRisk
@@ -14,27 +13,27 @@ from capital.risk_adjustment.risk import Risk
 from capital.risk_adjustment.surrender import SurrenderRisk
 from capital.risk_adjustment.surrender_history import SurrenderHistory
 from capital.risk_adjustment.volatility import VolatilityEstimate
-from capital.study.inputs import Study
+from capital.study.inputs import StudyInputs
 from capital.valuation.valuation import Valuation
 from mortality.settings.sections import resolve
 
-from .settings import RiskAdjustmentSettings, RiskSettings
+from .settings import RiskAdjustmentSettings, RiskSettings, Sections
 
 SECTION = "risk_adjustment"
 
 
 @dataclass(frozen=True, eq=False)
 class AdjustmentInputs:
-    study: Study
+    study: StudyInputs
 
     @property
     def settings(self) -> RiskAdjustmentSettings:
-        return self.study.needs(SECTION, self.study.settings.risk_adjustment)
+        return self.study._needs(SECTION, self.study._sections(Sections).risk_adjustment)
 
     @cached_property
     def valuation(self) -> Valuation | None:
         on_members = any(not (r.cash_flows or r.present_values) for r in self.settings.each)
-        return self.study.valuation() if on_members else None
+        return self.study._valuation() if on_members else None
 
     @cached_property
     def basis(self) -> Basis | None:
@@ -52,7 +51,7 @@ class AdjustmentInputs:
         """A risk, and its history's estimate. A given volatility takes that estimate's place."""
         valuation, basis, curve = self.valuation, self.basis, self.curve
         folder, shock_on = self.study.folder, self.study.settings.standard_formula.shock_on
-        with self.study.blaming(SECTION):
+        with self.study._blaming(SECTION):
             estimate = self._estimate(settings)
             sigma: Any = settings.volatility
             if sigma is None and estimate:
@@ -84,7 +83,7 @@ class AdjustmentInputs:
                 assert valuation is not None
                 kind = LongevityRisk if settings.risk == "longevity" else MortalityRisk
                 members = MemberBook(valuation, settings.policies, shock_on)
-                risk = kind.on(members, sigma, settings.age_bands, settings.model_used)
+                risk = kind._on(members, sigma, settings.age_bands, settings.model_used)
             # Refuses a volatility that is too high, while the study can still be named.
             risk.present_value()
         return risk, estimate
@@ -92,7 +91,7 @@ class AdjustmentInputs:
     @property
     def warnings(self) -> list[str]:
         if self.valuation:
-            return self.study.warnings(self.valuation)
+            return self.study._warnings(self.valuation)
         return [*self.study.notes, *(self.basis.warnings if self.basis else ())]
 
     def _estimate(self, settings: RiskSettings) -> VolatilityEstimate | None:

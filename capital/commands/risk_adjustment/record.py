@@ -1,22 +1,22 @@
-"""The ``results.json`` of ``capital risk-adjustment``."""
+"""What ``capital risk-adjustment`` records: ``results.json``, and the files beside it."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from capital.inputs.age_bands import band_labels
-from capital.report.record import (
-    basis_record,
-    curve_record,
-    record_head,
-    valuation_record,
-    with_study,
-)
+from capital.inputs import band_labels
+from capital.report.record import basis_record, curve_record, record_head, valuation_record
+from capital.report.results import Files
 from capital.risk_adjustment.adjustment import MEASURES, TECHNIQUES, RiskAdjustment
 from capital.risk_adjustment.aggregation import AggregateAdjustment
 from capital.risk_adjustment.life_risk import LifeRisk
 from capital.risk_adjustment.lognormal_sum import CONDITIONINGS
-from capital.risk_adjustment.simulation import Estimate
 from capital.risk_adjustment.surrender import SurrenderRisk
+from capital.simulation.sample import Estimate
+from hmd_loaders.base import pd
+from mortality.files.output import chart_writer, csv_writer
+
+from .document import adjustment_document
 
 if TYPE_CHECKING:
     from .run import RiskAdjustmentResults, RiskResults
@@ -38,7 +38,7 @@ def adjustment_record(results: "RiskAdjustmentResults") -> dict[str, Any]:
         record |= {"bel": float(valuation.bel.sum())} | valuation_record(valuation)
     record |= basis_record(inputs.basis) if inputs.basis else {}
     record |= {"curve": curve_record(inputs.curve)} if inputs.curve else {}
-    return with_study(record, results.study)
+    return record
 
 
 def _risk(results: "RiskResults") -> dict[str, Any]:
@@ -73,10 +73,10 @@ def _risk(results: "RiskResults") -> dict[str, Any]:
         for measure in MEASURES
     }
     record["by_conditioning"] = {
-        _key(name): adjustment.varied("conditioning", name).by("lower-bound").value
+        _key(name): adjustment._varied("conditioning", name).by("lower-bound").value
         for name in CONDITIONINGS
     }
-    record["techniques"], record["left_out"] = techniques.rows, techniques.left_out
+    record["techniques"], record["left_out"] = techniques._rows, techniques.left_out
     record["amounts"] = [techniques.disclosure(amount) for amount in results.amounts]
     if above_one := adjustment.rate_above_one():
         by_year, (ever, error) = above_one
@@ -131,3 +131,25 @@ def _key(name: str) -> str:
 
 
 _KEYS = {_key(name): name for name in TECHNIQUES}
+
+
+def adjustment_files(results: "RiskAdjustmentResults", charts: bool) -> Files:
+    risks = results.risks
+    sensitivities = {
+        (name, to): frame.rename_axis("value")
+        for name, each in risks.items()
+        for to, frame in each.sensitivities.items()
+    }
+    frames = {
+        "techniques.csv": results.to_frame(),
+        "release.csv": pd.concat({name: r.release for name, r in risks.items()}, names=["risk"]),
+        "sensitivities.csv": pd.concat(sensitivities, names=["risk", "varied"]),
+    }
+    frames = {name: frame.reset_index() for name, frame in frames.items()}
+    files = {name: csv_writer(f, results.synthetic) for name, f in frames.items()}
+    for number, each in enumerate(risks.values(), 1):
+        if each.estimate and charts:
+            # The user's name for a risk may not be one that a file can have.
+            name = f"history_{number}.png" if results.aggregate else "history.png"
+            files[name] = chart_writer(each.estimate.plot)
+    return files, partial(adjustment_document, results, frames)

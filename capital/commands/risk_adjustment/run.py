@@ -1,37 +1,30 @@
 """The run behind ``capital risk-adjustment``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from capital.report.results import StudyResults
+from capital.inputs import Basis
+from capital.report.results import StudyResults, study_run
 from capital.risk_adjustment.adjustment import RiskAdjustment, Varied
 from capital.risk_adjustment.aggregation import AggregateAdjustment
 from capital.risk_adjustment.life_risk import LifeRisk
 from capital.risk_adjustment.present_values import PresentValues
+from capital.risk_adjustment.risk import Risk
 from capital.risk_adjustment.surrender import SurrenderRisk
 from capital.risk_adjustment.techniques import TechniqueComparison
 from capital.risk_adjustment.volatility import VolatilityEstimate
 from capital.scr.simulation import simulate
 from capital.scr.value_at_risk import TERMINAL, ValueAtRisk
-from capital.study.inputs import Study
-from capital.study.schema import OutputSettings
-from hmd_loaders import InputError
-from hmd_loaders.base.checks import check_choice
-from hmd_loaders.base.display import labelled
-from hmd_loaders.tables.files import Source
+from capital.study.inputs import StudyInputs
+from hmd_loaders.base import Figure, InputError, check_choice, labelled, pd
+from hmd_loaders.tables import Source
+from mortality.runtime.journal import note_inputs
+from mortality.runtime.workers import StartProgress
 
-from ..scr.run import StartProgress
-from .files import write_adjustment
 from .inputs import SECTION, AdjustmentInputs
-from .record import adjustment_record
+from .record import adjustment_files, adjustment_record
 from .settings import RiskAdjustmentSettings
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 _HORIZONS = (2, 5, 10, 20, 40)
 
@@ -54,10 +47,7 @@ class RiskResults:
     @property
     def sources(self) -> tuple[Source, ...]:
         """The files that this risk alone reads."""
-        risk, own = self.adjustment.risk, self.estimate.sources if self.estimate else ()
-        if isinstance(risk, LifeRisk) and isinstance(risk.lives, PresentValues):
-            return (risk.lives.source, *own)
-        return (*risk.sources, *own) if isinstance(risk, SurrenderRisk) else own
+        return _own_sources(self.adjustment.risk, self.estimate)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -81,7 +71,7 @@ class RiskAdjustmentResults(StudyResults):
     aggregate: AggregateAdjustment | None
 
     @property
-    def study(self) -> Study:
+    def study(self) -> StudyInputs:
         return self.inputs.study
 
     @property
@@ -104,44 +94,46 @@ class RiskAdjustmentResults(StudyResults):
 
     def to_frame(self) -> "pd.DataFrame":
         """By risk and technique: the amount and its confidence level."""
-        import pandas as pd
-
         frames = {name: each.techniques.to_frame() for name, each in self.risks.items()}
         return labelled(pd.concat(frames, names=["risk"]), self.synthetic)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of ``results.json``."""
-        return adjustment_record(self)
+    @property
+    def _basis(self) -> Basis | None:
+        return self.inputs.basis
 
-    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
-        return write_adjustment(self, folder, output)
+    _figures = adjustment_record
+    _files = adjustment_files
+
+    def _exhibits(self) -> Iterator[tuple[object, str]]:
+        yield from super()._exhibits()
+        yield from ((each.adjustment, "_by_confidence") for each in self.risks.values())
 
     def _shown_title(self) -> str:
         return f"Risk adjustment {self.amount:,.2f}"
 
-    def plot_bounds(self, risk: str | None = None) -> "Figure":
+    def plot_bounds(self, risk: str | None = None) -> Figure:
         """The bounds and the simulation against confidence."""
         return self._one(risk)[1].adjustment.plot()
 
-    def plot_techniques(self, risk: str | None = None) -> "Figure":
+    def plot_techniques(self, risk: str | None = None) -> Figure:
         """The techniques side by side."""
         return self._one(risk)[1].techniques.plot()
 
-    def plot_release(self, risk: str | None = None) -> "Figure":
+    def plot_release(self, risk: str | None = None) -> Figure:
         """The adjustment that is held and released in each year."""
         from capital.risk_adjustment.plots import plot_release
 
         name, results = self._one(risk)
         return plot_release(name, results.release, results.adjustment.risk.synthetic)
 
-    def plot_sensitivities(self, risk: str | None = None) -> "Figure":
+    def plot_sensitivities(self, risk: str | None = None) -> Figure:
         """The adjustment against confidence, horizon and volatility."""
         from capital.risk_adjustment.plots import plot_sensitivities
 
         name, results = self._one(risk)
         return plot_sensitivities(name, results.sensitivities, results.adjustment.risk.synthetic)
 
-    def plot_history(self, risk: str | None = None) -> "Figure":
+    def plot_history(self, risk: str | None = None) -> Figure:
         """The histogram and the Q-Q plot of the past shocks."""
         name, results = self._one(risk)
         if results.estimate is None:
@@ -161,20 +153,17 @@ class RiskAdjustmentResults(StudyResults):
         return "\n".join(repr(part) for part in parts if part)
 
 
+@study_run
 def run_risk_adjustment(
-    study: Study, *, progress: StartProgress | None = None
+    study: StudyInputs, *, progress: StartProgress | None = None
 ) -> RiskAdjustmentResults:
     """Find the adjustment for each of the study's risks by every technique, and aggregate them."""
-    with study.on_cluster():
-        return _run(study, progress)
-
-
-def _run(study: Study, progress: StartProgress | None) -> RiskAdjustmentResults:
     inputs = AdjustmentInputs(study)
     settings, simulation = inputs.settings, study.settings.simulation
     read = [(own, *inputs.read(own)) for own in settings.each]
+    note_inputs(source for _, risk, past in read for source in _own_sources(risk, past))
     results = {}
-    with study.blaming(SECTION):
+    with study._blaming(SECTION):
         run_off = _run_off(inputs, progress)
         for own, risk, estimate in read:
             adjustment = RiskAdjustment(
@@ -183,9 +172,7 @@ def _run(study: Study, progress: StartProgress | None) -> RiskAdjustmentResults:
                 measure=settings.measure,
                 conditioning=own.conditioning,
                 technique=own.technique,
-                scenarios=simulation.scenarios,
-                seed=simulation.seed,
-                workers=simulation.workers,
+                **dict(simulation),
             )
             adjustment.simulation(progress and progress(own.label, simulation.scenarios))
             on_members = not (own.cash_flows or own.present_values)
@@ -202,9 +189,6 @@ def _run(study: Study, progress: StartProgress | None) -> RiskAdjustmentResults:
     adjustments = [each.adjustment for each in results.values()]
     matrix = settings.correlations
     aggregate = None if matrix is None else AggregateAdjustment(adjustments, matrix)
-    if aggregate:
-        # The joint scenarios belong to the run, and not to the first look at its results.
-        aggregate.confidence_level()
     return RiskAdjustmentResults(inputs, results, aggregate)
 
 
@@ -242,3 +226,10 @@ def _sensitivities(
         "volatility_factor": factors,
     }
     return {to: adjustment.sensitivity(to, each) for to, each in values.items()}, tuple(notes)
+
+
+def _own_sources(risk: Risk, estimate: VolatilityEstimate | None) -> tuple[Source, ...]:
+    history = estimate.sources if estimate else ()
+    if isinstance(risk, LifeRisk) and isinstance(risk.lives, PresentValues):
+        return (risk.lives.source, *history)
+    return (*risk.sources, *history) if isinstance(risk, SurrenderRisk) else history

@@ -1,17 +1,10 @@
 """The section [risk_adjustment]."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    PositiveInt,
-    ValidationError,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
-from capital.inputs.age_bands import band_labels
+from capital.inputs import band_labels
 from capital.risk_adjustment.adjustment import Measure, Technique
 from capital.risk_adjustment.aggregation import checked_correlations
 from capital.risk_adjustment.books import PolicyChoice
@@ -23,8 +16,9 @@ from capital.risk_adjustment.risk import checked_volatility
 from capital.risk_adjustment.surrender import SURRENDER_MODELS, SurrenderModel, checked_remain_rate
 from capital.risk_adjustment.volatility import Estimator
 from capital.scr.risk_margin import RiskMarginRules
-from capital.study.fields import AgeBands, FileSettings, Sex, refuse
-from hmd_loaders.base.checks import check_choice, check_confidence
+from capital.study.fields import AgeBands, FileSettings, Numbers, Sex, refuse
+from capital.study.schema import SharedSettings
+from hmd_loaders.base import check_choice, check_confidence
 from mortality.settings.sections import Span
 
 _MODELS = {
@@ -33,16 +27,6 @@ _MODELS = {
     "mortality": MortalityRisk.models,
 }
 _LIFE_KEYS = "age_bands policies sex sex_codes deaths deaths_sheet exposure history_ages"
-
-
-def _number_or_list(value: Any, check: Any) -> Any:
-    try:
-        return check(value)
-    except ValidationError:
-        raise ValueError(f"{value!r} cannot be used. Give a number, or a list of them.") from None
-
-
-Numbers = Annotated[float | list[float], WrapValidator(_number_or_list)]
 
 
 class RiskSettings(FileSettings):
@@ -161,3 +145,7 @@ class RiskAdjustmentSettings(RiskSettings):
             raise ValueError(
                 "correlations is missing. Add a row for each risk, such as [[1, 0.25], [0.25, 1]]."
             )
+
+
+class Sections(SharedSettings):
+    risk_adjustment: RiskAdjustmentSettings | None = None

@@ -2,7 +2,9 @@
 
 from capital.report.basis_tables import basis_lines
 from capital.report.paths import at
-from capital.report.table import (
+from capital.risk_adjustment.normality import NORMALITY_TESTS
+from capital.risk_adjustment.techniques import LABELS, level_text
+from mortality.files.report_table import (
     Blocks,
     Lines,
     Money,
@@ -13,8 +15,6 @@ from capital.report.table import (
     money_format,
     number,
 )
-from capital.risk_adjustment.normality import NORMALITY_TESTS
-from capital.risk_adjustment.techniques import LABELS, level_text
 
 _YEARS_SHOWN = 5
 _COLUMNS = ("lower_bound", "simulated", "standard_error", "upper_bound")
@@ -34,7 +34,7 @@ _VARIED = {
 }
 
 
-def adjustment_tables(record: Part) -> Blocks:
+def terminal(record: Part) -> Blocks:
     """What the command prints."""
     total, money = record["total"], money_of(record)
     yield from facts(record)

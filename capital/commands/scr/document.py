@@ -4,15 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from capital.report import sections as common
-from capital.report.document import Document, Headline, Picture, Rebuilt, ReportSection
-from capital.report.table import VARS, Money, Number, Part, ReportTable, share
+from capital.report.basis_tables import VARS
+from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
+from mortality.files.report_table import Money, Number, Part, ReportTable, share
 
 from . import tables
-from .validation_tables import backtest_tables, model_risk_table
+from .tables import backtest_tables, model_risk_table
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .run import ScrResults
 
 _MOST_FUNDS = 12
@@ -30,10 +29,8 @@ _GUIDE = (
 )
 
 
-def scr_document(
-    results: "ScrResults", record: Part, frames: Mapping[str, "pd.DataFrame"]
-) -> Document:
-    """``frames`` are the run's CSV files."""
+def scr_document(results: "ScrResults", frames: Frames) -> Document:
+    record = results._record
     valuation, simulated, money = results.valuation, results.simulated, tables.money_of(record)
     flows, shown = frames["cash_flows.csv"], _largest_funds(record)
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
@@ -44,15 +41,15 @@ def scr_document(
         *_further(results, shown, money),
     ]
     sheets = {name: frames[file] for file, name in _SHEETS.items() if file in frames}
-    return Document(
+    return common.document(
+        results,
         "Best estimate and solvency capital",
-        record,
-        list(tables.facts(record)),
-        list(_headlines(record, money)),
         _GUIDE,
-        common.sections(record, settings, valuation.basis, valuation.curve, flows, own),
+        tables.facts(record),
+        _headlines(record, money),
         settings,
-        valuation.basis,
+        own,
+        valuation.curve,
         Rebuilt(flows, record["total"]["bel"]),
         {"Funds": tables.fund_frame(record["funds"])} | sheets,
     )

@@ -1,16 +1,26 @@
-"""The ``results.json`` of ``capital scr``."""
+"""What ``capital scr`` records: ``results.json``, and the files beside it."""
 
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from capital.report.record import record_head, valuation_record, with_study
+from capital.report.record import record_head, valuation_record
+from capital.report.results import Files
 from capital.scr.value_at_risk import COMPONENTS
-from hmd_loaders.base.arrays import Ints
+from hmd_loaders.base import Ints, pd
+from mortality.files.output import csv_writer, grid_writer
+
+from .document import scr_document
+from .settings import Sections
 
 if TYPE_CHECKING:
     from .run import ScrResults
+
+
+_CELLS_AT_A_TIME = 500_000
 
 
 def scr_record(results: "ScrResults") -> dict[str, Any]:
@@ -20,9 +30,8 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
     record["total"] = _book(results, None)
     record["funds"] = {fund: _book(results, fund) for fund in valuation.portfolio.funds}
     if one_year := results.one_year_var:
-        counts = {"total": one_year.scenarios, "retried": one_year.retried}
-        record["refits"] = counts | {"failed": one_year.failed}
-    if margins := results.risk_margins():
+        record["refits"] = one_year._refits
+    if margins := results._margins:
         record["risk_margin"] = asdict(next(iter(margins.values())).rules) | {
             "method": {key: margin.method for key, margin in margins.items()},
             "run_off": {key: margin.scr.tolist() for key, margin in margins.items()},
@@ -34,7 +43,7 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
         }
     if results.backtest:
         record["backtest"] = results.backtest.to_dict()
-    return with_study(record | valuation_record(valuation), results.study)
+    return record | valuation_record(valuation)
 
 
 def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
@@ -42,10 +51,10 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
     rows = results.valuation.segments.select(fund=fund)
     part = _figures(results, rows)
     if formula := results.standard_formula:
-        figures = formula.figures(None if fund is None else rows)
+        figures = formula._figures(None if fund is None else rows)
         part["standard_formula"] = figures | {"simplified": formula.simplified(fund)}
     for key, var in results.simulated.items():
-        part[key]["equivalent_shock"] = var.equivalent_shock(fund, on=results.formula.shock_on)
+        part[key]["equivalent_shock"] = var.equivalent_shock(fund, on=results._formula.shock_on)
         if fund is None:
             part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
         for name in COMPONENTS:
@@ -67,8 +76,8 @@ def _figures(results: "ScrResults", rows: Ints) -> dict[str, Any]:
         "bel": float(valuation.bel[rows].sum()),
     }
     if results.standard_formula:
-        part["standard_formula"] = results.standard_formula.figures(rows)
-    return part | {key: result.figures(rows) for key, result in results.simulated.items()}
+        part["standard_formula"] = results.standard_formula._figures(rows)
+    return part | {key: result._figures(rows) for key, result in results.simulated.items()}
 
 
 def _splits(results: "ScrResults", rows: Ints, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -89,14 +98,70 @@ def _sensitivities(results: "ScrResults", fund: str | None, rows: Ints) -> dict[
         return {key: asdict(var.measures(fund=fund, **options)) for key, var in vars_}
 
     interest = []
-    for each, formula in results.rate_sensitivities.items():
+    for each, formula in results._rate_sensitivities.items():
         row: dict[str, Any] = {
             each.kind: each.value,
             "bel": float(formula.valuation.bel[rows].sum()),
         }
         if results.standard_formula:
-            row["standard_formula"] = formula.figures(None if fund is None else rows)
+            row["standard_formula"] = formula._figures(None if fund is None else rows)
         interest.append(row | simulated(view=each.name))
-    levels = results.study.settings.sensitivities.confidence_levels if results.simulated else []
+    levels = (
+        results.study._sections(Sections).sensitivities.confidence_levels
+        if results.simulated
+        else []
+    )
     confidence = [{"confidence": level} | simulated(confidence=level) for level in levels]
     return {"interest": interest, "confidence": confidence}
+
+
+def scr_files(results: "ScrResults", charts: bool) -> Files:
+    valuation = results.valuation
+    basis = valuation.basis
+    frames = {
+        "cash_flows.csv": (results.standard_formula or valuation).cash_flows(),
+        "model_points.csv": results._formula.model_points(),
+        "curve.csv": valuation.curve.to_frame(valuation.years).reset_index(),
+    }
+    if results._margins:
+        frames["run_off.csv"] = _run_off(results)
+    for name, extra in (("model_risk", results.model_risk), ("backtest", results.backtest)):
+        if extra:
+            frames[f"{name}.csv"] = extra.to_frame().reset_index()
+    files = {
+        f"q_{sex}.csv": grid_writer(basis.to_frame(sex), basis.synthetic) for sex in basis.sexes
+    }
+    files |= {name: csv_writer(frame, basis.synthetic) for name, frame in frames.items()}
+    if basis.projection:
+        files["fit.json"] = basis.projection.fit.save
+    if results.simulated:
+        files["losses.csv"] = partial(_write_losses, results)
+    return files, partial(scr_document, results, frames)
+
+
+def _write_losses(results: "ScrResults", path: Path) -> None:
+    """A stretch of scenarios at a time, so that memory does not grow with their number."""
+    valuation, count = results.valuation, max(x.scenarios for x in results.simulated.values())
+    parts = {"total": None} | {f"funds.{fund}": fund for fund in valuation.portfolio.funds}
+    step = max(_CELLS_AT_A_TIME // len(parts), 1)
+    for first in range(0, count, step):
+        rows = slice(first, first + step)
+        columns = {
+            f"{name}.{key}": pd.Series(result._some_losses(fund, rows))
+            for key, result in results.simulated.items()
+            for name, fund in parts.items()
+        }
+        frame = pd.DataFrame({"scenario": pd.Series(range(count)[rows])} | columns)
+        frame = frame.assign(data="synthetic") if valuation.basis.synthetic else frame
+        frame.to_csv(path, mode="a", header=not first, index=False, lineterminator="\n")
+
+
+def _run_off(results: "ScrResults") -> "pd.DataFrame":
+    """The whole book's charges on the basic curve, and each margin's terms."""
+    frame = results._formula._basic.run_off()
+    frame.insert(0, "year", results.valuation.date.year_at(frame.index))
+    for key, margin in results._margins.items():
+        terms = margin.to_frame()
+        frame[["weight", "discount_factor"]] = terms[["weight", "discount_factor"]]
+        frame[[f"{key}_scr", f"{key}_cost"]] = terms[["scr", "cost"]]
+    return frame.reset_index()

@@ -1,40 +1,32 @@
 """The run behind ``capital scr``."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from capital.inputs.curves.curve import Curve, FlatRate
-from capital.report.results import StudyResults
+from capital.inputs import Basis, Curve
+from capital.inputs.curves.curve import FlatRate
+from capital.report.results import StudyResults, study_run
 from capital.scr.risk_margin import RiskMargin, internal_margin, risk_margin
-from capital.scr.simulation import simulate
 from capital.scr.standard_formula import StandardFormula
 from capital.scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 from capital.simulation.sample import too_few
-from capital.study.inputs import Study
-from capital.study.schema import OutputSettings
+from capital.study.inputs import StudyInputs, study_var
 from capital.validation.backtest import CapitalBacktest, backtest_capital
 from capital.validation.model_risk import ModelRisk
-from capital.valuation.valuation import CurveAndCover, Valuation
-from hmd_loaders import InputError
-from hmd_loaders.base.display import labelled
+from capital.valuation.valuation import Valuation
+from capital.valuation.weights import CurveAndCover
+from hmd_loaders.base import InputError, labelled, pd
 from mortality import Projection
 from mortality.runtime.journal import StaleRunError
 from mortality.runtime.plugins import plugin_label
-from mortality.runtime.workers import Progress
+from mortality.runtime.workers import Progress, StartProgress
 from mortality.settings.sections import ModelSettings
 
-from .files import write_scr
-from .record import scr_record
+from .record import scr_files, scr_record
+from .settings import Sections
 from .tables import fund_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-# Starts a progress report from a label and the number of scenarios.
-StartProgress = Callable[[str, int], Progress]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +46,7 @@ class RateSensitivity:
 class ScrResults(StudyResults):
     """A study's capital figures. A method that the study leaves out is None."""
 
-    study: Study
+    study: StudyInputs
     valuation: Valuation
     standard_formula: StandardFormula | None
     one_year_var: ValueAtRisk | None
@@ -82,18 +74,22 @@ class ScrResults(StudyResults):
             if var := self.one_year_var:
                 view = BASIC if BASIC in var.views else None
                 margins["internal_model"] = internal_margin(
-                    var, self.formula.basic, rules, fund=fund, driver=settings.driver, view=view
+                    var, self._formula._basic, rules, fund=fund, driver=settings.driver, view=view
                 )
         return margins
 
     @cached_property
-    def formula(self) -> StandardFormula:
-        """The standard formula, also where the study does not report it. Internal."""
+    def _margins(self) -> dict[str, RiskMargin]:
+        return self.risk_margins()
+
+    @cached_property
+    def _formula(self) -> StandardFormula:
+        """The standard formula, also where the study does not report it."""
         return self.standard_formula or self.study.settings.standard_formula.on(self.valuation)
 
     @cached_property
-    def rate_sensitivities(self) -> dict[RateSensitivity, StandardFormula]:
-        """Each other curve, and the standard formula on it. Internal."""
+    def _rate_sensitivities(self) -> dict[RateSensitivity, StandardFormula]:
+        """Each other curve, and the standard formula on it."""
         settings = self.study.settings.standard_formula
         return {
             each: settings.on(self.valuation.seen_as(CurveAndCover(each.curve)))
@@ -102,7 +98,7 @@ class ScrResults(StudyResults):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        settings, messages = self.study.settings, self.study.warnings(self.valuation)
+        settings, messages = self.study._sections(Sections), self.study._warnings(self.valuation)
         for result in self.simulated.values():
             messages += result.warnings
             for level in settings.sensitivities.confidence_levels:
@@ -119,20 +115,22 @@ class ScrResults(StudyResults):
             )
         return tuple(dict.fromkeys(messages))
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of ``results.json``."""
-        return scr_record(self)
-
     def to_frame(self) -> "pd.DataFrame":
         """A row a fund, and last the total. The columns are named as in ``results.json``."""
-        import pandas as pd
-
-        record = self.to_dict()
+        record = self._record
         parts = [fund_frame(record["funds"]), fund_frame({"total": record["total"]})]
         return labelled(pd.concat(parts).set_index("fund"), record["synthetic"])
 
-    def _write(self, folder: Path, output: OutputSettings) -> dict[str, Any]:
-        return write_scr(self, folder, output)
+    @property
+    def _basis(self) -> Basis:
+        return self.valuation.basis
+
+    _figures = scr_record
+    _files = scr_files
+
+    def _exhibits(self) -> Iterator[tuple[object, str]]:
+        yield from super()._exhibits()
+        yield from ((var, "_convergence") for var in self.simulated.values())
 
     def _shown_title(self) -> str:
         return "The BEL and the SCR, by fund"
@@ -147,30 +145,30 @@ class ScrResults(StudyResults):
         return "\n".join(dict.fromkeys(lines))
 
 
-def run_scr(study: Study, *, progress: StartProgress | None = None) -> ScrResults:
+@study_run
+def run_scr(study: StudyInputs, *, progress: StartProgress | None = None) -> ScrResults:
     """Value the study's book, and find its SCR by each of the study's methods."""
-    settings = study.settings
+    settings = study._sections(Sections)
     if settings.model_risk or settings.backtest:
-        study.needs("data", settings.data)
-    with study.blaming("model_risk"):
+        study._needs("data", settings.data)
+    with study._blaming("model_risk"):
         others = settings.model_risk.models if settings.model_risk else []
         for each in others:
             each.model()
-    with study.on_cluster():
-        results = _run_one_model(study, progress)
-        if others:
-            results = replace(results, model_risk=_model_risk(results, others, progress))
-        if settings.backtest:
-            results = replace(results, backtest=_backtest(results, progress))
+    results = _run_one_model(study, progress)
+    if others:
+        results = replace(results, model_risk=_model_risk(results, others, progress))
+    if settings.backtest:
+        results = replace(results, backtest=_backtest(results, progress))
     return results
 
 
-def _run_one_model(study: Study, progress: StartProgress | None) -> ScrResults:
-    settings, valuation = study.settings, study.valuation()
+def _run_one_model(study: StudyInputs, progress: StartProgress | None) -> ScrResults:
+    settings, valuation = study.settings, study._valuation()
     with_model = ["one-year-var", "terminal-var"] if valuation.basis.projection else []
     methods: Sequence[str] = settings.scr.methods or ["standard-formula", *with_model]
     views = {each.name: CurveAndCover(each.curve) for each in _other_curves(study, valuation.curve)}
-    with study.blaming():
+    with study._blaming():
         one_year, terminal = (
             study_var(study, method, valuation, views, progress) if name in methods else None
             for name, method in (("one-year-var", ONE_YEAR), ("terminal-var", TERMINAL))
@@ -194,11 +192,11 @@ def _model_risk(
         try:
             own = settings is study.settings.model
             results = (
-                first if own else _run_one_model(study.with_model(settings), progress and start)
+                first if own else _run_one_model(study._with(model=settings), progress and start)
             )
             row["bel"] = float(results.valuation.bel.sum())
             if results.standard_formula:
-                row["standard_formula"] = results.standard_formula.figures(None)
+                row["standard_formula"] = results.standard_formula._figures(None)
             row |= {key: asdict(var.total) for key, var in results.simulated.items()}
             rows.append(row | {"warnings": list(results.warnings)})
             sources += results.valuation.sources
@@ -211,9 +209,9 @@ def _model_risk(
 
 def _backtest(results: ScrResults, progress: StartProgress | None) -> CapitalBacktest:
     study, valuation = results.study, results.valuation
-    settings, wanted = study.settings, study.needs("backtest", study.settings.backtest)
+    settings, wanted = study.settings, study._needs("backtest", study._sections(Sections).backtest)
     assert results.projection
-    with study.blaming("backtest"):
+    with study._blaming("backtest"):
         return backtest_capital(
             results.projection,
             valuation.portfolio,
@@ -225,31 +223,7 @@ def _backtest(results: ScrResults, progress: StartProgress | None) -> CapitalBac
         )
 
 
-def study_var(
-    study: Study,
-    method: str,
-    valuation: Valuation,
-    views: Mapping[str, CurveAndCover],
-    progress: StartProgress | None,
-) -> ValueAtRisk:
-    """One VaR with the study's settings."""
-    settings, label = study.settings, method[0].upper() + method[1:]
-    total = 0 if settings.scr.precision else settings.simulation.scenarios
-    return simulate(
-        method,
-        valuation,
-        views,
-        **dict(settings.simulation),
-        sampling=settings.scr.sampling,
-        precision=settings.scr.precision,
-        confidence=settings.scr.confidence,
-        own_deaths=settings.scr.own_deaths,
-        progress=progress and progress(label, total),
-        checkpoints=study.checkpoints,
-    )
-
-
-def _other_curves(study: Study, curve: Curve) -> list[RateSensitivity]:
-    wanted = study.settings.sensitivities
+def _other_curves(study: StudyInputs, curve: Curve) -> list[RateSensitivity]:
+    wanted = study._sections(Sections).sensitivities
     flat = [RateSensitivity("rate", rate, FlatRate(rate)) for rate in wanted.rates]
     return flat + [RateSensitivity("shift", shift, curve.shifted(shift)) for shift in wanted.shifts]

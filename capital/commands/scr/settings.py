@@ -1,10 +1,12 @@
-"""The study's ``[backtest]`` and ``[model_risk]`` sections."""
+"""The sections [sensitivities], [model_risk] and [backtest]."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from capital.scr.value_at_risk import FEWEST_SCENARIOS
+from capital.simulation.run import FEWEST_SCENARIOS
+from capital.study.fields import Confidence, Rate
+from capital.study.schema import SharedSettings
 from capital.validation.backtest import DEFAULT_SCENARIOS
 from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.settings.sections import ModelSettings, Section, Span, named
@@ -17,3 +19,15 @@ class BacktestSettings(Section):
 
 class ModelRiskSettings(Section):
     models: list[Annotated[ModelSettings, BeforeValidator(named)]] = Field(min_length=1)
+
+
+class SensitivitySettings(Section):
+    rates: list[Rate] = Field(default=[], max_length=20)
+    shifts: list[Rate] = Field(default=[], max_length=20)
+    confidence_levels: list[Confidence] = Field(default=[], max_length=20)
+
+
+class Sections(SharedSettings):
+    sensitivities: SensitivitySettings = SensitivitySettings()
+    model_risk: ModelRiskSettings | None = None
+    backtest: BacktestSettings | None = None

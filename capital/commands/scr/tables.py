@@ -1,11 +1,11 @@
 """The tables of ``capital scr``."""
 
-from typing import TYPE_CHECKING
-
-from capital.report.basis_tables import basis_lines, refit_line, simulation_line
+from capital.report.basis_tables import VARS, basis_lines, refit_line, simulation_line
 from capital.report.paths import leaves
-from capital.report.table import (
-    VARS,
+from capital.scr.aggregation import SUB_MODULES
+from capital.scr.value_at_risk import COMPONENTS
+from hmd_loaders.base import pd
+from mortality.files.report_table import (
     Blocks,
     Lines,
     Money,
@@ -16,18 +16,12 @@ from capital.report.table import (
     money_format,
     share,
 )
-from capital.scr.aggregation import SUB_MODULES
-from capital.scr.value_at_risk import COMPONENTS
-
-from .validation_tables import backtest_tables, model_risk_table
-
-if TYPE_CHECKING:
-    import pandas as pd
+from mortality.tables.timeline import ValuationDate
 
 MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
 
 
-def scr_tables(record: Part) -> Blocks:
+def terminal(record: Part) -> Blocks:
     """What the command prints."""
     money = money_of(record)
     yield from facts(record)
@@ -49,7 +43,8 @@ def money_of(record: Part) -> Money:
 
 def facts(record: Part) -> Lines:
     yield from basis_lines(record)
-    yield f"{record['total']['lives']:,.0f} lives valued on 1 January {record['valuation_year']}"
+    date = ValuationDate(record["valuation_year"])
+    yield f"{record['total']['lives']:,.0f} lives valued on {date}"
     if _simulated(record):
         yield simulation_line(record["study"])
 
@@ -88,8 +83,6 @@ def by_age(record: Part, money: Money) -> Blocks:
 
 def fund_frame(funds: Part) -> "pd.DataFrame":
     """A row a fund, with the columns named as in ``results.json``."""
-    import pandas as pd
-
     keys = ("lives", "bel", "standard_formula", *VARS, "risk_margin")
     rows = []
     for name, fund in funds.items():
@@ -187,3 +180,39 @@ def sensitivities(record: Part, money: Money) -> ReportTable:
     return ReportTable(
         "Sensitivities, from the same scenarios", ["Fund", "With", "BEL", *headings], rows, 2
     )
+
+
+def model_risk_table(models: list[Part], money: Money) -> ReportTable:
+    first = models[0]
+    formula, simulated = "standard_formula" in first, [key for key in VARS if key in first]
+
+    def cells(row: Part) -> list[str]:
+        if "error" in row:
+            return ["failed"]
+        charge = [money(row["standard_formula"]["life"])] if formula else []
+        figures = [money(row[key][name]) for key in simulated for name in ("scr", "standard_error")]
+        return [money(row["bel"]), *charge, *figures]
+
+    headings = ["Model", "BEL", *(["Standard formula"] * formula)]
+    headings += [heading for key in simulated for heading in (VARS[key], "Std. error")]
+    return ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+
+
+def backtest_tables(backtest: Part, money: Money) -> Blocks:
+    rows = [
+        [
+            str(row["year"]),
+            *(money(row[key]) for key in ("bel", "scr", "loss")),
+            Number(row["percentile"], ".1%"),
+            "exceeded" if row["loss"] > row["scr"] else "",
+        ]
+        for row in backtest["years"]
+    ]
+    headings = ["Year", "BEL", "One-year VaR", "Loss that emerged", "Percentile", ""]
+    yield ReportTable("Backtest of the one-year VaR", headings, rows)
+    for row in backtest["exceedances"]:
+        yield (
+            f"Beyond {row['level'] * 100:g}%: {row['count']}, against {row['expected']:.1f} "
+            f"expected (p = {row['p_value']:.3f})"
+        )
+    yield (f"Uniform percentiles: p = {backtest['uniformity']['p_value']:.3f}")

@@ -3,29 +3,32 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.display import Shown, grid_frame
-from hmd_loaders.base.errors import warn
-from hmd_loaders.base.notices import with_notices
+from hmd_loaders.base import (
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    Shown,
+    check_whole,
+    grid_frame,
+    pd,
+    warn,
+    with_notices,
+)
 from hmd_loaders.populations.data import SEXES, check_sexes, sex_position
-from hmd_loaders.tables.files import Source
+from hmd_loaders.tables import Source
 from mortality import Block, Projection, Rates, Tail
 from mortality.projection.one_year import OneYearBlock
-from mortality.tables.rates import Spliced
-from mortality.tables.timeline import OLDEST_AGE
+from mortality.tables.life_functions import death_probability
+from mortality.tables.rates import Spliced, cohort_force
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from .experience import Experience
 from .published import PublishedTable
 from .rates import ExperiencedRates, RescaledRates, TableRates
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +66,11 @@ class Basis(Shown):
     @property
     def valued_from(self) -> int:
         """Lives are valued on 1 January of this year."""
-        return self.projection.valued_from if self.projection else self.valuation_year or 0
+        return self._date.year
+
+    @property
+    def _date(self) -> ValuationDate:
+        return self.projection._date if self.projection else ValuationDate(self.valuation_year or 0)
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -90,8 +97,8 @@ class Basis(Shown):
         parts = [self.projection, *(self.tables or {}).values(), self.experience]
         return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
 
-    def for_sexes(self, sexes: Collection[str]) -> "Basis":
-        """The basis without the tables that no life uses. Internal."""
+    def _for_sexes(self, sexes: Collection[str]) -> "Basis":
+        """The basis without the tables that no life uses."""
         used = {sex: table for sex, table in (self.tables or {}).items() if sex in sexes}
         return replace(self, tables=used) if used else self
 
@@ -107,11 +114,11 @@ class Basis(Shown):
         rates = self._model().paths(block)
         if self.experience is None:
             return self._relative(rates)
-        factors = self.experience.drawn(block, "paths")
+        factors = self.experience._drawn(block, "paths")
         return ExperiencedRates(self._relative(rates), factors, self.experience.on)
 
-    def scenarios(self, block: Block, one_year: bool) -> tuple[Rates, Bools, Bools]:
-        """Either kind of block, and whether each refit converged and was retried. Internal."""
+    def _scenarios(self, block: Block, one_year: bool) -> tuple[Rates, Bools, Bools]:
+        """Either kind of block, and whether each refit converged and was retried."""
         if one_year:
             year = self.one_year(block)
             return year.rates, year.converged, year.retried
@@ -124,9 +131,9 @@ class Basis(Shown):
         year = model.one_year(block)
         rates = self._relative(year.rates)
         if self.experience:
-            true, revised = self.experience.one_year(block, model.death_noise)
+            true, revised = self.experience._one_year(block, model.death_noise)
             early, late = (ExperiencedRates(rates, f, self.experience.on) for f in (true, revised))
-            rates = Spliced(early, late, self.valued_from + 1)
+            rates = Spliced(early, late, self._date.year_at(1))
         return replace(year, rates=rates)
 
     def to_frame(self, sex: str) -> "pd.DataFrame":
@@ -137,7 +144,7 @@ class Basis(Shown):
             self.projection.first_year if self.projection and not self.tables else self.valued_from
         )
         years = range(first, self.valued_from + OLDEST_AGE - youngest + 1)
-        q = -np.expm1(-self.best_estimate().force(sex, years, youngest)[..., 0].T)
+        q = death_probability(self.best_estimate().force(sex, years, youngest)[..., 0].T)
         return grid_frame(q, np.arange(youngest, OLDEST_AGE + 1), np.array(years), self.synthetic)
 
     def standard_force(self, sex: str, year: int) -> Floats:
@@ -157,20 +164,16 @@ class Basis(Shown):
             fitted, span = model.fit.rates(sex), model.closing.span
             force[data.ages] = fitted[year]
             if data.ages[-1] < OLDEST_AGE:
-                tail, last = (
-                    Tail(
-                        sex,
-                        data.ages[-span:],
-                        np.array([y]),
-                        fitted[y].to_numpy()[None, -span:, None],
-                    )
-                    for y in (year, data.years[-1])
+                ends = [np.array([y]) for y in (year, data.years[-1])]
+                tails = (
+                    Tail(sex, data.ages[-span:], y, fitted[y].to_numpy()[None, -span:])
+                    for y in ends
                 )
-                force[data.ages[-1] + 1 :] = model.closing.extend(tail, last).flat
+                force[data.ages[-1] + 1 :] = model.closing.extend(*tails).flat
         return force
 
-    def check_covers(self, sex: str, ages: Ints, place: Callable[..., str], who: str) -> None:
-        """Refuse the first life that has no rates. ``place(i)`` names life i's row. Internal."""
+    def _check_covers(self, sex: str, ages: Ints, place: Callable[..., str], who: str) -> None:
+        """Refuse the first life that has no rates. ``place(i)`` names life i's row."""
         if sex not in self.sexes:
             raise InputError(
                 f"{place(0)}: the {who} is {sex}, but there are rates only for "
@@ -184,6 +187,11 @@ class Basis(Shown):
                     f"{youngest}. {remedy} from age {ages.min()} or below, or value the younger "
                     "members apart."
                 )
+
+    def _cohort_q(self, sex: str, youngest: int, years: int) -> Floats:
+        """The best estimate along each cohort, with axes (age now from ``youngest``, year)."""
+        force = cohort_force(self.best_estimate(), sex, youngest, self._date, years)
+        return death_probability(force[..., 0].T)
 
     def _youngest(self, sex: str) -> list[tuple[int, str, str]]:
         limits = []
@@ -205,7 +213,7 @@ class Basis(Shown):
         return self.projection
 
     def _relative(self, rates: Rates) -> Rates:
-        return RescaledRates(rates, self._ratios, self.valued_from) if self.tables else rates
+        return RescaledRates(rates, self._ratios, self._date.year) if self.tables else rates
 
     @cached_property
     def _ratios(self) -> dict[str, Floats]:
@@ -220,8 +228,6 @@ class Basis(Shown):
         return ratios
 
     def _shown_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         year = self.valued_from
         return pd.DataFrame({f"{sex} q in {year}": self.to_frame(sex)[year] for sex in self.sexes})
 

@@ -3,20 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from os import PathLike
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.checks import check_option
-from hmd_loaders.base.display import ShownAsTable
-from hmd_loaders.base.errors import warn
+from hmd_loaders.base import Floats, InputError, Ints, ShownAsTable, check_option, pd, warn
 from hmd_loaders.populations.data import SEXES, check_sexes
-from hmd_loaders.tables import Table, frame_table, read_table
+from hmd_loaders.tables import Source
 from hmd_loaders.tables.amounts import quantities, shares
-from hmd_loaders.tables.files import Source
+from hmd_loaders.tables.frames import TableSource, open_table
 from mortality import Block, Projection
 from mortality.tables.timeline import OLDEST_AGE
 
@@ -24,8 +19,6 @@ from ..age_bands import band_labels, band_of
 from .shocks import On
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .basis import Basis
 
 _LOWEST, _HIGHEST = 0.01, 10.0
@@ -77,7 +70,7 @@ class Experience(ShownAsTable):
     @classmethod
     def read(
         cls,
-        source: "str | PathLike[str] | pd.DataFrame",
+        source: TableSource,
         *,
         on: On = "q",
         sex_codes: Mapping[str, str] | None = None,
@@ -87,7 +80,7 @@ class Experience(ShownAsTable):
 
         ``options`` are a file's ``sheet``, ``decimal`` and ``encoding``.
         """
-        table = _table(source, ["age", "factor"], options)
+        table = open_table(source, ["age", "factor"], _ALIASES, options)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
         values = shares(table, "factor")
         table.reject((values < _LOWEST) | (values > _HIGHEST), "factor", _RANGE)
@@ -107,7 +100,7 @@ class Experience(ShownAsTable):
     @classmethod
     def estimate(
         cls,
-        source: "str | PathLike[str] | pd.DataFrame",
+        source: TableSource,
         standard: "Basis | Projection",
         *,
         age_bands: Sequence[int] = (),
@@ -123,10 +116,10 @@ class Experience(ShownAsTable):
         from .basis import as_basis
 
         basis, labels = as_basis(standard), band_labels(age_bands)
-        table = _table(source, ["sex", "age", "year", "deaths", "exposure"], options)
+        table = open_table(source, ["sex", "age", "year", "deaths", "exposure"], _ALIASES, options)
         sexes = table.sexes("sex", sex_codes)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
-        years = table.whole_numbers("year", 1500, basis.valued_from - 1)
+        years = table.whole_numbers("year", 1500, basis._date.year_at(-1))
         deaths, exposure = quantities(table, "deaths"), quantities(table, "exposure")
         table.reject((deaths > 0) & (exposure == 0), "exposure", "has deaths. Correct it")
         table.check()
@@ -166,14 +159,14 @@ class Experience(ShownAsTable):
     def youngest_age(self, sex: str) -> int:
         return int(np.isnan(self.factors[SEXES.index(sex)]).sum())
 
-    def drawn(self, block: Block, purpose: str) -> Floats:
-        """The true factors (sex, age, scenario): Gamma(deaths) / expected deaths. Internal."""
+    def _drawn(self, block: Block, purpose: str) -> Floats:
+        """The true factors (sex, age, scenario): Gamma(deaths) / expected deaths."""
         if not (self.uncertain and (evidence := self._evidence)):
             return self.factors[..., None]
         return self._true(evidence, block, purpose)[:, evidence.band_of_age]
 
-    def one_year(self, block: Block, death_noise: bool) -> tuple[Floats, Floats]:
-        """The true factors, and their estimate after one more year like the latest. Internal."""
+    def _one_year(self, block: Block, death_noise: bool) -> tuple[Floats, Floats]:
+        """The true factors, and their estimate after one more year like the latest."""
         if not (self.uncertain and (evidence := self._evidence)):
             return self.factors[..., None], self.factors[..., None]
         true = self._true(evidence, block, "one year")
@@ -184,8 +177,8 @@ class Experience(ShownAsTable):
         revised = (evidence.deaths[..., None] + deaths) / expected[..., None]
         return true[:, evidence.band_of_age], revised[:, evidence.band_of_age]
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Each factor with the age from which it holds, and an estimate's evidence. Internal."""
+    def _rows(self) -> list[dict[str, Any]]:
+        """Each factor with the age from which it holds, and an estimate's evidence."""
         rows: list[dict[str, Any]] = []
         evidence = self._evidence
         for sex in self.sexes:
@@ -205,9 +198,7 @@ class Experience(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The factors by sex and first age; an estimate's with their standard errors."""
-        import pandas as pd
-
-        return pd.DataFrame(self.rows()).set_index(["sex", "from_age"])
+        return pd.DataFrame(self._rows()).set_index(["sex", "from_age"])
 
     @staticmethod
     def _true(evidence: _Evidence, block: Block, purpose: str) -> Floats:
@@ -217,12 +208,6 @@ class Experience(ShownAsTable):
 
     def __repr__(self) -> str:
         return f"Experience factors on {self.on}\n{self.to_frame().to_string()}"
-
-
-def _table(source: Any, required: list[str], options: Mapping[str, Any]) -> Table:
-    if isinstance(source, str | PathLike):
-        return read_table(source, required, aliases=_ALIASES, **options)
-    return frame_table(source, required, aliases=_ALIASES, **options)
 
 
 def _check_evidence(evidence: _Evidence, place: str) -> tuple[str, ...]:

@@ -3,18 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.errors import spans, suggest
-from hmd_loaders.tables import Table, read_table
-from hmd_loaders.tables.files import Source
-from hmd_loaders.tables.header import column_key
+from hmd_loaders.base import Floats, InputError, Ints, spans, suggest
+from hmd_loaders.tables import Source, Table, column_key, read_table
+from hmd_loaders.tables.grids import Grid, GridRules, Rectangle
 
-MISSING = ("", "NA", "N/A", "NaN", "nan", ".", "-")
-_OLDEST_READ = 150
+_RULES = GridRules(
+    missing=("", "NA", "N/A", "NaN", "nan", ".", "-"),
+    years=(1500, 2500),
+    stray=r"\d",
+    negative=True,
+    percent=True,
+)
 # A life table's Lx is not its lx.
 _ALIASES = {"Lx": "person_years", "x": "age"}
 _SEX_HEADINGS = {
@@ -46,29 +49,23 @@ class RateGrid:
 
     @classmethod
     def of_cells(
-        cls, ages: Ints, years: Ints | None, values: Floats, source: Source, **rest: object
+        cls, ages: Ints, years: Ints | None, values: Floats, source: Source, **rest: Any
     ) -> "RateGrid":
         """From one value a cell. Ages that have no value may lie only at either end."""
         known = ~np.isnan(values)
         if not known.any():
             raise InputError(f"{source.place} has no values. Fill them in.")
-        ages, values = ages[known], values[known]
-        columns = np.zeros_like(ages) if years is None else years[known]
-        shape = (np.ptp(ages) + 1, np.ptp(columns) + 1)
-        cells = (ages - ages.min(), columns - columns.min())
-        grid, times = np.zeros(shape), np.zeros(shape, dtype=np.int64)
-        grid[cells] = values
-        np.add.at(times, cells, 1)
+        area = Rectangle(ages[known], (0 * ages if years is None else years)[known])
+        grid, times = area.filled(values[known])
         for bad, fault in ((times > 1, "more than one value"), (times == 0, "no value")):
             if bad.any():
                 rows, across = np.nonzero(bad)
-                when = "" if years is None else f" in {spans(across + columns.min())}"
+                when = "" if years is None else f" in {spans(area.years[across])}"
                 raise InputError(
-                    f"{source.place} has {fault} at age {spans(rows + ages.min())}{when}. Give one "
+                    f"{source.place} has {fault} at age {spans(area.ages[rows])}{when}. Give one "
                     "for each single age" + ("." if years is None else " and year.")
                 )
-        every_year = None if years is None else columns.min() + np.arange(shape[1])
-        return cls(ages.min() + np.arange(shape[0]), every_year, grid, source, **rest)  # type: ignore[arg-type]
+        return cls(area.ages, None if years is None else area.years, grid, source, **rest)
 
 
 def read_grid(
@@ -97,33 +94,18 @@ def read_grid(
         table = table.take(rows.where(own_sex.__eq__))
         if not len(table):
             raise NoSuchSex(f"{table.source.place} has no {own_sex} rows. Add them.")
-    ages = _ages(table)
-    if column is None and table.years:
-        years, values = table.by_year(MISSING, percent=True)
-        table.check()
-        cells = np.repeat(ages, len(years)), np.tile(years, len(ages)), values.ravel()
-        return RateGrid.of_cells(*cells, table.source, sex=own_sex, warnings=table.warnings)
-    key = _value_column(table, column, usual, sex)
+    wide = column is None and bool(table.years)
+    grid = Grid(table, _RULES, "year" if wide else None)
+    key = "" if wide else _value_column(table, column, usual, sex)
     own_sex = own_sex or next((s for s, names in _SEX_HEADINGS.items() if key in names), None)
-    values = table.numbers(key, MISSING, percent=True)
-    by_year = table.whole_numbers("year", 1500, 2500) if "year" in table.cells else None
+    values, years = grid.values(key), grid.year.first if wide or "year" in table.cells else None
     table.check()
     rest = {"column": key, "sex": own_sex, "warnings": table.warnings}
-    return RateGrid.of_cells(ages, by_year, values, table.source, **rest)
+    return RateGrid.of_cells(grid.age.first, years, values, table.source, **rest)
 
 
 class NoSuchSex(InputError):
     """The file tells the sexes apart, and lacks the one asked for."""
-
-
-def _ages(table: Table) -> Ints:
-    """The last age may be open, as in 110+."""
-    texts = {"age": [text.removesuffix("+") for text in table.columns["age"]]}
-    plain = Table(table.source, texts, table.lines, decimal=table.decimal, row_word=table.row_word)
-    ages = plain.whole_numbers("age", 0, _OLDEST_READ)
-    table.check()
-    plain.check()
-    return ages
 
 
 def _value_column(table: Table, column: str | None, usual: Sequence[str], sex: str | None) -> str:

@@ -4,24 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import check_option, check_whole
-from hmd_loaders.base.display import Shown, grid_frame
-from hmd_loaders.base.errors import spans
-from hmd_loaders.tables.files import Source
+from hmd_loaders.base import (
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    Shown,
+    check_option,
+    check_whole,
+    grid_frame,
+    pd,
+    spans,
+)
+from hmd_loaders.tables import Source
 from mortality.tables.timeline import OLDEST_AGE
 
 from .grids import RateGrid, read_grid
 from .shocks import force_of, scaled_q
 from .xtbml import is_xtbml, read_xtbml
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A table that stops earlier with lives left was cut short, and closing it would shorten them.
 _EARLIEST_END = 99

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats, InputError
 from hmd_loaders.populations.data import SEXES, sex_position
 from mortality import Rates
 

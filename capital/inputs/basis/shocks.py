@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
+from mortality.tables.life_functions import death_probability
 
 On = Literal["q", "mu"]
 
@@ -18,7 +19,7 @@ def scaled_q(q: Floats, factor: Floats | float, on: str = "q") -> Floats:
 
 def scaled_force(force: Floats, factor: Floats | float, on: str) -> Floats:
     """μ after the factor."""
-    return factor * force if on == "mu" else force_of(scaled_q(-np.expm1(-force), factor))
+    return factor * force if on == "mu" else force_of(scaled_q(death_probability(force), factor))
 
 
 def force_of(q: Floats) -> Floats:

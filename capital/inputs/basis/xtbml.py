@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hmd_loaders import InputError
+from hmd_loaders.base import InputError
 from hmd_loaders.tables.files import opened, read_text
 
 from .grids import RateGrid

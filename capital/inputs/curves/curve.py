@@ -3,17 +3,11 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_rate
-from hmd_loaders.base.display import ShownAsTable
-from hmd_loaders.tables.files import Source
-
-if TYPE_CHECKING:
-    import pandas as pd
+from hmd_loaders.base import Floats, ShownAsTable, check_rate, pd
+from hmd_loaders.tables import Source
 
 
 @dataclass(frozen=True)
@@ -57,8 +51,6 @@ class Curve(ShownAsTable):
 
     def to_frame(self, years: int = 120) -> "pd.DataFrame":
         """Spot rate, discount factor and the forward rate of the year before, by maturity."""
-        import pandas as pd
-
         times = np.arange(1.0, years + 1)
         columns = {
             "spot_rate": self.spot_rates(times),

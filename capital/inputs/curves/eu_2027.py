@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats
-from hmd_loaders.base.checks import check_rate
+from hmd_loaders.base import Floats, InputError, check_rate
 
 from .curve import Curve, Origin
 

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.tables import Workbook, read_table
+from hmd_loaders.base import InputError
+from hmd_loaders.tables import Workbook, column_key, read_table
 from hmd_loaders.tables.amounts import shares
 from hmd_loaders.tables.files import read_bytes
-from hmd_loaders.tables.header import column_key
 from hmd_loaders.tables.workbook import is_workbook
 
 from .curve import Origin

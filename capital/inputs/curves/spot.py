@@ -4,8 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Floats, frozen
+from hmd_loaders.base import Floats, InputError, frozen
 
 from .curve import Curve, Origin
 

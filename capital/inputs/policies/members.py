@@ -5,18 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats, Ints
-from hmd_loaders.base.checks import HIGHEST_RATE, LOWEST_RATE
-from hmd_loaders.base.errors import nearest
-from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Labels, Table
-from hmd_loaders.tables.amounts import quantities, shares
-from hmd_loaders.tables.header import column_key
+from hmd_loaders.base import HIGHEST_RATE, LOWEST_RATE, Bools, Floats, InputError, Ints, nearest
+from hmd_loaders.tables import Labels
 from mortality.runtime.plugins import list_plugins, load_plugin
-from mortality.tables.timeline import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..products.product import Product, Terms
+from .reader import EMPTY, PolicyReader
 
 REQUIRED = ("sex", ("age", "date_of_birth"), "amount")
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
@@ -49,7 +44,6 @@ _CHOICES = {
 }
 # Columns that give one of a product's terms in another way.
 _OTHER_FORM = {"term": "end_age", "partner_amount": "partner_share"}
-_EMPTY = ("",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,25 +60,22 @@ class MemberRows:
 
 
 @dataclass(frozen=True)
-class MemberReader:
+class MemberReader(PolicyReader):
     """Turns a table into ``MemberRows``, and reports all its bad cells together."""
 
-    table: Table
-    valuation_year: int | None = None
-    sex_codes: Mapping[str, str] | None = None
+    date: ValuationDate | None = None
     date_order: str | None = None
 
     def read(self) -> MemberRows:
         table = self.table
         codes, products = self._products()
         own = sorted({key for each in products for key in each.needs + each.takes} - set(KNOWN))
-        notes = table.warnings + self._unused_columns(own)
-        funds = self._labels("fund", DEFAULT_FUND)
+        notes = table.warnings + self.unused_columns([*KNOWN, *own])
+        funds = self.labels("fund", DEFAULT_FUND)
         table.reject(funds.where(lambda name: not name), "fund", "needs a name. Fill it in")
-        counts = quantities(table, "count") if "count" in table.cells else np.ones(len(table))
-        amount = quantities(table, "amount")
+        counts, amount = self.counts(), self.amounts("amount")
 
-        terms = {"sex": self._sexes(table, "sex"), "age": self._ages("")}
+        terms = {"sex": self.sexes("sex"), "age": self._ages("")}
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
         terms |= self._terms(terms["age"], amount, own)
         terms |= self._partners(terms.get("partner_amount"))
@@ -99,29 +90,24 @@ class MemberReader:
 
     def _terms(self, age: Floats, amount: Floats, own: list[str]) -> dict[str, Floats]:
         table = self.table
-        terms = {key: self._years(key) for key in _YEARS if key in table.cells}
+        terms = {key: self.years(key) for key in _YEARS if key in table.cells}
         for key in _RATES:
             if key in table.cells:
-                terms[key] = self._share(key, LOWEST_RATE, HIGHEST_RATE, "0.02 or 2%")
+                terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.02 or 2%")
         for key, words in _WORDS.items():
             if key in table.cells:
-                labels = table.text(key).renamed(lambda text: column_key(text).removesuffix(".0"))
-                unknown = labels.spread([text not in words for text in labels.values])
-                table.reject(unknown, key, f"is not known. Write {_CHOICES[key]}")
-                terms[key] = labels.spread([float(words.get(t, np.nan)) for t in labels.values])
+                terms[key] = self.word(key, words, f"is not known. Write {_CHOICES[key]}")
         for key in ("premium", "partner_amount"):
             if key in table.cells:
-                terms[key] = quantities(table, key, _EMPTY)
-        terms |= {
-            key: table.numbers(key, _EMPTY, percent=True) for key in own if key in table.cells
-        }
+                terms[key] = self.amounts(key, optional=True)
+        terms |= {key: table.numbers(key, EMPTY, percent=True) for key in own if key in table.cells}
 
         if "end_age" in table.cells:
-            term = self._years("end_age") - np.fmax(age, terms.get("start_age", age))
+            term = self.years("end_age", OLDEST_AGE + 1) - np.fmax(age, terms.get("start_age", age))
             table.reject(term < 0, "end_age", "lies before the age or the start_age. Correct it")
             terms["term"] = self._either(terms, "term", term)
         if "partner_share" in table.cells:
-            share = self._share("partner_share", 0, 1, "0.7 or 70%")
+            share = self.share("partner_share", 0, 1, "0.7 or 70%")
             terms["partner_amount"] = self._either(terms, "partner_amount", share * amount)
         # An export fills the cells that do not apply with zeros.
         zero_is_empty = ("indexation", "guarantee", "premium", "partner_amount", "premium_term")
@@ -145,13 +131,7 @@ class MemberReader:
         has = pension > 0
         age, sex = self._ages("partner_"), np.full(len(table), np.nan)
         if "partner_sex" in table.cells:
-            labels = table.text("partner_sex")
-            filled = has & ~table.blank("partner_sex")
-            distinct = Table(table.source, {"sex": labels.values}, range(len(labels.values)))
-            sex = np.where(filled, labels.spread(self._sexes(distinct, "sex")), np.nan)
-            table.reject(
-                filled & np.isnan(sex), "partner_sex", "is not known. Write male or female"
-            )
+            sex = self.sexes("partner_sex", has & ~table.blank("partner_sex"))
         cause = "is needed for the partner's pension. Fill it in"
         table.reject(has & np.isnan(sex), "partner_sex", cause)
         table.reject(has & np.isnan(age), self._present(*_PARTNER[1:]), cause)
@@ -176,9 +156,7 @@ class MemberReader:
             table.reject(rows & np.ravel(bad), column(key), cause)
 
     def _products(self) -> tuple[Ints, tuple[Product, ...]]:
-        names = self._labels("product", DEFAULT_PRODUCT).renamed(
-            lambda text: column_key(text).replace("_", "-")
-        )
+        names = self.product_names(DEFAULT_PRODUCT)
         try:
             return names.codes, tuple(load_plugin("product", name)() for name in names.values)
         except InputError:
@@ -193,49 +171,29 @@ class MemberReader:
     def _ages(self, prefix: str) -> Floats:
         """The stated age, or else the age at the birthday nearest to the valuation date."""
         table, age, birth = self.table, f"{prefix}age", f"{prefix}date_of_birth"
-        stated = self._years(age) if age in table.cells else np.full(len(table), np.nan)
+        stated = self.years(age) if age in table.cells else np.full(len(table), np.nan)
         if birth not in table.cells:
             return stated
-        if self.valuation_year is None:
+        if self.date is None:
             raise InputError(
                 f"{table.source.place} has dates of birth, so it needs the valuation year. Give "
                 "valuation_year."
             )
-        days = table.dates(birth, _EMPTY, order=self.date_order)
+        days = table.dates(birth, EMPTY, order=self.date_order)
         months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
-        months_old = (self.valuation_year - 1970) * 12 - months
+        months_old = np.datetime64(self.date.day, "M").astype(np.int64) - months
         found = (months_old + 5) // 12
         table.reject(
             (months_old <= 0) | (found > OLDEST_AGE),
             birth,
-            f"gives no age from 0 to {OLDEST_AGE} on 1 January {self.valuation_year}. Correct it",
+            f"gives no age from 0 to {OLDEST_AGE} on {self.date}. Correct it",
         )
         table.reject(
             np.abs(stated - found) > 1,
             age,
-            f"does not fit the date of birth on 1 January {self.valuation_year}. Correct one",
+            f"does not fit the date of birth on {self.date}. Correct one",
         )
         return np.where(np.isnan(stated), found, stated)
-
-    def _sexes(self, table: Table, column: str) -> Floats:
-        labels = table.sexes(column, self.sex_codes)
-        return labels.spread([float(SEXES.index(s)) if s else np.nan for s in labels.values])
-
-    def _years(self, column: str) -> Floats:
-        values = self.table.numbers(column, _EMPTY)
-        bad = (
-            (values < 0)
-            | (values > OLDEST_AGE + (column == "end_age"))
-            | (values > np.floor(values))
-        )
-        self.table.reject(bad, column, f"is not a whole number from 0 to {OLDEST_AGE}. Correct it")
-        return values
-
-    def _share(self, column: str, lowest: float, highest: float, example: str) -> Floats:
-        values = shares(self.table, column, _EMPTY)
-        cause = f"is not from {lowest} to {highest}. Write it like {example}"
-        self.table.reject((values < lowest) | (values > highest), column, cause)
-        return values
 
     def _either(self, terms: Mapping[str, Floats], key: str, other: Floats) -> Floats:
         if key not in terms:
@@ -244,26 +202,6 @@ class MemberReader:
         self.table.reject(differ, _OTHER_FORM[key], f"does not agree with {key}. Give one of them")
         return np.where(np.isnan(terms[key]), other, terms[key])
 
-    def _labels(self, column: str, default: str) -> Labels:
-        if column in self.table.cells:
-            return self.table.text(column)
-        return Labels(np.zeros(len(self.table), dtype=np.int64), (default,))
-
     def _present(self, *columns: str) -> str:
         """The first of ``columns`` that the table has, for a message."""
         return next((key for key in columns if key in self.table.cells), columns[0])
-
-    def _unused_columns(self, own: list[str]) -> tuple[str, ...]:
-        """A warning for columns that play no part. A likely misspelling is refused."""
-        table, known = self.table, [*KNOWN, *own]
-        unused = [key for key in table.cells if key not in known]
-        absent = [key for key in known if key not in table.cells]
-        for key in unused:
-            if match := nearest(key, absent, cutoff=0.75):
-                raise InputError(
-                    f"{table.source.place}: the column {key!r} is not known. Did you mean "
-                    f"{match!r}? Correct it, or give it a name unlike that one."
-                )
-        if not unused:
-            return ()
-        return (f"{table.source.place}: these columns are not used: {', '.join(unused)}.",)

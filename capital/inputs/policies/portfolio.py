@@ -4,28 +4,38 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from capital.valuation.contracts import AMOUNTS, MONTHS, Contracts
-from hmd_loaders.base.arrays import Floats, Ints
-from hmd_loaders.base.display import ShownAsTable
-from hmd_loaders.base.errors import spans, warn
+from hmd_loaders.base import Floats, Ints, ShownAsTable, pd, spans, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import frame_table, read_table
-from hmd_loaders.tables.files import Source
-from mortality.tables.timeline import OLDEST_AGE
+from hmd_loaders.tables import Source, Table, frame_table, read_table
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..products.product import Product, Schedule, Terms
 from .members import ALIASES, REQUIRED, TIMINGS, MemberReader
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .reader import distinct_rows
 
 # Model points valued at a time, which bounds the memory that a varied book takes.
 _BATCH = 2048
+AMOUNTS = ("amount", "premium", "partner_amount")
+MONTHS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class PointBatch:
+    """Model points of one product that are paid in the same ``months`` of each year.
+
+    ``lives`` has axes (member or partner, sex or age, point); there is no partner's row if these
+    points have none. ``amounts`` (amount, point) are the totals of ``AMOUNTS``.
+    """
+
+    points: Ints
+    lives: Ints
+    amounts: Floats
+    schedule: Schedule
+    months: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +86,7 @@ class Portfolio(ShownAsTable):
         table = read_table(
             path, REQUIRED, aliases=ALIASES, decimal=decimal, sheet=sheet, encoding=encoding
         )
-        portfolio = cls._grouped(MemberReader(table, valuation_year, sex_codes, date_order))
-        warn(portfolio.warnings)
-        return portfolio
+        return cls._grouped(table, valuation_year, sex_codes, date_order)
 
     @classmethod
     def from_frame(
@@ -91,27 +99,29 @@ class Portfolio(ShownAsTable):
     ) -> "Portfolio":
         """Take members from a frame with a member file's columns."""
         table = frame_table(frame, REQUIRED, aliases=ALIASES)
-        portfolio = cls._grouped(MemberReader(table, valuation_year, sex_codes, date_order))
-        warn(portfolio.warnings)
-        return portfolio
+        return cls._grouped(table, valuation_year, sex_codes, date_order)
 
     @classmethod
-    def _grouped(cls, reader: MemberReader) -> "Portfolio":
-        members, table = reader.read(), reader.table
+    def _grouped(
+        cls, table: Table, year: int | None, sex_codes: Mapping[str, str] | None, order: str | None
+    ) -> "Portfolio":
+        date = None if year is None else ValuationDate(year)
+        members = MemberReader(table, sex_codes, date, order).read()
         keys = {"fund": members.funds.codes, "product": members.product_codes, **members.terms}
-        point, first = _distinct(list(keys.values()))
+        point, first = distinct_rows(list(keys.values()))
         points: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
         points["count"] = np.bincount(point, members.counts)
         for key, amounts in zip(AMOUNTS, members.amounts, strict=True):
             points[key] = np.bincount(point, members.counts * amounts)
         points["line"] = table.lines[first].astype(np.float64)
+        warn(members.warnings, depth=2)
         dated = any(key.endswith("date_of_birth") for key in table.cells)
         return cls(
             members.funds.values,
             members.products,
             table.source,
             members.warnings,
-            reader.valuation_year if dated else None,
+            year if dated else None,
             points,
             Policies(point, members.counts, members.amounts, table.lines),
             table.row_word,
@@ -123,27 +133,25 @@ class Portfolio(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The model points: their terms, their lives, and their total amounts and premiums."""
-        import pandas as pd
-
         frame = pd.DataFrame(dict(self._points)).drop(columns="line")
         names = {"fund": self.funds, "product": [each.name for each in self.products]}
         for key, words in (names | {"sex": SEXES, "partner_sex": SEXES, "timing": TIMINGS}).items():
             if key in frame:
-                codes = self.codes(key, 0 if key == "timing" else -1)
+                codes = self._codes(key, 0 if key == "timing" else -1)
                 frame[key] = np.array([*words, None], dtype=object)[codes]
         if "frequency" in frame:
-            frame["frequency"] = self.codes("frequency", 1)
+            frame["frequency"] = self._codes("frequency", 1)
         return frame.astype({"age": int})
 
-    def codes(self, key: str, empty: int = -1) -> Ints:
-        """Each model point's fund, sex, age or other whole term. Internal."""
+    def _codes(self, key: str, empty: int = -1) -> Ints:
+        """Each model point's fund, sex, age or other whole term."""
         values = self._points.get(key, np.full(len(self), np.nan))
         return np.where(np.isnan(values), empty, values).astype(np.int64)
 
     @property
     def sexes(self) -> tuple[str, ...]:
         """The sexes of the members and of their partners."""
-        codes = np.concatenate([self.codes("sex"), self.codes("partner_sex")])
+        codes = np.concatenate([self._codes("sex"), self._codes("partner_sex")])
         return tuple(sex for code, sex in enumerate(SEXES) if code in codes)
 
     @property
@@ -151,63 +159,23 @@ class Portfolio(ShownAsTable):
         """Each model point's lives."""
         return self._points["count"]
 
-    @property
-    def policies(self) -> Policies:
-        """The rows behind the model points. Internal."""
-        return self._policies
-
     def place(self, point: int) -> str:
         """The file and line of a model point's first row, for a message."""
-        return self.place_of_line(int(self._points["line"][point]))
+        return self._place_of_line(int(self._points["line"][point]))
 
-    def place_of_line(self, line: int) -> str:
-        """Internal."""
+    def _place_of_line(self, line: int) -> str:
         return f"{self.source.place}, {self._row_word} {line}"
 
     @cached_property
     def years(self) -> int:
         """The number of years in which anything can be paid."""
-        youngest = min(self.codes("age").min(), self.codes("partner_age", OLDEST_AGE).min())
+        youngest = min(self._codes("age").min(), self._codes("partner_age", OLDEST_AGE).min())
         used = np.zeros(OLDEST_AGE + 1 - youngest, dtype=bool)
         for batch in self._batches(len(used)):
             legs = batch.schedule
             for leg in (legs.survival, legs.death, legs.guaranteed, legs.premiums, legs.partner):
                 used |= leg.any(axis=0)
         return int(np.flatnonzero(used).max(initial=0)) + 1
-
-    def contracts(self) -> Iterator[Contracts]:
-        """The model points with their schedules, a batch at a time. Internal."""
-        return self._batches(self.years)
-
-    def exposed(self, batch: Contracts, values: Floats) -> Floats:
-        """The total amounts of the policies whose own value is positive. Internal.
-
-        ``values`` are for unit amounts. They and the result have axes (amount, point, case).
-        """
-        amounts = batch.amounts[..., None]
-        # Where one amount gains and another loses, the sign depends on each policy's ratios.
-        gains, loses = (((sign * values > 0) & (amounts > 0)).any(axis=0) for sign in (1, -1))
-        mixed = np.asarray(gains & loses)
-        if not mixed.any():
-            return amounts * gains
-        bounds = self._mixes[:, :, batch.points, None] * values
-        gains &= bounds.max(axis=0).sum(axis=0) > 0
-        mixed &= gains & (bounds.min(axis=0).sum(axis=0) <= 0)
-        exposed, policies = amounts * gains, self._policies
-        place = np.full(len(self), -1)
-        place[batch.points[mixed.any(axis=1)]] = np.flatnonzero(mixed.any(axis=1))
-        rows = np.flatnonzero(place[policies.point] >= 0)
-        point, totals = (
-            place[policies.point[rows]],
-            policies.amounts[:, rows] * policies.counts[rows],
-        )
-        for case in np.flatnonzero(mixed.any(axis=0)):
-            open_rows = np.flatnonzero(mixed[:, case].take(point))
-            own, each = point[open_rows], totals.take(open_rows, axis=1)
-            each *= (each * values[..., case].take(own, axis=1)).sum(axis=0) > 0
-            sums = np.array([np.bincount(own, amount, len(mixed)) for amount in each])
-            exposed[:, mixed[:, case], case] = sums[:, mixed[:, case]]
-        return exposed
 
     @cached_property
     def _mixes(self) -> Floats:
@@ -220,13 +188,18 @@ class Portfolio(ShownAsTable):
             np.maximum.at(most, policies.point, share)
         return extremes
 
-    def _batches(self, years: int) -> Iterator[Contracts]:
+    def _batches(self, years: int) -> Iterator[PointBatch]:
         lives = np.array(
-            [[self.codes(f"{who}sex"), self.codes(f"{who}age")] for who in ("", "partner_")]
+            [[self._codes(f"{who}sex"), self._codes(f"{who}age")] for who in ("", "partner_")]
         )
         joint = lives[1, 1] >= 0
-        kinds = [self.codes("product"), self.codes("frequency", 1), self.codes("timing", 0), joint]
-        kind, firsts = _distinct(kinds)
+        kinds = [
+            self._codes("product"),
+            self._codes("frequency", 1),
+            self._codes("timing", 0),
+            joint,
+        ]
+        kind, firsts = distinct_rows(kinds)
         for code, first in enumerate(firsts):
             product, frequency, arrears, has_partner = (int(values[first]) for values in kinds)
             months = (np.arange(frequency) + arrears) * (MONTHS // frequency)
@@ -237,12 +210,12 @@ class Portfolio(ShownAsTable):
                 terms = Terms({k: v[points] for k, v in self._points.items() if k not in AMOUNTS})
                 schedule = self.products[product].schedule(terms, np.arange(float(years)))
                 schedule = _within_life(schedule.filled(len(points), years), own[:, 1], amounts)
-                yield Contracts(points, own, amounts, schedule, months)
+                yield PointBatch(points, own, amounts, schedule, months)
 
     def __repr__(self) -> str:
         return (
             f"Portfolio of {self.counts.sum():,.0f} lives in {len(self):,} model points, "
-            f"ages {spans(np.unique(self.codes('age')))}, funds {', '.join(self.funds)}"
+            f"ages {spans(np.unique(self._codes('age')))}, funds {', '.join(self.funds)}"
         )
 
 
@@ -259,18 +232,3 @@ def _within_life(schedule: Schedule, ages: Ints, amounts: Floats) -> Schedule:
         guaranteed=schedule.guaranteed * amount,
         guaranteed_from=np.minimum(schedule.guaranteed_from, years),
     )
-
-
-def _distinct(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
-    """A code for each row's combination of values, in order of appearance; and each first row."""
-    import pandas as pd
-
-    combined, size = np.zeros(len(columns[0]), dtype=np.int64), 1
-    for column in columns:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        if size * len(values) >= 2**62:
-            combined, distinct = pd.factorize(combined)
-            size = len(distinct)
-        combined, size = combined * len(values) + codes, size * len(values)
-    combined = pd.factorize(combined)[0]
-    return combined, np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))

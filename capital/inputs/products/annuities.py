@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 from mortality.tables.timeline import OLDEST_AGE
 
 from .product import Fault, Product, Schedule, Terms

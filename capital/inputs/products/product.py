@@ -7,10 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hmd_loaders import InputError
-from hmd_loaders.base.arrays import Bools, Floats
-from hmd_loaders.base.checks import check_whole
-from hmd_loaders.base.errors import suggest
+from hmd_loaders.base import Bools, Floats, InputError, check_whole, suggest
 from mortality.tables.timeline import OLDEST_AGE
 
 # The policies at fault, the column, and the cause with its remedy.

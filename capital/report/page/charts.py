@@ -8,23 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from capital.inputs.basis.basis import Basis
-from capital.inputs.curves.curve import Curve
+from capital.inputs import Basis, Curve
 from capital.scr.value_at_risk import ValueAtRisk
-from hmd_loaders.base.notices import plain
-from mortality.plots.style import (
-    COLOURS,
-    GREY,
-    MOST_SCENARIOS,
-    SEX_STYLES,
-    chart,
-    money_axis,
-    whole_ticks,
-)
+from capital.simulation.sample import MOST_SCENARIOS
+from hmd_loaders.base import plain
+from mortality.plots.style import COLOURS, GREY, SEX_STYLES, chart, money_axis, whole_ticks
 
-from ..table import VARS
+from ..basis_tables import VARS
 
-_FEWEST_IN_TAIL = 2
 # Lines and bars differ in more than colour.
 _DASHES = ("-", "--", ":", "-.")
 _HATCHES = ("", "///", "xxx")
@@ -65,7 +56,7 @@ def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure
     """Each VaR's losses, with the whole run's SCR and expected shortfall."""
     with chart("Simulated losses", 1, len(simulated), synthetic) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
-            losses = var.some_losses(None, slice(MOST_SCENARIOS))
+            losses = var._some_losses(None, slice(MOST_SCENARIOS))
             counts, edges = np.histogram(losses[~np.isnan(losses)], 60)
             axis.stairs(counts / counts.sum(), edges, fill=True, color=COLOURS[5])
             axis.axvline(var.total.mean_loss, color=GREY, linewidth=1, label="Mean")
@@ -87,10 +78,7 @@ def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> F
     title = "The SCR as scenarios are added, with two standard errors either side"
     with chart(title, 1, len(simulated), synthetic, 2.4) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
-            fewest = min(_FEWEST_IN_TAIL / (1 - var.confidence), var.scenarios / 4)
-            halved = (min(var.scenarios // 2, MOST_SCENARIOS) // 2**k for k in range(7, -1, -1))
-            found = {n: var.first(n).quantile(var.confidence) for n in halved if n >= fewest}
-            found[var.scenarios] = (var.scr, var.standard_error)
+            found = var._convergence
             scr, error = np.array(list(found.values())).T
             axis.errorbar(list(found), scr, 2 * error, marker="o", markersize=4, capsize=3)
             axis.axhline(var.scr, color=GREY, linestyle=":", label="Reported")

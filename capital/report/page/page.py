@@ -6,12 +6,11 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hmd_loaders import AssumptionWarning, InputError
-from hmd_loaders.base.notices import plain
+from hmd_loaders.base import AssumptionWarning, InputError, plain
+from mortality.files.report_table import ReportTable
 from mortality.runtime.workers import one_blas_thread
 
-from ..document import Document, Later, Picture
-from ..table import ReportTable
+from ..document import Document, PageTable, Picture
 
 
 def write_page(document: Document, path: Path) -> None:
@@ -31,14 +30,14 @@ def write_page(document: Document, path: Path) -> None:
     path.write_text(page, encoding="utf-8", newline="\n")
 
 
-def _shown(block: ReportTable | Picture | Later | str) -> tuple[str, object]:
+def _shown(block: ReportTable | Picture | PageTable | str) -> tuple[str, object]:
     """The template's name for the block, and what it needs to show it."""
     if isinstance(block, str):
         return "text", block.strip()
     if isinstance(block, ReportTable):
         return "table", block
     try:
-        if isinstance(block, Later):
+        if isinstance(block, PageTable):
             return "table", block.make()
         return "picture", {"text": block.text, "svg": base64.b64encode(_svg(block))}
     except InputError as error:

@@ -1,16 +1,13 @@
 """The cash flows, and the sheet that rebuilds their present value with live formulas."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from capital.valuation.contracts import MONTHS
-from capital.valuation.valuation import FLOW_KINDS
+from capital.inputs.policies.portfolio import MONTHS
+from capital.valuation.cash_flows import FLOW_KINDS
+from hmd_loaders.base import pd
 from mortality.files.workbook import Cell, Sheet
 
 from ..document import Rebuilt
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FLOWS = "Cash flows"
 _PARTS = ("cohort", "fund", "sex", "age_band")

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hmd_loaders.base.notices import SYNTHETIC_NOTICE
+from hmd_loaders.base import SYNTHETIC_NOTICE
+from mortality.files.report_table import Number, ReportTable
 from mortality.files.workbook import Cell, Sheet, workbook
 
 from ..document import Document, ReportSection
-from ..table import Number, ReportTable
 from .present_value import write_present_value
 
 _MOST_ROWS = 5000

@@ -8,7 +8,7 @@ import os
 
 import numpy as np
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 _FEWEST_SCENARIOS = 128
 

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from hmd_loaders.base.arrays import Floats
+from hmd_loaders.base import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

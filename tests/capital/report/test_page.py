@@ -16,6 +16,7 @@ import pytest
 from capital import RiskAdjustment, Study, SurrenderRisk, run_scr, terminal_var
 from capital.report.page import charts
 from capital.report.paths import at
+from capital.risk_adjustment.adjustment import CHART_LEVELS
 from capital.simulation.sample import Sample
 from tests.support import AWKWARD_NAMES, read_results
 
@@ -156,8 +157,8 @@ def test_the_warnings_come_before_the_first_section(runs):
 
 def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkeypatch):
     var = terminal_var(projection, portfolio, 0.02, scenarios=2000, seed=1)
-    assert var.first(2000).quantile(0.995) == pytest.approx((var.scr, var.standard_error))
-    assert var.first(500).quantile(0.9)[0] == Sample(var.losses()[:500]).quantile(0.9)[0]
+    assert var._first(2000).quantile(0.995) == pytest.approx((var.scr, var.standard_error))
+    assert var._first(500).quantile(0.9)[0] == Sample(var.losses()[:500]).quantile(0.9)[0]
     read, summed = [], var._losses.summed
 
     def counted(*arguments):
@@ -165,7 +166,8 @@ def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkey
         return losses
 
     monkeypatch.setattr(var._losses, "summed", counted)
-    monkeypatch.setattr(charts, "MOST_SCENARIOS", 500)
+    for module in ("report.page.charts", "scr.value_at_risk"):
+        monkeypatch.setattr(f"capital.{module}.MOST_SCENARIOS", 500)
     histogram = charts.plot_losses({"terminal_var": var}, True).axes[0]
     convergence = charts.plot_convergence({"terminal_var": var}, True).axes[0]
     assert max(read) == 500
@@ -173,12 +175,12 @@ def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkey
     assert convergence.lines[0].get_xydata()[-1].tolist() == [2000, var.scr]
 
 
-def test_the_bounds_chart_takes_the_runs_own_first_scenarios():
+def test_the_bounds_chart_takes_the_runs_own_first_scenarios(monkeypatch):
     risk = SurrenderRisk([100.0] * 5, 0.95, 0.01)
     whole = RiskAdjustment(risk, 0.8, scenarios=3000, seed=1)
-    assert whole.first(10**6).by("simulated") == whole.by("simulated")
-    first = whole.first(500).varied("confidence", 0.9).simulation().values
-    assert first.tolist() == whole.simulation().values[:500].tolist()
+    monkeypatch.setattr("capital.risk_adjustment.adjustment.MOST_SCENARIOS", 500)
+    first = Sample(whole.simulation().values[:500]).quantile(1 - CHART_LEVELS[-1]).value
+    assert whole._by_confidence["quantile", "simulated"][-1].value == whole.best_estimate - first
 
 
 def test_a_book_of_many_funds_has_a_short_report_and_a_whole_bel(starter, tmp_path):

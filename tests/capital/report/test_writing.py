@@ -5,14 +5,13 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from capital import Study, run_cost_of_capital
-from tests.support import assert_refused, capital, read_results
+from tests.support import ROOT, assert_refused, capital, read_results
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "cost_of_capital"
+EXAMPLE = ROOT / "examples" / "cost_of_capital"
 DOCUMENTS = {"report.html", "results.xlsx"}
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 

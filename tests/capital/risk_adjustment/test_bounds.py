@@ -1,6 +1,7 @@
 """The convex bounds against quadrature, simulation and the order that theory gives them."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy import stats
 
 from capital import ConvexBound, LognormalSum
 from capital.risk_adjustment.lognormal_sum import CONDITIONINGS
-from capital.risk_adjustment.simulation import DrawTask
+from capital.risk_adjustment.simulation import drawn_block
 from hmd_loaders import InputError
 from mortality import Block
 
@@ -119,8 +120,8 @@ def test_a_simulation_depends_on_its_seed_alone_and_can_be_sent_to_a_worker():
     total = LognormalSum.of([1, 2], [0, 0], np.eye(2) / 100)
     one, two = (total.simulate(1000, 7, workers=workers).values for workers in (1, 2))
     np.testing.assert_array_equal(one, two)
-    task = pickle.loads(pickle.dumps(DrawTask(total.draw)))
-    np.testing.assert_array_equal(task(Block(7, 0, 256)), one[:256])
+    task = pickle.loads(pickle.dumps(partial(drawn_block, total._draw)))
+    np.testing.assert_array_equal(task(Block(7, 0, 256)).values[0], one[:256])
 
 
 @pytest.mark.parametrize(

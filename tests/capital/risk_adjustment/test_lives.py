@@ -1,7 +1,5 @@
 """Longevity and mortality risk against the book revalued on shocked rates."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,9 +23,9 @@ from capital import (
 from capital.risk_adjustment.normality import normality_tests
 from capital.valuation.valuation import Valuation
 from hmd_loaders import InputError
-from tests.support import book
+from tests.support import ROOT, book
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = ROOT / "examples"
 BANDS = [65, 80]
 
 
@@ -58,10 +56,10 @@ def test_longevity_is_the_book_revalued_on_shocked_survival_rates(mixed):
     volatility, valuation = [0.001, 0.004, 0.02], Valuation(*mixed)
     risk = LongevityRisk.of(*mixed, volatility, age_bands=BANDS, policies="all")
     value, sigma = risk.present_value(), by_attained_age(volatility, valuation.years)
-    assert value.central == pytest.approx(valuation.bel.sum(), rel=1e-12)
+    assert value._central == pytest.approx(valuation.bel.sum(), rel=1e-12)
     for shocks in np.random.default_rng(1).standard_normal((3, valuation.years)):
         q = 1 - (1 - valuation.q) * np.exp(sigma * shocks - sigma**2 / 2)
-        found = value.values(shocks[: risk.years, None])[0]
+        found = value._values(shocks[: risk.years, None])[0]
         assert found == pytest.approx(valuation.values_on(q).sum(), rel=1e-11)
     plain = LognormalSum(value.amounts, value.drifts, value.loadings)
     assert value.variance == pytest.approx(plain.variance, rel=1e-9)
@@ -79,8 +77,8 @@ def test_mortality_is_the_book_revalued_on_shocked_death_rates_to_first_order(mi
         sigma = by_attained_age(volatility, valuation.years)
         factors = np.where(valuation.q < 1, np.exp(sigma * path - sigma**2 * steps / 2), 1)
         exact = valuation.values_on(valuation.q * factors).sum()
-        assert risk.revalued(shocks[: risk.years]) == pytest.approx(exact, rel=1e-11)
-        errors.append(risk.present_value().values(shocks[: risk.years, None])[0] - exact)
+        assert risk._revalued(shocks[: risk.years]) == pytest.approx(exact, rel=1e-11)
+        errors.append(risk.present_value()._values(shocks[: risk.years, None])[0] - exact)
     assert errors[0] / errors[1] == pytest.approx(100, rel=0.1)
 
 
@@ -264,8 +262,8 @@ def test_present_values_leave_no_doubt_of_sex_or_year(projection, basis):
     same = LongevityRisk.read(spelled, projection, 0.01, sex="female")
     np.testing.assert_array_equal(same.present_value().amounts, risk.present_value().amounts)
     for heading, words in (
-        ("3+", "not a year"),
-        ("n/a", "not a year"),
+        ("3+", "no single age or year"),
+        ("n/a", "no single age or year"),
         ("4", "no column for year 3"),
     ):
         with pytest.raises(InputError, match=words):

@@ -1,0 +1,52 @@
+"""A study file, read against the sections of every command."""
+
+import re
+import tomllib
+import unicodedata
+from os import PathLike
+from pathlib import Path
+
+from hmd_loaders.base import InputError, warn
+from hmd_loaders.tables.files import read_text
+
+from ..study.inputs import StudyInputs
+from . import COMMANDS
+
+
+class StudySettings(*(command.sections for command in COMMANDS)):  # type: ignore[misc]
+    """Every section that a study file can have."""
+
+
+class Study(StudyInputs):
+    """The settings in a study file. Its paths are relative to the file."""
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> "Study":
+        """Read and check a TOML study file."""
+        file = read_text(Path(path))
+        try:
+            settings = StudySettings.checked(tomllib.loads(file.text))
+        except tomllib.TOMLDecodeError as error:
+            remedy = _remedy(file.text, str(error))
+            raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        warn(file.warnings)
+        return cls(settings, file.source, notes=file.warnings)
+
+
+def _remedy(text: str, error: str) -> str:
+    """What to mend. A character that looks like a space, or like nothing, is hard to find."""
+    if place := re.search(r"line (\d+), column (\d+)", error):
+        line, column = map(int, place.groups())
+        for character in text.split("\n")[line - 1][max(column - 2, 0) : column + 1]:
+            if unicodedata.category(character) in ("Zs", "Cf") and character != " ":
+                name = unicodedata.name(character).lower().replace("no-break", "non-breaking")
+                return (
+                    f"There is a {name} (U+{ord(character):04X}) there, as in text copied from a "
+                    "document or a web page. Delete it, or type an ordinary space in its place."
+                )
+    return (
+        "Text needs straight quotes, paths need forward slashes, and numbers need a decimal point "
+        "and no % sign."
+    )

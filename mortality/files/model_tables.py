@@ -1,0 +1,65 @@
+"""A fit and its projection as tables, for the terminal and for any report."""
+
+from ..tables.timeline import ValuationDate
+from .report_table import Number, Part, ReportTable, cells_of, labels_of, number
+
+_FIT = {
+    "log_likelihood": ("Log-likelihood", ",.1f"),
+    "deviance": ("Deviance", ",.1f"),
+    "n_parameters": ("Parameters", ",.0f"),
+    "n_observations": ("Cells", ",.0f"),
+    "bic": ("BIC", ",.1f"),
+    "dispersion": ("Dispersion", ".3f"),
+}
+
+_SHOCKS = {
+    "skewness": ("Skewness", ".2f"),
+    "excess_kurtosis": ("Excess kurtosis", ".2f"),
+    "shapiro_p": ("Normal: p", ".3f"),
+    "autocorrelation": ("Autocorrelation", ".2f"),
+    "ljung_box_p": ("Independent: p", ".3f"),
+}
+
+
+def fit_table(statistics: Part) -> ReportTable:
+    rows = [
+        [sex, "yes" if fit["converged"] else "NO", *cells_of(fit, _FIT)]
+        for sex, fit in statistics.items()
+    ]
+    return ReportTable("Fit", ["Sex", "Converged", *labels_of(_FIT)], rows, 2)
+
+
+def dynamics_table(estimates: list[Part]) -> ReportTable:
+    rows = [
+        [
+            *(row[name] for name in ("index", "sex", "process")),
+            key.replace("shock_", "shock "),
+            Number(value, ".4g"),
+            number(row.get(f"{key}_standard_error"), ".3g"),
+        ]
+        for row in estimates
+        for key, value in row.items()
+        if not (isinstance(value, str) or key.endswith("_standard_error"))
+    ]
+    headings = ["Index", "Sex", "Process", "Coefficient", "Estimate", "Std. error"]
+    return ReportTable("Dynamics", headings, rows, 4)
+
+
+def shock_table(tests: list[Part]) -> ReportTable:
+    rows = [[x["index"], x["sex"], x["outliers"] or "none", *cells_of(x, _SHOCKS)] for x in tests]
+    headings = ["Index", "Sex", "Outlying years", *labels_of(_SHOCKS)]
+    return ReportTable("Tests of the indexes' yearly shocks", headings, rows, 3)
+
+
+def life_expectancy_table(record: Part) -> ReportTable:
+    quantiles = record.get("life_expectancy_quantiles", {})
+    levels = ["0.05", "0.95"] * bool(quantiles)
+    rows = [
+        [sex, age, Number(kinds["period"][age], ".2f"), Number(kinds["cohort"][age], ".2f")]
+        + [Number(quantiles[sex]["cohort"][age][level], ".2f") for level in levels]
+        for sex, kinds in record["life_expectancy"].items()
+        for age in kinds["cohort"]
+    ]
+    title = f"Life expectancy on {ValuationDate(record['valuation_year'])}, in years"
+    headings = ["Sex", "Age", "Period", "Cohort", *(f"Cohort {float(x):.0%}" for x in levels)]
+    return ReportTable(title, headings, rows, 2)

@@ -1,0 +1,73 @@
+"""What a model provides that owns its forecast, as one with hidden states does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from hmd_loaders.base import Bools, Floats
+
+from ..dynamics.process import Randomness
+
+
+class LogTerms(NamedTuple):
+    """log μ in the form that the compiled ``kannisto_survival`` takes."""
+
+    level: Floats
+    loadings: Floats
+    indexes: Floats
+    by_cohort: Bools
+    shared: Floats
+
+
+class ModelRates(ABC):
+    """A model's own force of mortality in ``size`` scenarios, from its last fitted year on.
+
+    It has the fitted ages alone. The projection adds the closing and any excess.
+    """
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of scenarios."""
+
+    @abstractmethod
+    def force(self, sex: int, years: range, ages: slice) -> Floats:
+        """A new array (year, age, scenario). ``sex`` and ``ages`` are places in the fit's data."""
+
+    @property
+    def group(self) -> "ModelRates | None":
+        """The group's rates in the same scenarios, if the group's next deaths teach the model."""
+        return None
+
+    def _as_terms(self, sex: int, years: range) -> LogTerms | None:
+        return None
+
+
+# From a year's deaths (scenario, sex, age) and any group's, to the new central rates and whether
+# each scenario's update converged.
+Update = Callable[[Floats, Floats | None], tuple[ModelRates, Bools]]
+
+
+class HiddenStates(ABC):
+    """What a fit knows at the end of its data. A ``Fit`` with ``states`` is projected by them."""
+
+    @abstractmethod
+    def future(self, last_year: int, random: Randomness | None) -> ModelRates:
+        """Rates up to ``last_year``: central, or with ``random`` simulated."""
+
+    @abstractmethod
+    def updater(
+        self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
+    ) -> Update:
+        """The update for deaths in ``year`` on these exposures (sex, age), up to ``last_year``.
+
+        It is made once, and then called for each block, from several threads.
+        """
+
+    @abstractmethod
+    def estimates(self) -> list[dict[str, Any]]:
+        """Rows as those of ``Projection.estimates``: an index, a sex, a process and figures."""
+
+    def record(self) -> dict[str, Any]:
+        """Plain values for a saved fit, which ``Model.restore`` gets back."""
+        return {}

@@ -1,0 +1,187 @@
+"""The forecast of a predictor: each index by its process, and a refit when a year is added."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Bools, Floats, InputError, spans
+
+from ..dynamics.dynamics import Dynamics
+from ..dynamics.process import Process, ProcessEstimate, Randomness, StateProcess
+from ..dynamics.system import IndexSeries, System
+from ..fitting.links import LINKS
+from ..models.fit import Fit
+from ..models.predictor import Predictor, Term, as_block
+from ..models.refit import ConvergenceError
+from ..models.states import ModelRates
+from ..runtime.workers import one_blas_thread
+from .forecaster import Forecaster, NewYear, Reviser
+from .index_rates import IndexPath, IndexRates
+from .projected_rates import ProjectedRates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IndexForecaster(Forecaster):
+    """``predictor`` is a block, and ``processes`` has an entry for each term's name and sex.
+
+    For refits, ``fitted`` holds the estimates from the fit itself.
+    """
+
+    predictor: Predictor
+    processes: Mapping[tuple[str, str], Process]
+    trend_start: int | None
+    observed_jump_off: bool
+    fitted: Mapping[str, ProcessEstimate] = field(default_factory=dict)
+
+    @property
+    def jump_off_year(self) -> int:
+        return max(int(term.times[-1]) for term in self.predictor.terms if term.role != "cohort")
+
+    @property
+    def estimated(self) -> dict[str, tuple[list[Term], ProcessEstimate]]:
+        """The "period" regressions jointly, the "cohort" ones jointly, and each other process."""
+        # Not a cached_property: on Python 3.11 that makes all the worker threads take turns.
+        if "_estimated" not in vars(self):
+            groups: dict[str, list[Term]] = {}
+            for term in self.predictor.terms:
+                key = "cohort" if term.role == "cohort" else "period"
+                own = isinstance(self.processes[term.name, self.sexes[0]], StateProcess)
+                groups.setdefault(f"{key} {term.name}" if own else key, []).append(term)
+            vars(self)["_estimated"] = {k: (x, self._estimate(k, x)) for k, x in groups.items()}
+        return vars(self)["_estimated"]
+
+    @property
+    def systems(self) -> list[System]:
+        return [each for _, each in self.estimated.values() if isinstance(each, System)]
+
+    @property
+    def converged(self) -> Bools:
+        """Whether each scenario's dynamics were estimated."""
+        flags = np.broadcast_arrays(*(each.converged for _, each in self.estimated.values()))
+        return np.logical_and.reduce(flags)
+
+    def estimates(self) -> list[dict[str, Any]]:
+        return [
+            {"index": term.name, "sex": sex, "process": str(self.processes[term.name, sex])} | row
+            for terms, estimate in self.estimated.values()
+            for (term, sex), row in zip(
+                product(terms, self.sexes), estimate.estimates(), strict=True
+            )
+        ]
+
+    def prepared(self) -> Self:
+        """With each regression prepared for its fitted series, and the jump-off applied."""
+        series = [each for system in self.systems for each in system.prepared().series]
+        processes = {**self.processes, **{(x.name, x.sex): x.process for x in series}}
+        return replace(self, processes=processes)._jumped_off()
+
+    def drawn(self, draws: Predictor) -> Self:
+        """On other parameters for the same data."""
+        return self._refitted(draws)._jumped_off()
+
+    def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
+        indexes: dict[str, IndexPath] = {}
+        for key, (terms, estimate) in self.estimated.items():
+            # The youngest fitted age meets each new cohort first.
+            lag, own = int(self.ages[0]) if terms[0].role == "cohort" else 0, None
+            if random:
+                last_shock = random.last_shock and random.last_shock - lag
+                own = replace(random, purpose=f"{random.purpose} {key}", last_shock=last_shock)
+            futures = np.split(estimate.future(last_year - lag, own), len(terms))
+            indexes |= {x.name: self._joined(x, y) for x, y in zip(terms, futures, strict=True)}
+        group = self.fit.group
+        return IndexRates(self.predictor, indexes, as_block(group.predictor) if group else None)
+
+    def reviser(self, expected: NewYear, last_year: int) -> Reviser:
+        """Each scenario's refit starts from the fit to the expected new year."""
+        fit = self.fit
+        data = _appended(fit.data, expected.year, expected.deaths, expected.exposures)
+        if data.group and expected.group_deaths is not None:
+            group = (expected.year, expected.group_deaths, expected.group_exposures)
+            data = replace(data, group=_appended(data.group, *group))
+        with one_blas_thread():
+            longer = fit.model.estimate(data, fit)
+        if not all(longer.converged):
+            raise ConvergenceError(
+                f"The {fit.model.name} fit does not converge once a year is added to the data, so "
+                "it has no one-year VaR. Choose other ages or years, or another model."
+            )
+        return partial(self._revised, longer, expected.exposures, last_year)
+
+    def _revised(
+        self, longer: Fit, exposures: Floats, last_year: int, deaths: Floats, group: Floats | None
+    ) -> tuple[ProjectedRates, Bools, Bools]:
+        refits = longer.refit(deaths[..., None], None if group is None else group[..., None])
+        new = self._refitted(refits.predictor)
+        if self.observed_jump_off:
+            new = new._from_observed(deaths / np.where(exposures > 0, exposures, 1))
+        rates = replace(new.rates(last_year), simulated=True)
+        return rates, refits.converged & new.converged, refits.retried
+
+    def _refitted(self, predictor: Predictor) -> Self:
+        fitted = {key: estimate for key, (_, estimate) in self.estimated.items()}
+        return replace(self, predictor=predictor, fitted=fitted)
+
+    def _estimate(self, key: str, terms: list[Term]) -> ProcessEstimate:
+        series = []
+        for term, (i, sex) in product(terms, enumerate(self.sexes)):
+            kept = term.times >= (0 if term.role == "cohort" else self.trend_start or 0)
+            values, times, process = (
+                term.index[..., kept],
+                term.times[kept],
+                self.processes[term.name, sex],
+            )
+            if isinstance(process, StateProcess):
+                return process.estimate(values, times, self.fitted.get(key))
+            assert isinstance(process, Dynamics)
+            series.append(IndexSeries(term.name, sex, process, term.index[:, i, kept], times))
+        return System(tuple(series))
+
+    def _jumped_off(self) -> Self:
+        data = self.fit.data
+        crude = data.deaths[..., -1] / np.where(data.usable, data.exposures, np.nan)[..., -1]
+        return self._from_observed(crude[None]) if self.observed_jump_off else self
+
+    def _from_observed(self, observed: Floats) -> Self:
+        """With the level moved so that the jump-off year has the ``observed`` force.
+
+        ``observed`` is (scenario, sex, age). Where it is zero or missing, the fitted rate stays.
+        """
+        year = range(self.jump_off_year, self.jump_off_year + 1)
+        rates = replace(self.rates(year.stop), excess=None)
+        fitted = np.array([rates.fitted_force(i, year)[0] for i in range(len(self.sexes))])
+        fitted = fitted.transpose(2, 0, 1)
+        link = LINKS[self.predictor.link]
+        gap = link.predictor(np.where(observed > 0, observed, fitted)) - link.predictor(fitted)
+        moved = replace(self, predictor=replace(self.predictor, level=self.predictor.level + gap))
+        # The indexes are the same, so their dynamics need no second estimate.
+        vars(moved)["_estimated"] = self.estimated
+        return moved
+
+    def _joined(self, term: Term, future: Floats) -> IndexPath:
+        """The fitted values that the jump-off year needs, and then the ``future`` ones."""
+        first = self.jump_off_year - (int(self.ages[-1]) if term.role == "cohort" else 0)
+        needed = np.arange(first, max(first, term.times[-1]) + 1)
+        if not np.array_equal(term.times[-len(needed) :], needed):
+            lacking = np.setdiff1d(needed, term.times)
+            raise InputError(
+                f"The projection needs {term.name} for {spans(lacking)}, which the fit gave no "
+                "weight. Clip fewer cohorts, or give those cells some weight."
+            )
+        past = term.index[..., -len(needed) :].transpose(1, 2, 0)
+        past = np.broadcast_to(past, (*past.shape[:2], future.shape[-1]))
+        return IndexPath(first, np.concatenate([past, future], axis=1))
+
+
+def _appended(data: MortalityData, year: int, deaths: Floats, exposures: Any) -> MortalityData:
+    return replace(
+        data,
+        deaths=np.concatenate([data.deaths, deaths[..., None]], axis=-1),
+        exposures=np.concatenate([data.exposures, exposures[..., None]], axis=-1),
+        years=np.append(data.years, year),
+    )
