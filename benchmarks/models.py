@@ -59,7 +59,7 @@ def main(lee_carter: str, li_lee: str) -> None:
     warnings.simplefilter("ignore", AssumptionWarning)
     print_machine()
     studies = [Study.read(lee_carter), Study.read(li_lee)]
-    settings = studies[0].needs("data", studies[0].settings.data)
+    settings = studies[0].settings.data
     source = studies[0].folder / settings.source
     compare(read_hmd(source, "GBRTENW", ages=(55, 89), years=(1961, 2011), sexes="male"))
     compare(

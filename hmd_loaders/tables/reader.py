@@ -171,7 +171,7 @@ def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: st
     """Cut ``rows`` into columns. A row may differ from the header in trailing delimiters alone."""
     width, counts, lines = len(keys), rows.counts, rows.lines
     ragged = np.zeros(len(counts), dtype=bool)
-    cut = rows.cells.dealt(len(counts), width) if (counts == width).all() else []
+    cut = rows.cells.dealt(len(counts), width) if len(counts) and (counts == width).all() else []
     if not cut or cut[0].blank().any():
         cut, counts, lines, ragged = _cut_unevenly(rows, keys, source.place)
     columns = {}

@@ -84,7 +84,8 @@ class Rates(ABC):
         for k, force in zip(steps, years, strict=True):
             count = min(alive.shape[1], len(force) - 1)
             now, later = alive[k % len(alive), :count], alive[(k + 1) % len(alive), :count]
-            np.multiply(now, np.exp(-force[:count]), out=later)
+            hazard = np.negative(force[:count], out=force[:count])
+            np.multiply(now, np.exp(hazard, out=hazard), out=later)
             lives.sums[...] += lives.weights[k + 1, :count].T @ later
 
 

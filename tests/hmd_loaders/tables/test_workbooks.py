@@ -56,3 +56,9 @@ def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path):
     book.save(tmp_path / "b.xlsx")
     with pytest.raises(InputError, match="Delete what lies outside the table"):
         read_table(tmp_path / "b.xlsx", ["x"])
+
+
+def test_a_sheet_with_a_header_alone_is_refused(tmp_path):
+    path = workbook(tmp_path / "book.xlsx", Members=[["age", "amount"]])
+    with pytest.raises(InputError, match="no rows below the header"):
+        read_table(path, ["age"])
