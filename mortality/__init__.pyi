@@ -25,6 +25,7 @@ from .models.plat import Plat
 from .models.predictor import Predictor, Term
 from .models.refit import ConvergenceError, Refits
 from .models.renshaw_haberman import RenshawHaberman
+from .models.state_space.model import StateSpace
 from .models.states import HiddenStates, ModelRates
 from .models.structure import AgeTerm, Structure
 from .projection.projection import Projection
@@ -36,6 +37,7 @@ from .tables.table import MortalityTable
 from .validation.backtest import Backtest, backtest
 from .validation.compare import Comparison, compare
 from .validation.diagnostics import Diagnostics, diagnose
+from .validation.pooled import PooledBacktest, pooled_backtest
 
 __all__ = [
     "APC",
@@ -71,6 +73,7 @@ __all__ = [
     "ParameterDraws",
     "ParametricBootstrap",
     "Plat",
+    "PooledBacktest",
     "Predictor",
     "ProcessEstimate",
     "Projection",
@@ -85,6 +88,7 @@ __all__ = [
     "SemiparametricBootstrap",
     "Simulation",
     "StateProcess",
+    "StateSpace",
     "Structure",
     "Tail",
     "Term",
@@ -93,4 +97,5 @@ __all__ = [
     "compare",
     "diagnose",
     "on_cluster",
+    "pooled_backtest",
 ]

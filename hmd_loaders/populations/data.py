@@ -38,6 +38,7 @@ class MortalityData(ShownAsTable):
 
     Ages are consecutive and years increase. NaN marks a missing value. ``group`` holds the summed
     data of the countries that a multi-population model compares this population with.
+    ``members`` names the populations that were added up to make these data, if any were.
     """
 
     deaths: Floats
@@ -51,6 +52,7 @@ class MortalityData(ShownAsTable):
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     group: "MortalityData | None" = None
+    members: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for axis in ("ages", "years"):

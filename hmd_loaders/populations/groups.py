@@ -45,4 +45,5 @@ def sum_populations(members: Sequence[MortalityData], name: str | None = None) -
         sources=tuple(source for member in members for source in member.sources),
         synthetic=any(member.synthetic for member in members),
         notes=tuple(notes),
+        members=tuple(each for x in members for each in x.members or [x.name]),
     )

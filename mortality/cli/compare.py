@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.report_table import ReportTable, cells_of, labels_of
+from ..runtime.plugins import built_in_models
 from . import flags as f
 from . import options as o
 
@@ -29,10 +30,12 @@ def compare(given: f.Given) -> None:
     from ..files.records import data_record, input_paths
     from ..validation.compare import compare as run
 
-    chosen, notes = _models(given)
+    chosen, notes = o.several_models(given, [model.name for model in built_in_models()])
     specifications = [settings.model() for settings in chosen]
-    reading = max(zip(chosen, specifications, strict=True), key=lambda x: x[1].needs_group)[0]
-    data, settings = o.data_settings(given).read(Path(), reading), o.projection_settings(given)
+    data, settings = (
+        o.data_settings(given).read(Path(), o.widest(chosen)),
+        o.projection_settings(given),
+    )
     options = settings.options() | {key: given[key] for key in ("holdout", "workers")}
     with o.working(given):
         result = run(data, specifications, shock_years=settings.shock_years, **options)
@@ -47,22 +50,3 @@ def compare(given: f.Given) -> None:
     title = f"Fit on {result.cells:,} cells, and forecast of the last {result.holdout} years"
     table = ReportTable(title, ["Model", *labels_of(columns)], rows)
     o.show(given, record, [repr(data), table], data.synthetic, record["warnings"])
-
-
-def _models(given: f.Given) -> tuple[list[Any], list[str]]:
-    """Each model's settings, and a note for each flag that a model has no use for."""
-    from ..runtime.plugins import built_in_models, load_plugin, parse_plugin, plugin_options
-
-    listed = [
-        name
-        for text in given["model"] or []
-        for name in ([text] if "(" in text else text.split(","))
-    ]
-    chosen, notes = [], []
-    for text in listed or [model.name for model in built_in_models()]:
-        name = parse_plugin(text)["name"]
-        options = plugin_options(load_plugin("model", name))
-        foreign = [key for key in ("link", "clip_cohorts") if given[key] and key not in options]
-        notes += [f"{name} has no option {key}, and is fitted without it." for key in foreign]
-        chosen.append(o.model_settings(given | {"model": text} | dict.fromkeys(foreign)))
-    return chosen, notes

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -157,3 +157,27 @@ def _pairs(text: str | None) -> dict[str, str] | None:
     if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
         raise InputError(f"--sex-codes is {text!r}. Give each code once, as in 1=male,2=female.")
     return {pair[0]: pair[1] for pair in pairs}
+
+
+def several_models(given: Given, default: Sequence[str]) -> tuple[list["ModelSettings"], list[str]]:
+    """Each model's settings, and a note for each flag that a model has no use for."""
+    from ..runtime.plugins import load_plugin, plugin_options
+
+    listed = [
+        name
+        for text in given["model"] or []
+        for name in ([text] if "(" in text else text.split(","))
+    ]
+    chosen, notes = [], []
+    for text in listed or default:
+        name = parse_plugin(text)["name"]
+        options = plugin_options(load_plugin("model", name))
+        foreign = [key for key in ("link", "clip_cohorts") if given[key] and key not in options]
+        notes += [f"{name} has no option {key}, and is fitted without it." for key in foreign]
+        chosen.append(model_settings(given | {"model": text} | dict.fromkeys(foreign)))
+    return chosen, notes
+
+
+def widest(chosen: Sequence["ModelSettings"]) -> "ModelSettings":
+    """The one for which to read the data: a model that takes a group, if any does."""
+    return max(chosen, key=lambda each: (each.model().needs_group, each.model().takes_group))

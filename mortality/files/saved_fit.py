@@ -1,7 +1,7 @@
 """Fits as JSON files. ``docs/saved-fits.md`` describes the format."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -96,14 +96,13 @@ def _data(data: MortalityData) -> dict[str, Any]:
         },
         "sources": [asdict(source) for source in data.sources],
         "group": data.group and _data(data.group),
-    }
+    } | ({"members": data.members} if data.members else {})
 
 
 def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
     model, observed = _read_model(record, given), _read_data(record["data"])
     shock_years = tuple(record["shock_years"])
-    data = observed if model.needs_group else replace(observed, group=None)
-    data = data.without_years(shock_years)
+    data = model._seen(observed).without_years(shock_years)
     sexes, ages, _ = data.deaths.shape
     terms = []
     for term in record["terms"]:
@@ -160,6 +159,7 @@ def _read_data(record: dict[str, Any]) -> MortalityData:
         synthetic=record["synthetic"],
         notes=tuple(record["notes"]),
         group=record["group"] and _read_data(record["group"]),
+        members=tuple(record.get("members", ())),
     )
 
 

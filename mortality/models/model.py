@@ -27,6 +27,8 @@ class Model(ABC):
 
     name: ClassVar[str]
     needs_group: ClassVar[bool] = False
+    # Whether it uses a group if the data have one, and does without if they have none.
+    takes_group: ClassVar[bool] = False
     cohort_dynamics: ClassVar[Process] = AR1(differenced=True)
     convergence_advice: ClassVar[str] = "Leave out the ages with few deaths, or use more years."
 
@@ -49,9 +51,12 @@ class Model(ABC):
                 f"The model {self.name} needs a group of countries. Name them as "
                 'group = ["...", "..."] under [model], with --group, or in read_hmd(group=...).'
             )
-        fitted = (data if self.needs_group else replace(data, group=None)).without_years(shocks)
+        fitted = self._seen(data).without_years(shocks)
         with one_blas_thread():
             return replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
+
+    def _seen(self, data: MortalityData) -> MortalityData:
+        return data if self.needs_group or self.takes_group else replace(data, group=None)
 
     @abstractmethod
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:

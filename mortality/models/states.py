@@ -1,10 +1,10 @@
 """What a model provides that owns its forecast, as one with hidden states does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from hmd_loaders.base import Bools, Floats
+from hmd_loaders.base import Bools, Floats, Ints, pd
 
 from ..dynamics.process import Randomness
 
@@ -17,6 +17,7 @@ class LogTerms(NamedTuple):
     indexes: Floats
     by_cohort: Bools
     shared: Floats
+    noise: Floats | None = None
 
 
 class ModelRates(ABC):
@@ -39,7 +40,8 @@ class ModelRates(ABC):
         """The group's rates in the same scenarios, if the group's next deaths teach the model."""
         return None
 
-    def _as_terms(self, sex: int, years: range) -> LogTerms | None:
+    def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms | None:
+        """``youngest`` is the place of the first age that each year needs."""
         return None
 
 
@@ -67,6 +69,22 @@ class HiddenStates(ABC):
     @abstractmethod
     def estimates(self) -> list[dict[str, Any]]:
         """Rows as those of ``Projection.estimates``: an index, a sex, a process and figures."""
+
+    def to_frame(self) -> "pd.DataFrame | None":
+        """The hidden parts, which ``Fit.plot`` then shows in place of the parameters.
+
+        The columns are sex, part, age (or none), by (age, year or cohort), at, value and
+        standard_error.
+        """
+        return None
+
+    def variance_shares(self, gradient: Mapping[str, Floats]) -> dict[str, float]:
+        """Each part's share of the variance of a figure that is linear in the normals.
+
+        ``gradient`` is by the names given to ``Randomness.normals``, and has "deaths" and any
+        "group deaths" for the new year's Poisson counts.
+        """
+        return {}
 
     def record(self) -> dict[str, Any]:
         """Plain values for a saved fit, which ``Model.restore`` gets back."""

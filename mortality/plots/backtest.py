@@ -1,7 +1,11 @@
 """A backtest of the forecasts."""
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+
+from hmd_loaders.base import plain
 
 from ..validation.backtest import Backtest
 from .style import COLOURS, GREY, SEX_STYLES, chart, whole_ticks
@@ -45,4 +49,33 @@ def plot_backtest(result: Backtest) -> Figure:
             axis.yaxis.set_major_formatter(PercentFormatter(1))
             axis.legend()
             whole_ticks(axis.xaxis)
+    return figure
+
+
+def plot_percentiles(forecasts: pd.DataFrame, synthetic: bool) -> Figure:
+    """A panel a model: the share of yearly totals in each tenth of its forecasts, by sex."""
+    models = list(forecasts.groupby("model", sort=False))
+    columns, edges = min(len(models), 3), np.linspace(0, 1, 11)
+    title = (
+        "Where the actual deaths fell among each model's paths. Honest intervals give level bars"
+    )
+    shape = (-(-len(models) // columns), columns)
+    with chart(title, *shape, synthetic, sharey=True) as (figure, axes):
+        for axis, (model, rows) in zip(axes.flat, models, strict=False):
+            sexes = list(rows.groupby("sex", sort=False))
+            width = 0.09 / len(sexes)
+            for i, (sex, own) in enumerate(sexes):
+                shares = np.histogram(own["percentile"], edges)[0] / len(own)
+                style = {"color": SEX_STYLES[str(sex)]["color"], "hatch": "///" * i, "ec": "white"}
+                left = edges[:-1] + 0.005 + i * width
+                axis.bar(left, shares, width, align="edge", label=sex, lw=0, **style)
+            axis.axhline(0.1, color=GREY, linestyle=":")
+            axis.set(title=plain(str(model)), xlabel="Percentile (low: fewer deaths than forecast)")
+            for each in (axis.xaxis, axis.yaxis):
+                each.set_major_formatter(PercentFormatter(1, decimals=0))
+        for axis in axes.flat[len(models) :]:
+            axis.remove()
+        for axis in axes[:, 0]:
+            axis.set_ylabel("Share of yearly totals")
+        axes[0, 0].legend()
     return figure

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, spans
+from hmd_loaders.base import Floats, InputError, Ints, spans
 
 from ..fitting.links import LINKS
 from ..models.predictor import Predictor, ScenarioOffsets
@@ -62,7 +62,7 @@ class IndexRates(ModelRates):
             eta += self._offset(sex, years)[:, ages]
         return LINKS[predictor.link].force(eta)
 
-    def _as_terms(self, sex: int, years: range) -> LogTerms | None:
+    def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms | None:
         ages, terms = self.predictor.ages, self.predictor.terms
         if self.predictor.link != "log" or isinstance(self.predictor.offset, ScenarioOffsets):
             return None

@@ -43,7 +43,10 @@ class OneYearAhead:
     def __init__(self, projection: "Projection") -> None:
         self._projection, forecaster = projection, projection._forecaster
         self._year = year = range(projection.first_year, projection.first_year + 1)
-        central, data = forecaster.rates(year.stop), projection.fit.observed
+        central, data = (
+            forecaster.rates(year.stop),
+            projection.fit.model._seen(projection.fit.observed),
+        )
         self._exposures = exposures = _last_exposures(data)
         self._of_group = _last_exposures(data.group) if data.group and central.model.group else None
         deaths, group = self._expected_deaths(central)

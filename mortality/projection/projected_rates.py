@@ -79,14 +79,18 @@ class ProjectedRates(Rates):
             lives.date.years(steps.stop)[steps.start :],
         )
         self._check(years, lives.youngest)
-        if (terms := self.model._as_terms(sex, years)) is None:
+        first, span = int(self.ages[0]), self.closing.span
+        needed = np.minimum(lives.youngest - first + np.array(steps), len(self.ages) - span)
+        if (terms := self.model._as_terms(sex, years, needed)) is None:
             return False
         if self.excess:
             terms.shared[...] += np.log(self.excess.factors(years)[sex])
         start = lives.alive[steps.start % len(lives.alive)]
-        before, first = (start.copy(), lives.sums.copy()), int(self.ages[0])
-        limits = (int(lives.youngest) - first, OLDEST_AGE - first, self.closing.span)
-        if kannisto_survival((lives.alive, lives.weights, lives.sums), steps.start, limits, *terms):
+        before = (start.copy(), lives.sums.copy())
+        limits = (int(lives.youngest) - first, OLDEST_AGE - first, span)
+        noise = np.zeros((0, 0, 0)) if terms.noise is None else terms.noise
+        state = (lives.alive, lives.weights, lives.sums)
+        if kannisto_survival(state, steps.start, limits, *terms[:-1], noise):
             return True
         # A rate left the closing's domain.
         start[...], lives.sums[...] = before

@@ -70,7 +70,7 @@ class DataSettings(SourceSettings):
         )
         if self.append:
             data = self._appended(data, self.append, folder)
-        if model.model().needs_group:
+        if model.model().needs_group or model.model().takes_group:
             data = with_group(data, catalogue, model.group, model.group_years)
         elif model.group:
             note = f"The model {model.name} fits one population, so the group is not used."

@@ -1,6 +1,6 @@
 """Forecasts from past origins, against what then happened (after Dowd et al. 2010)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Unpack
@@ -10,11 +10,9 @@ import numpy as np
 from hmd_loaders import MortalityData
 from hmd_loaders.base import (
     Figure,
-    Floats,
     InputError,
     ShownAsTable,
-    check_level,
-    check_whole,
+    check_option,
     labelled,
     pd,
     spans,
@@ -24,20 +22,24 @@ from hmd_loaders.base import (
 
 from ..models.model import Model
 from ..projection.options import ProjectionOptions
-from ..runtime.blocks import blocks
+from ..runtime.plugins import plugin_label
 from ..runtime.workers import Progress, map_tasks
 from .history import History
+from .scoring import Scoring
 
 DEFAULT_ORIGINS = 20
+_KEYS = ("model", "population", "horizon", "years_ahead", "origin", "year", "sex")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(ShownAsTable):
     """``forecasts`` has a row for each origin, horizon and sex.
 
-    Its columns ``actual``, ``forecast``, ``lower`` and ``upper`` are deaths at all the fitted
+    Its columns ``actual``, ``forecast``, ``lower`` and ``upper`` are deaths at all the scored
     ages together, and ``percentile`` is where the actual ones fell. ``absolute_error`` sums over
-    the ``cells``, of which ``covered`` lay within their own interval.
+    the ``cells``, of which ``covered`` lay within their own interval. ``total_score`` is the CRPS
+    of the log of those deaths, and ``cell_score`` that of each age's log(deaths + ½), averaged by
+    the ages' deaths. Lower is better.
     """
 
     model: Model
@@ -46,26 +48,14 @@ class Backtest(ShownAsTable):
     forecasts: "pd.DataFrame"
 
     def to_frame(self, by: str | Iterable[str] = "horizon") -> "pd.DataFrame":
-        """Error, bias and coverage by any of "horizon", "origin", "year" and "sex".
+        """Error, bias, coverage and scores by any of "horizon", "origin", "year" and "sex".
 
         ``error`` is Σ |forecast − actual| / Σ actual over the cells, and ``bias`` the same with
         its sign: above 0, too many deaths were forecast. ``coverage`` is the share of cells within
-        their interval, and ``total_coverage`` that of the totals over all ages.
+        their interval, and ``total_coverage`` that of the totals over the ages. ``cell_score`` and
+        ``total_score`` are the means of the forecasts' own. By "years_ahead", horizons go in tens.
         """
-        keys = [by] if isinstance(by, str) else list(by)
-        if not keys or set(keys) - {"horizon", "origin", "year", "sex"}:
-            raise InputError(f"by is {by!r}. Use any of 'horizon', 'origin', 'year' and 'sex'.")
-        inside = (self.forecasts["percentile"] - 0.5).abs() <= self.level / 2
-        sums = (
-            self.forecasts.assign(forecasts=1, inside=inside).groupby(keys).sum(numeric_only=True)
-        )
-        frame = sums[["forecasts"]].assign(
-            error=sums["absolute_error"] / sums["actual"],
-            bias=sums["forecast"] / sums["actual"] - 1,
-            coverage=sums["covered"] / sums["cells"],
-            total_coverage=sums["inside"] / sums["forecasts"],
-        )
-        return labelled(frame, self.data.synthetic)
+        return labelled(summarised(self.forecasts, by, self.level), self.data.synthetic)
 
     def plot(self) -> Figure:
         """The forecasts against the outcomes, and error and coverage by horizon."""
@@ -93,6 +83,7 @@ def backtest(
     scenarios: int = 1000,
     seed: int = 1,
     shock_years: Iterable[int] = (),
+    scored_ages: tuple[int, int] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
     **options: Unpack[ProjectionOptions],
@@ -101,76 +92,75 @@ def backtest(
 
     ``origins`` are the latest twenty by default. ``window`` fits that many years instead of all
     from the first. Intervals hold the projection's randomness and the Poisson noise of deaths on
-    the actual exposure. ``shock_years`` are neither fitted nor scored.
+    the actual exposure. ``shock_years`` are neither fitted nor scored. ``scored_ages`` are the
+    first and the last to score; by default all that are fitted.
     """
-    check_whole("horizon", horizon, 1, 100)
-    check_whole("scenarios", scenarios, 10, 1_000_000)
-    check_level(level)
     history = History(model, data, options, tuple(shock_years), window)
-    task = partial(_from_origin, history, horizon, level, scenarios, seed)
-    rows = []
-    for found in map_tasks(task, history.origins(origins, DEFAULT_ORIGINS), workers):
-        rows += found
+    scoring = Scoring(horizon, level, scenarios, seed, scored_ages)
+    result = run_backtests([history], origins, scoring, workers, progress)[0]
+    warn(data.warnings)
+    return result
+
+
+def run_backtests(
+    histories: Sequence[History],
+    origins: Iterable[int] | None,
+    scoring: Scoring,
+    workers: int | None,
+    progress: Progress | None = None,
+) -> list[Backtest]:
+    """One for each history. All their origins share the workers."""
+    chosen = None if origins is None else list(origins)
+    trials = [
+        (i, x) for i, each in enumerate(histories) for x in each.origins(chosen, DEFAULT_ORIGINS)
+    ]
+    rows: list[list[dict[str, Any]]] = [[] for _ in histories]
+    task = partial(_from_origin, histories, scoring)
+    for (i, _), found in zip(trials, map_tasks(task, trials, workers), strict=True):
+        rows[i] += found
         if progress:
             progress(1)
-    if not rows:
+    if not all(rows):
         raise InputError("No year after the origins has data to score. Choose earlier origins.")
-    warn(data.warnings)
-    return Backtest(model, data, level, labelled(pd.DataFrame(rows), data.synthetic))
+    return [
+        Backtest(x.model, x.data, scoring.level, labelled(pd.DataFrame(own), x.data.synthetic))
+        for x, own in zip(histories, rows, strict=True)
+    ]
 
 
-def held_out(history: History, origin: int, horizon: int) -> tuple[range, Floats, Floats]:
-    """The years after ``origin``, and their deaths and exposures with axes (sex, year, age).
-
-    Both are zero in a cell that is not to be scored.
-    """
-    data = history.data
-    years = range(origin + 1, min(origin + horizon, int(data.years[-1])) + 1)
-    scored = np.isin(data.years, years) & ~np.isin(data.years, history.shock_years)
-    arrays = np.zeros((2, len(data.sexes), len(data.ages), len(years)))
-    arrays[..., data.years[scored] - years.start] = np.where(
-        data.usable, [data.deaths, data.exposures], 0
-    )[..., scored]
-    return years, arrays[0].mT, arrays[1].mT
+def summarised(forecasts: "pd.DataFrame", by: str | Iterable[str], level: float) -> "pd.DataFrame":
+    """As ``Backtest.to_frame``, for forecasts that may also have a model and a population."""
+    first = (forecasts["horizon"] - 1) // 10 * 10 + 1
+    last = np.minimum(first + 9, forecasts["horizon"].max())
+    rows = forecasts.assign(
+        forecasts=1,
+        inside=(forecasts["percentile"] - 0.5).abs() <= level / 2,
+        years_ahead=[f"{low}-{high}" for low, high in zip(first, last, strict=True)],
+    )
+    keys = [by] if isinstance(by, str) else list(by)
+    for key in keys or [""]:
+        check_option("by", key, [each for each in _KEYS if each in rows])
+    # Models and populations stay in the order in which they were given.
+    sums = rows.groupby(keys, sort="model" not in rows).sum(numeric_only=True)
+    return sums[["forecasts"]].assign(
+        error=sums["absolute_error"] / sums["actual"],
+        bias=sums["forecast"] / sums["actual"] - 1,
+        coverage=sums["covered"] / sums["cells"],
+        total_coverage=sums["inside"] / sums["forecasts"],
+        cell_score=sums["cell_score"] / sums["forecasts"],
+        total_score=sums["total_score"] / sums["forecasts"],
+    )
 
 
 def _from_origin(
-    history: History, horizon: int, level: float, scenarios: int, seed: int, origin: int
+    histories: Sequence[History], scoring: Scoring, trial: tuple[int, int]
 ) -> list[dict[str, Any]]:
-    projection = history.projection(origin)
-    years, deaths, exposures = held_out(history, origin, horizon)
-    below = np.zeros(deaths.shape)
-    totals = np.empty((*deaths.shape[:2], scenarios))
-    # Counts are whole numbers. Spreading each over its unit makes every percentile equally likely.
-    spread = deaths + blocks(1, seed)[0].rng(f"backtest {origin}").uniform(-0.5, 0.5, deaths.shape)
-    for block in blocks(scenarios, seed):
-        rates, rng = projection._projected_paths(block, years[-1]), block.rng("backtest deaths")
-        for sex in range(len(deaths)):
-            drawn = rng.poisson(rates.fitted_force(sex, years) * exposures[sex, ..., None])
-            below[sex] += np.clip(spread[sex, ..., None] - drawn + 0.5, 0, 1).sum(axis=-1)
-            totals[sex, :, block.rows] = drawn.sum(axis=1)
-
-    central, rows = projection._forecaster.rates(years[-1]), []
-    for sex, name in enumerate(history.data.sexes):
-        forecast = central.fitted_force(sex, years)[..., 0] * exposures[sex]
-        covered = (np.abs(below[sex] / scenarios - 0.5) <= level / 2) & (exposures[sex] > 0)
-        for k in np.flatnonzero(exposures[sex].any(axis=1)).tolist():
-            actual = deaths[sex, k].sum()
-            lower, upper = np.quantile(totals[sex, k], [(1 - level) / 2, (1 + level) / 2])
-            rows.append(
-                {
-                    "origin": origin,
-                    "horizon": k + 1,
-                    "year": years[k],
-                    "sex": name,
-                    "actual": actual,
-                    "forecast": forecast[k].sum(),
-                    "lower": lower,
-                    "upper": upper,
-                    "percentile": np.clip(actual - totals[sex, k] + 0.5, 0, 1).mean(),
-                    "absolute_error": np.abs(forecast[k] - deaths[sex, k]).sum(),
-                    "cells": np.count_nonzero(exposures[sex, k]),
-                    "covered": covered[k].sum(),
-                }
-            )
-    return rows
+    history, origin = histories[trial[0]], trial[1]
+    try:
+        return scoring.rows(history, origin)
+    except InputError as error:
+        if len(histories) == 1:
+            raise
+        raise type(error)(
+            f"{plugin_label(history.model)} on {history.data.name}: {error}"
+        ) from error

@@ -26,8 +26,8 @@ from ..projection.options import ProjectionOptions
 from ..projection.projection import Projection
 from ..runtime.plugins import built_in_models, plugin_label
 from ..runtime.workers import map_tasks
-from .backtest import held_out
 from .history import FEWEST_YEARS, History
+from .scoring import held_out
 
 _REPORTED_AGE = 65
 

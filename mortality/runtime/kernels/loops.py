@@ -184,6 +184,7 @@ def kannisto_survival(
     indexes: Floats,
     by_cohort: Any,
     shared: Floats,
+    noise: Floats,
 ) -> bool:
     """Carry the arrays of a ``SurvivalState`` through the years of ``shared`` (year, age).
 
@@ -192,6 +193,9 @@ def kannisto_survival(
     them. ``limits`` are the youngest life's age, the oldest age and ``span``. Ages count from the
     first fitted one, and cohorts from the oldest. Returns whether every rate was within the
     closing's domain.
+
+    Loadings may have one value for all scenarios. ``noise`` (year, age, scenario) is added to
+    log μ unless it is empty, and has the oldest age first.
     """
     (alive, weights, sums), (youngest, oldest, span) = state, limits
     years, fitted = shared.shape
@@ -209,12 +213,23 @@ def kannisto_survival(
             for term in range(len(loadings)):
                 time = year + fitted - 1 - x if by_cohort[term] else year
                 loading, index = loadings[term, x], indexes[term, time]
-                if term:
+                weight = loading[0]
+                if len(loading) == count and term:
                     for s in range(count):
                         eta[s] += loading[s] * index[s]
-                else:
+                elif len(loading) == count:
                     for s in range(count):
                         eta[s] = base[s] + constant + loading[s] * index[s]
+                elif not term:
+                    for s in range(count):
+                        eta[s] = base[s] + constant + weight * index[s]
+                elif weight != 0:
+                    for s in range(count):
+                        eta[s] += weight * index[s]
+            if len(noise):
+                own = noise[year, fitted - 1 - x]
+                for s in range(count):
+                    eta[s] += own[s]
             for s in range(count):
                 force[s] = exp(eta[s])
             if x >= fitted - span:

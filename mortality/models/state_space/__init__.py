@@ -1,0 +1,1 @@
+"""The state-space model: mortality as hidden parts, which a Kalman filter follows."""

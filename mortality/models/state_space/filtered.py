@@ -1,0 +1,130 @@
+"""What a state-space fit knows at the end of its data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Bools, Floats, pd
+from mortality.dynamics.process import Randomness
+
+from ..states import HiddenStates, ModelRates, Update
+from .cells import as_cells
+from .kalman import root
+from .paths import StatePaths
+from .posterior import gaussian_posterior
+from .smoothed import parts_frame
+from .system import COHORT, ESTIMATED, LEVEL, LONG_RUN, PARTS, TREND, MortalitySystem
+from .update import NextYear
+
+_START = "states"
+_DEATHS = "chance in the year's deaths"
+_REPORTED_AGE = 75
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredStates(HiddenStates):
+    """The last fitted year's states have this ``mean`` and ``covariance``.
+
+    ``observed`` and ``weights`` (year, cell) are the Gaussian stand-in for the deaths, and
+    ``errors`` the standard errors of the scales' logarithms.
+    """
+
+    data: MortalityData
+    system: MortalitySystem
+    mean: Floats
+    covariance: Floats
+    observed: Floats
+    weights: Floats
+    errors: Mapping[str, float]
+
+    @property
+    def _year(self) -> int:
+        return int(self.data.years[-1])
+
+    @cached_property
+    def _root(self) -> Floats:
+        return root(self.covariance)
+
+    def future(self, last_year: int, random: Randomness | None) -> ModelRates:
+        states = self.mean[:, None]
+        if random and random.coefficients:
+            states = states + self._root @ random.normals(_START, len(states))
+        elif random:
+            states = np.repeat(states, random.block.size, axis=1)
+        return StatePaths(self.system, states, self._year, random)
+
+    def updater(
+        self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
+    ) -> Update:
+        cells = as_cells(exposures, group_exposures)
+        step = NextYear(self.system, self.mean, self.covariance, year - self._year, cells)
+
+        def update(deaths: Floats, group_deaths: Floats | None) -> tuple[ModelRates, Bools]:
+            states, converged = step(as_cells(deaths, group_deaths).T)
+            return StatePaths(self.system, states, year), converged
+
+        return update
+
+    def estimates(self) -> list[dict[str, Any]]:
+        """The improvement and each part's size, at age 75 or the nearest that is fitted."""
+        system, at, rows = self.system, self.system.layout, []
+        place = int(np.abs(at.ages - _REPORTED_AGE).argmin())
+        both = " and ".join(self.data.sexes)
+
+        def improvement(part: str, sex: str, process: str, first: int) -> dict[str, Any]:
+            own, weights = slice(first, first + at.width), at.basis[place]
+            error = float(np.sqrt(weights @ self.covariance[own, own] @ weights))
+            name = f"improvement at {at.ages[place]}"
+            found = {name: float(weights @ self.mean[own]), f"{name}_standard_error": error}
+            return {"index": part, "sex": sex, "process": process} | found
+
+        rows.append(improvement(LONG_RUN, both, "constant", at.long_run.start))
+        for i, sex in enumerate(self.data.sexes):
+            rows.append(improvement(TREND, sex, "reverting", at.trend.start + i * at.width))
+        for part in ESTIMATED:
+            scale, name = system.scales[part], f"shock_sd at {at.ages[place]}"
+            size, error = system.shock_size(part, place), self.errors[part]
+            rows.append(
+                {"index": part, "sex": both, "process": "normal shocks"}
+                | {name: size, f"{name}_standard_error": size * error}
+                | {"scale": scale, "scale_standard_error": scale * error}
+            )
+        return rows
+
+    def variance_shares(self, gradient: Mapping[str, Floats]) -> dict[str, float]:
+        """Each part's covariance with the figure, over the figure's variance.
+
+        The errors of today's states are correlated, so a part's share can be negative.
+        """
+        shares, at = dict.fromkeys(PARTS, 0.0), self.system.layout
+        owners = {LEVEL: at.level, TREND: at.trend, LONG_RUN: at.long_run}
+        owners[COHORT] = slice(at.course.start, at.size)
+        for name, slopes in gradient.items():
+            if name == _START:
+                terms = np.linalg.solve(self._root.T, slopes) * (self._root @ slopes)
+                for part, rows in owners.items():
+                    shares[part] += float(terms[rows].sum())
+            else:
+                part = name.partition(":")[0] if ":" in name else _DEATHS
+                shares[part] = shares.get(part, 0.0) + float(np.vdot(slopes, slopes))
+        return {part: share / sum(shares.values()) for part, share in shares.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        return self._frame.copy()
+
+    @cached_property
+    def _frame(self) -> "pd.DataFrame":
+        return parts_frame(gaussian_posterior(self.system, self.observed, self.weights), self.data)
+
+    def record(self) -> dict[str, Any]:
+        """The calibration is kept, so that a fit opens unchanged after it has been renewed."""
+        return {
+            "calibration": self.system.calibration,
+            "scales": {part: self.system.scales[part] for part in ESTIMATED},
+            "errors": self.errors,
+            "weights": self.weights.tolist(),
+        }

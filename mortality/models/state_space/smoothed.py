@@ -1,0 +1,108 @@
+"""The parts of past years, in the light of all the data."""
+
+import numpy as np
+
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, Ints, labelled, pd
+
+from ..predictor import Predictor, Term
+from .kalman import predicted
+from .posterior import Posterior
+from .system import COHORT, LEVEL, PASSING
+
+IMPROVEMENT = "improvement"
+_SHOWN_AGES = (45, 65, 80)
+_YEARS_AHEAD = 30
+
+
+def predictor_of(found: Posterior, data: MortalityData) -> Predictor:
+    """The fitted log rates, with every part but the overdispersion.
+
+    The level is the last year's, and ``kappa1`` and so on are the B-splines' coefficients.
+    """
+    at, rows = found.system.layout, data.years - data.years[-1] - 1
+    levels, passing = (
+        at.by_series(x.T)[: at.sexes] for x in (found.states[:, at.level], found.effect(PASSING))
+    )
+    indexes = np.linalg.pinv(at.basis, 1e-10) @ (levels - levels[..., -1:] + passing)[..., rows]
+    terms = [
+        Term(f"kappa{i + 1}", np.tile(spline, (at.sexes, 1)), indexes[:, i], data.years)
+        for i, spline in enumerate(at.basis.T)
+    ]
+    born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
+    terms.append(Term("gamma", np.tile(at.cohort_loading, (at.sexes, 1)), effects, born, "cohort"))
+    return Predictor(data.ages, levels[..., -1], tuple(terms))
+
+
+def effective_parameters(found: Posterior) -> tuple[int, ...]:
+    """For each sex, the trace of the hat matrix of ``predictor_of``, to the nearest whole."""
+    at, seen = found.system.layout, found.weights > 0
+    noise = 1 / np.where(seen, found.weights, 1) + np.tile(
+        found.system.overdispersion**2, at.series
+    )
+    leverages = (1 - found.slopes.precisions * noise) * seen
+    return tuple(round(float(x.sum())) for x in at.by_series(leverages.T)[: at.sexes])
+
+
+def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
+    """As ``HiddenStates.to_frame``. The improvement is the long-run one and the change of trend."""
+    system, at, last = found.system, found.system.layout, int(data.years[-1])
+    # The watched states are the drivers, and then each series' oldest cohort.
+    drivers = at.drivers.stop - at.drivers.start
+    means, variances = (
+        list(found.states[:, at.drivers]),
+        list(found.slopes.variances[:, :drivers, :drivers]),
+    )
+    mean, covariance = found.states[-1], found.kalman.covariance
+    for _ in range(_YEARS_AHEAD):
+        mean, covariance = system.forward(mean), predicted(system, covariance)
+        means.append(mean[at.drivers])
+        variances.append(covariance[at.drivers, at.drivers])
+    years = np.arange(last + 1 - len(found.states), last + 1 + _YEARS_AHEAD)
+    oldest = np.diagonal(found.slopes.variances, axis1=1, axis2=2)[:, drivers:]
+    latest = np.diag(found.kalman.covariance)
+    born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
+    spreads, passing = (
+        _cohorts(found, data, oldest, latest)[1],
+        at.by_series(found.effect(PASSING).T),
+    )
+    frames = []
+
+    def add(
+        part: str,
+        by: str,
+        at: Ints,
+        value: Floats,
+        variance: Floats | float,
+        age: int | None = None,
+    ) -> None:
+        columns = {"sex": sex, "part": part, "age": age, "by": by, "at": at, "value": value}
+        frames.append(
+            pd.DataFrame(columns | {"standard_error": np.sqrt(variance)}).astype({"age": "Int64"})
+        )
+
+    places = sorted({int(np.abs(at.ages - age).argmin()) for age in _SHOWN_AGES})
+    for i, sex in enumerate(data.sexes):  # noqa: B007
+        add(
+            LEVEL,
+            "age",
+            at.ages,
+            *(at.by_series(x[at.level])[i] for x in (found.states[-1], latest)),
+        )
+        for place in places:
+            weights, age = -system.drive[i * len(at.ages) + place], int(at.ages[place])
+            add(IMPROVEMENT, "year", years, means @ weights, variances @ weights @ weights, age)
+        seen = passing[i, places[-1], data.years - last - 1]
+        add(PASSING, "year", data.years, seen, np.nan, int(at.ages[places[-1]]))
+        add(COHORT, "cohort", born, effects[i], spreads[i])
+    return labelled(pd.concat(frames, ignore_index=True), data.synthetic)
+
+
+def _cohorts(
+    found: Posterior, data: MortalityData, oldest: Floats, last: Floats
+) -> tuple[Ints, Floats]:
+    """Birth years, and a figure (sex, cohort) from each year's ``oldest`` and the ``last`` state."""
+    at = found.system.layout
+    values = np.hstack([oldest[:-1].T, at.by_series(last[at.cohorts])[:, ::-1]])[: at.sexes]
+    youngest = data.years[-1] - at.ages[at.first_cohort_age]
+    return np.arange(youngest + 1 - values.shape[1], youngest + 1), values

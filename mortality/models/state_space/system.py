@@ -1,0 +1,278 @@
+"""The model's parts as one linear system. ``docs/state-space.md`` has the formulas.
+
+A series is one sex of the population or of its group, the population's first. A cell is one series
+at one age. The state holds, in this order:
+
+    level       each cell's log rate, less its cohort effect and the year's own noise
+    trend       each series' improvement beyond the long-run one, as B-spline coefficients
+    long-run    each population's long-run improvement, likewise
+    course      each series' smooth cohort effect at the youngest cohort age, and its slope
+    cohorts     each series' cohort effect at each cohort age
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmd_loaders.base import Floats, Ints
+
+from .calibration import SIZE_AGES, Calibration
+from .kalman import LinearSystem, root
+
+LEVEL, LONG_RUN, LASTING, TREND = (
+    "level",
+    "long-run improvement",
+    "lasting shocks",
+    "change of trend",
+)
+PASSING, COHORT, OVERDISPERSION = "passing years", "cohort", "overdispersion"
+PARTS = (LEVEL, LONG_RUN, LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
+# A population's own data can tell the size of these.
+ESTIMATED = (LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
+
+_KNOTS = np.array([0, 0, 0, 0, 1.5, 8, 17, 26, 35, 45, 55, 65, 75, 85, 95, 107, *[121] * 4])
+# Between these ages a cohort effect grows from nothing to its full size.
+_COHORT_FROM, _COHORT_IN_FULL = 20, 50
+# The cohort series is run in for this many births, so that it starts in its steady state.
+_RUN_IN = 150
+
+
+class Covariances(NamedTuple):
+    """What one part adds to the first state, to each year's step and to each year's cells."""
+
+    start: Floats | float = 0.0
+    noise: Floats | float = 0.0
+    cell_noise: Floats | float = 0.0
+
+
+class Layout:
+    """Where each part lies in the state, for these ``ages``, ``sexes`` and ``populations``."""
+
+    def __init__(self, ages: Ints, sexes: int, populations: int) -> None:
+        from scipy.interpolate import BSpline
+
+        self.ages, self.sexes, self.populations = ages, sexes, populations
+        self.series = series = sexes * populations
+        splines = BSpline.design_matrix(ages.astype(np.float64), _KNOTS, 3).toarray()
+        used = splines.any(axis=0)
+        # (age, coefficient), and the age that each coefficient stands for.
+        self.basis: Floats = splines[:, used]
+        self.centres = ((_KNOTS[1:-3] + _KNOTS[2:-2] + _KNOTS[3:-1]) / 3)[used]
+        self.first_cohort_age = min(int((ages <= _COHORT_FROM).sum()), len(ages) - 1)
+        grown = np.clip((ages - _COHORT_FROM) / (_COHORT_IN_FULL - _COHORT_FROM), 0, 1)
+        self.cohort_loading: Floats = grown**2 * (3 - 2 * grown)
+        self.width, self.window = int(used.sum()), len(ages) - self.first_cohort_age
+        sizes = [series * len(ages), series * self.width, populations * self.width, 2 * series]
+        ends = np.cumsum([0, *sizes, series * self.window]).tolist()
+        self.level, self.trend, self.long_run, self.course, self.cohorts = starmap(
+            slice, pairwise(ends)
+        )
+        self.cells, self.size = ends[1], ends[-1]
+        # The states that move others, and each series' youngest and oldest cohort.
+        self.drivers = slice(ends[1], ends[4])
+        self.newest = ends[4] + self.window * np.arange(series)
+        self.oldest = self.newest + self.window - 1
+
+    def by_series(self, values: Floats) -> Floats:
+        """A view with the first axis split into series and the rest."""
+        return values.reshape(self.series, -1, *values.shape[1:])
+
+
+class MortalitySystem(LinearSystem):
+    """The ``calibration`` on a ``layout``, with each part's size times its ``scales``."""
+
+    def __init__(
+        self, layout: Layout, calibration: Calibration, scales: Mapping[str, float]
+    ) -> None:
+        self.layout, self.calibration = layout, calibration
+        self.scales = {part: scales.get(part, 1.0) for part in PARTS}
+        self.persistence = float(np.exp(-1 / calibration[TREND]["years"]))
+        slope, fading = (np.exp(-1 / calibration[COHORT][key]) for key in ("slope_years", "years"))
+        self.course_step = np.array([[fading, slope], [0, slope]])
+        self.drive = self._drive()
+        self.parts = self._parts()
+        self.start, self.noise, self.cell_noise = (
+            sum(kind, np.zeros(1)) for kind in zip(*self.parts.values(), strict=True)
+        )
+        self.start_mean = np.zeros(layout.size)
+        self.start_mean[layout.level] = np.tile(_usual_level(layout.ages), layout.series)
+        usual = by_age(calibration[LONG_RUN]["mean"], layout.centres)
+        self.start_mean[layout.long_run] = np.tile(usual, layout.populations)
+
+    def forward(self, states: Floats) -> Floats:
+        at = self.layout
+        moved = self.drive @ states[at.drivers]
+        moved[at.level] += states[at.level]
+        at.by_series(moved[at.cohorts])[:, 1:] += at.by_series(states[at.cohorts])[:, :-1]
+        return moved
+
+    def backward(self, states: Floats) -> Floats:
+        at, moved = self.layout, np.empty(states.shape)
+        moved[at.level], moved[at.drivers] = states[at.level], self.drive.T @ states
+        moved[at.cohorts][:-1] = states[at.cohorts][1:]
+        moved[at.oldest] = 0
+        return moved
+
+    def observe(self, states: Floats) -> Floats:
+        at, cells = self.layout, np.array(states[self.layout.level], order="C")
+        older = at.by_series(cells)[:, at.first_cohort_age :]
+        older += self._loaded(at.by_series(states[at.cohorts]))
+        return cells
+
+    def spread(self, cells: Floats) -> Floats:
+        at, states = self.layout, np.zeros((self.layout.size, *cells.shape[1:]))
+        states[at.level] = cells
+        older = at.by_series(cells)[:, at.first_cohort_age :]
+        at.by_series(states[at.cohorts])[...] = self._loaded(older)
+        return states
+
+    def coefficient_covariance(self, part: str) -> Floats:
+        """Of a smooth part's B-spline coefficients, by series. The trend's is a year's step."""
+        given, centres = self.calibration[part], self.layout.centres
+        size = np.exp(by_age(np.log(given["sd"]), centres)) * self.scales[part]
+        common = np.outer(size, size) * given["common"]
+        local = np.outer(size, size) * (1 - given["common"]) * _near(centres, given["length"])
+        covariance = np.kron(self._links(part, "common_sexes"), common)
+        covariance += np.kron(self._links(part, "sexes"), local)
+        return covariance * (1 - self.persistence**2 if part == TREND else 1)
+
+    def cohort_covariance(self) -> Floats:
+        """Of one birth year's shocks, by series: to the course, its slope and itself alone."""
+        given, covariance = self.calibration[COHORT], np.zeros((3 * self.layout.series,) * 2)
+        steady = {"slope": np.sqrt(1 - self.course_step[1, 1] ** 2)}
+        for kind, effect in (("walk", [1, 0, 0]), ("slope", [1, 1, 0]), ("single", [0, 0, 1])):
+            sizes = np.array(effect) * given[f"{kind}_sd"] * steady.get(kind, 1)
+            covariance += np.kron(self._links(COHORT, f"{kind}_sexes"), np.outer(sizes, sizes))
+        return covariance * self.scales[COHORT] ** 2
+
+    @cached_property
+    def overdispersion(self) -> Floats:
+        """Its standard deviation at each age."""
+        sizes = np.log(self.calibration[OVERDISPERSION]["sd"])
+        return np.exp(by_age(sizes, self.layout.ages)) * self.scales[OVERDISPERSION]
+
+    @cached_property
+    def roots(self) -> dict[str, Floats]:
+        """What turns standard normals into each part's shocks of one year."""
+        smooth = {x: root(self.coefficient_covariance(x)) for x in (LASTING, TREND, PASSING)}
+        return smooth | {COHORT: root(self.cohort_covariance())}
+
+    def shock_size(self, part: str, place: int) -> float:
+        """The standard deviation of one year's shock, at the age in this ``place``."""
+        if part == OVERDISPERSION:
+            return float(self.overdispersion[place])
+        weights = [1, 0, 1] if part == COHORT else self.layout.basis[place]
+        return float(np.linalg.norm(weights @ self.layout.by_series(self.roots[part])[0]))
+
+    def _loaded(self, by_cohort_age: Floats) -> Floats:
+        loading = self.layout.cohort_loading[self.layout.first_cohort_age :]
+        return by_cohort_age * loading.reshape(-1, *[1] * (by_cohort_age.ndim - 2))
+
+    def _drive(self) -> Floats:
+        """The columns of T that belong to the ``drivers``."""
+        at = self.layout
+        step, each = np.zeros((at.size, at.drivers.stop)), np.eye(at.series)
+        shared = np.repeat(np.eye(at.populations), at.sexes, axis=0)
+        step[at.level, at.trend] = -np.kron(each, at.basis)
+        step[at.level, at.long_run] = -np.kron(shared, at.basis)
+        step[at.trend, at.trend] = self.persistence * np.eye(at.series * at.width)
+        step[at.long_run, at.long_run] = np.eye(at.populations * at.width)
+        step[at.course, at.course] = np.kron(each, self.course_step)
+        step[at.newest, at.course] = np.kron(each, self.course_step[:1])
+        return np.ascontiguousarray(step[:, at.drivers])
+
+    def _parts(self) -> dict[str, Covariances]:
+        at = self.layout
+        smooth = np.kron(np.eye(at.series), at.basis)
+        lasting, passing = (
+            smooth @ self.coefficient_covariance(x) @ smooth.T for x in (LASTING, PASSING)
+        )
+        trend = self._placed(at.trend, self.coefficient_covariance(TREND))
+        # The sexes share it, so that they cannot drift apart for ever.
+        one_sex = (
+            np.arange(at.series * at.width).reshape(at.populations, at.sexes, -1)[:, 0].ravel()
+        )
+        long_run = self.coefficient_covariance(LONG_RUN)[np.ix_(one_sex, one_sex)]
+        return {
+            LEVEL: Covariances(start=self._placed(at.level, self._level())),
+            LONG_RUN: Covariances(start=self._placed(at.long_run, long_run)),
+            LASTING: Covariances(noise=self._placed(at.level, lasting)),
+            TREND: Covariances(trend / (1 - self.persistence**2), trend),
+            PASSING: Covariances(cell_noise=passing),
+            COHORT: self._cohort(),
+            OVERDISPERSION: Covariances(
+                cell_noise=np.diag(np.tile(self.overdispersion, at.series) ** 2)
+            ),
+        }
+
+    def _level(self) -> Floats:
+        """Each series has a line and an infant rate of its own, with a smooth and a rough rest."""
+        given, ages = self.calibration[LEVEL], self.layout.ages
+        free = np.array([np.ones(len(ages)), (ages - 60) / 60, ages == 0])
+        rough = np.exp(by_age(np.log(given["rough_sd"]), ages))
+        rest = given["sd"] ** 2 * _near(ages, given["length"])
+        rest += np.outer(rough, rough) * _near(ages, given["rough_length"])
+        rest += given["single_sd"] ** 2 * np.eye(len(ages))
+        own = np.kron(np.eye(self.layout.series), free.T @ free)
+        return own + np.kron(self._links(LEVEL, "sexes"), rest)
+
+    def _cohort(self) -> Covariances:
+        at, shocks = self.layout, self.cohort_covariance()
+        # One series' course, slope and cohorts, as sums of the shocks of each earlier birth year.
+        response = np.zeros((_RUN_IN + at.window, 2 + at.window, 3))
+        response[0, :2, :2], response[0, 2] = np.eye(2), [1, 0, 1]
+        for lag in range(1, len(response)):
+            response[lag, :2] = self.course_step @ response[lag - 1, :2]
+            response[lag, 2], response[lag, 3:] = response[lag, 0], response[lag - 1, 2:-1]
+        places = np.arange(at.size)
+        rows = np.hstack(
+            [at.by_series(places[at.course]), at.by_series(places[at.cohorts])]
+        ).ravel()
+        by_series = shocks.reshape(at.series, 3, at.series, 3)
+        matrices = []
+        for lags in (response, response[:1]):
+            flat = lags.reshape(len(lags), -1)
+            products = (flat.T @ flat).reshape(2 * lags.shape[1:])
+            covariance = np.einsum("iajb,satb->sitj", products, by_series, optimize=True)
+            matrices.append(np.zeros((at.size, at.size)))
+            matrices[-1][np.ix_(rows, rows)] = covariance.reshape(len(rows), -1)
+        return Covariances(*matrices)
+
+    def _links(self, part: str, key: str) -> Floats:
+        """The covariance between series of something with variance one in the population."""
+        at, given = self.layout, self.calibration[part]
+        link = given.get(key, 1.0)
+        sexes = link + (1 - link) * np.eye(at.sexes)
+        if at.populations == 1:
+            return sexes
+        link, size = self.calibration["group"][part], self.calibration["group"]["sd"]
+        return np.kron([[1, link * size], [link * size, size**2]], sexes)
+
+    def _placed(self, rows: slice, covariance: Floats) -> Floats:
+        whole = np.zeros((self.layout.size,) * 2)
+        whole[rows, rows] = covariance
+        return whole
+
+
+def by_age(values: ArrayLike, ages: Floats | Ints) -> Floats:
+    """A smooth curve through ``values`` at the ``SIZE_AGES``, level beyond the last."""
+    from scipy.interpolate import PchipInterpolator
+
+    return PchipInterpolator(SIZE_AGES, values)(np.minimum(ages, SIZE_AGES[-1]))
+
+
+def _near(ages: Floats | Ints, length: float) -> Floats:
+    """A squared-exponential correlation. A year of age counts for more in early childhood."""
+    stretched = ages + 8 * np.log1p(ages)
+    return np.exp(-0.5 * ((stretched[:, None] - stretched) / length) ** 2)
+
+
+def _usual_level(ages: Ints) -> Floats:
+    """A rough life table for the level to start from. The data soon overrule it."""
+    return np.log(
+        0.02 * np.exp(-2.5 * ages) + 0.0005 + np.minimum(4e-5 * np.exp(0.097 * ages), 0.7)
+    )
