@@ -2,8 +2,10 @@
 
 Usage: python benchmarks/calibrate_state_space.py HMD_FOLDER [OUT.json]
 
-1. The parts' sizes and shapes maximise the summed likelihood of the populations.
-2. Each part's ``spread`` is that of the populations' own scales, beyond their sampling error.
+1. The parts' sizes and shapes maximise the summed likelihood of the populations, each of which has
+   its own scales, so that one with poor data does not set the sizes for all.
+2. Each part is centred on those scales. Its ``spread`` is theirs, beyond their sampling error.
+   These two steps take turns.
 3. The links to a group maximise the likelihood of each population beside the sum of the others.
 """
 
@@ -14,42 +16,66 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from forecasts import POPULATIONS
+from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from hmd_loaders import AssumptionWarning, read_hmd
 from hmd_loaders.base import Floats
 from mortality.models.state_space import calibration, posterior
 from mortality.models.state_space import system as s
+from mortality.models.state_space.cells import counts_of
 from mortality.runtime.workers import map_tasks, one_blas_thread
 
-POPULATIONS = "AUT BEL CHE DEUTW DNK FIN FRATNP GBRTENW IRL ITA NLD NOR SWE USA"
-AGES, YEARS = (0, 90), (1960, 1989)
+AGES, YEARS = (0, 90), (1950, 1989)
 _SMOOTH = {"common": 0.4, "length": 15.0, "common_sexes": 0.7, "sexes": 0.5}
 START: dict[str, dict[str, Any]] = {
     s.LEVEL: {"sd": 0.5, "length": 15.0, "rough_sd": [0.1, 0.05, 0.01, 0.01], "rough_length": 3.0}
-    | {"single_sd": 0.007, "sexes": 0.7},
+    | {"single_sd": [0.05, 0.005, 0.005, 0.005], "sexes": 0.7},
     s.LONG_RUN: {
-        "mean": [0.04, 0.015, 0.012, 0.008],
+        "mean": [0.04, 0.012, 0.008],
         "sd": [0.005] * 4,
         "common": 0.5,
         "length": 25.0,
+        "all_ages_sd": 0.01,
     },
     s.LASTING: {"sd": [0.03, 0.025, 0.012, 0.01], **_SMOOTH},
-    s.TREND: {"sd": [0.015, 0.015, 0.01, 0.007], **_SMOOTH, "years": 15.0},
+    s.TREND: {"sd": [0.015, 0.015, 0.01, 0.007], **_SMOOTH, "years": 6.0}
+    | {"slow_sd": 0.0085, "slow_years": 15.0, "slow_sexes": 0.7},
     s.PASSING: {"sd": [0.02, 0.015, 0.015, 0.03], **_SMOOTH},
     s.COHORT: {"walk_sd": 0.004, "slope_sd": 0.005, "single_sd": 0.012, "years": 30.0}
-    | {"slope_years": 8.0, "walk_sexes": 0.6, "slope_sexes": 0.6, "single_sexes": 0.8},
+    | {
+        "slope_years": 8.0,
+        "loading": [0, 1, 1, 0.6],
+        "walk_sexes": 0.6,
+        "slope_sexes": 0.6,
+        "single_sexes": 0.8,
+    },
     s.OVERDISPERSION: {"sd": [0.02, 0.015, 0.01, 0.01]},
     "group": dict.fromkeys(s.PARTS[:-1], 0.6) | {"sd": 0.8},
 }
 for _part in s.ESTIMATED:
     START[_part]["spread"] = 0.3
+# These stay as they start. The likelihood weighs forecasts one year ahead, and says little of what
+# acts over decades. docs/state-space.md gives the reason for each.
+FIXED = [(s.LONG_RUN, "all_ages_sd"), (s.LEVEL, "single_sd")]
+FIXED += [(s.TREND, "slow_sd"), (s.TREND, "slow_years")]
+FIXED += [(s.TREND, "length"), (s.COHORT, "slope_years"), (s.COHORT, "loading")]
 # Each number's place in a calibration: its part, its name and its position in a list.
 Place = tuple[str, str, int | None]
+# The optimiser's first step has length one, which should be a small change.
+_STEPS_A_UNIT = 5
+
+
+class StandIn(NamedTuple):
+    """A population's deaths as Gaussian observations, and its scales."""
+
+    observed: Floats
+    weights: Floats
+    scales: dict[str, float]
 
 
 def places(parts: Sequence[str]) -> list[Place]:
@@ -57,7 +83,7 @@ def places(parts: Sequence[str]) -> list[Place]:
         (part, name, i)
         for part in parts
         for name, value in START[part].items()
-        if name != "spread"
+        if name != "spread" and (part, name) not in FIXED
         for i in (range(len(value)) if isinstance(value, list) else [None])
     ]
 
@@ -78,92 +104,119 @@ def with_values(base: Any, free: list[Place], vector: Floats) -> Any:
     return changed
 
 
-def likelihood(system: s.MortalitySystem, cells: tuple[Floats, Floats]) -> list[Any]:
-    """The log-likelihood, and its derivatives by the system's arrays."""
-    found = posterior.gaussian_posterior(system, *cells)
-    value = found.kalman.log_likelihood(found.kalman.errors(cells[0], system.start_mean))
+def likelihood(layout: s.Layout, values: Any, own: StandIn) -> tuple[float, list[Floats]]:
+    """The log-likelihood, and its derivatives by the ``arrays`` at scales of one."""
+    system = s.MortalitySystem(layout, values, own.scales)
+    found = posterior.gaussian_posterior(system, own.observed, own.weights)
+    slopes = [
+        slope * system.scales[part] ** 2
+        for part in s.PARTS
+        for slope, each in zip(found.slopes, system.parts[part], strict=False)
+        if np.ndim(each)
+    ]
     by_drive = found.slopes.transition[:, : system.drive.shape[1]]
-    return [value, *found.slopes[:3], by_drive, found.residuals.states[0]]
+    value = found.kalman.log_likelihood(found.kalman.errors(own.observed, system.start_mean))
+    return value, [*slopes, by_drive, found.residuals.states[0]]
 
 
-def arrays(system: s.MortalitySystem) -> list[Floats]:
-    return [system.start, system.noise, system.cell_noise, system.drive, system.start_mean]
+def arrays(system: s.MortalitySystem) -> list[Any]:
+    covariances = [each for part in s.PARTS for each in system.parts[part] if np.ndim(each)]
+    return [*covariances, system.drive, system.start_mean]
 
 
-def stand_in(layout: s.Layout, values: Any, counts: posterior.Counts) -> tuple[Floats, Floats]:
-    found = posterior.estimate(layout, values, counts, dict.fromkeys(s.ESTIMATED, 1.0)).posterior
-    return found.observed, found.weights
-
-
-def maximised(base: Any, free: list[Place], layout: s.Layout, data: list[Any], steps: int) -> Any:
+def maximised(
+    base: Any, free: list[Place], layout: s.Layout, data: list[StandIn], steps: int
+) -> Any:
     """A weak normal prior around the start holds what the data leave open."""
-    cells = list(map_tasks(partial(stand_in, layout, base), data))
 
     def vector_of(values: Any) -> Floats:
         found = (values[p][n] if i is None else values[p][n][i] for p, n, i in free)
         return np.array([scale_of(p, n)[0](x) for (p, n, _), x in zip(free, found, strict=True)])
 
-    def system_at(vector: Floats) -> s.MortalitySystem:
-        return s.MortalitySystem(layout, with_values(base, free, vector), {})
+    def loss(steps: Floats) -> tuple[float, Floats]:
+        vector = first + steps / _STEPS_A_UNIT
+        values, gap = with_values(base, free, vector), vector - vector_of(START)
+        each, slopes = zip(*map_tasks(partial(likelihood, layout, values), data), strict=True)
+        value, slopes = sum(each), list(map(sum, zip(*slopes, strict=True)))
+        now = arrays(s.MortalitySystem(layout, values, {}))
 
-    def loss(vector: Floats) -> tuple[float, Floats]:
-        system, gap = system_at(vector), vector - vector_of(START)
-        value, *slopes = map(sum, zip(*map_tasks(partial(likelihood, system), cells), strict=True))
+        def derivative(i: int) -> float:
+            moved = with_values(base, free, vector + 1e-5 * np.eye(len(free))[i])
+            triples = zip(slopes, arrays(s.MortalitySystem(layout, moved, {})), now, strict=True)
+            return sum(float(np.vdot(slope, new - old)) for slope, new, old in triples)
 
-        def derivative(step: Floats) -> float:
-            pairs = zip(slopes, arrays(system_at(vector + step)), arrays(system), strict=True)
-            return sum(float(np.vdot(slope, new - old)) for slope, new, old in pairs) / 1e-5
+        gradient = np.array(list(map_tasks(derivative, range(len(free))))) / 1e-5
+        return gap @ gap / 2 - value, (gap - gradient) / _STEPS_A_UNIT
 
-        gradient = np.array(list(map_tasks(derivative, 1e-5 * np.eye(len(vector)))))
-        return gap @ gap / 2 - value, gap - gradient
-
-    options = {"maxiter": steps, "maxcor": 50, "ftol": 2e-7}
-    found = minimize(loss, vector_of(base), jac=True, method="L-BFGS-B", options=options)
+    first, options = vector_of(base), {"maxiter": steps, "maxcor": 50, "ftol": 1e-8}
+    found = minimize(loss, 0 * first, jac=True, method="L-BFGS-B", options=options)
     print(f"{found.nit} steps to a penalised log-likelihood of {-found.fun:,.1f}", flush=True)
-    return with_values(base, free, found.x)
+    return with_values(base, free, first + found.x / _STEPS_A_UNIT)
 
 
-def with_spreads(values: Any, layout: s.Layout, data: list[Any]) -> Any:
+def stand_in(
+    layout: s.Layout, values: Any, counts: posterior.Counts, scales: Any = None
+) -> StandIn:
+    found = posterior.estimate(layout, values, counts, scales).posterior
+    return StandIn(found.observed, found.weights, found.system.scales)
+
+
+def centred(values: Any, layout: s.Layout, data: list[posterior.Counts]) -> Any:
     """Empirical Bayes, on each population's likelihood as a normal curve around its scales."""
 
     def own(counts: posterior.Counts) -> tuple[Floats, Floats]:
         found = posterior.estimate(layout, values, counts, None).posterior
         score, information = found.scale_evidence()
-        logs, covariance = (
-            np.log([found.system.scales[x] for x in s.ESTIMATED]),
-            np.linalg.inv(information),
-        )
+        covariance = np.linalg.inv(information)
+        logs = np.log([found.system.scales[x] for x in s.ESTIMATED])
         return logs + covariance @ score, np.diag(covariance)
 
     logs, noise = np.array(list(map_tasks(own, data))).transpose(1, 2, 0)
+    values = copy.deepcopy(values)
     for part, x, variance in zip(s.ESTIMATED, logs, noise, strict=True):
 
-        def loss(spread: float, x: Floats = x, variance: Floats = variance) -> float:
-            return float(np.sum(np.log(variance + spread**2) + x**2 / (variance + spread**2)))
+        def loss(guess: Floats, x: Floats = x, variance: Floats = variance) -> float:
+            whole = variance + guess[1] ** 2
+            return float(np.sum(np.log(whole) + (x - guess[0]) ** 2 / whole))
 
         # Thirty years seldom show a spread that is small, which does not prove it to be zero.
-        values[part]["spread"] = float(minimize_scalar(loss, bounds=(0.15, 1)).x)
+        centre, values[part]["spread"] = minimize(loss, [0, 0.3], bounds=[(-2, 2), (0.15, 1)]).x
+        for name in (
+            name for name in values[part] if name.endswith("sd") and (part, name) not in FIXED
+        ):
+            values[part][name] = (np.exp(centre) * np.array(values[part][name])).tolist()
     return values
+
+
+def read(folder: str) -> Floats:
+    """Deaths and exposures (population, which, year, cell). Both are zero before the data begin."""
+    cells = np.zeros((len(POPULATIONS.split(",")), 2, YEARS[1] + 1 - YEARS[0], 2 * (AGES[1] + 1)))
+    for own, code in zip(cells, POPULATIONS.split(","), strict=True):
+        data = read_hmd(folder, code, ages=AGES)
+        counts = counts_of(data.without_years(set(data.years) - set(range(YEARS[0], YEARS[1] + 1))))
+        own[:, -len(counts.deaths) :] = counts
+    return cells
 
 
 def main(folder: str, out: str | None = None) -> None:
     warnings.simplefilter("ignore", AssumptionWarning)
-    read = [read_hmd(folder, code, ages=AGES, years=YEARS) for code in POPULATIONS.split()]
-    cells = (
-        np.array([[x.deaths, x.exposures] for x in read])
-        .reshape(len(read), 2, -1, len(read[0].years))
-        .mT
-    )
-    alone, ages = [posterior.Counts(*each) for each in cells], read[0].ages
+    cells, ages = read(folder), np.arange(AGES[0], AGES[1] + 1)
+    alone = [posterior.Counts(*each) for each in cells]
     beside = [posterior.Counts(*np.concatenate([x, cells.sum(axis=0) - x], -1)) for x in cells]
-    values = START
-    # The second round renews the Gaussian stand-ins for the deaths.
-    for steps in (25, 150):
-        values = maximised(values, places(s.PARTS), s.Layout(ages, 2, 1), alone, steps)
-    values = with_spreads(values, s.Layout(ages, 2, 1), alone)
-    values = maximised(values, places(["group"]), s.Layout(ages, 2, 2), beside, 20)
+    values, single, joint = START, s.Layout(ages, 2, 1), s.Layout(ages, 2, 2)
+    for steps in (20, 25, 25):
+        own = list(map_tasks(partial(stand_in, single, values), alone))
+        values = centred(maximised(values, places(s.PARTS), single, own, steps), single, alone)
+    own = list(map_tasks(partial(stand_in, single, values), alone))
+    both = [stand_in(joint, values, x, each.scales) for x, each in zip(beside, own, strict=True)]
+    values = maximised(values, places(["group"]), joint, both, 8)
     rounded = json.loads(json.dumps(values), parse_float=lambda x: float(f"{float(x):.3g}"))
-    record = {"populations": POPULATIONS, "ages": AGES, "years": YEARS, "parts": rounded}
+    record = {
+        "populations": POPULATIONS.replace(",", " "),
+        "ages": AGES,
+        "years": YEARS,
+        "parts": rounded,
+    }
     path = Path(out) if out else Path(calibration.__file__).with_suffix(".json")
     path.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
 

@@ -96,7 +96,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
 
     def lives(state: Any, step: int, limits: Any, *rest: Any) -> None:
         alive, (youngest, oldest, span) = state[0], limits
-        years, fitted = rest[-1].shape
+        years, fitted = rest[-2].shape
         first = youngest + step + np.arange(years)
         rates = fitted - np.minimum(first, fitted - span)
         staying = np.minimum(first + alive.shape[1], oldest) - first

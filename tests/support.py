@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -58,8 +59,9 @@ def cut(data, ages=(0, 200), years=(0, 9999)):
 
 
 def write_study(folder, starter, *changes, extra=""):
-    """The starter study in another folder, with each (old, new) replaced."""
+    """The starter study with one model, in another folder, and with each (old, new) replaced."""
     text = (starter / "study.toml").read_text(encoding="utf-8")
+    text = re.sub(r"\[model_risk\].*\nmodels = .*\n", "", text)
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)

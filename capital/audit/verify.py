@@ -12,7 +12,7 @@ from mortality.runtime.workers import StartProgress
 from ..commands import COMMANDS
 from ..commands.study import Study
 from ..report.provenance import inputs_of, portable
-from ..study.schema import ClusterSettings, OutputSettings
+from ..study.schema import ClusterSettings
 from .differences import ABSENT, Differences, check_tolerance, differences
 from .stored import StoredRun
 
@@ -66,7 +66,10 @@ def verify(
     try:
         again = Study.read(study).with_simulation(**_overrides(record), workers=workers)
         # The scheduler of the first run may be gone, and changes no figure.
-        cluster, output = ClusterSettings(scheduler=scheduler), OutputSettings(report=False)
+        cluster, output = (
+            ClusterSettings(scheduler=scheduler),
+            again.settings.output.but(report=False),
+        )
         repeated = runner(again._with(cluster=cluster, output=output), progress=progress).to_dict()
     except InputError as error:
         return Verification(study, inputs, outputs, failure=str(error))

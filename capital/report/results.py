@@ -11,12 +11,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable
+from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable, pd
 from mortality import Projection, diagnose, on_cluster
 from mortality.files.output import Writer, write_outputs
 from mortality.projection.simulation import Fans
 from mortality.runtime.journal import resuming
 from mortality.runtime.workers import StartProgress
+from mortality.validation.track_record import TrackRecord, track_record
 
 from ..inputs import Basis
 from ..study.inputs import StudyInputs
@@ -39,6 +40,12 @@ class StudyResults(ShownAsTable):
 
         @property
         def study(self) -> StudyInputs: ...
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the inputs, the methods and the model's track record give cause to look at."""
+        past = self._track_record.warnings if self._track_record else ()
+        return (*self._own_warnings, *past)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``results.json``."""
@@ -76,6 +83,10 @@ class StudyResults(ShownAsTable):
     @abstractmethod
     def _basis(self) -> Basis | None: ...
 
+    @property
+    def _own_warnings(self) -> tuple[str, ...]:
+        return ()
+
     @abstractmethod
     def _figures(self) -> dict[str, Any]:
         """Ask each method for the figures of ``results.json``."""
@@ -86,7 +97,19 @@ class StudyResults(ShownAsTable):
 
     @cached_property
     def _record(self) -> dict[str, Any]:
-        return with_study(self._figures(), self.study)
+        record = self._figures()
+        if self._track_record:
+            record["track_record"] = self._track_record.to_dict()
+        return with_study(record, self.study)
+
+    @cached_property
+    def _track_record(self) -> TrackRecord | None:
+        checks, settings = self._model_checks, self.study.settings
+        if not (checks and settings.output.track_record):
+            return None
+        return track_record(
+            checks.projection, settings.simulation.seed, settings.simulation.workers
+        )
 
     @cached_property
     def _model_checks(self) -> "ModelChecks | None":
@@ -96,7 +119,7 @@ class StudyResults(ShownAsTable):
     def _exhibits(self) -> Iterator[tuple[object, str]]:
         """The owner and the name of each cached property that only the report shows."""
         if checks := self._model_checks:
-            yield from ((checks, "fans"), (checks, "shock_tests"))
+            yield from ((checks, x) for x in ("fans", "shock_tests", "parts"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +137,11 @@ class ModelChecks:
     @cached_property
     def shock_tests(self) -> list[dict[str, Any]]:
         return diagnose(self.projection).shock_tests()
+
+    @cached_property
+    def parts(self) -> "pd.DataFrame | None":
+        states = self.projection.fit.states
+        return states.parts() if states else None
 
 
 class Run(Protocol[Results]):

@@ -11,8 +11,10 @@ from mortality.files.model_tables import (
     fit_table,
     life_expectancy_table,
     shock_table,
+    track_record_tables,
 )
 from mortality.files.report_table import Money, Number, Part, ReportTable
+from mortality.validation.track_record import TrackRecord
 
 from ..inputs import Basis, Curve
 from ..scr.value_at_risk import ValueAtRisk
@@ -23,6 +25,20 @@ from .results import FAN_PATHS, ModelChecks, StudyResults
 
 _MOST_FACTORS = 40
 _BASIS = ("table", "experience", "portfolio", "discount")
+_OF_INDEXES = (
+    "An index (kappa) is the course of mortality over time, and its loading (beta) says how "
+    "strongly each age follows it. The dynamics carry each index into the future: their "
+    "shock variance and standard errors are the source of the trend risk."
+)
+_OF_STATES = (
+    "The model follows hidden parts of mortality through the years, and projects from what it "
+    "knows of them at the end. That knowledge is uncertain, as the bands and standard errors "
+    "show, and each part gets new shocks. Together these are the source of the trend risk."
+)
+_OF_SHOCKS = (
+    " A p-value below 0.05 speaks against shocks that are normal (Shapiro-Wilk) and "
+    "independent (Ljung-Box)."
+)
 CURRENCY = "Amounts are in the currency of the input files."
 
 
@@ -61,6 +77,7 @@ def document(
     parts = [
         first,
         *_model_sections(record, basis, results._model_checks),
+        *([_track_record(record, past)] if (past := results._track_record) else []),
         *own,
         _provenance(record),
     ]
@@ -100,12 +117,10 @@ def _model_sections(
         return
     projection = checks.projection
     yield _data(record, projection.fit.observed)
-    draws = projection.draws
+    draws, states = projection.draws, projection.fit.states
     yield ReportSection(
         "Parameters",
-        "An index (kappa) is the course of mortality over time, and its loading (beta) says how "
-        "strongly each age follows it. The dynamics carry each index into the future: their "
-        "shock variance and standard errors are the source of the trend risk.",
+        _OF_STATES if states else _OF_INDEXES,
         [
             Picture("The fitted parameters", projection.fit.plot if draws is None else draws.plot),
             f"Model: {record['model']['formula']}",
@@ -116,15 +131,10 @@ def _model_sections(
     yield ReportSection(
         "Residuals",
         "Under the model the map is noise. Diagonal bands are cohort effects, and upright ones "
-        "are years, that it misses. A p-value below 0.05 speaks against shocks that are normal "
-        "(Shapiro-Wilk) and independent (Ljung-Box).",
+        f"are years, that it misses.{'' if states else _OF_SHOCKS}",
         [
             Picture("Deviance residuals by age, year and cohort", diagnose(projection).plot),
-            *(
-                [PageTable(lambda: shock_table(checks.shock_tests))]
-                if not projection.fit.states
-                else []
-            ),
+            *([] if states else [PageTable(lambda: shock_table(checks.shock_tests))]),
         ],
     )
     yield _fans(record, checks, bool(basis.tables or record["study"]["experience"]))
@@ -162,6 +172,23 @@ def _fans(record: Part, checks: ModelChecks, adjusted: bool) -> ReportSection:
     guide += " These are the population's rates, before the book's own table or factors." * adjusted
     fans = Picture("Fan charts of mortality and life expectancy", lambda: checks.fans.plot())
     return ReportSection("Projected mortality", guide, [fans, life_expectancy_table(record)])
+
+
+def _track_record(record: Part, past: TrackRecord) -> ReportSection:
+    blocks: list[ReportTable | Picture | str] = [f"Not tested: {gap}" for gap in past.gaps]
+    if past.backtest:
+        picture = Picture("Past forecasts against the deaths that followed", past.backtest.plot)
+        table = track_record_tables({record["model"]["name"]: record["track_record"]})
+        blocks = [*table, *past.warnings, picture, *blocks]
+    return ReportSection(
+        "Track record",
+        "The same model and settings were fitted to this population up to some past years, and "
+        "forecast the deaths since. Honest 90% intervals hold about nine in ten, though the "
+        "forecasts of one population err together. A bias above zero means that too many deaths "
+        "were forecast, which costs an annuity book money. A lower score (the CRPS) is better. "
+        "Shock years are not scored, and any bootstrap is left out.",
+        blocks,
+    )
 
 
 def losses(record: Part, simulated: dict[str, ValueAtRisk], money: Money) -> ReportSection:

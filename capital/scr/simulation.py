@@ -83,6 +83,7 @@ def simulate(
             names,
             order,
             notes,
+            strata.direction if strata else None,
         )
         if precision is None or result.standard_error <= precision * abs(result.scr):
             return result

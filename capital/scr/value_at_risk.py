@@ -1,6 +1,6 @@
 """Simulated losses, and the capital that they imply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -16,11 +16,13 @@ from hmd_loaders.base import (
     suggest,
     with_notices,
 )
+from mortality.runtime.sampling import find_strata
 
 from ..inputs import On
 from ..simulation.loss_store import LossStore
 from ..simulation.sample import MOST_SCENARIOS, Estimate, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
+from .loss_task import loss_task
 from .shocks import equivalent_shock
 
 ONE_YEAR, TERMINAL = "one-year VaR", "terminal VaR"
@@ -50,6 +52,7 @@ class ValueAtRisk(ShownAsTable):
     views: tuple[str, ...] = ()
     _strata: Ints | None = None
     notes: tuple[str, ...] = ()
+    _direction: Mapping[str, Floats] | None = None
 
     @property
     def sampling(self) -> str:
@@ -138,6 +141,22 @@ class ValueAtRisk(ShownAsTable):
         """
         scr = self.scr if fund is None else self.measures(fund=fund).scr
         return equivalent_shock(self.valuation, self.valuation.segments.select(fund=fund), scr, on)
+
+    def variance_shares(self) -> dict[str, float]:
+        """Each part's share of the whole book's variance to first order, if the model has parts.
+
+        The members' own deaths, and any doubt about their experience, are left out.
+        """
+        projection = self.valuation.basis.projection
+        states, slopes = projection and projection.fit.states, self._direction
+        if not states:
+            return {}
+        if slopes is None:
+            task = loss_task(self.valuation, [], self.method == ONE_YEAR, False)
+            strata = find_strata(task, task.total, self.scenarios, self.seed, 1)
+            slopes = strata.direction if strata else {}
+        purpose = "one year " if self.method == ONE_YEAR else "paths "
+        return states.variance_shares({key.removeprefix(purpose): x for key, x in slopes.items()})
 
     def _figures(self, segments: Ints) -> dict[str, float]:
         """The figures of some segments together, and their share of the total."""

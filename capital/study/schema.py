@@ -54,6 +54,7 @@ class ClusterSettings(Section):
 class OutputSettings(Section):
     report: bool = True
     workbook: bool = True
+    track_record: bool = True
 
 
 class ScrSettings(Section):

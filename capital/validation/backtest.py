@@ -1,7 +1,9 @@
 """The one-year VaR against the one-year losses that really emerged."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from hmd_loaders.base import (
@@ -14,13 +16,14 @@ from hmd_loaders.base import (
     warn,
     with_notices,
 )
+from hmd_loaders.tables import Source
 from mortality import Projection
-from mortality.runtime.workers import Progress
-from mortality.validation.history import History
+from mortality.runtime.workers import Progress, map_tasks
+from mortality.validation.history import History, check_once_each
 
 from ..inputs import Curve, Portfolio
 from ..scr.simulation import simulate
-from ..scr.value_at_risk import ONE_YEAR
+from ..scr.value_at_risk import ONE_YEAR, ValueAtRisk
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 
@@ -35,6 +38,8 @@ class CapitalBacktest(ShownAsTable):
 
     Each has the ``bel``, the ``scr`` and the central 90% interval of the loss as they were seen
     a year before, the ``loss`` that emerged, and its ``percentile`` in that distribution.
+    A pooled backtest's also have their ``population``. Its tests take all the entries to be
+    independent, though neighbours share their years, so its p-values are too small.
     """
 
     years: tuple[dict[str, Any], ...]
@@ -42,6 +47,11 @@ class CapitalBacktest(ShownAsTable):
     scenarios: int
     synthetic: bool
     warnings: tuple[str, ...]
+    _sources: tuple[Source, ...] = ()
+
+    @property
+    def _pooled(self) -> bool:
+        return "population" in self.years[0]
 
     def exceedances(self) -> list[dict[str, Any]]:
         """For each level: the losses beyond it, how many to expect, and the chance of so many."""
@@ -66,8 +76,20 @@ class CapitalBacktest(ShownAsTable):
         return {"statistic": float(test.statistic), "p_value": float(test.pvalue)}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a year."""
-        return labelled(pd.DataFrame(list(self.years)).set_index("year"), self.synthetic)
+        """One row a year, and in a pooled backtest a population."""
+        keys = ["population", "year"] if self._pooled else "year"
+        return labelled(pd.DataFrame(list(self.years)).set_index(keys), self.synthetic)
+
+    def _by_population(self) -> dict[str, dict[str, float]]:
+        return {
+            str(name): {
+                "years": len(own),
+                "beyond_90": int((own["percentile"] > _LOWER_LEVELS[0]).sum()),
+                "beyond_scr": int((own["loss"] > own["scr"]).sum()),
+                "mean_scr_share": float(own["scr"].sum() / own["bel"].abs().sum()),
+            }
+            for name, own in self.to_frame().groupby("population", sort=False)
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The years and the tests, as ``results.json`` has them."""
@@ -77,7 +99,11 @@ class CapitalBacktest(ShownAsTable):
             "years": list(self.years),
             "exceedances": self.exceedances(),
             "uniformity": self.uniformity(),
-        }
+        } | (
+            {"populations": self._by_population(), "sources": list(map(asdict, self._sources))}
+            if self._pooled
+            else {}
+        )
 
     def plot(self) -> Figure:
         """Each year's loss against its prediction, and the percentiles against uniform ones."""
@@ -95,7 +121,7 @@ class CapitalBacktest(ShownAsTable):
 
 
 def backtest_capital(
-    projection: Projection,
+    projection: Projection | Sequence[Projection],
     portfolio: Portfolio,
     discount: Curve | float,
     *,
@@ -110,29 +136,65 @@ def backtest_capital(
 
     ``origins`` are the latest twenty by default. Every origin has today's book, with the same
     ages, on today's curve. The loss that emerged is the present value on the model refitted with
-    the real next year, less the BEL.
+    the real next year, less the BEL. A list of projections, one a population, is pooled.
     """
-    history, book = History.of(projection), replace(portfolio, valuation_year=None)
-    wanted, seen = history.origins(origins, DEFAULT_ORIGINS), projection.fit.data.years
-    rows, messages = [], []
-    if skipped := [origin + 1 for origin in wanted if origin + 1 not in seen]:
-        messages.append(f"The backtest leaves out {spans(skipped)}, which the model does not fit.")
-    for origin in (origin for origin in wanted if origin + 1 in seen):
-        valuation = Valuation(history.projection(origin), book, discount)
-        predicted = simulate(
-            ONE_YEAR, valuation, {}, scenarios, seed, confidence, workers, progress
-        )
-        emerged = valuation.present_values(history.projection(origin + 1).best_estimate()).sum()
-        loss, losses = float(emerged - predicted.bel), predicted._whole
-        lower, upper = map(losses.interpolated, (0.05, 0.95))
-        rows.append(
-            {"year": origin + 1, "bel": predicted.bel, "scr": predicted.scr}
-            | {"standard_error": predicted.standard_error, "lower": lower, "upper": upper}
-            | {"loss": loss, "percentile": losses.percentile(loss)}
-        )
-        messages += [f"Backtest: {message}" for message in predicted.warnings]
+    pooled = not isinstance(projection, Projection)
+    projections = [projection] if isinstance(projection, Projection) else list(projection)
+    check_once_each("populations", [each.fit.data.name for each in projections])
+    book, chosen = (
+        replace(portfolio, valuation_year=None),
+        None if origins is None else list(origins),
+    )
+    plans, rows, messages = [], [], []
+    for each in projections:
+        history, name = History.of(each), each.fit.data.name
+        with _naming(name * pooled):
+            wanted, seen = history.origins(chosen, DEFAULT_ORIGINS), each.fit.data.years
+        if skipped := [origin + 1 for origin in wanted if origin + 1 not in seen]:
+            messages.append(
+                f"The backtest leaves out {spans(skipped)}, which the model does not fit."
+            )
+        plans.append((history, name, [origin for origin in wanted if origin + 1 in seen]))
+        messages += [f"Backtest: {x}" for x in history.data.warnings] * (each is not projections[0])
+    for history, name, wanted in plans:
+        ends = sorted({*wanted, *(origin + 1 for origin in wanted)})
+        with (
+            _naming(name * pooled),
+            closing(map_tasks(history.projection, ends, workers)) as fitted,
+        ):
+            for (origin, before), (_, after) in pairwise(zip(ends, fitted, strict=True)):
+                if origin in wanted:
+                    valuation = Valuation(before, book, discount)
+                    options = (scenarios, seed, confidence, workers, progress)
+                    predicted = simulate(ONE_YEAR, valuation, {}, *options)
+                    place = {"population": name} if pooled else {}
+                    rows.append(place | {"year": origin + 1} | _outcome(predicted, after))
+                    messages += [f"Backtest: {message}" for message in predicted.warnings]
     if not rows:
         raise InputError("No origin is followed by a year that the model fits. Choose others.")
     notes = tuple(dict.fromkeys(messages))
     warn(notes)
-    return CapitalBacktest(tuple(rows), confidence, scenarios, projection.synthetic, notes)
+    synthetic = any(each.synthetic for each in projections)
+    sources = dict.fromkeys(x for each in projections for x in each.fit.observed._all_sources)
+    return CapitalBacktest(tuple(rows), confidence, scenarios, synthetic, notes, tuple(sources))
+
+
+def _outcome(predicted: ValueAtRisk, after: Projection) -> dict[str, Any]:
+    emerged = predicted.valuation.present_values(after.best_estimate()).sum()
+    loss, losses = float(emerged - predicted.bel), predicted._whole
+    lower, upper = map(losses.interpolated, (0.05, 0.95))
+    return (
+        {"bel": predicted.bel, "scr": predicted.scr, "standard_error": predicted.standard_error}
+        | {"lower": lower, "upper": upper}
+        | {"loss": loss, "percentile": losses.percentile(loss)}
+    )
+
+
+@contextmanager
+def _naming(population: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not population:
+            raise
+        raise type(error)(f"{population}: {error}") from error

@@ -35,6 +35,8 @@ def fit(given: f.Given) -> None:
                 "residuals.csv": csv_writer(checks.residuals(), data.synthetic),
             }
             files["fit.json"] = result.save
+            if result.states and (parts := result.states.parts()) is not None:
+                files["parts.csv"] = csv_writer(parts, data.synthetic)
             if given["plots"]:
                 files["parameters.png"] = chart_writer((draws or result).plot)
                 files["residuals.png"] = chart_writer(checks.plot)

@@ -1,5 +1,9 @@
 """A fit and its projection as tables, for the terminal and for any report."""
 
+from collections.abc import Mapping
+
+from hmd_loaders.base import spans
+
 from ..tables.timeline import ValuationDate
 from .report_table import Number, Part, ReportTable, cells_of, labels_of, number
 
@@ -10,6 +14,15 @@ _FIT = {
     "n_observations": ("Cells", ",.0f"),
     "bic": ("BIC", ",.1f"),
     "dispersion": ("Dispersion", ".3f"),
+}
+
+_TRACK = {
+    "forecasts": ("Forecasts", ",.0f"),
+    "bias": ("Bias", ".1%"),
+    "total_coverage": ("Totals held", ".0%"),
+    "coverage": ("Single ages held", ".0%"),
+    "total_score": ("Score, totals", ".4f"),
+    "cell_score": ("Score, single ages", ".4f"),
 }
 
 _SHOCKS = {
@@ -49,6 +62,19 @@ def shock_table(tests: list[Part]) -> ReportTable:
     rows = [[x["index"], x["sex"], x["outliers"] or "none", *cells_of(x, _SHOCKS)] for x in tests]
     headings = ["Index", "Sex", "Outlying years", *labels_of(_SHOCKS)]
     return ReportTable("Tests of the indexes' yearly shocks", headings, rows, 3)
+
+
+def track_record_tables(records: Mapping[str, Part]) -> list[ReportTable]:
+    """One table for these models' records, or none if nothing could be tested."""
+    rows = [
+        [model, sex, spans(record["origins"]), *cells_of(row, _TRACK)]
+        for model, record in records.items()
+        for sex, row in record["by_sex"].items()
+    ]
+    title = "Track record: deaths at ages {}-{}, against the 90% intervals of past forecasts"
+    headings = ["Model", "Sex", "Fitted up to", *labels_of(_TRACK)]
+    ages = next(iter(records.values()))["ages"]
+    return [ReportTable(title.format(*ages), headings, rows, 3)] if rows else []
 
 
 def life_expectancy_table(record: Part) -> ReportTable:

@@ -186,9 +186,11 @@ class Fit(ShownAsTable):
         return self.summary()
 
     def plot(self) -> Figure:
-        """The parameters."""
-        from ..plots.parameters import plot_parameters
+        """The parameters, or the hidden parts of a model that has them."""
+        from ..plots.parameters import plot_parameters, plot_parts
 
+        if self.states and (parts := self.states.parts()) is not None:
+            return plot_parts(self, parts)
         return plot_parameters(self, self.to_frame())
 
     @property

@@ -70,7 +70,7 @@ class HiddenStates(ABC):
     def estimates(self) -> list[dict[str, Any]]:
         """Rows as those of ``Projection.estimates``: an index, a sex, a process and figures."""
 
-    def to_frame(self) -> "pd.DataFrame | None":
+    def parts(self) -> "pd.DataFrame | None":
         """The hidden parts, which ``Fit.plot`` then shows in place of the parameters.
 
         The columns are sex, part, age (or none), by (age, year or cohort), at, value and

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from ..models.fit import Fit
-from .style import SEX_STYLES, chart, whole_ticks
+from .style import GREY, SEX_STYLES, chart, whole_ticks
 
 _AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 
@@ -22,8 +23,7 @@ def plot_parameters(fit: Fit, frame: pd.DataFrame, interval: str = "") -> Figure
         for axis, panel in zip(axes.flat, panels, strict=False):
             for sex, part in panel.groupby("sex", sort=False):
                 style = SEX_STYLES[str(sex)]
-                # Shock years have no value, and show as a break in the line.
-                line = part.set_index("at").reindex(range(part["at"].min(), part["at"].max() + 1))
+                line = _with_breaks(part)
                 axis.plot(line.index, line["value"], label=sex, linewidth=1.2, **style)
                 if interval:
                     bounds = (line["lower"], line["upper"])
@@ -34,3 +34,36 @@ def plot_parameters(fit: Fit, frame: pd.DataFrame, interval: str = "") -> Figure
             axis.remove()
         axes[0, 0].legend()
     return figure
+
+
+def plot_parts(fit: Fit, frame: pd.DataFrame) -> Figure:
+    """``frame`` is ``HiddenStates.parts``."""
+    panels = [part for _, part in frame.groupby(["part", "age"], sort=False, dropna=False)]
+    columns, last = min(len(panels), 3), fit.data.years[-1]
+    title = f"Parts of {fit.model.name}, {fit.data.name}, with 90% bands"
+    with chart(title, -(-len(panels) // columns), columns, fit.data.synthetic) as (figure, axes):
+        for axis, panel in zip(axes.flat, panels, strict=False):
+            for sex, part in panel.groupby("sex", sort=False):
+                style = SEX_STYLES[str(sex)]
+                line = _with_breaks(part)
+                axis.plot(line.index, line["value"], label=sex, linewidth=1.2, **style)
+                bounds = (line["value"] + z * line["standard_error"] for z in (-1.645, 1.645))
+                axis.fill_between(line.index, *bounds, color=style["color"], alpha=0.2, lw=0)
+            name, age, by = (panel[key].iloc[0] for key in ("part", "age", "by"))
+            title = name.capitalize() + ("" if pd.isna(age) else f" at age {age}")
+            axis.set(title=title, xlabel=_AXES[by], ylabel="Log rate" if by == "age" else None)
+            if by != "age":
+                axis.axhline(0, color=GREY, linewidth=0.8)
+                axis.yaxis.set_major_formatter(PercentFormatter(1))
+            if by == "year" and panel["at"].max() > last:
+                axis.axvline(last, color=GREY, linestyle=":", linewidth=0.8)
+            whole_ticks(axis.xaxis)
+        for axis in axes.flat[len(panels) :]:
+            axis.remove()
+        axes[0, 0].legend()
+    return figure
+
+
+def _with_breaks(part: pd.DataFrame) -> pd.DataFrame:
+    """Shock years have no value, and show as a break in the line."""
+    return part.set_index("at").reindex(range(part["at"].min(), part["at"].max() + 1))

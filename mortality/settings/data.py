@@ -70,6 +70,19 @@ class DataSettings(SourceSettings):
         )
         if self.append:
             data = self._appended(data, self.append, folder)
+        return self._grouped(data, catalogue, model)
+
+    def read_other(self, folder: Path, model: ModelSettings, country: str) -> MortalityData:
+        """Another population of the ``source``, with those of the ``years`` that it has."""
+        catalogue = self.catalogue(folder)
+        data = read_country(
+            catalogue, country, self.ages, self.years, self.sexes, named=True, within=True
+        )
+        return self._grouped(data, catalogue, model)
+
+    def _grouped(
+        self, data: MortalityData, catalogue: Catalogue, model: ModelSettings
+    ) -> MortalityData:
         if model.model().needs_group or model.model().takes_group:
             data = with_group(data, catalogue, model.group, model.group_years)
         elif model.group:

@@ -26,7 +26,7 @@ from ..projection.options import ProjectionOptions
 from ..projection.projection import Projection
 from ..runtime.plugins import built_in_models, plugin_label
 from ..runtime.workers import map_tasks
-from .history import FEWEST_YEARS, History
+from .history import FEWEST_YEARS, History, check_once_each
 from .scoring import held_out
 
 _REPORTED_AGE = 65
@@ -82,8 +82,7 @@ def compare(
     """
     chosen = [kind() for kind in built_in_models()] if models is None else list(models)
     labels = [plugin_label(model) for model in chosen]
-    if not chosen or len(set(labels)) < len(labels):
-        raise InputError(f"The models are {labels}. Name at least one, and each of them once.")
+    check_once_each("models", labels)
     check_whole("holdout", holdout, 0, max(len(data.years) - FEWEST_YEARS, 0))
     shocks, age = tuple(shock_years), max(_REPORTED_AGE, int(data.ages[0]))
     ordinary = data.without_years(shocks)

@@ -1,6 +1,6 @@
 """A study as it would have been run in a past year."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -80,3 +80,9 @@ class History:
             return Projection(self.model._fit_quietly(known, shocks), **options)
         except InputError as error:
             raise type(error)(f"With the data up to {origin}: {error}") from error
+
+
+def check_once_each(what: str, names: Sequence[str]) -> None:
+    """Models or populations are told apart by their ``names``."""
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"The {what} are {names}. Name at least one, and each of them once.")

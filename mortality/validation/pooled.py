@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Unpack
 
-from hmd_loaders import InputError, MortalityData
+from hmd_loaders import MortalityData
 from hmd_loaders.base import Figure, ShownAsTable, labelled, pd, spans, warn, with_notices
 
 from ..models.model import Model
@@ -12,7 +12,7 @@ from ..projection.options import ProjectionOptions
 from ..runtime.plugins import plugin_label
 from ..runtime.workers import Progress
 from .backtest import run_backtests, summarised
-from .history import History
+from .history import History, check_once_each
 from .scoring import Scoring
 
 
@@ -69,12 +69,8 @@ def pooled_backtest(
     """
     chosen = [models] if isinstance(models, Model) else list(models)
     data = [populations] if isinstance(populations, MortalityData) else list(populations)
-    for what, names in (
-        ("models", list(map(plugin_label, chosen))),
-        ("populations", [x.name for x in data]),
-    ):
-        if not names or len(set(names)) < len(names):
-            raise InputError(f"The {what} are {names}. Name at least one, and each of them once.")
+    check_once_each("models", list(map(plugin_label, chosen)))
+    check_once_each("populations", [x.name for x in data])
     shocks = tuple(shock_years)
     histories = [History(model, each, options, shocks, window) for model in chosen for each in data]
     scoring = Scoring(horizon, level, scenarios, seed, scored_ages)

@@ -42,7 +42,7 @@ class CostOfCapitalResults(StudyResults):
         return _dated(self.study)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _own_warnings(self) -> tuple[str, ...]:
         valuation, bounds = self.value_in_force.valuation, self.value_in_force.bounds
         messages = (
             self.study._warnings(valuation)

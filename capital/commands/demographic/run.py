@@ -64,7 +64,7 @@ class DemographicResults(StudyResults):
     joint: JointRisk | None
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _own_warnings(self) -> tuple[str, ...]:
         book, settings = self.book, self.study._sections(Sections)
         of_book = self.policies.warnings if self.policies else ()
         messages = self.study._input_warnings(book.basis, book.curve, of_book)

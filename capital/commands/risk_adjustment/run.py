@@ -88,7 +88,7 @@ class RiskAdjustmentResults(StudyResults):
         return any(each.adjustment.risk.synthetic for each in self.risks.values())
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def _own_warnings(self) -> tuple[str, ...]:
         parts = [self.inputs, *self.risks.values(), self.aggregate]
         return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
 

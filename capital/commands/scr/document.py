@@ -9,7 +9,7 @@ from capital.report.document import Document, Frames, Headline, Picture, Rebuilt
 from mortality.files.report_table import Money, Number, Part, ReportTable, share
 
 from . import tables
-from .tables import backtest_tables, model_risk_table
+from .tables import backtest_tables, model_risk_tables
 
 if TYPE_CHECKING:
     from .run import ScrResults
@@ -36,6 +36,7 @@ def scr_document(results: "ScrResults", frames: Frames) -> Document:
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
     own = [
         *([common.losses(record, simulated, money)] if simulated else []),
+        *_sources_of_risk(record),
         _capital(shown, len(record["funds"]), money),
         *([common.convergence(record, simulated)] if simulated else []),
         *_further(results, shown, money),
@@ -92,6 +93,18 @@ def _bars(parts: Mapping[str, Part]) -> dict[str, dict[str, tuple[float, float]]
         for label, amount in tables.charges(part).items():
             bars.setdefault(label, {})[name] = (amount, errors.get(label, 0.0))
     return bars
+
+
+def _sources_of_risk(record: Part) -> Iterator[ReportSection]:
+    if shares := list(tables.variance_shares_table(record["total"])):
+        yield ReportSection(
+            "Sources of the risk",
+            "A share is the part's covariance with the whole book's loss, over that loss's "
+            "variance, to first order. It counts both the doubt about the part today and its "
+            "shocks to come. The shares add up to one. A negative one belongs to a part whose "
+            "errors offset another's. The members' own deaths and experience are left out.",
+            shares,
+        )
 
 
 def _capital(record: Part, funds: int, money: Money) -> ReportSection:
@@ -151,7 +164,7 @@ def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[Repo
             "Whiskers are two standard errors.",
             [
                 common.picture(title, "plot_bars", title, "SCR", panels, synthetic),
-                model_risk_table(models, money),
+                *model_risk_tables(models, money),
                 *(f"{x['model']} failed: {x['error']}" for x in models if "error" in x),
             ],
         )

@@ -57,6 +57,8 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
         part[key]["equivalent_shock"] = var.equivalent_shock(fund, on=results._formula.shock_on)
         if fund is None:
             part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
+            if shares := var.variance_shares():
+                part[key]["variance_shares"] = shares
         for name in COMPONENTS:
             if name in var.views:
                 part[key][name] = asdict(var.measures(fund=fund, view=name))

@@ -97,7 +97,7 @@ class ScrResults(StudyResults):
         }
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _own_warnings(self) -> tuple[str, ...]:
         settings, messages = self.study._sections(Sections), self.study._warnings(self.valuation)
         for result in self.simulated.values():
             messages += result.warnings
@@ -198,6 +198,8 @@ def _model_risk(
             if results.standard_formula:
                 row["standard_formula"] = results.standard_formula._figures(None)
             row |= {key: asdict(var.total) for key, var in results.simulated.items()}
+            if past := results._track_record:
+                row["track_record"] = past.to_dict()
             rows.append(row | {"warnings": list(results.warnings)})
             sources += results.valuation.sources
         except StaleRunError:
@@ -212,8 +214,9 @@ def _backtest(results: ScrResults, progress: StartProgress | None) -> CapitalBac
     settings, wanted = study.settings, study._needs("backtest", study._sections(Sections).backtest)
     assert results.projection
     with study._blaming("backtest"):
+        others = [_elsewhere(study, code) for code in wanted.populations]
         return backtest_capital(
-            results.projection,
+            [results.projection, *others] if others else results.projection,
             valuation.portfolio,
             valuation.curve,
             origins=wanted.origins and range(wanted.origins[0], wanted.origins[1] + 1),
@@ -221,6 +224,16 @@ def _backtest(results: ScrResults, progress: StartProgress | None) -> CapitalBac
             confidence=settings.scr.confidence,
             progress=progress and progress("Backtest", 0),
         )
+
+
+def _elsewhere(study: StudyInputs, country: str) -> Projection:
+    """The study's model on another population of its source, as far as that has its years."""
+    settings = study.settings
+    data = study._needs("data", settings.data).read_other(study.folder, settings.model, country)
+    shocks = set(settings.projection.shock_years).intersection(data.years.tolist())
+    undated: dict[str, Any] = {"valuation_year": None, "excess_half_life": None, "bootstrap": None}
+    fit = settings.model.model()._fit_quietly(data, shocks)
+    return Projection(fit, **settings.projection.options() | undated)
 
 
 def _other_curves(study: StudyInputs, curve: Curve) -> list[RateSensitivity]:

@@ -14,6 +14,7 @@ from mortality.settings.sections import ModelSettings, Section, Span, named
 
 class BacktestSettings(Section):
     origins: Span | None = None
+    populations: list[str] = Field(default=[])
     scenarios: int = Field(default=DEFAULT_SCENARIOS, ge=FEWEST_SCENARIOS, le=MAX_SCENARIOS)
 
 

@@ -5,6 +5,7 @@ from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
 from capital.scr.value_at_risk import COMPONENTS
 from hmd_loaders.base import pd
+from mortality.files.model_tables import track_record_tables
 from mortality.files.report_table import (
     Blocks,
     Lines,
@@ -13,7 +14,10 @@ from mortality.files.report_table import (
     Part,
     ReportTable,
     Rows,
+    cells_of,
+    labels_of,
     money_format,
+    number,
     share,
 )
 from mortality.tables.timeline import ValuationDate
@@ -31,7 +35,7 @@ def terminal(record: Part) -> Blocks:
     if "sensitivities" in record["total"]:
         yield sensitivities(record, money)
     if "model_risk" in record:
-        yield model_risk_table(record["model_risk"]["models"], money)
+        yield from model_risk_tables(record["model_risk"]["models"], money)
     if "backtest" in record:
         yield from backtest_tables(record["backtest"], money)
     yield from refit_line(record)
@@ -182,7 +186,7 @@ def sensitivities(record: Part, money: Money) -> ReportTable:
     )
 
 
-def model_risk_table(models: list[Part], money: Money) -> ReportTable:
+def model_risk_tables(models: list[Part], money: Money) -> Blocks:
     first = models[0]
     formula, simulated = "standard_formula" in first, [key for key in VARS if key in first]
 
@@ -195,7 +199,20 @@ def model_risk_table(models: list[Part], money: Money) -> ReportTable:
 
     headings = ["Model", "BEL", *(["Standard formula"] * formula)]
     headings += [heading for key in simulated for heading in (VARS[key], "Std. error")]
-    return ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+    yield ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+    if past := {x["model"]: x["track_record"] for x in models if "track_record" in x}:
+        yield from track_record_tables(past)
+
+
+def variance_shares_table(total: Part) -> Blocks:
+    shares = {
+        VARS[key]: total[key]["variance_shares"]
+        for key in VARS
+        if "variance_shares" in total.get(key, {})
+    }
+    parts = dict.fromkeys(part for each in shares.values() for part in each)
+    if rows := [[part, *(number(x.get(part), ".1%") for x in shares.values())] for part in parts]:
+        yield ReportTable("Each part's share of the loss's variance", ["Part", *shares], rows)
 
 
 def backtest_tables(backtest: Part, money: Money) -> Blocks:
@@ -209,6 +226,14 @@ def backtest_tables(backtest: Part, money: Money) -> Blocks:
         for row in backtest["years"]
     ]
     headings = ["Year", "BEL", "One-year VaR", "Loss that emerged", "Percentile", ""]
+    if "populations" in backtest:
+        columns = {"years": ("Years", ",.0f"), "beyond_90": ("Beyond 90%", ",.0f")}
+        columns |= {
+            "beyond_scr": ("Beyond the SCR", ",.0f"),
+            "mean_scr_share": ("Mean SCR, of the BEL", ".2%"),
+        }
+        rows = [[name, *cells_of(x, columns)] for name, x in backtest["populations"].items()]
+        headings = ["Population", *labels_of(columns)]
     yield ReportTable("Backtest of the one-year VaR", headings, rows)
     for row in backtest["exceedances"]:
         yield (

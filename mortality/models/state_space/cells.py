@@ -29,7 +29,7 @@ def counts_of(data: MortalityData) -> Counts:
         arrays[:, each.years - first] = np.moveaxis(known, -1, 1)
         return arrays
 
-    return Counts(*as_cells(filled(data), data.group and filled(data.group)))
+    return Counts(*as_cells(filled(data), filled(data.group) if data.group else None))
 
 
 def apart_from_group(data: MortalityData) -> MortalityData:

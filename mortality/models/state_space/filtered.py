@@ -14,6 +14,7 @@ from mortality.dynamics.process import Randomness
 from ..states import HiddenStates, ModelRates, Update
 from .cells import as_cells
 from .kalman import root
+from .ordering import RateOrder
 from .paths import StatePaths
 from .posterior import gaussian_posterior
 from .smoothed import parts_frame
@@ -49,23 +50,28 @@ class FilteredStates(HiddenStates):
     def _root(self) -> Floats:
         return root(self.covariance)
 
+    @cached_property
+    def order(self) -> RateOrder:
+        return RateOrder(StatePaths(self.system, self.mean[:, None], self._year), self.data)
+
     def future(self, last_year: int, random: Randomness | None) -> ModelRates:
         states = self.mean[:, None]
         if random and random.coefficients:
             states = states + self._root @ random.normals(_START, len(states))
         elif random:
             states = np.repeat(states, random.block.size, axis=1)
-        return StatePaths(self.system, states, self._year, random)
+        return StatePaths(self.system, states, self._year, self.order, random)
 
     def updater(
         self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
     ) -> Update:
-        cells = as_cells(exposures, group_exposures)
+        changes = self.order.changes(range(year, year + 1))[:, 0]
+        cells = as_cells(exposures * np.exp(changes), group_exposures)
         step = NextYear(self.system, self.mean, self.covariance, year - self._year, cells)
 
         def update(deaths: Floats, group_deaths: Floats | None) -> tuple[ModelRates, Bools]:
             states, converged = step(as_cells(deaths, group_deaths).T)
-            return StatePaths(self.system, states, year), converged
+            return StatePaths(self.system, states, year, self.order), converged
 
         return update
 
@@ -75,16 +81,21 @@ class FilteredStates(HiddenStates):
         place = int(np.abs(at.ages - _REPORTED_AGE).argmin())
         both = " and ".join(self.data.sexes)
 
-        def improvement(part: str, sex: str, process: str, first: int) -> dict[str, Any]:
-            own, weights = slice(first, first + at.width), at.basis[place]
+        def improvement(
+            part: str, sex: str, process: str, first: int, weights: Floats
+        ) -> dict[str, Any]:
+            own = slice(first, first + len(weights))
             error = float(np.sqrt(weights @ self.covariance[own, own] @ weights))
             name = f"improvement at {at.ages[place]}"
             found = {name: float(weights @ self.mean[own]), f"{name}_standard_error": error}
             return {"index": part, "sex": sex, "process": process} | found
 
-        rows.append(improvement(LONG_RUN, both, "constant", at.long_run.start))
+        rows.append(improvement(LONG_RUN, both, "constant", at.long_run.start, at.basis[place]))
+        trend = at.basis[place] @ system.trend_loading
         for i, sex in enumerate(self.data.sexes):
-            rows.append(improvement(TREND, sex, "reverting", at.trend.start + i * at.width))
+            rows.append(
+                improvement(TREND, sex, "reverting", at.trend.start + i * len(trend), trend)
+            )
         for part in ESTIMATED:
             scale, name = system.scales[part], f"shock_sd at {at.ages[place]}"
             size, error = system.shock_size(part, place), self.errors[part]
@@ -113,7 +124,7 @@ class FilteredStates(HiddenStates):
                 shares[part] = shares.get(part, 0.0) + float(np.vdot(slopes, slopes))
         return {part: share / sum(shares.values()) for part, share in shares.items()}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def parts(self) -> "pd.DataFrame":
         return self._frame.copy()
 
     @cached_property

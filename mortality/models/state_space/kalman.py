@@ -102,7 +102,7 @@ class Kalman:
 
     def residuals(self, errors: Floats) -> Residuals:
         states, cells = np.empty((len(errors), len(self.covariance))), np.empty_like(errors)
-        later = np.zeros(len(self.covariance))
+        later: Floats = np.zeros(len(self.covariance))
         for year, (whiten, gain, _) in reversed(list(enumerate(self._steps))):
             cells[year] = whiten.T @ (errors[year] - gain @ later)
             states[year] = self.system.spread(cells[year]) + later

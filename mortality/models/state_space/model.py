@@ -17,7 +17,7 @@ from ..predictor import as_block, as_rows
 from . import calibration
 from .cells import apart_from_group, counts_of
 from .filtered import FilteredStates
-from .posterior import Posterior, estimate, exact_mode, gaussian_posterior
+from .posterior import Posterior, estimate, exact_mode, gaussian_posterior, near
 from .smoothed import effective_parameters, predictor_of
 from .system import ESTIMATED, Layout, MortalitySystem
 
@@ -58,7 +58,7 @@ class StateSpace(Model):
         own = whole = estimate(_layout(alone), values, counts_of(alone), None)
         if data.group:
             whole = estimate(_layout(data), values, counts_of(data), own.posterior.system.scales)
-        sexes = len(data.sexes)
+        sexes, states = len(data.sexes), _states(whole.posterior, data, own.errors)
         return Fit(
             self,
             data,
@@ -66,39 +66,36 @@ class StateSpace(Model):
             effective_parameters(own.scored),
             (own.converged and whole.converged,) * sexes,
             iterations=(own.rounds,) * sexes,
-            notes=_notes(whole.posterior.system, data),
-            states=_states(whole.posterior, data, own.errors),
+            notes=(*_notes(states.system, data), *states.order.notes()),
+            states=states,
         )
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
         """One pass of the filter, with the saved variances and weights."""
         data, counts = fit.data, counts_of(fit.data)
         scales, errors = (
-            {part: float(record[key][part]) for part in ESTIMATED} for key in ("scales", "errors")
+            {x: float(record[key][x]) for x in ESTIMATED} for key in ("scales", "errors")
         )
-        weights = np.array(record["weights"], dtype=np.float64)
-        if (
-            weights.shape != counts.deaths.shape
-            or (np.sign(weights) != (counts.exposures > 0)).any()
-        ):
+        weights, seen = np.array(record["weights"], dtype=np.float64), counts.exposures > 0
+        if weights.shape != seen.shape or (np.sign(weights) != seen).any():
             raise ValueError("the states' weights do not suit the data")
         if not all(0 < x < np.inf for x in (*scales.values(), *errors.values())):
             raise ValueError("a scale or its error is not a positive number")
         with one_blas_thread(), np.errstate(all="ignore"):
-            system = MortalitySystem(_layout(data), record["calibration"], scales)
+            try:
+                system = MortalitySystem(_layout(data), record["calibration"], scales)
+            except IndexError as error:
+                raise ValueError("a list in its calibration is too short") from error
             # The weights are the expected deaths, near enough to start from.
-            start = np.log((weights + (weights == 0)) / np.where(weights > 0, counts.exposures, 1))
-            found = exact_mode(gaussian_posterior(system, start, weights), counts)
-        saved, again = (
-            as_rows(as_block(x))
-            for x in (fit.predictor, predictor_of(found, data) if found else fit.predictor)
-        )
-        if (
-            not found
-            or saved.shape != again.shape
-            or not np.allclose(saved, again, rtol=0, atol=1e-6)
-        ):
-            raise ValueError("its parameters do not follow from its data and its variances")
+            start = np.log(np.where(seen, weights / counts.exposures, 1))
+            found = gaussian_posterior(system, start, weights)
+            found = exact_mode(found, counts) or found
+            saved, again = (
+                as_rows(as_block(x)) for x in (fit.predictor, predictor_of(found, data))
+            )
+            same = saved.shape == again.shape and np.allclose(saved, again, rtol=0, atol=1e-6)
+            if all(fit.converged) and not (same and near(found, counts, 2)):
+                raise ValueError("its parameters do not follow from its data and its variances")
         return replace(fit, states=_states(found, data, errors))
 
 

@@ -11,6 +11,7 @@ from hmd_loaders.base import Floats, Ints
 from mortality.dynamics.process import Randomness
 
 from ..states import LogTerms, ModelRates
+from .ordering import RateOrder
 from .system import COHORT, LASTING, OVERDISPERSION, PASSING, TREND, MortalitySystem
 
 # Shocks are drawn for these spans of years ahead at a time. A stratified run steers the mean and
@@ -31,6 +32,7 @@ class StatePaths(ModelRates):
     system: MortalitySystem
     states: Floats
     year: int
+    order: RateOrder | None = None
     random: Randomness | None = None
     first_series: int = 0
     _shocks: dict[str, list[Floats]] = field(default_factory=dict)
@@ -43,7 +45,7 @@ class StatePaths(ModelRates):
     @property
     def group(self) -> "StatePaths | None":
         at = self.system.layout
-        return replace(self, first_series=at.sexes) if at.populations > 1 else None
+        return replace(self, first_series=at.sexes, order=None) if at.populations > 1 else None
 
     def force(self, sex: int, years: range, ages: slice) -> Floats:
         at, (first, stop, _) = self.system.layout, ages.indices(len(self.system.layout.ages))
@@ -57,10 +59,14 @@ class StatePaths(ModelRates):
         older = range(max(first, at.first_cohort_age), stop)
         for year, row in zip(ahead, eta, strict=True) if older else ():
             born = cohorts[year + len(at.ages) - stop : year + len(at.ages) - older.start]
-            row[older.start - first :] += at.cohort_loading[older.start : stop, None] * born[::-1]
+            row[older.start - first :] += (
+                self.system.cohort_loading[older.start : stop, None] * born[::-1]
+            )
         noise = self._overdispersion(series, ahead, np.full(len(ahead), first))
         if noise is not None:
             eta += noise[:, ::-1][:, : stop - first]
+        if self.order:
+            eta += self.order.changes(years)[sex, :, ages, None]
         return np.exp(eta, out=eta)
 
     def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms:
@@ -73,10 +79,10 @@ class StatePaths(ModelRates):
         indexes[1:, : len(years)] = smooth[ahead.start : ahead.stop].swapaxes(0, 1)
         return LogTerms(
             np.ascontiguousarray(at.by_series(self.states[at.level])[series]),
-            np.vstack([at.cohort_loading, at.basis.T])[..., None].copy(),
+            np.vstack([self.system.cohort_loading, at.basis.T])[..., None].copy(),
             indexes,
             np.arange(1 + at.width) == 0,
-            np.zeros((len(years), len(at.ages))),
+            self.order.changes(years)[sex] if self.order else np.zeros((len(years), len(at.ages))),
             self._overdispersion(series, ahead, youngest),
         )
 
@@ -107,8 +113,8 @@ class StatePaths(ModelRates):
         )
         smooth = np.zeros((years, at.width, self.size))
         for year, (before, now) in enumerate(pairwise(smooth)):
-            np.subtract(before, trend + long_run, out=now)
-            trend *= system.persistence
+            np.subtract(before, system.trend_loading @ trend + long_run, out=now)
+            trend *= system.persistence[:, None]
             if year < len(lasting):
                 now += lasting[year]
                 trend += turns[year]

@@ -18,9 +18,9 @@ from .kalman import Kalman, Residuals, Slopes, carried
 from .system import ESTIMATED, Covariances, Layout, MortalitySystem
 
 _MOST_ROUNDS = 40
-# The scales rest after a step of this share, which leaves them far within their standard errors.
+# The scales rest after a step of this many standard errors, since the next would be far smaller.
 # The fit ends when the weights are this near the expected deaths.
-_SCALE_TOLERANCE, _WEIGHTS_TOLERANCE = 0.05, 0.02
+_SCALE_TOLERANCE, _WEIGHTS_TOLERANCE = 0.5, 0.02
 _MODE_TOLERANCE = 1e-9
 _LARGEST_STEP = 1.0
 
@@ -118,21 +118,28 @@ def estimate(
         # The gains are at hand, so nearing the mode costs little and saves a round.
         found = _nearer(found, counts) if round_ > 1 else found
         expected = _expected(counts, found)
-        gap = np.abs(np.log(expected[weights > 0] / weights[weights > 0])).max()
         if moving:
             scored, (score, information) = found, found.scale_evidence()
+            # On the log scale a falling likelihood has this further curvature.
+            information += np.diag(2 * np.maximum(-score, 0))
             covariance = np.linalg.inv(information + precision)
             step = covariance @ (score - precision @ logs)
-            errors = dict(zip(ESTIMATED, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+            spread = np.sqrt(np.diag(covariance))
+            errors = dict(zip(ESTIMATED, spread.tolist(), strict=True))
             # Steps that go to and fro are too long.
             reach *= 0.5 if round_ > 3 and step @ last < -0.5 * last @ last else 1
             logs, last = logs + reach * np.clip(step, -_LARGEST_STEP, _LARGEST_STEP), step
-            moving = round_ == 1 or np.abs(step).max() > _SCALE_TOLERANCE
-        elif gap < _WEIGHTS_TOLERANCE:
+            moving = round_ == 1 or np.abs(step / spread).max() > _SCALE_TOLERANCE
+        elif near(found, counts):
             mode = exact_mode(found, counts)
             return Estimation(mode or found, scored or found, errors, round_, mode is not None)
         observed, weights = _stand_in(counts, found, expected), expected
     return Estimation(found, scored or found, errors, _MOST_ROUNDS, False)
+
+
+def near(found: Posterior, counts: Counts, slack: float = 1) -> bool:
+    """Whether the weights are the expected deaths, within ``slack`` times the tolerance."""
+    return np.allclose(found.weights, _expected(counts, found), slack * _WEIGHTS_TOLERANCE, 0)
 
 
 def exact_mode(found: Posterior, counts: Counts) -> Posterior | None:

@@ -30,7 +30,9 @@ def predictor_of(found: Posterior, data: MortalityData) -> Predictor:
         for i, spline in enumerate(at.basis.T)
     ]
     born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
-    terms.append(Term("gamma", np.tile(at.cohort_loading, (at.sexes, 1)), effects, born, "cohort"))
+    terms.append(
+        Term("gamma", np.tile(found.system.cohort_loading, (at.sexes, 1)), effects, born, "cohort")
+    )
     return Predictor(data.ages, levels[..., -1], tuple(terms))
 
 
@@ -45,7 +47,7 @@ def effective_parameters(found: Posterior) -> tuple[int, ...]:
 
 
 def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
-    """As ``HiddenStates.to_frame``. The improvement is the long-run one and the change of trend."""
+    """As ``HiddenStates.parts``. The improvement is the long-run one and the change of trend."""
     system, at, last = found.system, found.system.layout, int(data.years[-1])
     # The watched states are the drivers, and then each series' oldest cohort.
     drivers = at.drivers.stop - at.drivers.start
@@ -53,7 +55,8 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
         list(found.states[:, at.drivers]),
         list(found.slopes.variances[:, :drivers, :drivers]),
     )
-    mean, covariance = found.states[-1], found.kalman.covariance
+    mean: Floats = found.states[-1]
+    covariance: Floats = found.kalman.covariance
     for _ in range(_YEARS_AHEAD):
         mean, covariance = system.forward(mean), predicted(system, covariance)
         means.append(mean[at.drivers])
@@ -66,7 +69,7 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
         _cohorts(found, data, oldest, latest)[1],
         at.by_series(found.effect(PASSING).T),
     )
-    frames = []
+    frames: list[pd.DataFrame] = []
 
     def add(
         part: str,
@@ -101,7 +104,7 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
 def _cohorts(
     found: Posterior, data: MortalityData, oldest: Floats, last: Floats
 ) -> tuple[Ints, Floats]:
-    """Birth years, and a figure (sex, cohort) from each year's ``oldest`` and the ``last`` state."""
+    """Birth years, and a figure (sex, cohort) from each year's ``oldest`` and the ``last``."""
     at = found.system.layout
     values = np.hstack([oldest[:-1].T, at.by_series(last[at.cohorts])[:, ::-1]])[: at.sexes]
     youngest = data.years[-1] - at.ages[at.first_cohort_age]

@@ -4,16 +4,17 @@ A series is one sex of the population or of its group, the population's first. A
 at one age. The state holds, in this order:
 
     level       each cell's log rate, less its cohort effect and the year's own noise
-    trend       each series' improvement beyond the long-run one, as B-spline coefficients
-    long-run    each population's long-run improvement, likewise
+    trend       each series' improvement beyond the long-run one: B-spline coefficients, which
+                revert quickly, and one number for all ages, which reverts slowly
+    long-run    each population's long-run improvement, as B-spline coefficients
     course      each series' smooth cohort effect at the youngest cohort age, and its slope
     cohorts     each series' cohort effect at each cohort age
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise, starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,8 +36,8 @@ PARTS = (LEVEL, LONG_RUN, LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
 ESTIMATED = (LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
 
 _KNOTS = np.array([0, 0, 0, 0, 1.5, 8, 17, 26, 35, 45, 55, 65, 75, 85, 95, 107, *[121] * 4])
-# Between these ages a cohort effect grows from nothing to its full size.
-_COHORT_FROM, _COHORT_IN_FULL = 20, 50
+# A cohort effect grows from nothing to its full size, and weakens at the highest ages.
+_COHORT_AGES = (20, 40, 65, 90)
 # The cohort series is run in for this many births, so that it starts in its steady state.
 _RUN_IN = 150
 
@@ -62,11 +63,14 @@ class Layout:
         # (age, coefficient), and the age that each coefficient stands for.
         self.basis: Floats = splines[:, used]
         self.centres = ((_KNOTS[1:-3] + _KNOTS[2:-2] + _KNOTS[3:-1]) / 3)[used]
-        self.first_cohort_age = min(int((ages <= _COHORT_FROM).sum()), len(ages) - 1)
-        grown = np.clip((ages - _COHORT_FROM) / (_COHORT_IN_FULL - _COHORT_FROM), 0, 1)
-        self.cohort_loading: Floats = grown**2 * (3 - 2 * grown)
+        self.first_cohort_age = min(int((ages <= _COHORT_AGES[0]).sum()), len(ages) - 1)
         self.width, self.window = int(used.sum()), len(ages) - self.first_cohort_age
-        sizes = [series * len(ages), series * self.width, populations * self.width, 2 * series]
+        sizes = [
+            series * len(ages),
+            series * (self.width + 1),
+            populations * self.width,
+            2 * series,
+        ]
         ends = np.cumsum([0, *sizes, series * self.window]).tolist()
         self.level, self.trend, self.long_run, self.course, self.cohorts = starmap(
             slice, pairwise(ends)
@@ -90,9 +94,15 @@ class MortalitySystem(LinearSystem):
     ) -> None:
         self.layout, self.calibration = layout, calibration
         self.scales = {part: scales.get(part, 1.0) for part in PARTS}
-        self.persistence = float(np.exp(-1 / calibration[TREND]["years"]))
+        trend = calibration[TREND]
+        self.persistence = np.exp(
+            -1 / np.array([trend["years"]] * layout.width + [trend["slow_years"]])
+        )
+        # From one series' trend states to B-spline coefficients.
+        self.trend_loading = np.c_[np.eye(layout.width), np.ones(layout.width)]
         slope, fading = (np.exp(-1 / calibration[COHORT][key]) for key in ("slope_years", "years"))
         self.course_step = np.array([[fading, slope], [0, slope]])
+        self.cohort_loading = by_age(calibration[COHORT]["loading"], layout.ages, _COHORT_AGES)
         self.drive = self._drive()
         self.parts = self._parts()
         self.start, self.noise, self.cell_noise = (
@@ -100,7 +110,8 @@ class MortalitySystem(LinearSystem):
         )
         self.start_mean = np.zeros(layout.size)
         self.start_mean[layout.level] = np.tile(_usual_level(layout.ages), layout.series)
-        usual = by_age(calibration[LONG_RUN]["mean"], layout.centres)
+        # It is one rate from 30 to 60, since a rise with age would in time reverse their order.
+        usual = by_age(np.repeat(calibration[LONG_RUN]["mean"], [1, 2, 1]), layout.centres)
         self.start_mean[layout.long_run] = np.tile(usual, layout.populations)
 
     def forward(self, states: Floats) -> Floats:
@@ -131,14 +142,18 @@ class MortalitySystem(LinearSystem):
         return states
 
     def coefficient_covariance(self, part: str) -> Floats:
-        """Of a smooth part's B-spline coefficients, by series. The trend's is a year's step."""
+        """Of a smooth part's B-spline coefficients, by series."""
         given, centres = self.calibration[part], self.layout.centres
         size = np.exp(by_age(np.log(given["sd"]), centres)) * self.scales[part]
         common = np.outer(size, size) * given["common"]
         local = np.outer(size, size) * (1 - given["common"]) * _near(centres, given["length"])
         covariance = np.kron(self._links(part, "common_sexes"), common)
         covariance += np.kron(self._links(part, "sexes"), local)
-        return covariance * (1 - self.persistence**2 if part == TREND else 1)
+        if part == LONG_RUN:
+            covariance += np.kron(
+                self._links(part, "sexes"), np.full(common.shape, given["all_ages_sd"] ** 2)
+            )
+        return covariance
 
     def cohort_covariance(self) -> Floats:
         """Of one birth year's shocks, by series: to the course, its slope and itself alone."""
@@ -158,18 +173,19 @@ class MortalitySystem(LinearSystem):
     @cached_property
     def roots(self) -> dict[str, Floats]:
         """What turns standard normals into each part's shocks of one year."""
-        smooth = {x: root(self.coefficient_covariance(x)) for x in (LASTING, TREND, PASSING)}
-        return smooth | {COHORT: root(self.cohort_covariance())}
+        smooth = {x: root(self.coefficient_covariance(x)) for x in (LASTING, PASSING)}
+        return smooth | {TREND: root(self._trend()[1]), COHORT: root(self.cohort_covariance())}
 
     def shock_size(self, part: str, place: int) -> float:
         """The standard deviation of one year's shock, at the age in this ``place``."""
         if part == OVERDISPERSION:
             return float(self.overdispersion[place])
         weights = [1, 0, 1] if part == COHORT else self.layout.basis[place]
+        weights = weights @ self.trend_loading if part == TREND else weights
         return float(np.linalg.norm(weights @ self.layout.by_series(self.roots[part])[0]))
 
     def _loaded(self, by_cohort_age: Floats) -> Floats:
-        loading = self.layout.cohort_loading[self.layout.first_cohort_age :]
+        loading = self.cohort_loading[self.layout.first_cohort_age :]
         return by_cohort_age * loading.reshape(-1, *[1] * (by_cohort_age.ndim - 2))
 
     def _drive(self) -> Floats:
@@ -177,9 +193,9 @@ class MortalitySystem(LinearSystem):
         at = self.layout
         step, each = np.zeros((at.size, at.drivers.stop)), np.eye(at.series)
         shared = np.repeat(np.eye(at.populations), at.sexes, axis=0)
-        step[at.level, at.trend] = -np.kron(each, at.basis)
+        step[at.level, at.trend] = -np.kron(each, at.basis @ self.trend_loading)
         step[at.level, at.long_run] = -np.kron(shared, at.basis)
-        step[at.trend, at.trend] = self.persistence * np.eye(at.series * at.width)
+        step[at.trend, at.trend] = np.kron(each, np.diag(self.persistence))
         step[at.long_run, at.long_run] = np.eye(at.populations * at.width)
         step[at.course, at.course] = np.kron(each, self.course_step)
         step[at.newest, at.course] = np.kron(each, self.course_step[:1])
@@ -191,7 +207,6 @@ class MortalitySystem(LinearSystem):
         lasting, passing = (
             smooth @ self.coefficient_covariance(x) @ smooth.T for x in (LASTING, PASSING)
         )
-        trend = self._placed(at.trend, self.coefficient_covariance(TREND))
         # The sexes share it, so that they cannot drift apart for ever.
         one_sex = (
             np.arange(at.series * at.width).reshape(at.populations, at.sexes, -1)[:, 0].ravel()
@@ -201,13 +216,25 @@ class MortalitySystem(LinearSystem):
             LEVEL: Covariances(start=self._placed(at.level, self._level())),
             LONG_RUN: Covariances(start=self._placed(at.long_run, long_run)),
             LASTING: Covariances(noise=self._placed(at.level, lasting)),
-            TREND: Covariances(trend / (1 - self.persistence**2), trend),
+            TREND: Covariances(*(self._placed(at.trend, x) for x in self._trend())),
             PASSING: Covariances(cell_noise=passing),
             COHORT: self._cohort(),
             OVERDISPERSION: Covariances(
                 cell_noise=np.diag(np.tile(self.overdispersion, at.series) ** 2)
             ),
         }
+
+    def _trend(self) -> tuple[Floats, Floats]:
+        """The covariance of the trend's states in the long run, and that of one year's shocks."""
+        at, size = self.layout, self.calibration[TREND]["slow_sd"] * self.scales[TREND]
+        quick = self.coefficient_covariance(TREND).reshape(at.series, at.width, at.series, -1)
+        steady = np.pad(quick, [(0, 0), (0, 1)] * 2)
+        steady[:, -1, :, -1] = size**2 * self._links(TREND, "slow_sexes")
+        flat, kept = (
+            steady.reshape(at.series * (at.width + 1), -1),
+            np.tile(self.persistence, at.series),
+        )
+        return flat, flat * (1 - np.outer(kept, kept))
 
     def _level(self) -> Floats:
         """Each series has a line and an infant rate of its own, with a smooth and a rough rest."""
@@ -216,7 +243,7 @@ class MortalitySystem(LinearSystem):
         rough = np.exp(by_age(np.log(given["rough_sd"]), ages))
         rest = given["sd"] ** 2 * _near(ages, given["length"])
         rest += np.outer(rough, rough) * _near(ages, given["rough_length"])
-        rest += given["single_sd"] ** 2 * np.eye(len(ages))
+        rest += np.diag(np.exp(2 * by_age(np.log(given["single_sd"]), ages)))
         own = np.kron(np.eye(self.layout.series), free.T @ free)
         return own + np.kron(self._links(LEVEL, "sexes"), rest)
 
@@ -229,7 +256,7 @@ class MortalitySystem(LinearSystem):
             response[lag, :2] = self.course_step @ response[lag - 1, :2]
             response[lag, 2], response[lag, 3:] = response[lag, 0], response[lag - 1, 2:-1]
         places = np.arange(at.size)
-        rows = np.hstack(
+        rows: Any = np.hstack(
             [at.by_series(places[at.course]), at.by_series(places[at.cohorts])]
         ).ravel()
         by_series = shocks.reshape(at.series, 3, at.series, 3)
@@ -258,11 +285,11 @@ class MortalitySystem(LinearSystem):
         return whole
 
 
-def by_age(values: ArrayLike, ages: Floats | Ints) -> Floats:
-    """A smooth curve through ``values`` at the ``SIZE_AGES``, level beyond the last."""
+def by_age(values: ArrayLike, ages: Floats | Ints, given_at: Sequence[int] = SIZE_AGES) -> Floats:
+    """A smooth curve through ``values``, which is level beyond the first and the last."""
     from scipy.interpolate import PchipInterpolator
 
-    return PchipInterpolator(SIZE_AGES, values)(np.minimum(ages, SIZE_AGES[-1]))
+    return PchipInterpolator(given_at, values)(np.clip(ages, given_at[0], given_at[-1]))
 
 
 def _near(ages: Floats | Ints, length: float) -> Floats:

@@ -63,3 +63,33 @@ scenarios = 50
     assert [row["year"] for row in results["backtest"]["years"]] == [2021, 2022, 2023, 2024]
     for text in ("apc(clip_cohorts=3)", "Loss that emerged"):
         assert text in result.stdout
+
+
+def test_a_study_pools_its_backtest_over_populations(starter, tmp_path):
+    section = "[backtest]\norigins = [2021, 2023]\nscenarios = 100\n"
+    found = {}
+    for name, changes, extra in (
+        ("pooled", [], 'populations = ["SYNB"]\n'),
+        ("other", [('country = "SYNA"', 'country = "SYNB"')], ""),
+    ):
+        study = write_study(tmp_path, starter, *changes, extra=section + extra)
+        assert capital("scr", study, "--out", tmp_path / name, "--scenarios", 50).exit_code == 0
+        found[name] = read_results(tmp_path / name)
+    pooled, other = (found[name]["backtest"] for name in ("pooled", "other"))
+    assert [x["loss"] for x in pooled["years"][3:]] == [x["loss"] for x in other["years"]]
+    assert [x["years"] for x in pooled["populations"].values()] == [3, 3]
+    assert any("SYNB" in x["path"] for x in found["pooled"]["provenance"]["inputs"])
+
+
+def test_the_starter_shows_both_models_track_records_unless_told_not_to(starter, tmp_path):
+    result = capital("scr", starter / "study.toml", "--out", tmp_path / "a", "--scenarios", 50)
+    record = read_results(tmp_path / "a")
+    assert record["model"]["name"] == "lee-carter"
+    models = record["model_risk"]["models"]
+    assert [x["model"] for x in models] == ["lee-carter", "state-space"]
+    assert models[0]["track_record"] == record["track_record"]
+    assert models[1]["track_record"]["origins"] == [2004, 2009, 2014, 2019]
+    assert "Track record" in result.stdout
+    study = write_study(tmp_path, starter, extra="[output]\ntrack_record = false\n")
+    capital("scr", study, "--out", tmp_path / "b", "--scenarios", 50)
+    assert "track_record" not in read_results(tmp_path / "b")

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from capital import one_year_var
+from capital import backtest_capital, one_year_var
 from hmd_loaders import InputError
-from mortality import LeeCarter, ParametricBootstrap, backtest, on_cluster
+from mortality import LeeCarter, ParametricBootstrap, StateSpace, backtest, on_cluster
 from mortality.runtime.workers import map_tasks
-from tests.support import assert_refused, capital, cut, read_results, write_study
+from tests.support import assert_refused, book, capital, cut, read_results, write_study
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
@@ -115,3 +115,21 @@ def test_a_scheduler_without_workers_gets_a_clear_message(monkeypatch):
         pytest.raises(InputError, match="has had no workers"),
     ):
         list(map_tasks(abs, [1]))
+
+
+def test_the_state_space_model_gives_the_local_figures(cluster, data):
+    projection, members = (
+        StateSpace().fit(cut(data, (75, 90), (2005, 2024))).project(),
+        book(("m", 80, 1)),
+    )
+
+    def figures():
+        past = backtest_capital(projection, members, 0.02, origins=[2020], scenarios=100)
+        return [
+            *one_year_var(projection, members, 0.02, scenarios=1000).losses(),
+            past.years[0]["loss"],
+        ]
+
+    local = figures()
+    with on_cluster(cluster.scheduler.address):
+        np.testing.assert_allclose(figures(), local, atol=1e-12)

@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from hmd_loaders import InputError
-from mortality import APC, CBD, LeeCarter, LiLee, backtest, compare, diagnose
+from hmd_loaders import InputError, synthetic_data
+from mortality import APC, CBD, LeeCarter, LiLee, backtest, compare, diagnose, pooled_backtest
+from mortality.validation.scoring import crps
+from mortality.validation.track_record import track_record
 from tests.support import assert_refused, cut, lee_carter_world, mortality
 
 
@@ -113,7 +115,7 @@ def test_the_commands_print_and_write_their_results(starter, tmp_path):
     models = json.loads(mortality("compare", *source, "--json", "--clip-cohorts", 2).stdout)[
         "models"
     ]
-    assert len(models) == 9
+    assert len(models) == 10
     assert "Holdout error" in mortality("compare", *source, "--model", "cbd,apc").stdout
     runs = {
         "backtest": (["--horizon", 2, "--scenarios", 50], "Ages covered", "backtest.png"),
@@ -146,3 +148,53 @@ def test_a_chart_shows_the_fit_and_keeps_a_name_as_text(older, tmp_path):
     figure.savefig(tmp_path / "chart.svg")
     for text in ("$x_$", "synthetic"):
         assert text in (tmp_path / "chart.svg").read_text()
+
+
+def test_the_crps_is_the_normal_laws_closed_form_even_from_few_draws():
+    draws, z = np.random.default_rng(0).normal(3, 2, (40_000, 5)), 0.7
+    exact = 2 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    assert crps(draws, np.full(40_000, 3 + 2 * z)).mean() == pytest.approx(exact, rel=0.01)
+
+
+def test_a_pooled_backtest_is_the_mean_of_its_own_backtests(older):
+    populations = [older, cut(synthetic_data("SYNB"), (70, 90))]
+    options = {"origins": [2005, 2012], "horizon": 12, "scenarios": 50, "scored_ages": (75, 85)}
+    pooled = pooled_backtest([LeeCarter(), CBD()], populations, **options)
+    alone = pd.concat(backtest(CBD(), each, **options).forecasts for each in populations)
+    late = alone[alone["horizon"] > 10]
+    found = pooled.to_frame().loc["cbd", "11-12"]
+    assert found["cell_score"] == pytest.approx(late["cell_score"].mean())
+    assert found["coverage"] == pytest.approx(late["covered"].mean() / 11)
+    assert len(pooled.plot().axes) == 2
+    with pytest.raises(InputError, match="each of them once"):
+        pooled_backtest(CBD(), [older, older])
+
+
+def test_the_command_pools_models_and_populations(starter, tmp_path):
+    flags = ["--country", "SYNA,SYNB", "--model", "lee-carter", "--model", "cbd", "--ages", "70-90"]
+    result = mortality("backtest", starter / "data", *flags, "--origins", 2015, "--out", tmp_path)
+    assert result.exit_code == 0, result.output
+    rows = pd.read_csv(tmp_path / "forecasts.csv", comment="#")
+    assert rows.groupby(["model", "population"]).size().tolist() == [18] * 4
+    assert (tmp_path / "percentiles.png").exists()
+
+
+def test_a_track_record_warns_of_a_trend_that_the_model_missed(older):
+    assert not track_record(LeeCarter().fit(older).project(), 1, None).warnings
+    faster = np.exp(-0.03 * np.maximum(older.years - 2005, 0))
+    men = np.stack([faster, np.ones(len(faster))])[:, None]
+    past = track_record(LeeCarter().fit(replace(older, deaths=older.deaths * men)).project(), 1, 1)
+    (message,) = past.warnings
+    assert "for male lives" in message
+    assert "too high" in message
+    assert "female" not in message
+
+
+def test_a_track_record_never_costs_the_run(older, monkeypatch):
+    short = track_record(LeeCarter().fit(cut(older, years=(2015, 2024))).project(), 1, 1)
+    assert "too few years" in short.to_dict()["gaps"][0]
+    projection = LeeCarter().fit(older).project()
+    monkeypatch.setattr(LeeCarter, "estimate", lambda *_: [][0])
+    broken = track_record(projection, 1, 1)
+    assert not broken.by_sex
+    assert "IndexError" in broken.gaps[0]
