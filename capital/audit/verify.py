@@ -13,7 +13,7 @@ from ..commands import COMMANDS
 from ..commands.study import Study
 from ..report.provenance import inputs_of, portable
 from ..study.schema import ClusterSettings
-from .differences import ABSENT, Differences, check_tolerance, differences
+from .differences import ABSENT, Change, Differences, check_tolerance, differences
 from .stored import StoredRun
 
 
@@ -78,14 +78,17 @@ def verify(
     for change in found.inputs:
         if change.path not in (own["path"], study.name):
             inputs.setdefault(change.path, change.fate.replace("gone", "no longer read"))
-    if inputs:
-        return Verification(study, inputs, outputs, found)
-    # The same files can give further keys only because this release has more of them.
-    additions = tuple(x.path for x in (*found.settings, *found.figures) if x.before is ABSENT)
+
+    def added(change: Change) -> bool:
+        """Only a new release gives the same files further keys, or the same study new sections."""
+        section = len(change.keys) == 1 and own["path"] not in inputs
+        return change.before is ABSENT and (section or not inputs)
+
+    additions = tuple(x.path for x in (*found.settings, *found.figures) if added(x))
     found = replace(
         found,
-        settings=[x for x in found.settings if x.before is not ABSENT],
-        figures=[x for x in found.figures if x.before is not ABSENT],
+        settings=[x for x in found.settings if not added(x)],
+        figures=[x for x in found.figures if not added(x)],
     )
     return Verification(study, inputs, outputs, found, additions=additions)
 
