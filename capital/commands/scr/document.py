@@ -102,7 +102,8 @@ def _sources_of_risk(record: Part) -> Iterator[ReportSection]:
             "A share is the part's covariance with the whole book's loss, over that loss's "
             "variance, to first order. It counts both the doubt about the part today and its "
             "shocks to come. The shares add up to one. A negative one belongs to a part whose "
-            "errors offset another's. The members' own deaths and experience are left out.",
+            "errors offset another's. The members' own deaths and experience are left out. Within "
+            "one year, a passing year counts because it cannot yet be told from a new trend.",
             shares,
         )
 
