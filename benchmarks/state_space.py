@@ -34,7 +34,7 @@ def print_cost(usual: Study, own: Study) -> None:
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10:.0f} MiB")
 
 
-def print_variances_again(study: Study, scenarios: int = 100) -> None:
+def print_variances_again(study: Study, scenarios: int = 40) -> None:
     """The same new years, by the filter's update and by a whole new fit."""
     projection = study.projection()
     data, year = projection.fit.data, projection.first_year
