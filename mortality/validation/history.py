@@ -14,6 +14,8 @@ from ..models.model import Model
 from ..projection.projection import Projection
 
 FEWEST_YEARS = 10
+# The options that belong to today's data alone, switched off.
+OF_TODAY: dict[str, Any] = dict.fromkeys(("valuation_year", "excess_half_life", "bootstrap"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class History:
         """The history of an existing projection, less its options that name today's dates."""
         options = {each.name: getattr(projection, each.name) for each in fields(projection)}
         fit = options.pop("fit")
-        options |= {"valuation_year": None, "excess_half_life": None, "bootstrap": None}
+        options |= OF_TODAY
         return cls(fit.model, fit.observed, options, fit.shock_years, window)
 
     def origins(self, chosen: Iterable[int] | None, count: int) -> list[int]:

@@ -23,6 +23,7 @@ from mortality.runtime.journal import StaleRunError
 from mortality.runtime.plugins import plugin_label
 from mortality.runtime.workers import Progress, StartProgress
 from mortality.settings.sections import ModelSettings
+from mortality.validation.history import OF_TODAY
 
 from .record import scr_files, scr_record
 from .settings import Sections
@@ -231,9 +232,8 @@ def _elsewhere(study: StudyInputs, country: str) -> Projection:
     settings = study.settings
     data = study._needs("data", settings.data).read_other(study.folder, settings.model, country)
     shocks = set(settings.projection.shock_years).intersection(data.years.tolist())
-    undated: dict[str, Any] = {"valuation_year": None, "excess_half_life": None, "bootstrap": None}
     fit = settings.model.model()._fit_quietly(data, shocks)
-    return Projection(fit, **settings.projection.options() | undated)
+    return Projection(fit, **settings.projection.options() | OF_TODAY)
 
 
 def _other_curves(study: StudyInputs, curve: Curve) -> list[RateSensitivity]:
