@@ -7,6 +7,8 @@ Usage: python benchmarks/calibrate_state_space.py HMD_FOLDER [OUT.json]
 2. Each part is centred on those scales. Its ``spread`` is theirs, beyond their sampling error.
    These two steps take turns.
 3. The links to a group maximise the likelihood of each population beside the sum of the others.
+4. The likelihood weighs forecasts one year ahead, and says little of what acts over decades. So
+   those values then minimise the CRPS of forecasts up to twenty years ahead, within the same years.
 """
 
 import copy
@@ -16,10 +18,11 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from forecasts import POPULATIONS
+from past_forecasts import StandIn, past_scores
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
@@ -59,23 +62,22 @@ START: dict[str, dict[str, Any]] = {
 }
 for _part in s.ESTIMATED:
     START[_part]["spread"] = 0.3
-# These stay as they start. The likelihood weighs forecasts one year ahead, and says little of what
-# acts over decades. docs/state-space.md gives the reason for each.
+# The likelihood leaves these as they start. docs/state-space.md gives the reasons.
 FIXED = [(s.LONG_RUN, "all_ages_sd"), (s.LEVEL, "single_sd")]
 FIXED += [(s.TREND, "slow_sd"), (s.TREND, "slow_years")]
 FIXED += [(s.TREND, "length"), (s.COHORT, "slope_years"), (s.COHORT, "loading")]
 # Each number's place in a calibration: its part, its name and its position in a list.
 Place = tuple[str, str, int | None]
+# What step 4 moves: the values that shape forecasts at the ages that it scores.
+LONG_MEMORY: list[Place] = [(s.LONG_RUN, "mean", 2)]
+LONG_MEMORY += [(s.TREND, "sd", 2), (s.TREND, "sd", 3), (s.COHORT, "loading", 3)]
+LONG_MEMORY += [(s.TREND, x, None) for x in ("common", "length", "common_sexes", "sexes", "years")]
+LONG_MEMORY += [(s.TREND, "slow_sd", None), (s.TREND, "slow_years", None)]
+LONG_MEMORY += [(s.COHORT, x, None) for x in ("slope_sd", "slope_years", "slope_sexes")]
+# To move a value by this much on its own scale, step 4 must gain half a per cent of the scores.
+_PRIOR_SD = 0.5
 # The optimiser's first step has length one, which should be a small change.
 _STEPS_A_UNIT = 5
-
-
-class StandIn(NamedTuple):
-    """A population's deaths as Gaussian observations, and its scales."""
-
-    observed: Floats
-    weights: Floats
-    scales: dict[str, float]
 
 
 def places(parts: Sequence[str]) -> list[Place]:
@@ -94,6 +96,11 @@ def scale_of(part: str, name: str) -> tuple[Any, Any]:
         return (lambda x: 100 * x), (lambda x: x / 100)
     share = name.endswith(("sexes", "common")) or (part == "group" and name != "sd")
     return (logit, expit) if share else (np.log, np.exp)
+
+
+def vector_of(values: Any, free: list[Place]) -> Floats:
+    found = (values[p][n] if i is None else values[p][n][i] for p, n, i in free)
+    return np.array([scale_of(p, n)[0](x) for (p, n, _), x in zip(free, found, strict=True)])
 
 
 def with_values(base: Any, free: list[Place], vector: Floats) -> Any:
@@ -129,13 +136,9 @@ def maximised(
 ) -> Any:
     """A weak normal prior around the start holds what the data leave open."""
 
-    def vector_of(values: Any) -> Floats:
-        found = (values[p][n] if i is None else values[p][n][i] for p, n, i in free)
-        return np.array([scale_of(p, n)[0](x) for (p, n, _), x in zip(free, found, strict=True)])
-
     def loss(steps: Floats) -> tuple[float, Floats]:
         vector = first + steps / _STEPS_A_UNIT
-        values, gap = with_values(base, free, vector), vector - vector_of(START)
+        values, gap = with_values(base, free, vector), vector - vector_of(START, free)
         each, slopes = zip(*map_tasks(partial(likelihood, layout, values), data), strict=True)
         value, slopes = sum(each), list(map(sum, zip(*slopes, strict=True)))
         now = arrays(s.MortalitySystem(layout, values, {}))
@@ -148,7 +151,7 @@ def maximised(
         gradient = np.array(list(map_tasks(derivative, range(len(free))))) / 1e-5
         return gap @ gap / 2 - value, (gap - gradient) / _STEPS_A_UNIT
 
-    first, options = vector_of(base), {"maxiter": steps, "maxcor": 50, "ftol": 1e-8}
+    first, options = vector_of(base, free), {"maxiter": steps, "maxcor": 50, "ftol": 1e-8}
     found = minimize(loss, 0 * first, jac=True, method="L-BFGS-B", options=options)
     print(f"{found.nit} steps to a penalised log-likelihood of {-found.fun:,.1f}", flush=True)
     return with_values(base, free, first + found.x / _STEPS_A_UNIT)
@@ -158,7 +161,7 @@ def stand_in(
     layout: s.Layout, values: Any, counts: posterior.Counts, scales: Any = None
 ) -> StandIn:
     found = posterior.estimate(layout, values, counts, scales).posterior
-    return StandIn(found.observed, found.weights, found.system.scales)
+    return StandIn(counts, found.observed, found.weights, found.system.scales)
 
 
 def centred(values: Any, layout: s.Layout, data: list[posterior.Counts]) -> Any:
@@ -188,6 +191,35 @@ def centred(values: Any, layout: s.Layout, data: list[posterior.Counts]) -> Any:
     return values
 
 
+def sharpened(base: Any, layout: s.Layout, data: list[posterior.Counts]) -> Any:
+    """Step 4. A year's news may not move the forecast more than it does under ``base``.
+
+    Otherwise the turn around 1970, which no data foretold, would be met by width alone.
+    """
+    centre, values, most_news = vector_of(base, LONG_MEMORY), base, None
+    # The long-run improvement may not rise with age, which would in time reverse the rates' order.
+    (at_60,) = vector_of(base, [(s.LONG_RUN, "mean", 1)])
+    bounds = [(None, at_60)] + [(None, None)] * (len(centre) - 1)
+    for steps in (8, 6):
+        own = list(map_tasks(partial(stand_in, layout, values), data))
+        most_news = most_news or past_scores(layout, base, own).news
+
+        def loss(vector: Floats, own: list[StandIn] = own, most_news: float = most_news) -> float:
+            found = past_scores(layout, with_values(base, LONG_MEMORY, vector), own)
+            gap, excess = (vector - centre) / _PRIOR_SD, max(np.log(found.news / most_news), 0)
+            return 100 * np.log(found.crps).mean() + gap @ gap / 2 + (100 * excess) ** 2 / 2
+
+        first, options = vector_of(values, LONG_MEMORY), {"maxiter": steps, "eps": 1e-5}
+        best = minimize(loss, first, method="L-BFGS-B", bounds=bounds, options=options)
+        print(f"{best.nit} steps gain {loss(first) - best.fun:.2f}% of the scores", flush=True)
+        values = with_values(base, LONG_MEMORY, best.x)
+    return values
+
+
+def rounded(values: Any) -> Any:
+    return json.loads(json.dumps(values), parse_float=lambda x: float(f"{float(x):.3g}"))
+
+
 def read(folder: str) -> Floats:
     """Deaths and exposures (population, which, year, cell). Both are zero before the data begin."""
     cells = np.zeros((len(POPULATIONS.split(",")), 2, YEARS[1] + 1 - YEARS[0], 2 * (AGES[1] + 1)))
@@ -209,13 +241,12 @@ def main(folder: str, out: str | None = None) -> None:
         values = centred(maximised(values, places(s.PARTS), single, own, steps), single, alone)
     own = list(map_tasks(partial(stand_in, single, values), alone))
     both = [stand_in(joint, values, x, each.scales) for x, each in zip(beside, own, strict=True)]
-    values = maximised(values, places(["group"]), joint, both, 8)
-    rounded = json.loads(json.dumps(values), parse_float=lambda x: float(f"{float(x):.3g}"))
+    values = rounded(maximised(values, places(["group"]), joint, both, 8))
     record = {
         "populations": POPULATIONS.replace(",", " "),
         "ages": AGES,
         "years": YEARS,
-        "parts": rounded,
+        "parts": rounded(sharpened(values, single, alone)),
     }
     path = Path(out) if out else Path(calibration.__file__).with_suffix(".json")
     path.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")

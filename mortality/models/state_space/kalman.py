@@ -96,6 +96,13 @@ class Kalman:
             mean = self.system.forward(mean + gain.T @ errors[year])
         return errors
 
+    def filtered(self, errors: Floats) -> tuple[Floats, list[Floats]]:
+        """Each year's state given the data so far, and its covariance with the watched states."""
+        _, gains, covariances = zip(*self._steps, strict=True)
+        pushes = np.array([gain.T @ error for gain, error in zip(gains, errors, strict=True)])
+        pushes[0] += self.system.start_mean
+        return carried(self.system, pushes), list(covariances)
+
     def log_likelihood(self, errors: Floats) -> float:
         """Without its constant, −½ log 2π for each cell with weight."""
         return -(self._log_determinant + float(np.vdot(errors, errors))) / 2

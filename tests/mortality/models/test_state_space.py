@@ -122,7 +122,7 @@ def test_stratified_scenarios_have_the_same_law_and_less_error(own, method):
     assert set(PARTS) <= set(even.variance_shares())
 
 
-@pytest.mark.parametrize(("paces", "binding"), [([0.12, 0.12], "age"), ([0, 0.04], "sex")])
+@pytest.mark.parametrize(("paces", "binding"), [([0.12, 0.12], "age"), ([0, 0.07], "sex")])
 def test_the_best_estimate_is_kept_in_order_and_says_so(data, paces, binding):
     part = cut(data, (30, 90), (2000, 2024))
     # People in their forties fare worse each year, as in an epidemic of drugs.
