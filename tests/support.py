@@ -87,3 +87,26 @@ def lee_carter_world(rng, years=40, exposure=2e5, sexes=("male",)):
         deaths, np.full(deaths.shape, exposure), ages, 1900 + np.arange(years), sexes
     )
     return data, np.hstack([np.tile(alpha, (len(sexes), 1)), np.tile(beta, (len(sexes), 1)), kappa])
+
+
+def with_lines(study, section, lines):
+    """Add TOML ``lines`` at the top of a ``section``, in place of any with the same keys."""
+    text = study.read_text(encoding="utf-8")
+    for line in lines:
+        text = re.sub(
+            rf"(?ms)(^\[{section}\]\n(?:(?!^\[).)*?)^{line.split()[0]} = [^\n]*\n", r"\1", text
+        )
+        text = text.replace(f"[{section}]\n", f"[{section}]\n{line}\n")
+    study.write_text(text, encoding="utf-8")
+
+
+def advice(message):
+    """The lines of TOML that a message shows."""
+    return re.findall(r"(?m)^    (\w+ = .*)$", str(message))
+
+
+def follow(study, result, choice=slice(None)):
+    """Paste the lines that a refused run showed into the section that it named."""
+    assert_refused(result)
+    section = re.search(r"toml, \[(\w+)\]", result.stderr)[1]
+    with_lines(study, section, advice(result.stderr)[choice])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from capital.commands.study import StudySettings
 from capital.study.starter import write_starter
+from mortality.settings.declarations import Declarations
 from mortality.settings.sections import _subsections
 from tests.support import ROOT, STUDY_COMMANDS, capital, mortality, read_results
 
@@ -18,7 +19,10 @@ def test_the_study_reference_has_every_key_and_no_other():
         for name, body in zip(parts[::2], parts[1::2], strict=True)
     }
     for name, section in _subsections(StudySettings).items():
-        assert documented[name] == set(section.model_fields), name
+        shared = set(Declarations.model_fields) if issubclass(section, Declarations) else set()
+        assert documented[name] == set(section.model_fields) - shared, name
+    declared = (ROOT / "docs" / "tables.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"(?m)^\| `(\w+)` \|", declared)) >= set(Declarations.model_fields)
 
 
 def code_blocks(page):

@@ -7,14 +7,21 @@ from enum import Enum
 from typing import Any
 
 from hmd_loaders.base import InputError
+from mortality.files.folder import SEAL
 
-from ..report.paths import Keys, children, leaves
+from ..report.paths import Keys, at, children, leaves
 from ..report.provenance import inputs_of, is_source, portable
 
 # Amounts that should be zero come out as rounding errors of up to this share of the book.
 _ROUNDING = 1e-14
 _SIZES = ("bel", "sums_insured", "best_estimate")
-_APART = ("format", "command", "study", "version", "provenance", "files", "study_location")
+_APART = ("format", "command", "study", "version", "provenance", "files", "study_location", SEAL)
+# Losses and gains cancel in these, so they are only as exact as the present values are.
+_OF_DIFFERENCES = ("mean_loss", "mean", "standard_error")
+# Chains are diagnosed by ranks, which the last digit can swap.
+_RANKED = 1e6
+# Values that earlier releases recorded for a key that was not set.
+_UNSET = {"first_smoothing_point": 20}
 # How the solver got there is no figure.
 _EFFORT = ("iterations", "retried")
 
@@ -77,7 +84,7 @@ def differences(
         elif change.amount is None:
             figures.append(change)
         else:
-            size = max(abs(change.before), abs(change.after))
+            size = max(abs(change.before), abs(change.after), _yardstick(first, change.keys, zero))
             agree = abs(change.amount) <= tolerance * size or (tolerance > 0 and size <= zero)
             (close if agree else figures).append(change)
     warned = [dict.fromkeys(_local(x, str(m)) for m in x["warnings"]) for x in (before, after)]
@@ -88,6 +95,20 @@ def differences(
     return Differences(settings, list(inputs), figures, close, wording, len(values))
 
 
+def _yardstick(figures: Any, keys: Keys, zero: float) -> float:
+    """What a figure's rounding is in proportion to, where that is not its own size."""
+    sd = at(figures, (*keys[:-1], "sd"))
+    if keys[-1] == "skewness":
+        # That of a certain amount is rounding alone.
+        return 1e300 if _number(sd) and sd <= zero else 1.0
+    if keys[0] == "bootstrap" and keys[-1].startswith(("r_hat", "ess_")):
+        return _RANKED * abs(at(figures, keys))
+    if not keys[-1].endswith(_OF_DIFFERENCES):
+        return 0.0
+    bels = (at(figures, (*keys[:depth], "bel")) for depth in reversed(range(1, len(keys))))
+    return abs(next(filter(_number, (*bels, sd)), 0.0))
+
+
 def check_tolerance(tolerance: float) -> None:
     if not 0 <= tolerance < 1:
         raise InputError(f"The tolerance is {tolerance}. Use a share from 0 up to 1, such as 1e-6.")
@@ -96,7 +117,11 @@ def check_tolerance(tolerance: float) -> None:
 def setting_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[Change]:
     """A key that is not set and one that a release does not have are the same."""
     first, second = (
-        {keys: x for keys, x in leaves(study, whole_lists=True) if x is not None}
+        {
+            keys: x
+            for keys, x in leaves(study, whole_lists=True)
+            if x not in (None, _UNSET.get(keys[-1]))
+        }
         for study in (before, after)
     )
     found = (Change(k, first.get(k, ABSENT), second.get(k, ABSENT)) for k in first | second)

@@ -79,6 +79,7 @@ def _check(file: Path, record: Any) -> None:
         "files": _holds(record.get("files"), _is_text),
         "warnings": isinstance(record.get("warnings"), list),
         "provenance": isinstance(provenance, dict)
+        and _is_whole(provenance.get("revision", 1))
         and _holds(provenance.get("overrides", {}), _is_whole)
         and _holds(provenance.get("versions", {}), _is_text),
     }

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from hmd_loaders.base import InputError
-from mortality.files.output import file_state
+from mortality.files.folder import file_state
 from mortality.runtime.workers import StartProgress
 
 from ..commands import COMMANDS
@@ -15,6 +16,9 @@ from ..report.provenance import inputs_of, portable
 from ..study.schema import ClusterSettings
 from .differences import ABSENT, Change, Differences, check_tolerance, differences
 from .stored import StoredRun
+
+# The keys of the record that each revision brought.
+_ADDED = {2: ("reading", "track_record", "model_risk.models.*.track_record")}
 
 
 @dataclass(frozen=True)
@@ -79,11 +83,16 @@ def verify(
         if change.path not in (own["path"], study.name):
             inputs.setdefault(change.path, change.fate.replace("gone", "no longer read"))
 
-    def added(change: Change) -> bool:
-        """Only a new release gives the same files further keys, or the same study new sections."""
-        section = len(change.keys) == 1 and own["path"] not in inputs
-        return change.before is ABSENT and (section or not inputs)
+    revision = record.get("provenance", {}).get("revision", 1)
+    later = [pattern for since, new in _ADDED.items() if since > revision for pattern in new]
 
+    def added(change: Change) -> bool:
+        """A figure is new only if a later release is known to have added it."""
+        if change in settings:
+            return change.before is ABSENT and own["path"] not in inputs
+        return change.before is ABSENT and any(fnmatchcase(change.path, x) for x in later)
+
+    settings = found.settings
     additions = tuple(x.path for x in (*found.settings, *found.figures) if added(x))
     found = replace(
         found,

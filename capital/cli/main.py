@@ -9,6 +9,7 @@ from mortality.cli.console import new_app, running, say
 
 from ..commands import COMMANDS
 from .audit import diff, verify
+from .check import check
 from .studies import study_command
 
 
@@ -29,6 +30,7 @@ def init(
 
 app = new_app("Solvency II longevity capital from a study file.")
 app.command()(init)
+app.command()(check)
 for command in COMMANDS:
     app.command(command.name, help=command.summary)(study_command(command))
 app.command()(verify)

@@ -5,17 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from mortality.cli.console import print_blocks, print_notices, progress_bars
-from mortality.cli.flags import OUT, RESUME, WORKERS, Given, argument, flag, takes
+from mortality.cli.flags import OUT, OVERWRITE, RESUME, WORKERS, Given, argument, flag, takes
 
 from ..commands import Command
 
+STUDY = argument("study", Path, "The study file.", "STUDY.toml")
 _FLAGS = (
-    argument("study", Path, "The study file.", "STUDY.toml"),
+    STUDY,
     OUT.replace(default=Path("results")),
     flag("scenarios", int, None, "In place of the study's number.", "N"),
     flag("seed", int, None, "In place of the study's seed.", "N"),
     *WORKERS,
     RESUME,
+    OVERWRITE,
     flag("report", bool, None, "Write report.html. [default: the study's choice, or yes]"),
     flag("workbook", bool, None, "Write results.xlsx. [default: likewise]"),
 )
@@ -26,20 +28,25 @@ def study_command(command: Command) -> Callable[..., None]:
 
     @takes(*_FLAGS)
     def run(given: Given) -> None:
-        from mortality.files.output import check_folder
+        from mortality.files.folder import reserved
         from mortality.runtime.journal import Checkpoints
 
         from ..commands.study import Study
+        from ..report.record import RESULTS_FILE
+        from ..report.results import REPORT_FILE, WORKBOOK_FILE
 
         study, out, resume = Study.read(given.pop("study")), given.pop("out"), given.pop("resume")
+        overwrite = given.pop("overwrite")
         output = study.settings.output.but(**{x: given.pop(x) for x in ("report", "workbook")})
         study = study._with(output=output).with_simulation(**given)
-        check_folder(out)
-        checkpoints = Checkpoints.beside(out, study.settings.recorded(), resume)
-        with progress_bars() as start:
-            results = command.run(replace(study, checkpoints=checkpoints), progress=start)
-        record = results.write(out)
-        checkpoints.discard()
+        names = [RESULTS_FILE, *[REPORT_FILE] * output.report, *[WORKBOOK_FILE] * output.workbook]
+        names += [x for x in command.files.split() if output.report or not x.endswith(".png")]
+        with reserved(out, names, overwrite):
+            checkpoints = Checkpoints.beside(out, study.settings.recorded(), resume)
+            with progress_bars() as start:
+                results = command.run(replace(study, checkpoints=checkpoints), progress=start)
+            record = results.write(out, overwrite=overwrite)
+            checkpoints.discard()
         print_blocks([*command.terminal(record), *checkpoints.messages, f"Results are in {out}"])
         print_notices(record["synthetic"], record["warnings"])
 

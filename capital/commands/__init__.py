@@ -10,10 +10,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Command:
-    """A folder here of the same name, and the line that ``--help`` shows for it."""
+    """A folder here of the same name, and the line that ``--help`` shows for it.
+
+    ``files`` are those that a run may write beside its record, its report and its workbook.
+    """
 
     name: str
     summary: str
+    files: str = ""
 
     @property
     def sections(self) -> Any:
@@ -30,13 +34,36 @@ class Command:
         """``tables.terminal``: from the record to what is printed."""
         return self._module("tables").terminal
 
+    @property
+    def read(self) -> Any:
+        """``run.read_own_inputs``, if the command has files beyond the shared ones."""
+        return getattr(self._module("run"), "read_own_inputs", lambda study: ())
+
     def _module(self, part: str) -> Any:
         return import_module(f"{__name__}.{self.name.replace('-', '_')}.{part}")
 
 
 COMMANDS = (
-    Command("scr", "Value a book, and find its SCR by three methods and its risk margin."),
-    Command("demographic", "Find cohorts' demographic profit, and its SCR for chance and trend."),
-    Command("risk-adjustment", "Find the IFRS 17 risk adjustment and its confidence level."),
-    Command("cost-of-capital", "Find a book's value in force, and the price of longevity risk."),
+    Command(
+        "scr",
+        "Value a book, and find its SCR by three methods and its risk margin.",
+        "cash_flows.csv model_points.csv curve.csv run_off.csv model_risk.csv backtest.csv "
+        "q_male.csv q_female.csv fit.json losses.csv",
+    ),
+    Command(
+        "demographic",
+        "Find cohorts' demographic profit, and its SCR for chance and trend.",
+        "scr.csv by_year.csv cohorts.csv rates.csv distributions.csv profits.csv "
+        "sums_at_risk.png moments.png scr.png distributions.png",
+    ),
+    Command(
+        "risk-adjustment",
+        "Find the IFRS 17 risk adjustment and its confidence level.",
+        "techniques.csv release.csv sensitivities.csv history.png history_[0-9]*.png",
+    ),
+    Command(
+        "cost-of-capital",
+        "Find a book's value in force, and the price of longevity risk.",
+        "run_off.csv cash_flows.csv",
+    ),
 )

@@ -37,6 +37,11 @@ class Study(StudyInputs):
 
 def _remedy(text: str, error: str) -> str:
     """What to mend. A character that looks like a space, or like nothing, is hard to find."""
+    if "\\" in error or "hex value" in error or "Unicode scalar" in error:
+        return (
+            "Within double quotes a backslash starts another character. Write paths with forward "
+            "slashes, or in single quotes."
+        )
     if place := re.search(r"line (\d+), column (\d+)", error):
         line, column = map(int, place.groups())
         for character in text.split("\n")[line - 1][max(column - 2, 0) : column + 1]:

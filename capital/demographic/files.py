@@ -9,10 +9,16 @@ import numpy as np
 
 from hmd_loaders.base import HIGHEST_RATE, LOWEST_RATE, Floats, InputError, Ints, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Source, Table, read_table
+from hmd_loaders.tables import Source, Table
+from hmd_loaders.tables.declared import KEYS
+from hmd_loaders.tables.wanted import Wanted
 
+from ..inputs.policies.doubts import one_currency
+from ..inputs.policies.files import policy_tables
 from ..inputs.policies.members import KNOWN as MEMBER_COLUMNS
 from ..inputs.policies.reader import PolicyReader, distinct_rows
+from ..inputs.policies.status import in_force
+from ..inputs.policies.vocabulary import FALLBACKS
 from .cohort import Cohort
 from .sums import MOST_LIVES
 
@@ -26,6 +32,11 @@ NEEDED = ("product", "sex", "age", *_SHARES)
 _KNOWN = (_SUM, "count", *COLUMNS)
 # Columns of a member file that change the benefits, and so cannot be passed over.
 _UNCOVERED = set(MEMBER_COLUMNS) - {*_KNOWN, "amount", "fund", "date_of_birth"}
+_FALLBACKS = {
+    name: _SUM if key == "amount" else key
+    for name, key in FALLBACKS.items()
+    if key in ("amount", "sex", "age", "count", "status", "currency")
+}
 _EMPTY_MEANS_NONE = ("term", "start_age", "premium_term")
 
 
@@ -51,14 +62,18 @@ class PolicyFile:
         """Read a text file or a workbook with a column sum_insured.
 
         ``shared`` are arguments of ``Cohort``. They hold wherever the file has no value of its own.
+        The keys of ``docs/tables.md`` can stand among them.
         """
         aliases = {key: key for key in _KNOWN} | _ALIASES
         options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
-        table = read_table(path, [_SUM], aliases=aliases, wide=False, **options)
+        options |= {key: shared.pop(key) for key in shared.keys() & KEYS}
+        wanted = Wanted([_SUM], aliases, fallbacks=_FALLBACKS).given(options)
+        (table,) = policy_tables(path, wanted, _SUM)
+        table = in_force(table, None, None, None)
         shared = {key: value for key, value in shared.items() if value is not None}
         reader = PolicyReader(table, sex_codes)
         _refuse_uncovered(table)
-        notes = table.warnings + reader.unused_columns(_KNOWN)
+        notes = reader.unused_columns((*_KNOWN, "status", "currency"))
         sums, counts = reader.amounts(_SUM), _counts(reader)
         columns = {key: _column(reader, key) for key in COLUMNS if key in table.cells}
         for key in (key for key in NEEDED if key not in shared):
@@ -68,7 +83,8 @@ class PolicyFile:
                 )
             table.reject(table.blank(key), key, "needs a value. Fill it in")
         table.check()
-        notes += _doubts(table, sums) + _given_twice(table, shared)
+        one_currency([table])
+        notes = table.warnings + notes + _doubts(table, sums) + _given_twice(table, shared)
 
         cohorts = []
         for rows in _groups([values for values, _ in columns.values()], np.flatnonzero(counts)):

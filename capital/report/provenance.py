@@ -9,15 +9,18 @@ from typing import Any
 
 from .paths import children
 
+# It rises when a release adds keys to the record. ``capital.audit.verify`` lists them.
+REVISION = 2
 _PACKAGES = ("mortality-capital", "numpy", "scipy", "pandas", "numba", "statsmodels")
 # These hold no input, and the first two can be large.
-_NO_SOURCES = ("total", "funds", "study", "provenance")
+_NO_SOURCES = ("total", "funds", "study", "provenance", "reading")
 
 
 def provenance(record: Mapping[str, Any], overrides: Mapping[str, int]) -> dict[str, Any]:
     """``overrides`` took the place of the study's keys."""
     data = record.get("data", {})
     return {
+        "revision": REVISION,
         "seed": record["study"]["simulation"]["seed"],
         "overrides": dict(overrides),
         "inputs": inputs_of(record),
@@ -34,15 +37,20 @@ def versions() -> dict[str, str]:
 
 def inputs_of(record: Mapping[str, Any]) -> list[dict[str, str]]:
     """Each file once, the study first, with its path from the study's folder where it has one."""
-    folder, found = portable(record["study_file"]["path"]).parent, dict[str, dict[str, str]]()
+    folder, found = str(portable(record["study_file"]["path"]).parent), dict[str, dict[str, str]]()
     for source in sources_of(record):
-        path = portable(source["path"])
-        name = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
+        name = from_folder(source["path"], folder)
         entry = found.setdefault(name, {"path": name, "sha256": source["sha256"]})
         # The members of a zip have a date each.
         dates = [*entry.get("last_modified", "").split("; "), source.get("last_modified", "")]
         entry["last_modified"] = "; ".join(dict.fromkeys(filter(None, dates)))
     return list(found.values())
+
+
+def from_folder(path: str, folder: str) -> str:
+    """``path`` from ``folder``, if it lies within."""
+    own, start = portable(path), portable(folder)
+    return str(own.relative_to(start) if own.is_relative_to(start) else own)
 
 
 def sources_of(record: Mapping[str, Any]) -> Iterator[Mapping[str, str]]:

@@ -62,9 +62,11 @@ def curve_record(curve: Curve) -> dict[str, Any]:
 
 def valuation_record(valuation: Valuation) -> dict[str, Any]:
     """What a book's figures rest on."""
-    record = {
+    record: dict[str, Any] = {
         "portfolio": asdict(valuation.portfolio.source),
         "fractional_ages": FRACTIONAL_AGES,
         "curve": curve_record(valuation.curve),
     }
+    if further := valuation.portfolio._sources[1:]:
+        record["further_portfolios"] = [asdict(source) for source in further]
     return record | basis_record(valuation.basis)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable, pd
+from hmd_loaders.tables.log import logging_tables, logs_so_far
 from mortality import Projection, diagnose, on_cluster
 from mortality.files.output import Writer, write_outputs
 from mortality.projection.simulation import Fans
@@ -19,11 +20,12 @@ from mortality.runtime.journal import resuming
 from mortality.runtime.workers import StartProgress
 from mortality.validation.track_record import TrackRecord, track_record
 
-from ..inputs import Basis
+from ..inputs import Basis, Curve, Portfolio
 from ..study.inputs import StudyInputs
 from ..study.schema import SimulationSettings
 from .document import Document
 from .provenance import location, sources_of
+from .reading import reading_record
 from .record import RESULTS_FILE, with_study
 
 Results = TypeVar("Results", bound="StudyResults", covariant=True)
@@ -57,10 +59,12 @@ class StudyResults(ShownAsTable):
         *,
         report: bool | None = None,
         workbook: bool | None = None,
+        overwrite: bool = False,
     ) -> dict[str, Any]:
         """Write ``results.json`` and the run's other files, and return the former's content.
 
         ``report`` and ``workbook`` take the place of the keys in the study's ``[output]``.
+        Only with ``overwrite`` is a file replaced that no run wrote, or that was edited since.
         """
         wanted = self.study.settings.output.but(report=report, workbook=workbook)
         record, (files, contents) = self.to_dict(), self._files(wanted.report)
@@ -76,12 +80,17 @@ class StudyResults(ShownAsTable):
                 files[WORKBOOK_FILE] = partial(write_workbook, document)
         placed = record | {"study_location": location(Path(self.study.source.path), Path(folder))}
         inputs = [source["path"] for source in sources_of(record)]
-        write_outputs(Path(folder), files, RESULTS_FILE, placed, inputs)
+        write_outputs(Path(folder), files, RESULTS_FILE, placed, inputs, overwrite)
         return record
 
     @property
     @abstractmethod
     def _basis(self) -> Basis | None: ...
+
+    @property
+    def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
+        """The inputs of which the record gives a summary."""
+        return self._basis, None, None
 
     @property
     def _own_warnings(self) -> tuple[str, ...]:
@@ -100,6 +109,7 @@ class StudyResults(ShownAsTable):
         record = self._figures()
         if self._track_record:
             record["track_record"] = self._track_record.to_dict()
+        record["reading"] = reading_record(logs_so_far(), self.study.folder, *self._understood)
         return with_study(record, self.study)
 
     @cached_property
@@ -153,7 +163,11 @@ def study_run(run: Run[Results]) -> Run[Results]:
 
     @wraps(run)
     def whole(study: StudyInputs, *, progress: StartProgress | None = None) -> Results:
-        with on_cluster(study.settings.cluster.scheduler), resuming(study.checkpoints):
+        with (
+            on_cluster(study.settings.cluster.scheduler),
+            resuming(study.checkpoints),
+            logging_tables(),
+        ):
             results = run(study, progress=progress)
             _ = results._record
             for owner, name in results._exhibits() if study.settings.output.report else ():

@@ -21,9 +21,10 @@ from ..scr.value_at_risk import ValueAtRisk
 from . import basis_tables as tables
 from .basis_tables import VARS
 from .document import Document, Frames, Headline, PageTable, Picture, Rebuilt, ReportSection
+from .reading_tables import reading_tables
 from .results import FAN_PATHS, ModelChecks, StudyResults
 
-_MOST_FACTORS = 40
+_MOST_FACTORS, _MOST_FUNDS = 40, 12
 _BASIS = ("table", "experience", "portfolio", "discount")
 _OF_INDEXES = (
     "An index (kappa) is the course of mortality over time, and its loading (beta) says how "
@@ -38,6 +39,10 @@ _OF_STATES = (
 _OF_SHOCKS = (
     " A p-value below 0.05 speaks against shocks that are normal (Shapiro-Wilk) and "
     "independent (Ljung-Box)."
+)
+_OF_READING = (
+    "Hold these against the files and against what their senders say. “capital check” shows the "
+    "same without a run."
 )
 CURRENCY = "Amounts are in the currency of the input files."
 
@@ -76,6 +81,11 @@ def document(
     first = _assumptions(record, settings, basis, curve, rebuilt)
     parts = [
         first,
+        ReportSection(
+            "How the inputs were read",
+            _OF_READING,
+            list(reading_tables(record["reading"], _MOST_FUNDS)),
+        ),
         *_model_sections(record, basis, results._model_checks),
         *([_track_record(record, past)] if (past := results._track_record) else []),
         *own,

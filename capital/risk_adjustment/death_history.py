@@ -60,7 +60,7 @@ class DeathHistory:
 
         With ``deaths`` in a table of their own, both may have ages down and years across. An
         "initial" ``exposure`` counts the lives at the year's start, and a "central" one the years
-        lived. ``ages`` are the first and last to use. ``options`` are sheet, decimal and encoding.
+        lived. ``ages`` are the first and last to use. ``options`` are the keys of docs/tables.md.
         """
         check_choice("exposure", exposure, get_args(Exposure))
         basis = as_basis(basis)

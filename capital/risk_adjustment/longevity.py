@@ -50,7 +50,7 @@ class LongevityRisk(LifeRisk):
 
         The values are those if nobody dies, unless they are ``with_survival``. ``sex`` serves a
         table without that column. ``discount`` is the curve behind the values, which only the
-        release and the cost of capital need. ``options`` are sheet, decimal and encoding.
+        release and the cost of capital need. ``options`` are the keys of docs/tables.md.
         """
         check_option("shock_on", shock_on, get_args(On))
         lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)

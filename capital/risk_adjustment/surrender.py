@@ -79,7 +79,7 @@ class SurrenderRisk(Risk):
         """Read the columns year (from 0 or 1) and cash_flow or present_value.
 
         A cash_flow is discounted if ``discount`` is given. A column remain_rate or surrender_rate
-        takes the place of ``remain_rate``. ``options`` are sheet, decimal and encoding.
+        takes the place of ``remain_rate``. ``options`` are the keys of docs/tables.md.
         """
         table = open_table(source, ["year", _AMOUNT_COLUMNS], COLUMN_ALIASES, options)
         place, column = table.source.place, one_column(table, _AMOUNT_COLUMNS) or ""
@@ -88,7 +88,7 @@ class SurrenderRisk(Risk):
             raise InputError(
                 f"Give either remain_rate, or a column remain_rate or surrender_rate in {place}."
             )
-        years, amounts = table.whole_numbers("year", 0, 9999), table.numbers(column)
+        years, amounts = table.whole_numbers("year", 0, 9999), table.numbers(column, main=True)
         table.reject(years > LONGEST, "year", "is too far off. Count the years from 1")
         rates = remain_rates(table, rate_column, years == 0) if rate_column else None
         order = yearly_order(table, years)

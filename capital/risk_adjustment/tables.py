@@ -88,7 +88,7 @@ class CellValues:
         if "sex" in table.cells:
             labels = table.sexes("sex", sex_codes)
             sexes = labels.spread([SEXES.index(sex) if sex else -1 for sex in labels.values])
-        values = grid.values(column)
+        values = grid.values(column, column)
         table.check()
         keys = np.stack(np.broadcast_arrays(sexes[:, None], grid.age.first, grid.year.first), -1)
         rows = np.unique(keys[:, 0], axis=0, return_inverse=True)[1].ravel()

@@ -10,6 +10,7 @@ from hmd_loaders.base import InputError
 from mortality.settings.sections import resolve
 
 from ..inputs import Curve
+from ..inputs.curves.currencies import currency_of
 from ..inputs.curves.curve import Adjusted, FlatRate
 from ..inputs.curves.eu_2027 import Extrapolation2027
 from ..inputs.curves.files import EiopaCurve, is_eiopa, read_eiopa, read_spot_rates
@@ -18,7 +19,7 @@ from ..inputs.curves.spot import SpotCurve
 from .fields import FileSettings, Rate, refuse
 
 _SMITH_WILSON = "last_liquid_point convergence_point"
-_EU_2027 = "llfr basic_llfr first_smoothing_point"
+_EU_2027 = "llfr basic_llfr"
 
 
 class DiscountSettings(FileSettings):
@@ -32,7 +33,8 @@ class DiscountSettings(FileSettings):
     alpha: float | None = Field(default=None, gt=0, le=1)
     last_liquid_point: float | None = Field(default=None, gt=0)
     convergence_point: float | None = Field(default=None, gt=0)
-    first_smoothing_point: float = Field(default=20, gt=0)
+    currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")
+    first_smoothing_point: float | None = Field(default=None, gt=0)
     llfr: Rate | None = None
     basic_llfr: Rate | None = None
 
@@ -46,7 +48,12 @@ class DiscountSettings(FileSettings):
         if self.extrapolation != "smith-wilson":
             refuse(self, _SMITH_WILSON, 'without extrapolation = "smith-wilson"')
         if self.extrapolation != "eu-2027":
-            refuse(self, _EU_2027, 'without extrapolation = "eu-2027"')
+            # A study may state the euro's first smoothing point whatever its extrapolation.
+            refuse(
+                self,
+                _EU_2027 + " first_smoothing_point" * (self.first_smoothing_point != 20),
+                'without extrapolation = "eu-2027"',
+            )
         if self.extrapolation in (None, "flat-forward"):
             refuse(self, "ufr alpha", "without an extrapolation to an ultimate forward rate")
         if not (self.volatility_adjustment or self.basic_curve):
@@ -58,6 +65,8 @@ class DiscountSettings(FileSettings):
         if self.file is None:
             return FlatRate(self.rate or 0.0)
         curve, basic = self._spot_rates(resolve(folder, self.file))
+        if self.currency:
+            curve, basic = self._in_currency(curve, basic, self.currency)
         if self.extrapolation is None and isinstance(curve, EiopaCurve):
             return curve
         extended = self._extended(curve, "llfr")
@@ -65,14 +74,27 @@ class DiscountSettings(FileSettings):
             extended if basic is curve else Adjusted(extended, self._extended(basic, "basic_llfr"))
         )
 
+    def _in_currency(
+        self, curve: SpotCurve, basic: SpotCurve, code: str
+    ) -> tuple[SpotCurve, SpotCurve]:
+        if currency_of(curve.origin.currency or "") not in (None, code):
+            raise InputError(
+                f"The curve ({curve}) is for {curve.origin.currency}. Leave out currency."
+            )
+        own, without = (
+            replace(x, read_from=replace(x.origin, currency=code)) for x in (curve, basic)
+        )
+        return own, own if basic is curve else without
+
     def _spot_rates(self, path: Path) -> tuple[SpotCurve, SpotCurve]:
         if is_eiopa(path):
             if self.curve is None:
                 raise InputError(f'{path} has many curves. Name one, as in curve = "Euro".')
-            if self.sheet or self.basic_curve:
+            keys = [key for key in self.declared() if key not in ("decimal", "encoding")]
+            if self.sheet or self.basic_curve or keys:
                 raise InputError(
-                    f"{path} is EIOPA's workbook. Leave out sheet and basic_curve, and choose with "
-                    "volatility_adjustment."
+                    f"{path} is EIOPA's workbook. Leave out {', '.join(['sheet', *keys])} and "
+                    "basic_curve, and choose with volatility_adjustment."
                 )
             eiopa = read_eiopa(path, self.curve, volatility_adjustment=self.volatility_adjustment)
             return eiopa, eiopa.basic
@@ -95,9 +117,14 @@ class DiscountSettings(FileSettings):
         if self.extrapolation == "eu-2027":
             if (llfr := getattr(self, llfr_key)) is None:
                 raise InputError(f"{llfr_key} is missing. Add the last liquid forward rate.")
-            return Extrapolation2027(
-                curve, ufr, llfr, self.first_smoothing_point, self.alpha or 0.11
-            )
+            if not (curve.origin.currency or self.first_smoothing_point):
+                note = (
+                    f"Nothing gives the currency of the {curve}, so the 2027 extrapolation has the "
+                    'euro\'s parameters. Confirm that with currency = "EUR", or give another.'
+                )
+                origin = replace(curve.origin, warnings=(*curve.origin.warnings, note))
+                curve = replace(curve, read_from=origin)
+            return Extrapolation2027(curve, ufr, llfr, self.first_smoothing_point, self.alpha)
         last, convergence = self.last_liquid_point, self.convergence_point
         if isinstance(curve, EiopaCurve) and last in (None, curve.last_liquid_point):
             last, convergence = curve.last_liquid_point, convergence or curve.convergence_point

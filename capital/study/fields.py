@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ValidationError, WrapValidator
 
 from hmd_loaders.base import check_confidence, check_rate
+from mortality.settings.declarations import Declarations
 from mortality.settings.sections import Section
 
 from ..inputs import band_labels
@@ -33,19 +34,18 @@ Rate = Annotated[float, checked_by(partial(check_rate, name="the rate"))]
 Confidence = Annotated[float, checked_by(check_confidence)]
 AgeBands = Annotated[list[int], checked_by(band_labels)]
 Numbers = Annotated[float | list[float], either("a number, or a list of them")]
+Texts = Annotated[str | list[str], either("a text in quotes, or a list of them")]
 Sex = Literal["male", "female"]
 
 
-class FileSettings(Section):
+class FileSettings(Declarations):
     """What settles a table file's doubts."""
 
     sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
 
     def reading(self) -> dict[str, Any]:
         """The keyword arguments for a reader."""
-        return {key: getattr(self, key) for key in FileSettings.model_fields}
+        return self.declared() | {"sheet": self.sheet}
 
 
 def refuse(section: Section, keys: str, reason: str) -> None:

@@ -22,6 +22,8 @@ from .schema import SharedSettings
 
 Settings = TypeVar("Settings")
 _DAYS_APART = 7
+# A table by age alone gives the same figures in every year.
+ANY_YEAR = 2000
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class StudyInputs:
         with self._blaming("portfolio"):
             year = valuation_year or self.settings.projection.valuation_year
             portfolio = settings.read(self.folder, year)
-        note_inputs([portfolio.source])
+        note_inputs(portfolio._sources)
         return portfolio
 
     def curve(self) -> Curve:
@@ -114,19 +116,24 @@ class StudyInputs:
 
     def _valuation(self) -> Valuation:
         """The study's book on its basis and its curve."""
-        bands = self._needs("portfolio", self.settings.portfolio).age_bands
+        self._needs("portfolio", self.settings.portfolio)
         curve, basis = self.curve(), self.basis()
-        portfolio = self.portfolio(basis.valued_from)
+        return self._valuation_of(basis, self.portfolio(basis.valued_from), curve)
+
+    def _valuation_of(self, basis: Basis, portfolio: Portfolio, curve: Curve) -> Valuation:
+        bands = self._needs("portfolio", self.settings.portfolio).age_bands
         with self._blaming():
             return Valuation(basis._for_sexes(portfolio.sexes), portfolio, curve, bands)
 
     def _warnings(self, valuation: Valuation) -> list[str]:
         """``input_warnings`` of a valuation."""
-        return self._input_warnings(valuation.basis, valuation.curve, valuation.portfolio.warnings)
+        of_book = [*valuation.portfolio.warnings, *valuation.warnings]
+        return self._input_warnings(valuation.basis, valuation.curve, of_book)
 
     def _input_warnings(self, basis: Basis, curve: Curve, of_book: Sequence[str]) -> list[str]:
         """What the inputs noticed, and where they do not fit each other."""
         notes, table = [*self.notes, *basis.warnings, *of_book], self.settings.table
+        notes += curve.origin.warnings
         if table and table.shared(dict(basis.tables or {})):
             notes.append(
                 "One table serves both sexes. Unless it is unisex, give the file or the column as "

@@ -20,20 +20,26 @@ from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from .basis_settings import ExperienceSettings, TableSettings
 from .discount_settings import DiscountSettings
-from .fields import AgeBands, Confidence, FileSettings, Sex, checked_by
+from .fields import AgeBands, Confidence, FileSettings, Sex, Texts, checked_by
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 
 
 class PortfolioSettings(FileSettings):
-    file: str
+    file: Texts
+    sheet: Texts | None = None  # type: ignore[assignment]
+    status_codes: dict[str, Literal["in-payment", "deferred", "in-force", "ended"]] | None = None
+    duplicates: Literal["keep", "drop"] | None = None
     sex_codes: dict[str, Sex] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     age_bands: AgeBands = Field(default=list(AGE_BANDS))
 
     def read(self, folder: Path, valuation_year: int | None) -> Portfolio:
+        files = [self.file] if isinstance(self.file, str) else self.file
         return Portfolio.read(
-            resolve(folder, self.file),
+            [resolve(folder, path) for path in files],
+            status_codes=self.status_codes,
+            duplicates=self.duplicates,
             valuation_year=valuation_year,
             sex_codes=self.sex_codes,
             date_order=self.date_order,

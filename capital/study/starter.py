@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hmd_loaders.base import InputError
 from hmd_loaders.populations.synthetic import synthetic_files
-from mortality.files.output import check_folder
+from mortality.files.folder import check_folder
 
 _RETIREMENT_AGE = 67
 

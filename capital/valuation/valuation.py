@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, Ints, pd
+from hmd_loaders.base import Floats, InputError, Ints, pd, warn
 from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Source
 from mortality import Projection, Rates
@@ -51,7 +51,7 @@ class Valuation:
     def sources(self) -> tuple[Source, ...]:
         """Every file that the figures rest on."""
         data = self.basis.projection.fit.observed._all_sources if self.basis.projection else ()
-        found = [self.portfolio.source, self.curve.origin.source, *self.basis.sources, *data]
+        found = [*self.portfolio._sources, self.curve.origin.source, *self.basis.sources, *data]
         return tuple(source for source in found if source)
 
     def seen_as(self, view: CurveAndCover) -> "Valuation":
@@ -119,6 +119,7 @@ class Valuation:
 
     def _check_covered(self) -> None:
         basis, portfolio = self.basis, self.portfolio
+        self.warnings: list[str] = []
         if portfolio.valuation_year not in (None, self.date.year):
             raise InputError(
                 f"{portfolio.source.place} was read for 1 January {portfolio.valuation_year}, and "
@@ -131,6 +132,13 @@ class Valuation:
                     basis._check_covers(
                         sex, ages[points], lambda i, p=points: portfolio.place(p[i]), word
                     )
+                    self.warnings += basis._doubts_on(sex, ages[points])
+        own, discounted = portfolio._currency, self.curve.origin.currency
+        if own and discounted and own != discounted:
+            self.warnings.append(
+                f"The amounts are in {own}, and the curve is for {discounted}. Check both."
+            )
+        warn(self.warnings)
 
 
 _LIVES = {"": "member", "partner_": "partner"}

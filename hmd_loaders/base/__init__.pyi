@@ -20,11 +20,14 @@ from .display import ShownAsFields as ShownAsFields
 from .display import ShownAsTable as ShownAsTable
 from .display import grid_frame as grid_frame
 from .display import labelled as labelled
+from .errors import TOML_LINE as TOML_LINE
 from .errors import AssumptionWarning as AssumptionWarning
 from .errors import InputError as InputError
 from .errors import nearest as nearest
 from .errors import spans as spans
 from .errors import suggest as suggest
+from .errors import toml_choices as toml_choices
+from .errors import toml_lines as toml_lines
 from .errors import warn as warn
 from .notices import SYNTHETIC_NOTICE as SYNTHETIC_NOTICE
 from .notices import plain as plain

@@ -1,8 +1,15 @@
 """The error and the warning that all three packages raise, and help with wording them."""
 
 import difflib
+import json
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
+# Starts each line of TOML in a message.
+TOML_LINE = "\n    "
+_MOST_CHOICES = 60
 
 
 class InputError(ValueError):
@@ -43,3 +50,22 @@ def spans(values: Iterable[int]) -> str:
         else:
             runs.append([value, value])
     return ", ".join(str(low) if low == high else f"{low}-{high}" for low, high in runs)
+
+
+def toml_lines(**keys: object) -> str:
+    """The end of a message: lines for the user to paste into the study."""
+    return "".join(f"{TOML_LINE}{key} = {_toml(x)}" for key, x in keys.items() if x is not None)
+
+
+def toml_choices(key: str, choices: Iterable[tuple[object, str]]) -> str:
+    """The same for a key that only the user can choose: a line for each value, with a comment."""
+    lines = (toml_lines(**{key: x}) + f"  # {note}" * bool(note) for x, note in choices)
+    return " with one of these lines:" + "".join(islice(lines, _MOST_CHOICES))
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        names = (x if re.fullmatch(r"[\w-]+", x, re.ASCII) else _toml(x) for x in map(str, value))
+        pairs = zip(names, map(_toml, value.values()), strict=True)
+        return f"{{ {', '.join(map(' = '.join, pairs))} }}"
+    return json.dumps(value, ensure_ascii=False)

@@ -4,7 +4,8 @@ import datetime
 import json
 import os
 import re
-import tempfile
+import shutil
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -100,25 +101,25 @@ def _fetch(session: Session, folder: Path, code: str) -> None:
         if is_login_page(body):
             raise session.refusal()
         bodies.append(body)
+    # Within the folder, so that a rename is atomic; hidden, so that no reader looks there. It is
+    # not tempfile's, whose files only their owner can read on Windows, even once they are moved.
+    aside = folder / f".download-{uuid.uuid4().hex[:8]}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # Within the folder, so that a rename is atomic; hidden, so that no reader looks there.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".download-") as name:
-            staged = _paths(Path(name), code)
-            for path, body in zip(staged, bodies, strict=True):
-                _write(path, body)
-            record = {
-                "downloaded": datetime.date.today().isoformat(),
-                "sha256": _check(staged, code),
-            }
-            staged.append(Path(name, f"{code}.download.json"))
-            _write(staged[-1], json.dumps(record, indent=2).encode())
-            for path in staged:
-                os.replace(path, folder / path.name)
+        aside.mkdir(parents=True)
+        staged = _paths(aside, code)
+        for path, body in zip(staged, bodies, strict=True):
+            _write(path, body)
+        record = {"downloaded": datetime.date.today().isoformat(), "sha256": _check(staged, code)}
+        staged.append(aside / f"{code}.download.json")
+        _write(staged[-1], json.dumps(record, indent=2).encode())
+        for path in staged:
+            os.replace(path, folder / path.name)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be written ({error.strerror}). Choose another folder."
         ) from None
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)
 
 
 def _check(paths: list[Path], code: str) -> list[str]:

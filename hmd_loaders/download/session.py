@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import ssl
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from html.parser import HTMLParser
 from typing import Self
 
 import httpx
+import truststore
 
 from ..base import InputError, limits
 
@@ -48,6 +50,13 @@ def site_address(url: str | None) -> httpx.URL:
     return address
 
 
+def _certificates() -> "ssl.SSLContext | bool":
+    """The system's, which include a company's own, unless the environment names others."""
+    if os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR"):
+        return True
+    return truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
 class Session:
     """``timeout`` is the longest silence in seconds. A whole reply may take four times that."""
 
@@ -56,6 +65,7 @@ class Session:
         # A proxy cannot read HTTPS, but it could read plain HTTP.
         self._client = httpx.Client(
             timeout=timeout,
+            verify=_certificates(),
             trust_env=not _is_loopback(address.host),
             headers={"User-Agent": "mortality-capital", "Accept-Encoding": "gzip"},
         )

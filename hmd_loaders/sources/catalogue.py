@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from ..base import InputError, check_option, pd
+from ..base import InputError, check_choice, pd
 from ..populations.data import SEXES
+from ..tables.declared import Declared
 from .contents import PAIRS, Contents, Options, offers, populations
 from .countries import population_key
 from .inference import infer_quantity
 from .lack import explain_lack
 from .parts import FramePart, Part, file_parts, folder_parts
+from .titles import DEATHS, EXPOSURES, POPULATION, RATES
 
 Item: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Sources: TypeAlias = "Item | Sequence[Item] | Mapping[str, Item]"
@@ -40,26 +42,25 @@ class Catalogue:
         *,
         exposure: str | None = None,
         sheets: Sequence[str] | None = None,
-        decimal: str | None = None,
         sex_codes: Mapping[str, str] | None = None,
-        encoding: str | None = None,
+        **options: Any,
     ) -> None:
+        """``options`` are the keys of ``Declared``, and hold for every table."""
         if exposure not in (None, "central", "initial"):
             raise InputError(f'exposure is {exposure!r}. Use "central" or "initial".')
-        check_option("decimal", decimal or ".", ".,")
-        self._options = Options(exposure, decimal, sex_codes)
-        sheets = [sheets] if isinstance(sheets, str) else sheets
+        self._options = Options(exposure, sex_codes)
+        self.declared = declared = _by_quantity(Declared.of({"sheet": sheets} | options))
         self._faults: list[str] = []
         self._folders: list[Iterator[list[Part]]] = []
         given, places = [], []
         for name, item in _items(source):
             if not isinstance(item, str | PathLike):
-                parts = [_frame_part(name, item)]
+                parts = [_frame_part(name, item, declared)]
             elif os.path.isdir(item) and not name:
-                self._folders.append(folder_parts(Path(item), sheets, encoding, self._faults))
+                self._folders.append(folder_parts(Path(item), declared, self._faults))
                 parts = []
             elif os.path.lexists(item):
-                parts = file_parts(Path(item), sheets, encoding)
+                parts = file_parts(Path(item), declared)
             else:
                 raise InputError(
                     f"{item}: no such folder or file. Give the folder, zip or workbook that holds "
@@ -92,6 +93,11 @@ class Catalogue:
                 explain_lack(self.place, seen, self._given, country, sexes, self._faults)
             )
         return choice
+
+    def holds_several(self) -> bool:
+        """Whether a country must be named."""
+        seen = (each for level in self._deeper() for each in level)
+        return len(populations([x for x in seen if x.recognised and any(x.quantities)])) > 1
 
     def _deeper(self) -> Iterator[list[Contents]]:
         yield from self._levels
@@ -160,6 +166,19 @@ class Catalogue:
         return chosen
 
 
+def _by_quantity(declared: Declared) -> Declared:
+    """A unit is that of a quantity, under whichever headings it stands."""
+    unit = declared.unit or {}
+    if not isinstance(unit, Mapping):
+        unit = dict.fromkeys((DEATHS, EXPOSURES, POPULATION), unit)
+    unit = {EXPOSURES if name == "exposure" else name: x for name, x in unit.items()}
+    for name in unit:
+        check_choice("quantity", name, (DEATHS, EXPOSURES, POPULATION, RATES))
+    if declared.period:
+        raise InputError("period plays no part in deaths and exposures. Use unit.")
+    return replace(declared, unit=unit or None)
+
+
 def _items(source: Sources) -> "list[tuple[str, Item]]":
     if isinstance(source, Mapping):
         items = [(str(name), item) for name, item in source.items()]
@@ -172,7 +191,7 @@ def _items(source: Sources) -> "list[tuple[str, Item]]":
     return items
 
 
-def _frame_part(name: str, frame: object) -> Part:
+def _frame_part(name: str, frame: object, declared: Declared) -> Part:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"source has a {type(frame).__name__}. Give paths or pandas frames.")
-    return FramePart(f"The frame of {name}" if name else "The frame", ("",), "", frame)
+    return FramePart(f"The frame of {name}" if name else "The frame", ("",), "", declared, frame)

@@ -3,9 +3,14 @@
 Each raises where the data cannot be right, and returns notes where they may be.
 """
 
-import numpy as np
+from collections.abc import Mapping
+from itertools import chain
 
-from ..base import Floats, InputError, Ints, spans
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..base import Floats, InputError, Ints, spans, toml_lines
+from ..tables.declared import Declared
 from .catalogue import Choice
 from .countries import NAMES, population_key
 from .series import Series
@@ -17,6 +22,8 @@ _UNUSUAL, _IMPOSSIBLE = 10, 50
 _ENOUGH_DEATHS = 50
 # The limit on ``cohort_mismatch``. docs/data.md says what it finds.
 MISMATCH = 0.6
+# Counts in thousands have a ``dispersion`` near 0.001 or above, and rounded smooth ones less.
+_SMOOTH, _TOO_EVEN, _NOISY, _ENOUGH_CELLS = 3e-4, 0.1, 0.15, 40
 
 
 def check_origin(choice: Choice, asked: tuple[str, ...]) -> list[str]:
@@ -46,6 +53,22 @@ def check_origin(choice: Choice, asked: tuple[str, ...]) -> list[str]:
         if sex not in contents.sexes(quantity):
             notes.append(f"{contents.place} names no sex, and is taken as {asked[0]}.")
     return notes
+
+
+def check_declared(choice: Choice, declared: Declared) -> None:
+    """Each column that is declared must be in one of the tables."""
+    tables = [contents.table for contents in dict.fromkeys(choice.tables.values())]
+    by_column = [x for x in (declared.missing, declared.zero) if isinstance(x, Mapping)]
+    filters = [*(declared.keep or ()), *(declared.leave_out or ()), *chain(*by_column)]
+    for name in (*(declared.columns or {}).values(), *(declared.ignore or ()), *filters):
+        faults = []
+        for table in tables:
+            try:
+                table.find(name)
+            except LookupError as error:
+                faults.append(str(error))
+        if len(faults) == len(tables):
+            raise InputError(faults[0])
 
 
 def is_cut_short(series: Series) -> bool:
@@ -129,6 +152,48 @@ def check_values(
             "exposures. Check whether they are for different populations, or ages."
         )
     return notes
+
+
+def check_units(choice: Choice, deaths: Floats, exposures: Floats) -> list[str]:
+    """Counts in thousands give the right rates, and a thousand times too much Poisson noise."""
+    found, roughness = dispersion(deaths, exposures)
+    if not (_SMOOTH < found < _TOO_EVEN and roughness > _NOISY):
+        return []
+    place = " and ".join(dict.fromkeys(contents.place for contents in choice.tables.values()))
+    doubt = (
+        f"{place}: the deaths vary {1 / found:,.0f} times less than counts of people do by chance. "
+        "If they are in thousands, a one-year VaR would be several times too large."
+    )
+    if np.nanmax(deaths % 1) == 0:
+        return [f"{doubt} Then state unit = 1000, and otherwise unit = 1."]
+    raise InputError(
+        f"{doubt} State the unit, or 1 for counts that were smoothed:{toml_lines(unit=1000)}"
+    )
+
+
+def dispersion(deaths: Floats, exposures: Floats) -> tuple[float, float]:
+    """The rates' noise over Poisson's, and its roughness: ½ for noise, and below 0 for none.
+
+    Both come from second differences across each two ages and two years, in which the level and
+    the trend cancel. They are NaN for too few cells.
+    """
+    known = np.where((exposures > 0) & ~np.isnan(deaths), exposures, np.nan)
+
+    def in_fours(values: Floats) -> Floats:
+        return sliding_window_view(values, (2, 2), axis=(1, 2)).sum(axis=(-2, -1))
+
+    if min(deaths.shape[1:]) < 3:
+        return np.nan, np.nan
+    variance = in_fours(deaths) / in_fours(known) * in_fours(1 / known)
+    contrasts = np.diff(np.diff(deaths / known, axis=1), axis=2)
+    z = contrasts / np.sqrt(np.where(variance > 0, variance, np.nan))
+    pairs = z[:, 1:] * z[:, :-1]
+    if np.count_nonzero(~np.isnan(pairs)) < _ENOUGH_CELLS:
+        return np.nan, np.nan
+    # Infants' rates fall so fast that their differences do not cancel.
+    squares = np.minimum(z**2, np.nanquantile(z**2, 0.95))
+    signs = np.nanmean(np.sign(pairs))
+    return float(np.nanmean(squares)), float(-np.sin(np.pi / 2 * signs))
 
 
 def cohort_mismatch(deaths: Floats, exposures: Floats, ages: Ints, years: Ints) -> float:

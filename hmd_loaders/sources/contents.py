@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..base import InputError
+from ..tables.selection import as_declared
 from ..tables.table import Table
 from . import titles
 from .countries import NAMES, population_key
+from .eurostat import as_eurostat
 from .layouts import JANUARY, LONG, find_layout, heading_meaning
 from .parts import Head, Part
 from .titles import DEATHS, EXPOSURES, LIFE_TABLE, POPULATION, PROBABILITIES, RATES, Title
@@ -30,7 +32,6 @@ class Options:
     """The user's word on what a table leaves open."""
 
     exposure: str | None = None
-    decimal: str | None = None
     sex_codes: Mapping[str, str] | None = None
 
 
@@ -41,6 +42,7 @@ class Contents:
     """
 
     def __init__(self, part: Part, options: Options) -> None:
+        part = as_eurostat(part)
         self.part, self.options = part, options
         self.wanted, head = find_layout(part)
         self.recognised = head is not None
@@ -104,7 +106,7 @@ class Contents:
 
     @cached_property
     def table(self) -> Table:
-        table = self.part.table(self.wanted)
+        table = as_declared(self.part.table(self.wanted))
         if not self.recognised:
             raise InputError(
                 f"{self.place} is a file of raw input, or has its header too far down. Use "
@@ -112,12 +114,12 @@ class Contents:
             )
         if self.clashes:
             raise InputError(f"{self.place}: {self.clashes[0]}. Keep one of them.")
-        table.decimal = self.options.decimal
         table.source = replace(
             table.source,
             title=" ".join(table.title.split()),
             last_modified=self.title.last_modified if self.title else "",
         )
+        table.log.source = table.source
         return table
 
     @cached_property
@@ -140,7 +142,7 @@ class Contents:
         """The sexes for which it holds ``quantity``; "" if it does not say."""
         sexes = {sex for held, sex in self.columns if held == quantity}
         if sexes == {""} and "sex" in self.head.keys:
-            found = self.table.sexes(codes=self.options.sex_codes, total=True).values
+            found = self.table.view().sexes(codes=self.options.sex_codes, total=True).values
             # A bad code is reported with the table's other bad cells, when it is read.
             return {"male", "female", "total"} if "" in found else set(found)
         return sexes

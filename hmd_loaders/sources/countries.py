@@ -55,6 +55,13 @@ NAMES = {
     "USA": "United States of America|U.S.A.",
 }
 
+# Eurostat's codes. Its DE is West Germany before 1991, and its FR has the overseas departments.
+_EUROSTAT = (
+    "AT:AUT BE:BEL BG:BGR BY:BLR CH:CHE CZ:CZE DE_TOT:DEUTNP DK:DNK EE:EST EL:GRC ES:ESP FI:FIN "
+    "FX:FRATNP HR:HRV HU:HUN IE:IRL IS:ISL IT:ITA LT:LTU LU:LUX LV:LVA NL:NLD NO:NOR PL:POL PT:PRT "
+    "RU:RUS SE:SWE SI:SVN SK:SVK UA:UKR UK:GBR_NP"
+)
+
 
 def _squeezed(name: str) -> str:
     letters = re.sub(r"[\W_]+", "", re.sub(r"^THE ", "", name.strip().upper()))
@@ -62,6 +69,7 @@ def _squeezed(name: str) -> str:
 
 
 _CODES = {_squeezed(n): code for code, names in NAMES.items() for n in (code, *names.split("|"))}
+_CODES |= {_squeezed(pair.split(":")[0]): pair.split(":")[1] for pair in _EUROSTAT.split()}
 
 
 def population_key(name: str) -> str:

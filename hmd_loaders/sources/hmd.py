@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,7 @@ def read_experience(
     decimal: str | None = None,
     sex_codes: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    **declared: Any,
 ) -> MortalityData:
     """Read deaths and exposures from long or wide tables: files, workbooks or pandas frames.
 
@@ -70,6 +72,7 @@ def read_experience(
     which. ``country`` picks the rows of a table that has such a column.
 
     ``sheets``, ``decimal``, ``sex_codes`` and ``encoding`` settle what a file leaves in doubt.
+    So do the other ``declared`` keys of ``docs/tables.md``, such as ``unit=1000``.
     """
     catalogue = Catalogue(
         source,
@@ -78,6 +81,7 @@ def read_experience(
         decimal=decimal,
         sex_codes=sex_codes,
         encoding=encoding,
+        **declared,
     )
     return read_country(catalogue, country, ages, years, sexes)
 

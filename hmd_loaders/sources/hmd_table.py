@@ -10,6 +10,7 @@ import numpy as np
 from ..base import InputError, ShownAsTable, pd, spans
 from ..tables import Source
 from ..tables.axes import read_axis
+from ..tables.declared import Declared
 from ..tables.table import Table
 from .contents import Contents, Options
 from .inference import infer_quantity
@@ -96,7 +97,7 @@ def read_hmd_table(path: str | PathLike[str], part: str | None = None) -> HmdTab
 
 
 def _contents(path: Path, name: str | None) -> Contents:
-    parts = file_parts(path, [name] if name else None, None)
+    parts = file_parts(path, Declared(sheet=name or None))
     if name and len(parts) > 1:
         parts = [part for part in parts if part.place.endswith((f"[{name}]", f"/{name}]"))]
     found = [Contents(part, Options()) for part in parts]

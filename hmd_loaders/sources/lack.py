@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..base import suggest
+from ..base import suggest, toml_lines
 from .contents import PAIRS, Contents, offers, populations
 from .countries import NAMES, population_key
 from .titles import LIFE_TABLE
@@ -58,7 +58,9 @@ def _lacking(
             if not offers(single, quantity, sex, sexes):
                 return [
                     f"{place} has no {quantity} for the sex {sex!r}. Add a column for that sex, "
-                    "or a column 'sex', or choose the one sex that the data are for."
+                    "or a column 'sex', or choose the one sex that the data are for. If a column "
+                    "without that heading has the sex, state its position:"
+                    + toml_lines(columns={"sex": 1})
                 ]
     codes = [key for contents in own if not contents.stacked for key in contents.keys]
     code = country or next((code for code in codes if code in NAMES), "")
@@ -74,6 +76,7 @@ def _lacking(
     if "" in held or any(not contents.columns for contents in own):
         lines.append(
             "Where the kind is not stated, put 'deaths', 'exposures', 'mx' or 'population' in the "
-            "name of the column, sheet or file."
+            "name of the column, sheet or file. Or state the columns:"
+            + toml_lines(columns={"deaths": "HEADING", "exposure": "HEADING"})
         )
     return lines

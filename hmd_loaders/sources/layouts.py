@@ -1,8 +1,8 @@
 """The layouts of a table of deaths or exposures, and what its headings mean."""
 
 from ..tables.grids import AGE_HEADING
-from ..tables.header import Wanted
 from ..tables.sexes import SEX_OF
+from ..tables.wanted import Wanted
 from . import titles
 from .parts import Head, Part
 from .titles import EXPOSURES

@@ -3,7 +3,7 @@
 import io
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 from ..base import InputError, limits, pd
 from ..tables import Source
-from ..tables.archives import ZIP_MARKS, Archive
+from ..tables.archives import GZIP_MARK, ZIP_MARKS, Archive, gunzipped
 from ..tables.column import cell_text
+from ..tables.declared import Declared
 from ..tables.files import marked_encoding, opened, read_bytes
-from ..tables.frames import frame_keys, frame_table
-from ..tables.header import HEADER_WITHIN, Wanted
-from ..tables.reader import sheet_header, sheet_table, text_header, text_table
+from ..tables.frames import frame_headings, whole_frame
+from ..tables.header import rows_to_search, sheet_header, text_header
+from ..tables.reader import sheet_table, text_table
 from ..tables.table import Table
+from ..tables.wanted import Wanted
 from ..tables.workbook import OLD_OR_LOCKED, Workbook, is_workbook
 
 _HEAD_BYTES = 2**13
@@ -40,6 +42,10 @@ class Part(ABC):
     place: str
     names: tuple[str, ...]
     folder: str
+    declared: Declared
+
+    def _as_declared(self, wanted: Wanted) -> Wanted:
+        return replace(wanted, declared=self.declared, lenient=True)
 
     @abstractmethod
     def head(self, wanted: Wanted) -> Head | None:
@@ -51,27 +57,29 @@ class Part(ABC):
 
 
 @dataclass(eq=False)
-class _Text(Part):
+class TextPart(Part):
     start: bytes
     read: Callable[[], tuple[bytes, Source]]
-    encoding: str | None
 
     @cached_property
-    def _lines(self) -> list[str]:
+    def lines(self) -> list[str]:
         try:
-            text = self.start.decode(marked_encoding(self.start) or self.encoding or "utf-8")
+            text = self.start.decode(
+                marked_encoding(self.start) or self.declared.encoding or "utf-8"
+            )
         except (LookupError, ValueError):  # Cut within a character, or in a code page.
             text = self.start.decode(marked_encoding(self.start) or "cp1252", errors="ignore")
-        return [] if "\0" in text else text.lstrip("\ufeff").splitlines()[: 2 * HEADER_WITHIN]
+        return [] if "\0" in text else text.lstrip("\ufeff").splitlines()
 
     def head(self, wanted: Wanted) -> Head | None:
-        lines = self._lines
+        wanted = self._as_declared(wanted)
+        lines = self.lines[: rows_to_search(wanted)]
         if (header := text_header(lines, wanted)) is None:
             return None
         return Head("\n".join(lines[: header.start]), header.keys, "\n".join(lines[header.end :]))
 
     def table(self, wanted: Wanted) -> Table:
-        return text_table(*self.read(), wanted, self.encoding)
+        return text_table(*self.read(), self._as_declared(wanted))
 
 
 @dataclass(eq=False)
@@ -80,13 +88,14 @@ class _SheetPart(Part):
     source: Source
 
     def head(self, wanted: Wanted) -> Head | None:
+        wanted = self._as_declared(wanted)
         if (header := sheet_header(self.rows, wanted)) is None:
             return None
-        lines = [" ".join(map(cell_text, row)) for row in self.rows[: 2 * HEADER_WITHIN]]
+        lines = [" ".join(map(cell_text, row)) for row in self.rows[: rows_to_search(wanted)]]
         return Head("\n".join(lines[: header.start]), header.keys, "\n".join(lines[header.end :]))
 
     def table(self, wanted: Wanted) -> Table:
-        return sheet_table(self.rows, self.source, wanted)
+        return sheet_table(self.rows, self.source, self._as_declared(wanted))
 
 
 @dataclass(eq=False)
@@ -95,41 +104,41 @@ class FramePart(Part):
 
     def head(self, wanted: Wanted) -> Head:
         title = "Synthetic" if self.frame.attrs.get("synthetic") else ""
-        return Head(title, frame_keys(self.frame, wanted), "")
+        headings = frame_headings(self.frame, self._as_declared(wanted))
+        return Head(title, [each.key for each in headings if not each.ignored], "")
 
     def table(self, wanted: Wanted) -> Table:
-        return frame_table(
-            self.frame, wanted.required, aliases=wanted.aliases, wide=wanted.wide, place=self.place
-        )
+        return whole_frame(self.frame, self._as_declared(wanted), self.place)
 
 
-def file_parts(path: Path, sheets: Sequence[str] | None, encoding: str | None) -> list[Part]:
-    """A text file, each text file in a zip, or each of a workbook's ``sheets``."""
+def file_parts(path: Path, declared: Declared) -> list[Part]:
+    """A text file, each text file in a zip, or each of a workbook's declared sheets."""
     start = _start(path)
     if not _is_packed(start):
-        return [_text_file(path, start, encoding)]
+        return [_text_file(path, start, declared)]
     raw, source = read_bytes(path)
     if is_workbook(raw, source.place):
         book = Workbook(raw, source)
-        sources = [book.source_of(sheet) for sheet in sheets or book.sheets]
-        return [_SheetPart(s.place, (s.part, path.name), "", book.rows(s.part), s) for s in sources]
+        sources = [book.source_of(sheet) for sheet in declared.sheets or book.sheets]
+        return [
+            _SheetPart(s.place, (s.part, path.name), "", declared, book.rows(s.part), s)
+            for s in sources
+        ]
     archive = Archive(io.BytesIO(raw), source.place)
 
     def member(name: str) -> Part:
         own, inner = replace(source, part=name), PurePosixPath("/", name.replace("\\", "/"))
         folder = _folder_code(inner) or path.stem
         start = archive.read(name, _HEAD_BYTES)
-        return _Text(
-            own.place, (inner.name,), folder, start, lambda: (archive.read(name), own), encoding
+        return TextPart(
+            own.place, (inner.name,), folder, declared, start, lambda: (archive.read(name), own)
         )
 
     names = [name for name in sorted(archive.sizes) if name.lower().endswith(_TEXT_SUFFIXES)]
     return [member(name) for name in names if not _is_hidden(PurePosixPath(name).name)]
 
 
-def folder_parts(
-    folder: Path, sheets: Sequence[str] | None, encoding: str | None, faults: list[str]
-) -> Iterator[list[Part]]:
+def folder_parts(folder: Path, declared: Declared, faults: list[str]) -> Iterator[list[Part]]:
     """A folder's text files, one depth at a time, and then its zips and workbooks.
 
     The caller stops once it has what it needs. What cannot be opened is noted in ``faults``.
@@ -147,14 +156,14 @@ def folder_parts(
                 if _is_packed(start := _start(path)):
                     packed.append(path)
                 else:
-                    parts.append(_text_file(path, start, encoding))
+                    parts.append(_text_file(path, start, declared))
             except InputError as error:
                 faults.append(str(error))
         yield parts
     parts = []
     for path in packed:
         try:
-            parts += file_parts(path, sheets, encoding)
+            parts += file_parts(path, declared)
         except InputError as error:
             faults.append(str(error))
     yield parts
@@ -183,9 +192,14 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__"))
 
 
-def _text_file(path: Path, start: bytes, encoding: str | None) -> Part:
+def _text_file(path: Path, start: bytes, declared: Declared) -> Part:
     folder = _folder_code(PurePosixPath(Path(os.path.abspath(path)).as_posix()))
-    return _Text(str(path), (path.name,), folder, start, partial(read_bytes, path), encoding)
+    read: Callable[[], tuple[bytes, Source]] = partial(read_bytes, path)
+    if start.startswith(GZIP_MARK):
+        packed, source = read()
+        start = gunzipped(packed, source.place, _HEAD_BYTES)
+        read = lambda: (gunzipped(packed, source.place), source)  # noqa: E731
+    return TextPart(str(path), (path.name,), folder, declared, start, read)
 
 
 def _folder_code(path: PurePosixPath) -> str:

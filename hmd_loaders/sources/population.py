@@ -12,6 +12,7 @@ from . import checks
 from .catalogue import Catalogue, Choice
 from .series import Series, read_series
 from .titles import DEATHS, EXPOSURES, POPULATION, RATES
+from .window import Window
 
 Span = tuple[int, int]
 _RATE_ROUNDING = 0.5e-6
@@ -32,8 +33,9 @@ def read_population(
     found: dict[tuple[str, str], Series] = {}
     for contents in dict.fromkeys(choice.tables.values()):
         needs = [need for need, table in choice.tables.items() if table is contents]
-        found |= read_series(contents, needs, choice.key)
+        found |= read_series(contents, needs, choice.key, Window.of(ages, years))
     series = list(found.values())
+    checks.check_declared(choice, catalogue.declared)
     notes = [*choice.notes, *(note for each in series for note in each.notes)]
     notes += checks.check_origin(choice, sexes)
     name = next((s.contents.population for s in series if s.contents.population), choice.label)
@@ -75,6 +77,8 @@ def read_population(
     notes += checks.check_values(choice, deaths, exposures, all_ages, year_labels)
     chosen = age_labels - all_ages[0]
     deaths, exposures = deaths[:, chosen], exposures[:, chosen]
+    if not catalogue.declared.unit and not any(each.contents.title for each in series):
+        notes += checks.check_units(choice, deaths, exposures)
     if RATES in values:
         notes.append(_derivation(choice, values[RATES][:, chosen]))
     data = MortalityData(
@@ -124,8 +128,8 @@ def _uneven_years(series: Sequence[Series], bounds: Span | None) -> list[str]:
     if len({(max(each.years[0], low), min(each.years[-1], high)) for each in series}) == 1:
         return []
     return [
-        f"{_coverage('years', series)}. Only the years in both are used. "
-        "Download them again if one is old or was cut short."
+        f"{_coverage('years', series)}. Only the years in both are used."
+        + " Download them again if one is old or was cut short." * series[0].contents.hmd_shaped
     ]
 
 

@@ -8,11 +8,14 @@ import numpy as np
 from ..base import Bools, Floats, InputError, Ints, spans
 from ..tables import Source
 from ..tables.grids import Grid, GridRules, Rectangle
+from ..tables.log import lines_text
 from ..tables.table import Table
 from .contents import Contents
 from .countries import population_key
+from .eurostat import EurostatPart, without_flags
 from .layouts import AGES_ACROSS, LONG
 from .titles import EXPOSURES, POPULATION, RATES
+from .window import Window, single_ages, without_faults_outside
 
 # Replacing points by commas for a spreadsheet turns HMD's "." into ",".
 MISSING = (".", ",", "", "NA", "N/A", "n/a", "NaN", "nan", ":", "..")
@@ -45,22 +48,38 @@ class Series:
 
 
 def read_series(
-    contents: Contents, needs: Sequence[tuple[str, str]], key: str
+    contents: Contents, needs: Sequence[tuple[str, str]], key: str, window: Window
 ) -> dict[tuple[str, str], Series]:
     """Each (quantity, sex) in ``needs``, for the population ``key`` if the table has several."""
-    table = contents.table
-    if contents.stacked:
-        table = table.take(table.text("country").where(lambda code: population_key(code) == key))
+    whole = contents.table
+    own = (
+        whole.text("country").where(lambda x: population_key(x) == key)
+        if contents.stacked
+        else True
+    )
+    table = whole.take(np.full(len(whole), own))
     columns = {n: contents.columns.get(n, contents.columns.get((n[0], ""), "")) for n in needs}
-    counts_population = all(quantity == POPULATION for quantity, _ in needs)
+    quantities = {column: quantity for (quantity, _), column in columns.items()}
+    if POPULATION in quantities.values():
+        # The count at a year's end is that of the next 1 January.
+        window = window._replace(year=range(window.year.start, window.year.stop + 1))
+    if isinstance(contents.part, EurostatPart):
+        table = without_flags(table, window.year)
     across = (
         None if contents.wanted is LONG else "age" if contents.wanted is AGES_ACROSS else "year"
     )
-    grid = Grid(table, GridRules(missing=MISSING, territories=counts_population), across)
-    values = {column: grid.values(column) for column in dict.fromkeys(columns.values())}
-    sexes = None
-    if "sex" in table.cells:
-        sexes = table.sexes(codes=contents.options.sex_codes, total=True)
+    rules = GridRules(missing=MISSING, territories=set(quantities.values()) == {POPULATION})
+    sound: Table | None = single_ages(table)
+    while sound is not None:
+        if not len(table := sound):
+            raise InputError(
+                f"{table.source.place} has no usable row for the chosen ages and years."
+            )
+        grid, sexes = Grid(table, rules, across), None
+        values = {column: grid.values(column, held) for column, held in quantities.items()}
+        if "sex" in table.cells:
+            sexes = table.sexes(codes=contents.options.sex_codes, total=True)
+        sound = without_faults_outside(grid, window, across)
     table.check()
 
     notes = table.warnings + _total_notes(contents, table, values)
@@ -86,17 +105,16 @@ def _total_notes(contents: Contents, table: Table, values: dict[str, Floats]) ->
     if RATES in contents.quantities or not {"female", "male", "total"} <= set(table.cells):
         return ()
     # The columns that the job does not use may hold anything, so their problems are not raised.
-    spare = table.view()
+    spare, quantity = table.view(), contents.quantities[0]
     female, male, total = (
-        values[key][:, 0] if key in values else spare.numbers(key, MISSING)
+        values[key][:, 0] if key in values else spare.numbers(key, MISSING, quantity=quantity)
         for key in ("female", "male", "total")
     )
-    if not (off := np.abs(female + male - total) > _ROUNDING).any():
+    if not (off := np.abs(female + male - total) > _ROUNDING * spare.factors["total"]).any():
         return ()
-    lines = table.lines[off]
     return (
-        f"{contents.place}: female and male do not add up to total on {table.row_word}s "
-        f"{spans(lines[:10])}{' and later' * (len(lines) > 10)}. Was the file edited?",
+        f"{contents.place}: female and male do not add up to total on "
+        f"{lines_text(table.row_word, table.lines[off])}. Was the file edited?",
     )
 
 

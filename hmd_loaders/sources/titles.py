@@ -29,10 +29,11 @@ _MODIFIED = re.compile(
     re.IGNORECASE,
 )
 _WORDS = {
-    DEATHS: "deaths death dx dxt sterfte overledenen sterbefälle décès deces decessi defunciones",
+    DEATHS: "deaths death dx dxt sterfte overledenen gestorbene sterbefälle décès "
+    "deces decessi defunciones",
     EXPOSURES: "exposures exposure expo exposed ext etr personyears cexposures exposition",
     RATES: "rates rate mx mxt cmx",
-    POPULATION: "population pop",
+    POPULATION: "population pop bevolking bevölkerung popolazione población",
     LIFE_TABLE: "fltper mltper bltper fltcoh mltcoh bltcoh",
     PROBABILITIES: "q qx qxt probability probabilities",
 }

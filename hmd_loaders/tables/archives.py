@@ -1,5 +1,7 @@
-"""Zip files, read in place and within the limits. Nothing is unpacked to disk."""
+"""Zip and gzip files, read in place and within the limits. Nothing is unpacked to disk."""
 
+import gzip
+import io
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -8,6 +10,7 @@ from typing import BinaryIO
 
 from ..base import InputError, limits
 
+GZIP_MARK = b"\x1f\x8b"
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 # zipfile lets through whatever its decompressors and its own unpacking of headers raise.
 _DAMAGE = (
@@ -19,6 +22,19 @@ _DAMAGE = (
     RuntimeError,
     ValueError,
 )
+
+
+def gunzipped(raw: bytes, place: str, first: int | None = None) -> bytes:
+    """A gzip file's content, or only its ``first`` bytes."""
+    try:
+        with gzip.open(io.BytesIO(raw)) as stream:
+            text = stream.read(first or limits.UNPACKED_BYTES + 1)
+    except _DAMAGE as error:
+        raise InputError(
+            f"{place} is damaged or was cut short ({error}). Download or save it again."
+        ) from None
+    limits.check_limit(place, len(text), limits.UNPACKED_BYTES, "bytes unpacked", "Split it")
+    return text
 
 
 class Archive:

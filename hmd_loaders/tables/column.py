@@ -5,6 +5,7 @@ Python objects are made only for a column's distinct values, which keeps a milli
 
 import datetime
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -93,6 +94,13 @@ class Column:
         texts = ["" if number == number else cell_text(cell) for cell, number in pairs]
         return replace(cls.of_texts(texts), stored=np.array(stored, dtype=np.float64))
 
+    @classmethod
+    def joined(cls, columns: Sequence["Column"]) -> "Column":
+        """One below the other, as text."""
+        if len(columns) == 1:
+            return columns[0]
+        return cls.of_texts(text for each in columns for text in each.texts(np.arange(len(each))))
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -156,12 +164,16 @@ class Column:
                 codes, examples = _factorize(codes * len(kinds) + more)
         return codes, examples
 
-    @cached_property
-    def labels(self) -> Labels:
+    def distinct(self) -> tuple[Ints, Ints]:
+        """``groups`` of cells that are written alike."""
         keys = list(self.words())
         if self.stored is not None:
             keys.append(np.ascontiguousarray(self.stored).view(np.uint64))
-        codes, examples = self.groups(keys)
+        return self.groups(keys)
+
+    @cached_property
+    def labels(self) -> Labels:
+        codes, examples = self.distinct()
         return _merged(codes, self.texts(examples))
 
     def texts(self, rows: Ints) -> list[str]:
@@ -188,6 +200,11 @@ class Column:
 def visible(text: str) -> str:
     """``text`` without the space around it, or marks that have no width."""
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def folded(text: str) -> str:
+    """``text`` without what a reader does not see as a difference: case, spacing, a final .0."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold().removesuffix(".0")
 
 
 def cell_text(cell: object) -> str:

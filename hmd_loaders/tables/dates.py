@@ -2,10 +2,10 @@
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from ..base import InputError
+from .headings import unaccented
 
 ORDERS = ("dmy", "mdy")
 # English, Dutch, German, French, Italian and Spanish, without their accents.
@@ -33,20 +33,42 @@ _PARTS = re.compile(r"(\d{1,4}|[a-z]+)[-/., ]*(?<![\d])(\d{1,2})[-/., ]+(\d{1,4}
 _NAMED = re.compile(r"(\d{1,4})[-/., ]*([a-z]+)[-/., ]*(\d{1,4})")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _NO_DATE = "is not a date. Write it as 1960-12-31"
+NO_CENTURY = "has no century. Write the year in four digits"
+A_NUMBER = "is a number, not a date. Format the column as dates, or write 1960-12-31"
+# 31 December 9999, which stands for "never".
+_LAST_SERIAL = 2_958_465
 
 # A date, or the reason why the text is none.
 Reading = datetime.date | str
 
 
-def read_dates(texts: Sequence[str], order: str | None) -> list[Reading]:
+def in_century(year: int, first: int) -> int:
+    """The year with these last two digits among the hundred from ``first`` on."""
+    return first + (year - first) % 100
+
+
+def are_serial(texts: Sequence[str]) -> bool:
+    """Whether a column's numbers can be nothing but a spreadsheet's days.
+
+    Years have fewer digits, and dates such as 550314 more.
+    """
+    numbers = [float(text) for text in texts if re.fullmatch(r"\d{1,7}(?:\.\d+)?", text)]
+    days = any(10_000 <= x < 70_000 for x in numbers)
+    return days and not any(1800 <= x <= 2100 or 70_000 <= x < _LAST_SERIAL for x in numbers)
+
+
+def read_dates(
+    texts: Sequence[str], order: str | None, century: int | None = None, serial: int | None = None
+) -> list[Reading]:
     """The distinct texts of one column.
 
     Without ``order``, a date such as 01/02/1960 needs proof from the column: a date that can be
-    read in one order only, and none that can be read only in the other.
+    read in one order only, and none that can be read only in the other. ``serial`` is the year
+    from which numbers count days.
     """
     if order not in (None, *ORDERS):
         raise InputError(f'date_order is {order!r}. Use "dmy" for day first, or "mdy".')
-    both = [_readings(text) for text in texts]
+    both = [_readings(text, century, serial) for text in texts]
     if _half_converted(texts, both):
         doubt = (
             "is in a column where only dates up to the 12th are in ISO form, so a spreadsheet may "
@@ -81,13 +103,12 @@ def _half_converted(texts: Sequence[str], both: Sequence[tuple[Reading, Reading]
     return bool(converted and left) and all(converted) and all(left)
 
 
-def _readings(text: str) -> tuple[Reading, Reading]:
+def _readings(text: str, century: int | None, serial: int | None) -> tuple[Reading, Reading]:
     """What ``text`` is if the day comes first, and if the month does."""
     if len(text) > 60:
         return _NO_DATE, _NO_DATE
     if not text.isascii():
-        text = unicodedata.normalize("NFKD", text.replace("–", "-"))
-        text = "".join(c for c in text if not unicodedata.combining(c))
+        text = unaccented(text.replace("–", "-"))
     text = _ORDINAL.sub("", _WEEKDAY.sub("", text.lower()))
     if time := _TIME.search(text):
         text = text[: time.start()]
@@ -97,13 +118,15 @@ def _readings(text: str) -> tuple[Reading, Reading]:
     if compact := re.fullmatch(r"(1[89]\d\d|2[01]\d\d)(\d\d)(\d\d)", text):
         date = _date(*compact.groups())
         return date, date
-    if re.fullmatch(r"\d{1,5}(?:\.\d+)?", text):
-        reason = "is a number, not a date. Format the column as dates, or write 1960-12-31"
-        return reason, reason
+    if re.fullmatch(r"\d{1,7}(?:\.\d+)?", text):
+        date = _serial_date(int(float(text)), serial) if serial else A_NUMBER
+        return date, date
     parts = _NAMED.fullmatch(text) or _PARTS.fullmatch(text)
     if parts is None:
         return _NO_DATE, _NO_DATE
     first, second, third = parts.groups()
+    if century and len(third) == 2 and len(first) != 4:
+        third = str(in_century(int(third), century))
     if first.isalpha():
         date = _date(third, first, second)
     elif len(first) == 4:
@@ -115,9 +138,19 @@ def _readings(text: str) -> tuple[Reading, Reading]:
     return date, date
 
 
+def _serial_date(days: int, system: int) -> Reading:
+    """Excel counts a 29 February 1900, which never was."""
+    if days > _LAST_SERIAL - 1462 * (system == 1904):
+        return _NO_DATE
+    start = (
+        datetime.date(1904, 1, 1) if system == 1904 else datetime.date(1899, 12, 30 + (days < 60))
+    )
+    return start + datetime.timedelta(days)
+
+
 def _date(year: str, month: str, day: str) -> Reading:
     if len(year) != 4:
-        return "has no century. Write the year in four digits" if len(year) == 2 else _NO_DATE
+        return NO_CENTURY if len(year) == 2 else _NO_DATE
     try:
         return datetime.date(int(year), _month(month), int(day))
     except ValueError:

@@ -69,7 +69,10 @@ def opened(path: Path) -> Iterator[BinaryIO]:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        held = ", and close the file in Excel" * isinstance(error, PermissionError)
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check the path{held}."
+        ) from None
 
 
 def read_bytes(path: Path) -> tuple[bytes, Source]:

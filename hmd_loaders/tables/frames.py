@@ -6,12 +6,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, check_option, limits, pd
+from ..base import InputError, limits, pd
 from .column import Column, cell_text
 from .files import Source
-from .header import Required, Wanted
+from .headings import Heading
 from .reader import read_table
+from .selection import as_declared
 from .table import Table
+from .wanted import Required, Wanted
 
 TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
@@ -19,10 +21,10 @@ TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 def open_table(
     source: TableSource, required: Required, aliases: Mapping[str, str], options: Mapping[str, Any]
 ) -> Table:
-    """A file or a frame. ``options`` are a file's sheet, decimal and encoding."""
+    """A file or a frame. ``options`` are the keys of ``Declared``."""
     if isinstance(source, str | PathLike):
         return read_table(source, required, aliases=aliases, **options)
-    return frame_table(source, required, aliases=aliases, decimal=options.get("decimal"))
+    return frame_table(source, required, aliases=aliases, **options)
 
 
 def frame_table(
@@ -30,38 +32,38 @@ def frame_table(
     required: Required,
     *,
     aliases: Mapping[str, str] | None = None,
-    decimal: str | None = None,
     wide: bool = False,
-    place: str = "The frame",
+    **declared: Any,
 ) -> Table:
-    """As ``read_table``. Rows are numbered from 1, and a missing value is an empty cell.
+    """As ``read_table``. Rows are numbered from 1, and a missing value is an empty cell."""
+    return as_declared(whole_frame(frame, Wanted(required, aliases or {}, wide).given(declared)))
 
-    Named levels of the index count as columns. So does a ``wide`` frame's unnamed index of ages,
+
+def whole_frame(frame: "pd.DataFrame", wanted: Wanted, place: str = "The frame") -> Table:
+    """The frame's table, before any filter.
+
+    Named levels of the index count as columns. So does a wide frame's unnamed index of ages,
     unless it is the default numbering, which says nothing about the rows.
     """
-    check_option("decimal", decimal or ".", ".,")
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{place} is a {type(frame).__name__}. Give a pandas DataFrame.")
+    if not wanted.lenient and (wanted.declared.cells or wanted.declared.header is not None):
+        raise InputError(f"{place} has its own header and rows. Leave out header and cells.")
     limits.check_limit(place, len(frame), limits.ROWS, "rows", "Split it")
-    wanted = Wanted(required, aliases or {}, wide)
-    levels, keys = _levels(frame, wanted), frame_keys(frame, wanted)
-    wanted.check(place, keys)
+    headings = frame_headings(frame, wanted)
+    wanted.check(place, headings)
     if frame.empty:
         raise InputError(f"{place} has no rows. Add them.")
-    series = [pd.Series(frame.index.get_level_values(i)) for i, _ in levels]
+    series = [pd.Series(frame.index.get_level_values(i)) for i, _ in _levels(frame, wanted)]
     series += [frame.iloc[:, i] for i in range(frame.shape[1])]
-    columns = {
-        key or f"unnamed_{i + 1}": _column(values)
-        for i, (key, values) in enumerate(zip(keys, series, strict=True))
-    }
-    lines = np.arange(1, len(frame) + 1)
-    return Table(Source(place, ""), columns, lines, decimal=decimal, row_word="row")
+    columns = dict(zip(headings, map(_column, series), strict=True))
+    return Table(Source(place, ""), columns, np.arange(1, len(frame) + 1), wanted, row_word="row")
 
 
-def frame_keys(frame: "pd.DataFrame", wanted: Wanted) -> list[str]:
-    """The keys of the index levels that count as columns, and then of the columns."""
-    levels = [name for _, name in _levels(frame, wanted)]
-    return wanted.keys(levels + [cell_text(heading) for heading in frame.columns])
+def frame_headings(frame: "pd.DataFrame", wanted: Wanted) -> list[Heading]:
+    """Those of the index levels that count as columns, and then of the columns."""
+    texts = [name for _, name in _levels(frame, wanted)] + list(map(cell_text, frame.columns))
+    return wanted.headings([(text,) if text.strip() else () for text in texts])
 
 
 def _levels(frame: "pd.DataFrame", wanted: Wanted) -> list[tuple[int, str]]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Bools, Floats, InputError, Ints
+from ..base import Bools, Floats, InputError, Ints, toml_lines
 from .axes import RANGES, Axis, read_axis
+from .headings import open_year
 from .table import Table
 
 AGE_HEADING = re.compile(r"x?(\d{1,3})(\+?)")
@@ -24,7 +25,8 @@ class GridRules:
 
     ``years`` from 0 can also be counted from now. A heading across that is no single age or year
     is refused if it matches ``stray``. With ``open_age`` an age can be such as 110+, and with
-    ``territories`` a year can be marked as before or after a territorial change.
+    ``territories`` a year can be marked as before or after a territorial change. With
+    ``open_ends``, the first age can be such as ≤ 20, and the last year such as 2032+.
     """
 
     missing: Collection[str] = ()
@@ -33,6 +35,7 @@ class GridRules:
     stray: str = r"(?!unnamed_).*\d"
     open_age: bool = True
     territories: bool = False
+    open_ends: bool = False
     negative: bool = False
     percent: bool = False
 
@@ -46,6 +49,8 @@ class Grid:
     def __init__(self, table: Table, rules: GridRules, across: str | None = None) -> None:
         self.table, self._rules, self._across = table, rules, across
         self.headings = headings_across(table, across, rules) if across else {}
+        # Whether the first age stands for all below it too.
+        self.open_below = False
         if across:
             self._check_headings(across)
         shape = (len(table), len(self.headings) or 1)
@@ -54,10 +59,13 @@ class Grid:
             for name in ("age", "year")
         )
 
-    def values(self, column: str) -> Floats:
+    def values(self, column: str, quantity: str = "") -> Floats:
         """Those across the table, or else those in ``column``. A missing one is NaN."""
         table, rules, keys = self.table, self._rules, list(self.headings) or [column]
-        columns = [table.numbers(key, rules.missing, percent=rules.percent) for key in keys]
+        columns = [
+            table.numbers(x, rules.missing, percent=rules.percent, main=True, quantity=quantity)
+            for x in keys
+        ]
         for key, each in zip(keys, columns, strict=True):
             table.reject((each < 0) & (not rules.negative), key, "is negative. Correct it")
             table.reject(each > 1e15, key, "is too large to be meant. Correct it")
@@ -81,6 +89,8 @@ class Grid:
         if name not in table.cells:
             return Axis(*np.zeros((3, 1), dtype=np.int64))
         axis = read_axis(table, name, rules.ages if name == "age" else rules.years)
+        if rules.open_ends and name == "age" and 0 == axis.first[0] < axis.last[0] < rules.ages[1]:
+            self.open_below, axis.first[0] = True, axis.last[0]
         grouped = (axis.first != axis.last) | (axis.sign != 0) & (
             name == "age" and not rules.open_age
         )
@@ -96,21 +106,28 @@ class Grid:
         if len(set(labels)) < len(labels):
             raise InputError(f"{place} has two columns for one {across}. Keep one of them.")
         # An age or a year whose heading was not understood must not be left out in silence.
-        for key in self.table.cells:
+        for key, heading in self.table.headings.items():
             if key not in self.headings and re.match(self._rules.stray, key):
+                if heading.key in self.headings:
+                    raise InputError(f"{place} has two columns for one {across}. Keep one of them.")
                 raise InputError(
                     f"{place}: the heading {key!r} is no single age or year, and the job needs "
-                    "those. Correct it, or remove the column."
+                    f"those. State under columns which {across} it is, or else leave it out:"
+                    + toml_lines(ignore=[*(self.table.declared.ignore or ()), heading.name])
                 )
 
 
 def headings_across(table: Table, axis: str, rules: GridRules) -> dict[str, int]:
     """The age or the year of each column that has one as its heading."""
     if axis == "year" and rules.years[0]:
-        return {key: year for year, key in table.years.items()}
+        found = {key: year for year, key in table.years.items()}
+        ends = {key: year for key in table.cells if rules.open_ends and (year := open_year(key))}
+        return found | {
+            key: x for key, x in ends.items() if x >= max(found.values(), default=x + 1)
+        }
     pattern, limits = (AGE_HEADING, rules.ages) if axis == "age" else (_YEAR_FROM_NOW, rules.years)
-    found = {k: float(x[1].replace(",", ".")) for k in table.cells if (x := pattern.fullmatch(k))}
-    return {key: int(x) for key, x in found.items() if x.is_integer() and x <= limits[1]}
+    given = {k: float(x[1].replace(",", ".")) for k in table.cells if (x := pattern.fullmatch(k))}
+    return {key: int(x) for key, x in given.items() if x.is_integer() and x <= limits[1]}
 
 
 class Rectangle:

@@ -1,116 +1,210 @@
-"""A table's header: what its headings mean, and whether it has what the job needs."""
+"""Where a table's header is: in the first lines of a text, or the first rows of a sheet."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
-from ..base import InputError, limits, nearest
-from .column import visible
-from .numbers import CURRENCY
+from .column import cell_text, visible
+from .headings import Heading
+from .numbers import spelling
+from .spans import span_of
+from .splitting import NO_DELIMITER, SPACES, first_row
+from .wanted import HEADER_WITHIN, Wanted
 
-# Each entry is a column's key, or a tuple of keys of which one is enough.
-Required = Sequence[str | tuple[str, ...]]
-
-HEADER_WITHIN = 50
-_USUAL = {
-    "sex": "gender geslacht geschlecht sexe sesso sexo",
-    "age": "ages leeftijd alter âge età eta edad age/year age\\year",
-    "year": "calendar_year jaar jahr année annee anno año",
-}
-# Only a unit that leaves the values as they are may be dropped: not "(x 1000)" or "(monthly)".
-_HARMLESS_UNIT = re.compile(rf"\s*[(\[](?:in )?(?:{CURRENCY}|years?|m/f)[)\]]$", re.IGNORECASE)
-# R puts an X before a heading that is a number.
-_YEAR = re.compile(r"x?((?:1[5-9]|2[0-4])\d\d)(?:[.,]0+)?")
+_DELIMITERS = (",", ";", "\t", "|", SPACES)
+# A header has a letter, or else the empty corner of a wide table.
+_MAY_BE_HEADER = re.compile(r'[^\W\d]|^ *[,;\t|"]')
+# The rows that a stacked header can have on either side of the one that names the ages.
+_MOST_STACKED = 5
+Row = list[str]
 
 
-def column_key(heading: str) -> str:
-    """A heading without its case and spacing: ``Start Age`` is ``start_age``."""
-    text = visible(unicodedata.normalize("NFKC", heading[:200])).removeprefix("#").strip(" :*")
-    return re.sub(r"[\s_-]+", "_", _HARMLESS_UNIT.sub("", text).casefold())
+class Header(NamedTuple):
+    """The header takes the rows from ``start`` up to ``end``, counted from 0.
+
+    ``ages`` is the position of a column that looks like ages.
+    """
+
+    start: int
+    end: int
+    headings: list[Heading]
+    delimiter: str = ""
+    ages: int | None = None
+
+    @property
+    def keys(self) -> list[str]:
+        return [each.key for each in self.headings if not each.ignored]
 
 
-def heading_year(key: str) -> int | None:
-    """The calendar year that a column's key is, if it is one."""
-    year = _YEAR.fullmatch(key)
-    return int(year[1]) if year else None
+def rows_to_search(wanted: Wanted) -> int:
+    """How many of a file's first rows can hold the header, with some to look at below it."""
+    declared = wanted.declared
+    return max(declared.area.rows.start, (declared.header_rows or [0])[-1]) + 2 * HEADER_WITHIN
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The columns that a job needs. A ``wide`` table also needs headings that are years."""
-
-    required: Required
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    wide: bool = False
-
-    @cached_property
-    def _choices(self) -> list[tuple[str, ...]]:
-        return [(entry,) if isinstance(entry, str) else entry for entry in self.required]
-
-    @cached_property
-    def _key_of(self) -> dict[str, str]:
-        names = {name: key for key, names in _USUAL.items() for name in names.split()}
-        names |= {key: key for keys in (*self._choices, self.aliases.values()) for key in keys}
-        return {_squeezed(name): key for name, key in {**names, **self.aliases}.items()}
-
-    def keys(self, headings: Sequence[str]) -> list[str]:
-        """Each heading's key. An alias with capitals matches only that spelling: Lx is not lx."""
-        keys = []
-        for heading in headings:
-            key = column_key(heading)
-            key = self.aliases.get(heading.strip()) or self._key_of.get(_squeezed(key), key)
-            keys.append(str(heading_year(key) or key))
-        if self.wide and self._choices and len(keys) > 2:
-            # A pivot table leaves the corner above its row labels empty.
-            first_year = next((i for i, key in enumerate(keys) if heading_year(key)), 0)
-            years = [key for key in keys[first_year:] if key]
-            if first_year and not any(keys[:first_year]) and all(map(heading_year, years)):
-                keys[first_year - 1] = self._choices[0][0]
-        return keys
-
-    def found(self, keys: Sequence[str]) -> int:
-        """How many of the needs ``keys`` meet."""
-        present = set(keys)
-        years = self.wide and any(map(heading_year, present))
-        return years + sum(not present.isdisjoint(choice) for choice in self._choices)
-
-    def met_by(self, keys: Sequence[str]) -> bool:
-        return self.found(keys) == len(self.required) + self.wide
-
-    def check(self, place: str, keys: Sequence[str]) -> None:
-        """Refuse two headings for one column, or a missing one, pointing to a misspelling."""
-        limits.check_limit(place, len(keys), limits.COLUMNS, "columns", "Keep those needed")
-        for key, times in Counter(keys).items():
-            if key and times > 1:
-                raise InputError(f"{place}: {times} columns give {key!r}. Keep one of them.")
-        spare = set(keys).difference(*self._choices)
-        for choice in self._choices:
-            if set(choice).isdisjoint(keys):
-                near = (nearest(name, spare) for name in choice)
-                longer = (key for key in sorted(spare) if key.startswith(choice))
-                match = next(filter(None, near), None) or next(longer, None)
-                remedy = f"Rename {match!r} if that is meant" if match else "Add it"
-                raise InputError(
-                    f"{place}: there is no column {' or '.join(map(repr, choice))}. {remedy}; "
-                    f"the header needs {self}."
-                )
-        if not self.met_by(keys):
-            raise InputError(f"{place}: no heading is a year. The header needs {self}.")
-
-    def no_header(self, place: str) -> InputError:
-        return InputError(
-            f"{place}: no header was found. One of the first {HEADER_WITHIN} rows must name the "
-            f"columns: {self}."
-        )
-
-    def __str__(self) -> str:
-        needs = [" or ".join(choice) for choice in self._choices]
-        return ", ".join(needs + ["a column for each year"] * self.wide)
+def text_header(lines: Sequence[str], wanted: Wanted, anyhow: bool = False) -> Header | None:
+    """With ``anyhow``, the row above the first numbers stands in for one that has no column."""
+    area = wanted.declared.area.rows
+    lines = [line * (i in area) for i, line in enumerate(lines)]
+    named = _named_line(lines, wanted)
+    if not (named or anyhow or _is_placed(wanted)):
+        return None
+    delimiter = named[1] if named else _likely_delimiter(lines)
+    needed = len(lines) if not named or wanted.stacked or _is_placed(wanted) else named[0].stop + 8
+    rows: list[Row] = []
+    while len(rows) < min(needed, len(lines)):
+        cells, taken = _row_at(lines, len(rows), delimiter)
+        rows += [cells, *[[]] * (taken - 1)]
+    if named:
+        rows[named[0].start] = _row_at(lines, named[0].start, delimiter)[0]
+    header = _header(rows, named[0] if named else None, wanted)
+    return header and header._replace(delimiter=delimiter)
 
 
-def _squeezed(key: str) -> str:
-    """``StartAge``, ``start.age`` and ``start_age`` are one name."""
-    return key.replace("_", "").replace(".", "")
+def sheet_header(cells: list[list[object]], wanted: Wanted, anyhow: bool = False) -> Header | None:
+    """The first row with most of the wanted columns. Text pasted in one column has a delimiter."""
+    area, top = wanted.declared.area.rows, cells[: rows_to_search(wanted)]
+    rows = [[cell_text(x) for x in row] * (i in area) for i, row in enumerate(top)]
+    searched = _searched(wanted)
+    found = [wanted.found(wanted.keys(row)) for row in rows[searched.start : searched.stop]]
+    if any(found):
+        start = searched.start + found.index(max(found))
+        return _header(rows, range(start, start + 1), wanted)
+    # A tab in the title moves part of it to the next column.
+    if sum(sum(map(bool, row)) > 1 for row in rows) <= 1:
+        return text_header(pasted_lines(top), wanted, anyhow)
+    return _header(rows, None, wanted) if anyhow or _is_placed(wanted) else None
+
+
+def pasted_lines(rows: list[list[object]]) -> list[str]:
+    return ["\t".join(text for cell in row if (text := cell_text(cell))) for row in rows]
+
+
+def is_number(text: str) -> bool:
+    return any(spelling(text.strip(), mark) for mark in ".,")
+
+
+def _searched(wanted: Wanted) -> range:
+    first, stated = wanted.declared.area.rows.start, wanted.declared.header_rows
+    return range(first, first + HEADER_WITHIN) if stated is None else stated
+
+
+def _is_placed(wanted: Wanted) -> bool:
+    """Whether the user has said where things are, so that no heading need be known."""
+    declared = wanted.declared
+    positions = any(isinstance(name, int) for name in (declared.columns or {}).values())
+    return positions or declared.header is not None
+
+
+def _row_at(lines: Sequence[str], start: int, delimiter: str) -> tuple[Row, int]:
+    cells, taken = first_row(lines[start : start + 1 + 5 * ('"' in lines[start])], delimiter)
+    return cells, max(taken, 1)
+
+
+def _named_line(lines: Sequence[str], wanted: Wanted) -> tuple[range, str] | None:
+    """The lines and the delimiter that give most of the wanted columns.
+
+    A title may name the columns too, so among equals the header is as wide as the row below it.
+    """
+    best, best_score, searched = None, (0, False, False), _searched(wanted)
+    for start in range(searched.start, min(searched.stop, len(lines))):
+        if not _MAY_BE_HEADER.search(line := lines[start]):
+            continue
+        for delimiter in [*(d for d in _DELIMITERS if d in line.strip(" ")), NO_DELIMITER]:
+            headings, taken = _row_at(lines, start, delimiter)
+            if not (found := wanted.found(wanted.keys(headings))):
+                continue
+            below = [text for text in lines[start + taken :] if text.strip(f" {delimiter}")]
+            fits = len(first_row(below[:5], delimiter)[0]) == len(headings)
+            # A word in a sentence is no column, in a file that has another delimiter.
+            if delimiter == SPACES and _likely_delimiter(lines) in ",;|" and not fits:
+                continue
+            if (score := (found, fits, delimiter != SPACES)) > best_score:
+                best, best_score = (range(start, start + taken), delimiter), score
+        # The line below a header that fits has now had its turn, and was no better.
+        complete = best_score[0] == len(wanted.required) + wanted.wide
+        if best and best[0].stop <= start and best_score[1] and complete:
+            break
+    return best
+
+
+def _likely_delimiter(lines: Sequence[str]) -> str:
+    """The one that cuts most lines alike. A comma or a space can also lie within a cell."""
+
+    def alike(delimiter: str) -> int:
+        widths = (len(first_row([x], delimiter)[0]) for x in lines if x.strip())
+        return max(Counter(width for width in widths if width > 1).values(), default=0)
+
+    return max((NO_DELIMITER, ";", "\t", "|", ",", SPACES), key=alike)
+
+
+def _header(rows: list[Row], named: range | None, wanted: Wanted) -> Header | None:
+    """``named`` are the rows that have some of the wanted columns."""
+    rows = [[visible(cell) for cell in row] for row in rows]
+    span = wanted.declared.header_rows
+    if span is None:
+        if not (span := named or _above_values(rows)):
+            return None
+        span = _stacked(rows, span) if wanted.stacked else span
+    block, below = rows[span.start : span.stop], [row for row in rows[span.stop :] if any(row)]
+    width = max(map(len, block or below), default=0)
+    stacks = _stacks([row + [""] * (width - len(row)) for row in block if any(row)], width)
+    return Header(span.start, span.stop, wanted.headings(stacks), ages=_ages_in(below[:6]))
+
+
+def _has_values(row: Row) -> bool:
+    """Years or ages across are headings, though they are numbers."""
+    filled = [cell for cell in row if cell]
+    if len(run := [int(x) for x in row[1:] if x.isdecimal()]) > 1 and not span_of(row[0], 0, 3000):
+        return any(abs(one - other) != 1 for one, other in pairwise(run))
+    return any(map(is_number, filled)) or bool(filled and span_of(filled[0], 0, 150))
+
+
+def _above_values(rows: list[Row]) -> range | None:
+    """The nearest row above the first values that is no mere label."""
+    counts = [sum(map(bool, row)) for row in rows]
+    usual = max(Counter(filter(None, counts)).items(), key=lambda x: x[1], default=(0, 0))[0]
+    first = next((i for i, x in enumerate(rows) if _has_values(x) and 2 * counts[i] > usual), 0)
+    start = next((i for i in reversed(range(first)) if counts[i] >= min(usual, 2)), None)
+    return None if start is None else range(start, start + 1)
+
+
+def _stacked(rows: list[Row], span: range) -> range:
+    """With the rows below it that have no values, and those above it that are no title."""
+    start, later = span.start, range(span.stop, min(span.stop + _MOST_STACKED + 1, len(rows)))
+    stop = next((i for i in later if _has_values(rows[i])), span.stop)
+    while start > max(span.start - _MOST_STACKED, 0) and _is_label_row(rows[start - 1]):
+        start -= 1
+    return range(start, stop)
+
+
+def _is_label_row(row: Row) -> bool:
+    """A title starts in the first column."""
+    return any(row[1:]) and not row[0] and not _has_values(row)
+
+
+def _stacks(block: list[Row], width: int) -> list[tuple[str, ...]]:
+    """Each column's texts. A label spans the named columns after it, as a merged cell does."""
+    stacks: list[list[str]] = [[] for _ in range(width)]
+    # Where a spanning label of a higher row starts, one of a lower row ends.
+    edges, named = set[int](), [any(row[i] for row in block) for i in range(width)]
+    for depth, row in enumerate(block):
+        label = ""
+        for i, text in enumerate(row):
+            spanned = i > 0 and i not in edges and named[i]
+            label = text or label * (spanned and any(x[i] for x in block[depth + 1 :]))
+            stacks[i] += [label] * bool(label)
+        if any(named[i] and not row[i] for i in range(1, width)):
+            edges |= {i for i, text in enumerate(row) if text}
+    return list(map(tuple, stacks))
+
+
+def _ages_in(rows: list[Row]) -> int | None:
+    """The position of the first column that counts up like ages."""
+    for i, cells in enumerate(zip(*(row for row in rows if any(row[1:])), strict=False)):
+        ages = [span[1] for cell in cells if (span := span_of(cell, 0, 150))]
+        if len(ages) == len(cells) > 2 and all(b - a == 1 for a, b in pairwise(ages)):
+            return i + 1
+    return None

@@ -1,35 +1,28 @@
 """A text file or a sheet to a table: find the header, then take the rows below it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..base import Bools, InputError, Ints, check_option, limits
+from ..base import Bools, InputError, Ints, limits, toml_choices
 from .column import Column, cell_text
 from .files import Source, read_bytes, to_utf8
-from .header import HEADER_WITHIN, Required, Wanted
-from .splitting import NO_DELIMITER, SPACES, Rows, first_row, split
+from .footers import footer_start
+from .header import Header, pasted_lines, rows_to_search, sheet_header, text_header
+from .log import lines_text
+from .selection import as_declared
+from .splitting import SPACES, Rows, split
 from .table import Table
+from .wanted import Required, Wanted
 from .workbook import Workbook, is_workbook
 
-_DELIMITERS = (",", ";", "\t", "|", SPACES)
-_HEAD_BYTES = 2**18
-# A header has a letter, or else the empty corner of a wide table.
-_MAY_BE_HEADER = re.compile(r'[^\W\d]|^ *[,;\t|"]')
+_HEAD_BYTES = 2**22
 _WEB_PAGE = re.compile(rb"\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|!--|html|head|body|meta)", re.I)
-
-
-class Header(NamedTuple):
-    """The header takes the rows from ``start`` up to ``end``, counted from 0."""
-
-    start: int
-    end: int
-    keys: list[str]
-    delimiter: str = ""
 
 
 def read_table(
@@ -37,10 +30,8 @@ def read_table(
     required: Required,
     *,
     aliases: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
     wide: bool = False,
+    **declared: Any,
 ) -> Table:
     """Read the table whose header has the ``required`` column keys, from text or a workbook.
 
@@ -48,20 +39,45 @@ def read_table(
     names for a column to its key. A ``wide`` table must also have headings that are years.
     Rows above the header become the title, and empty rows are passed over.
 
-    ``decimal``, ``sheet`` and ``encoding`` are the user's word where the file leaves a doubt.
-    Call ``Table.check`` once the columns are read: bad rows are reported together there.
+    ``declared`` are the keys of ``Declared``. Call ``Table.check`` once the columns are read: bad
+    rows are reported together there.
     """
-    check_option("decimal", decimal or ".", ".,")
-    wanted = Wanted(required, aliases or {}, wide)
-    raw, source = read_bytes(Path(path))
-    if is_workbook(raw, source.place):
-        table = _workbook_table(Workbook(raw, source), sheet, wanted)
-    elif sheet is not None:
-        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}. Leave it out.")
-    else:
-        table = text_table(raw, source, wanted, encoding)
-    table.decimal = decimal
-    return table
+    return one_table(path, Wanted(required, aliases or {}, wide).given(declared))
+
+
+def one_table(path: str | PathLike[str], wanted: Wanted) -> Table:
+    """The file's table, with all that is declared of it."""
+    if len(wanted.declared.sheets) > 1:
+        raise InputError(f"{path}: only a book of members can have several sheets. Name one.")
+    return as_declared(whole_tables(path, wanted)[0])
+
+
+def whole_tables(
+    path: str | PathLike[str],
+    wanted: Wanted,
+    doubts: Callable[[Workbook, list[str]], tuple[str, ...]] | None = None,
+) -> list[Table]:
+    """The table of each declared sheet, or the file's only one, before any filter.
+
+    ``doubts`` gives the warnings on a workbook, of which these sheets are read.
+    """
+    (raw, source), sheets = read_bytes(Path(path)), wanted.declared.sheets
+    if not is_workbook(raw, source.place):
+        if sheets:
+            raise InputError(
+                f"{path} is not a workbook, so it has no sheet {sheets[0]!r}. Leave it out."
+            )
+        return [text_table(raw, source, wanted)]
+    book = Workbook(raw, source)
+    names = list(map(book.find, sheets)) or [_fitting_sheet(book, wanted, bool(doubts))]
+    if len(set(names)) < len(names):
+        raise InputError(f"sheet is {sheets}. Name each sheet once.")
+    tables = [sheet_table(book.rows(name), book.source_of(name), wanted) for name in names]
+    if others := [name for name in book.sheets if name not in names]:
+        more = f" and {len(others) - 12} more" * (len(others) > 12)
+        tables[0].log.notes.append(f"Sheets that are not read: {', '.join(others[:12])}{more}.")
+    tables[0].warnings += doubts(book, names) if doubts else ()
+    return tables
 
 
 def check_not_web_page(text: bytes, place: str) -> None:
@@ -70,138 +86,107 @@ def check_not_web_page(text: bytes, place: str) -> None:
         raise InputError(f"{place} is {what}, not data. Log in, and download the file again.")
 
 
-def text_table(raw: bytes, source: Source, wanted: Wanted, encoding: str | None = None) -> Table:
+def text_table(raw: bytes, source: Source, wanted: Wanted) -> Table:
     """The table in a text file's bytes."""
-    text, notes = to_utf8(raw, source.place, encoding)
+    text, notes = to_utf8(raw, source.place, wanted.declared.encoding)
     check_not_web_page(text, source.place)
     if not text or text.isspace():
         raise InputError(f"{source.place} is empty. It needs a header and rows: {wanted}.")
-    head = text[:_HEAD_BYTES].split(b"\n", HEADER_WITHIN + 1)[: HEADER_WITHIN + 1]
+    count = rows_to_search(wanted)
+    head = text[:_HEAD_BYTES].split(b"\n", count)[:count]
     lines = [line.decode(errors="ignore") for line in head]
-    header = text_header(lines, wanted)
-    if header is None:
-        raise wanted.no_header(source.place)
-    wanted.check(f"{source.place}, line {header.start + 1}", header.keys)
+    header = _checked(text_header(lines, wanted, anyhow=True), wanted, source, "line")
     offset = sum(len(line) + 1 for line in head[: header.end])
     if min(offset, len(text)) > _HEAD_BYTES:
         raise InputError(f"{source.place}: the header is too long. Keep only the columns needed.")
+    if wanted.declared.cells:
+        text = b"\n".join(text.split(b"\n")[: wanted.declared.area.rows.stop])
     rows = split(text, header.delimiter, header.end + 1, source.place, offset)
-    table = _table(rows, header.keys, source, "\n".join(lines[: header.start]), "line")
+    table = _table(rows, header, source, wanted, "\n".join(lines[: header.start]), "line")
     table.point_is_decimal = header.delimiter in (",", SPACES)
-    table.warnings = notes
+    table.warnings = notes + table.warnings
     return table
-
-
-def text_header(lines: Sequence[str], wanted: Wanted) -> Header | None:
-    """The line and the delimiter that give most of the wanted columns.
-
-    A title may name the columns too, so among equals the header is as wide as the row below it.
-    """
-    best, best_score = None, (0, False, False)
-    for start, line in enumerate(lines[:HEADER_WITHIN]):
-        if not _MAY_BE_HEADER.search(line):
-            continue
-        for delimiter in [*(d for d in _DELIMITERS if d in line.strip(" ")), NO_DELIMITER]:
-            headings, taken = first_row(lines[start : start + 1 + 5 * ('"' in line)], delimiter)
-            keys = wanted.keys(headings)
-            if not (found := wanted.found(keys)):
-                continue
-            below = [text for text in lines[start + taken :] if text.strip(f" {delimiter}")]
-            fits = len(first_row(below[:5], delimiter)[0]) == len(keys)
-            score = (found, fits, delimiter != SPACES)
-            if score > best_score:
-                best, best_score = Header(start, start + taken, keys, delimiter), score
-        # The line below a header that fits has now had its turn, and was no better.
-        if best and best.end <= start and best_score[1] and wanted.met_by(best.keys):
-            break
-    return best
 
 
 def sheet_table(rows: list[list[object]], source: Source, wanted: Wanted) -> Table:
     """The table in a sheet's cells."""
-    header = sheet_header(rows, wanted)
-    if header is None:
-        raise wanted.no_header(source.place)
-    if header.delimiter:
-        return text_table("\n".join(_pasted_lines(rows)).encode() + b"\n", source, wanted)
-    wanted.check(f"{source.place}, row {header.start + 1}", header.keys)
+    found = sheet_header(rows, wanted, anyhow=True)
+    if found and found.delimiter:
+        wanted = replace(wanted, declared=replace(wanted.declared, encoding=None))
+        return text_table("\n".join(pasted_lines(rows)).encode() + b"\n", source, wanted)
+    header, rows = _checked(found, wanted, source, "row"), rows[: wanted.declared.area.rows.stop]
     title = "\n".join(" ".join(map(cell_text, row)) for row in rows[: header.start])
     body = Rows.of_lists(rows[header.end :], range(header.end + 1, len(rows) + 1))
-    table = _table(body, header.keys, source, title, "row")
+    table = _table(body, header, source, wanted, title, "row")
     table.point_is_decimal = False
     return table
 
 
-def sheet_header(rows: list[list[object]], wanted: Wanted) -> Header | None:
-    """The first row with most of the wanted columns. Text pasted in one column has a delimiter."""
-    head = [[cell_text(cell) for cell in row] for row in rows[:HEADER_WITHIN]]
-    keys = [wanted.keys(row) for row in head]
-    found = [wanted.found(each) for each in keys]
-    if any(found):
-        start = found.index(max(found))
-        return Header(start, start + 1, keys[start])
-    # A tab in the title moves part of it to the next column.
-    if sum(sum(map(bool, row)) > 1 for row in head) <= 1:
-        return text_header(_pasted_lines(rows[:HEADER_WITHIN]), wanted)
-    return None
+def _checked(header: Header | None, wanted: Wanted, source: Source, row_word: str) -> Header:
+    if header is None:
+        raise wanted.no_header(source.place)
+    rows = np.arange(header.start, header.end) + 1
+    place = f"{source.place}, {lines_text(row_word, rows)}" if len(rows) else source.place
+    wanted.check(place, header.headings, header.ages)
+    return header
 
 
-def _pasted_lines(rows: list[list[object]]) -> list[str]:
-    return ["\t".join(text for cell in row if (text := cell_text(cell))) for row in rows]
-
-
-def _workbook_table(book: Workbook, sheet: str | None, wanted: Wanted) -> Table:
-    """Without ``sheet``, the one visible sheet that has the wanted columns."""
-    if sheet is not None:
-        return sheet_table(book.rows(sheet), book.source_of(sheet), wanted)
-    sheets = {name: book.rows(name) for name in book.sheets}
-    keys = {name: h.keys for name, rows in sheets.items() if (h := sheet_header(rows, wanted))}
-    if not keys:
-        raise wanted.no_header(book.source.place)
+def _fitting_sheet(book: Workbook, wanted: Wanted, several: bool) -> str:
+    """The one visible sheet that has the wanted columns. ``several`` could be read as one."""
+    headers = {name: sheet_header(book.rows(name), wanted) for name in book.sheets}
+    keys = {name: header.keys for name, header in headers.items() if header}
     if len(fitting := [name for name in keys if wanted.met_by(keys[name])]) > 1:
+        choices: list[tuple[object, str]] = [(fitting, "all of them, as one book")] * several
         raise InputError(
-            f"{book.source.place} has {len(fitting)} sheets with such a table: "
-            f"{', '.join(map(repr, fitting))}. State the sheet."
+            f"{book.source.place} has {len(fitting)} sheets with such a table. State the sheet"
+            + toml_choices("sheet", choices + [(name, "") for name in fitting])
         )
-    name = max(keys, key=lambda name: wanted.found(keys[name]))
-    return sheet_table(sheets[name], book.source_of(name), wanted)
+    if not book.sheets:
+        raise wanted.no_header(book.source.place)
+    return max(book.sheets, key=lambda x: (wanted.found(keys.get(x, [])), len(book.rows(x))))
 
 
-def _table(rows: Rows, keys: list[str], source: Source, title: str, row_word: str) -> Table:
+def _table(
+    rows: Rows, header: Header, source: Source, wanted: Wanted, title: str, row_word: str
+) -> Table:
     """Cut ``rows`` into columns. A row may differ from the header in trailing delimiters alone."""
-    width, counts, lines = len(keys), rows.counts, rows.lines
+    headings, area = header.headings, wanted.declared.area.columns
+    named = [each.position for each in headings if each.key and each.position - 1 in area]
+    end = footer_start(rows, len(headings), len(named), header.delimiter == SPACES)
+    footer, rows = rows.lines[end:], rows.first(end)
+    width, counts, lines = len(headings), rows.counts, rows.lines
     ragged = np.zeros(len(counts), dtype=bool)
     cut = rows.cells.dealt(len(counts), width) if len(counts) and (counts == width).all() else []
-    if not cut or cut[0].blank().any():
-        cut, counts, lines, ragged = _cut_unevenly(rows, keys, source.place)
-    columns = {}
-    for position, (key, column) in enumerate(zip(keys, cut, strict=True)):
-        if key or not column.blank().all():
-            columns[key or f"unnamed_{position + 1}"] = column
-    table = Table(source, columns, lines, title=title.strip(), row_word=row_word)
+    if not cut or area.start or cut[0].blank().any():
+        cut, counts, lines, ragged = _cut_unevenly(rows, width, max(named), area, source.place)
+    columns = {x: cells for x, cells in zip(headings, cut, strict=True) if x.position - 1 in area}
+    table = Table(source, columns, lines, wanted, title.strip(), row_word)
     for count in np.unique(counts[ragged]).tolist():
         table.reject_rows(
             ragged & (counts == count),
             f"the row has {count} value{'s' * (count > 1)}, and the header {width}. "
             "Check for a missing value, a stray delimiter or a file that was cut short",
         )
+    if len(footer):
+        note = f"The text from {row_word} {footer[0]} on is taken as notes, and is not read."
+        table.log.notes.append(note)
+        table.warnings += (f"{source.place}: {note[0].lower()}{note[1:]}",)
     return table
 
 
 def _cut_unevenly(
-    rows: Rows, keys: list[str], place: str
+    rows: Rows, width: int, named: int, area: range, place: str
 ) -> tuple[list[Column], Ints, Ints, Bools]:
     """The columns of the rows that are not empty; their counts and lines; and which are ragged."""
-    width, firsts = len(keys), np.cumsum(rows.counts) - rows.counts
-    kept = _filled(rows.cells, firsts, rows.counts)
+    firsts, within = np.cumsum(rows.counts) - rows.counts, np.minimum(rows.counts, area.stop)
+    kept = _filled(rows.cells, firsts + area.start, within - area.start)
     if not kept.any():
         raise InputError(f"{place}: there are no rows below the header. Add them.")
     firsts, counts, lines = firsts[kept], rows.counts[kept], rows.lines[kept]
     limits.check_limit(place, width * len(counts), limits.CELLS, "cells", "Split it")
-    named = max(position for position, key in enumerate(keys) if key) + 1
-    ragged = (counts < named) | _filled(rows.cells, firsts + width, counts - width)
+    beyond = _filled(rows.cells, firsts + width, (counts - width) * (area.stop > width))
     cut = [rows.cells.take(firsts + np.minimum(i, counts - 1), i < counts) for i in range(width)]
-    return cut, counts, lines, ragged
+    return cut, counts, lines, (counts < named) | beyond
 
 
 def _filled(cells: Column, firsts: Ints, counts: Ints) -> Bools:

@@ -38,6 +38,12 @@ class Rows:
         counts = np.array([len(row) for row in rows], dtype=np.int64)
         return cls(cells, counts, np.array(lines, dtype=np.int64))
 
+    def first(self, count: int) -> "Rows":
+        if count == len(self.counts):
+            return self
+        cells = self.cells.take(slice(int(self.counts[:count].sum())))
+        return Rows(cells, self.counts[:count], self.lines[:count])
+
 
 def split(text: bytes, delimiter: str, first_line: int, place: str, offset: int = 0) -> Rows:
     """Split UTF-8 ``text`` from ``offset`` on, where the line ``first_line`` starts."""

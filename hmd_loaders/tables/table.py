@@ -3,20 +3,32 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Bools, Floats, InputError, Ints
+from ..base import Bools, Floats, InputError, Ints, toml_choices, toml_lines
+from . import dates
 from .column import Column, Labels
-from .dates import read_dates
+from .declared import TIMES_A_YEAR, Declared, Name, column_letters
 from .files import Source
-from .header import heading_year
+from .headings import Heading, column_key, heading_year, listed, unit_in
+from .log import ReadingLog
 from .numbers import Shapes, decimal_marks, spelling
 from .problems import WHOLE_ROW, Problems
-from .sexes import sex_meanings
+from .sexes import are_spanish, sex_advice, sex_meanings
+from .wanted import Wanted, no_such_column
 
 _EVIDENCE_ROWS = 1000
+# Below this, values under a heading with % can only be shares already.
+_LARGEST_SHARE = 0.1
+_DATE_ADVICE = {
+    dates.NO_CENTURY: "Or state the first of the hundred years that the dates lie in:"
+    + toml_lines(century=1925),
+    dates.A_NUMBER: "If these are Excel's numbers for days, and not years, state so:"
+    + toml_lines(serial_dates=1900),
+}
 
 
 class Table:
@@ -24,40 +36,68 @@ class Table:
 
     ``lines`` numbers each row as the user sees it. ``decimal`` is the mark that the user stated.
     ``point_is_decimal`` says whether the layout alone settles that ``1.234`` is not a thousand,
-    as it does in a comma-separated file.
+    as it does in a comma-separated file. Each column of numbers that was read has its declared
+    factor in ``factors``, and any sign in ``currencies``.
     """
 
     def __init__(
         self,
         source: Source,
-        columns: Mapping[str, Column | Sequence[str]],
+        columns: Mapping[Heading, Column],
         lines: Ints | Sequence[int],
+        wanted: Wanted,
         title: str = "",
-        decimal: str | None = None,
-        point_is_decimal: bool = True,
         row_word: str = "line",
-        warnings: tuple[str, ...] = (),
     ) -> None:
-        self.source, self.title, self.warnings = source, title, warnings
+        self.source, self.title, self.row_word, self.wanted = source, title, row_word, wanted
         self.lines: Ints = np.asarray(lines, dtype=np.int64)
-        self.decimal, self.point_is_decimal, self.row_word = decimal, point_is_decimal, row_word
-        self.problems = Problems()
+        self.decimal, self.point_is_decimal = wanted.declared.decimal, True
+        self.problems, self.currencies = Problems(), dict[str, str]()
+        self.factors: dict[str, float] = {}
+        self.warnings: tuple[str, ...] = ()
         self._proven: set[str] | None = None
-        self.cells = {
-            key: cells if isinstance(cells, Column) else Column.of_texts(cells)
-            for key, cells in columns.items()
-        }
+        self._all = {x: cells for x, cells in columns.items() if x.key or not cells.blank().all()}
+        self.log = ReadingLog(source, row_word, len(self.lines), list(self._all))
+        self._index([each for each in self._all if not each.ignored])
+
+    def _index(self, headings: Sequence[Heading]) -> None:
+        """A later column with the same key gets its position too."""
+        self.headings: dict[str, Heading] = {}
+        for each in headings:
+            key = each.key or f"unnamed_{each.position}"
+            self.headings[f"{key} (column {each.position})" if key in self.headings else key] = each
+        self.cells = {key: self._all[each] for key, each in self.headings.items()}
+        self._times = Counter(each.key for each in headings if each.key)
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def declared(self) -> Declared:
+        return self.wanted.declared
+
     def take(self, rows: Bools) -> "Table":
-        """The marked rows as a table of their own. Problems noted so far are raised first."""
-        self.check()
-        kept = np.flatnonzero(rows)
-        cells = {key: column.take(kept) for key, column in self.cells.items()}
-        settings = (self.title, self.decimal, self.point_is_decimal, self.row_word, self.warnings)
-        return Table(self.source, cells, self.lines[kept], *settings)
+        """The marked rows as a table of their own, with their problems."""
+        table, kept = copy(self), np.flatnonzero(rows)
+        table.lines, table.problems = self.lines[kept], self.problems.of_rows(rows)
+        table._all = {heading: column.take(kept) for heading, column in self._all.items()}
+        table._index(list(self.headings.values()))
+        return table
+
+    def without(self, rows: Bools, reason: str) -> "Table":
+        """Less the marked rows, which the log names with the ``reason``."""
+        if not rows.any():
+            return self
+        self.log.left_out[reason] = np.union1d(
+            self.log.left_out.get(reason, self.lines[:0]), self.lines[rows]
+        )
+        return self.take(~rows)
+
+    def only(self, headings: Sequence[Heading]) -> "Table":
+        """Some of the columns."""
+        table = copy(self)
+        table._index(headings)
+        return table
 
     def view(self) -> "Table":
         """The same cells with no problems, for a look that must not count against the table."""
@@ -65,22 +105,63 @@ class Table:
         view.problems = Problems()
         return view
 
+    def find(self, name: Name) -> tuple[Heading, Column]:
+        """The column that the user calls so, even an ignored one."""
+        found = [x for x in self._all if x.is_called(name)]
+        found = found or [x for x in self._all if x.key == self.wanted.key_of(str(name))]
+        if not found and isinstance(name, str) and name.isdecimal():
+            found = [x for x in self._all if x.position == int(name)]
+        if not found:
+            raise LookupError(no_such_column(self.source.place, name, list(self._all)))
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source.place} has several columns {name!r}: {listed(found)}. Give the "
+                "position of the one that is meant."
+            )
+        return found[0], self._all[found[0]]
+
+    def change(self, heading: Heading, cells: Column) -> None:
+        self._all[heading] = cells
+        self._index(list(self.headings.values()))
+
+    def column(self, key: str) -> Column:
+        """A column's cells, which count as used from now on. Its key must be its own."""
+        heading = self.headings[key]
+        if self._times[key] > 1:
+            twins = [each for each in self.headings.values() if each.key == key]
+            stated = self.declared.columns or {}
+            raise InputError(
+                f"{self.source.place}: {len(twins)} columns give {key!r}. Keep one of them, or "
+                "state which is meant"
+                + toml_choices("columns", (({**stated, key: x.position}, str(x)) for x in twins))
+            )
+        self.log.used.setdefault(heading.position, key)
+        return self.cells[key]
+
     def text(self, column: str) -> Labels:
         """A column as codes and distinct values."""
-        return self.cells[column].labels
+        return self.column(column).labels
 
     def blank(self, column: str) -> Bools:
         """The rows in which a column is empty."""
         return self.cells[column].blank()
 
     def numbers(
-        self, column: str, missing: Collection[str] = (), *, percent: bool = False
+        self,
+        column: str,
+        missing: Collection[str] = (),
+        *,
+        percent: bool = False,
+        main: bool = False,
+        quantity: str = "",
     ) -> Floats:
         """A column's values. A cell in ``missing`` is NaN; any other non-number is a problem.
 
         One currency sign may be used. With ``percent``, ``2.5%`` is 0.025; else it is a problem.
+        Any declared unit and period are applied. A unit that names no column is for ``main`` ones,
+        and one may name the ``quantity`` that several columns hold.
         """
-        cells = self.cells[column]
+        cells = self.column(column)
         shapes = Shapes(cells)
         if any(character.isdigit() for text in missing for character in text):
             absent = cells.labels.where(missing.__contains__)
@@ -99,12 +180,14 @@ class Table:
             is_stored = ~np.isnan(cells.stored)
             values = np.where(np.isfinite(cells.stored), cells.stored, values)
             absent &= ~is_stored
-        with_mark = f" with {marks[0]!r} as decimal mark"
-        self.reject(np.isnan(values) & ~absent, column, f"is not a number{with_mark}. Correct it")
+        if (bad := np.isnan(values) & ~absent).any():
+            cause = f"is not a number with {marks[0]!r} as decimal mark. Correct it"
+            self.reject(bad, column, cause, self._missing_advice(column, bad) if missing else "")
         values[absent] = np.nan
         if any(units):
             self._check_units(column, Labels(shapes.codes, tuple(units)), values, percent)
-        return values
+        self.factors[column] = factor = self._factor(column, values, main, quantity, "%" in units)
+        return values if factor == 1 else values * factor
 
     def whole_numbers(self, column: str, lowest: int, highest: int) -> Ints:
         """A column of whole numbers in a range. A bad cell is a problem, and gives ``lowest``."""
@@ -123,10 +206,20 @@ class Table:
         """
         labels = self.text(column)
         texts = [text for text in labels.values if text not in missing]
-        reading = dict(zip(texts, read_dates(texts, order), strict=True))
+        century, serial = self.declared.century, self.declared.serial_dates
+        if serial is None and dates.are_serial(texts):
+            serial = 1900
+            self.warnings += (
+                f"{self.source.place}: the numbers under {str(self.headings[column])!r} are read "
+                "as Excel's dates, in which 20090 is 1 January 1955. Confirm that with "
+                "serial_dates = 1900, or give 1904 for a workbook with that date system.",
+            )
+        reading = dict(zip(texts, dates.read_dates(texts, order, century, serial), strict=True))
         found = [reading.get(text) for text in labels.values]
         for cause in dict.fromkeys(each for each in found if isinstance(each, str)):
-            self.reject(labels.spread([each == cause for each in found]), column, cause)
+            bad = labels.spread([each == cause for each in found])
+            advice = _DATE_ADVICE.get(cause) or (self._missing_advice(column, bad) * bool(missing))
+            self.reject(bad, column, cause, advice)
         days = [None if isinstance(each, str) else each for each in found]
         return labels.spread(np.array(days, dtype="datetime64[D]"))
 
@@ -144,14 +237,15 @@ class Table:
         ``rows``, the others may hold anything.
         """
         labels = self.text(column)
-        meaning = sex_meanings(labels.values, codes)
+        spanish = are_spanish(map(str, self._all))
+        meaning = sex_meanings(labels.values, codes, spanish)
         sexes = labels.renamed(lambda t: meaning[t] if total or meaning[t] != "total" else "")
         if "" in sexes.values:
             self.reject(
                 sexes.where(lambda sex: not sex) & (True if rows is None else rows),
                 column,
-                "is not known. Write male or female, or state each code, as in "
-                'sex_codes = { 1 = "male", 2 = "female" }',
+                "is not known. Write male or female",
+                sex_advice(meaning, codes, spanish),
             )
         return sexes
 
@@ -160,9 +254,12 @@ class Table:
         """The keys of the columns whose headings are years, in order of year."""
         return dict(sorted((year, key) for key in self.cells if (year := heading_year(key))))
 
-    def reject(self, rows: Bools, column: str, cause: str) -> None:
-        """Note a problem with the marked rows' cells. A cell keeps its first problem."""
-        self.problems.add(np.asarray(rows, dtype=bool), column, cause)
+    def reject(self, rows: Bools, column: str, cause: str, advice: str = "") -> None:
+        """Note a problem with the marked rows' cells. A cell keeps its first problem.
+
+        ``advice`` ends the message, and ends in the TOML that would read the cells.
+        """
+        self.problems.add(np.asarray(rows, dtype=bool), column, cause, advice)
 
     def reject_rows(self, rows: Bools, cause: str) -> None:
         """Note a problem with whole rows. ``cause`` is a sentence without its full stop."""
@@ -171,9 +268,65 @@ class Table:
     def check(self) -> None:
         """Raise one error for all the problems noted so far."""
         if self.problems:
-            raise InputError(
-                self.problems.message(self.source.place, self.row_word, self.lines, self._cell)
+            message = self.problems.message(
+                self.source.place, self.row_word, self.lines, self._cell
             )
+            raise InputError("\n  ".join([message, *(self._end_advice() or self.problems.advice)]))
+
+    def _end_advice(self) -> list[str]:
+        """Where only the last rows are bad, and in several ways, the table may end before them."""
+        bad = self.problems.by_column()
+        count = sum(rows * (1 + (column == WHOLE_ROW)) for column, rows in bad.items())
+        first, area = int(np.argmax(count)), self.declared.area
+        if not first or np.any(count[:first]) or np.min(count[first:]) < 2:  # type: ignore[index]
+            return []
+        right = column_letters(max(each.position for each in self.headings.values()))
+        corner = f"{column_letters(area.columns.start + 1)}{area.rows.start + 1}"
+        return [
+            f"If the table ends before {self.row_word} {self.lines[first]}, state its cells:"
+            + toml_lines(cells=f"{corner}:{right}{self.lines[first - 1]}")
+        ]
+
+    def _missing_advice(self, column: str, bad: Bools) -> str:
+        texts = self.cells[column].take(np.flatnonzero(bad)[:_EVIDENCE_ROWS]).labels.values
+        words = [x for x in texts if x and not x.startswith("#") and not any(map(str.isdigit, x))]
+        if not 0 < len(words) < 6:
+            return ""
+        return (
+            "If that means no value, state it; the key zero is for words that mean 0:"
+            + toml_lines(missing=words)
+        )
+
+    def _factor(
+        self, column: str, values: Floats, main: bool, quantity: str, signed: bool
+    ) -> float:
+        """The declared unit and period. A unit that the heading names must be declared."""
+        declared, heading = self.declared, self.headings[column]
+
+        def stated(values: Mapping[str, Any] | None) -> Any:
+            own = (
+                x
+                for x in values or ()
+                if heading.is_called(x) or column_key(x) in (column, quantity)
+            )
+            return next(((values or {})[name] for name in own), None)
+
+        unit = declared.unit
+        unit = stated(unit) if isinstance(unit, Mapping) else unit if main else None
+        named = unit_in(str(heading)) if unit is None and not signed else None
+        if named and (named > 1 or (np.abs(values) > _LARGEST_SHARE).any()):
+            own = {**declared.unit, column: named} if isinstance(declared.unit, Mapping) else None
+            raise InputError(
+                f"{self.source.place}: the heading {str(heading)!r} names a unit. State it, or 1 "
+                "if the values are plain:"
+                + toml_lines(unit=own or {quantity or str(heading): named})
+            )
+        if unit not in (None, 1) and signed:
+            raise InputError(f"{self.source.place}: {column} has % signs. Leave out its unit.")
+        factor = (unit or 1) * TIMES_A_YEAR[stated(declared.period) or "year"]
+        if factor != 1:
+            self.log.used[heading.position] = f"{column}, times {factor:,g}"
+        return factor
 
     def _cell(self, column: str, row: int) -> str:
         return self.cells[column][row] if column in self.cells else ""
@@ -192,6 +345,7 @@ class Table:
         for unit, count in zip(units.values, np.bincount(units.codes).tolist(), strict=True):
             counts[unit] += count * (unit not in ("", "%"))
         usual = counts.most_common(1)[0][0]
+        self.currencies |= {column: usual} if counts[usual] else {}
         self.reject(
             units.where(lambda unit: unit not in ("", "%", usual)),
             column,

@@ -108,17 +108,18 @@ class _Sampler:
         ages, years = len(design.ages), len(design.years)
         # The rows of this matrix take the steps of κ from a parameter vector.
         self._steps = np.pad(np.diff(np.eye(years), axis=0), ((0, 0), (2 * ages, 0)))
-        sums = np.zeros((2, design.size))
-        sums[0, ages : 2 * ages] = sums[1, 2 * ages :] = 1
-        self._free = np.linalg.svd(sums)[2][2:].T
+        # Changes that keep Σβ and Σκ: the last of each makes up for the others.
+        free = np.eye(design.size)
+        free[2 * ages - 1, ages : 2 * ages] = free[-1, 2 * ages :] = -1
+        self._free = np.delete(free, [2 * ages - 1, design.size - 1], axis=1)
         # The prior's precision for each parameter. Its mean drops out, because Σβ is fixed.
-        self._tightness = sums[0] * ages**2
+        self._tightness = np.repeat([0, ages**2, 0], [ages, ages, years])
         self._leap = np.full((chains, 1), 0.15)
         self.theta = np.tile(start, (chains, 1))
         self._draw_walk()
         self.rescale()
         # Chains start further apart than the posterior is wide, so that R-hat means something.
-        spread = 1.5 * rng.standard_normal((chains, len(start) - 2)) * self._scales()
+        spread = 1.5 * self._normals() * self._scales()
         self.theta += spread @ self._axes.T
 
     def rescale(self) -> None:
@@ -130,8 +131,16 @@ class _Sampler:
         lower = np.linalg.cholesky(self._free.T @ data @ self._free)
         white = np.linalg.solve(lower, self._free.T).T
         steps = self._steps @ white
-        self._prior, turn = np.linalg.eigh(steps.T @ (steps / self._gaps[:, None]))
-        self._axes = white @ turn
+        self._prior, self._turn = np.linalg.eigh(steps.T @ (steps / self._gaps[:, None]))
+        self._axes = white @ self._turn
+
+    def _normals(self) -> Floats:
+        """Standard normals along the axes.
+
+        Most eigenvalues are zero, so rounding chooses their axes. These are drawn before the turn,
+        so that the chains do not depend on that choice.
+        """
+        return self._rng.standard_normal((len(self.theta), len(self._turn))) @ self._turn
 
     def adapt(self, acceptance: Floats) -> None:
         self._leap *= np.exp(0.15 * (acceptance[:, None] - _TARGET_ACCEPTANCE))
@@ -144,7 +153,7 @@ class _Sampler:
         rng, theta, scales = self._rng, self.theta, self._scales()
         leaps = min(int(np.ceil(np.pi / 2 / np.median(self._leap))), _MAX_LEAPS)
         leap = np.minimum(np.pi / 2 / leaps, self._leap) * rng.uniform(0.8, 1.2, self._leap.shape)
-        leap, momentum = leap * scales, rng.standard_normal(scales.shape)
+        leap, momentum = leap * scales, self._normals()
         # A trajectory that diverges overflows, and is rejected.
         with np.errstate(all="ignore"):
             before = self._log_density(theta) - (momentum**2).sum(axis=1) / 2

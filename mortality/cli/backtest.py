@@ -31,9 +31,19 @@ _COLUMNS = {
     "cell_score": ("Cell score", ".4f"),
     "total_score": ("Total score", ".4f"),
 }
+_FILES = (
+    "backtest.json",
+    "by_horizon.csv",
+    "by_model.csv",
+    "by_sex.csv",
+    "by_population.csv",
+    "forecasts.csv",
+    "percentiles.png",
+    "backtest.png",
+)
 
 
-@f.takes(*_DATA, *_OWN, *f.TREND, *f.PATHS, *f.WORKERS, f.OUT, f.PLOTS, f.JSON)
+@f.takes(*_DATA, *_OWN, *f.TREND, *f.PATHS, *f.WORKERS, f.OUT, f.PLOTS, f.OVERWRITE, f.JSON)
 def backtest(given: f.Given) -> None:
     """Forecast from past years: error, coverage and score, by model and horizon."""
     from ..files.output import chart_writer, csv_writer, write_outputs
@@ -54,7 +64,7 @@ def backtest(given: f.Given) -> None:
     own["scored_ages"] = o.span("--scored-ages", given["scored_ages"])
     options = settings.options() | own | {key: given[key] for key in ("horizon", "workers")}
     options["origins"] = o.year_list("--origins", given["origins"]) or None
-    with o.working(given), progress_bars() as start:
+    with o.working(given, *_FILES), progress_bars() as start:
         options |= {"shock_years": settings.shock_years, "progress": start("Origins", 0)}
         result = pooled_backtest(models, data, **options)
 
@@ -82,7 +92,7 @@ def backtest(given: f.Given) -> None:
                 Backtest(models[0], data[0], result.level, result.forecasts).plot
             )
         inputs = [path for each in data for path in input_paths(each)]
-        write_outputs(given["out"], files, "backtest.json", record, inputs)
+        write_outputs(given["out"], files, "backtest.json", record, inputs, given["overwrite"])
 
     head = [f"{', '.join(x.name for x in models)} on {each!r}" for each in data]
     shown = (

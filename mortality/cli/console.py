@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from hmd_loaders.base import SYNTHETIC_NOTICE, AssumptionWarning, InputError, plain
+from hmd_loaders.base import SYNTHETIC_NOTICE, TOML_LINE, AssumptionWarning, InputError, plain
 
 from ..files.report_table import ReportTable
 
@@ -54,8 +54,11 @@ def _version(asked: bool) -> None:
 
 
 @contextmanager
-def running() -> Iterator[None]:
-    """Turn bad input into one message and exit status 2, and let a stop request clean up."""
+def running(on_toml: str = "") -> Iterator[None]:
+    """Turn bad input into one message and exit status 2, and let a stop request clean up.
+
+    ``on_toml`` follows a message that shows lines of TOML.
+    """
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
     try:
@@ -64,7 +67,8 @@ def running() -> Iterator[None]:
             warnings.simplefilter("ignore", AssumptionWarning)
             yield
     except InputError as error:
-        print(f"Error: {plain(str(error))}", file=sys.stderr)
+        advice = f"\n  {on_toml}" if on_toml and TOML_LINE in str(error) else ""
+        print(f"Error: {plain(str(error))}{advice}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         print("Interrupted. Earlier results are unchanged.", file=sys.stderr)

@@ -5,9 +5,29 @@ from . import options as o
 from .console import progress_bars
 
 _DIAGNOSTICS = f.flag("diagnostics", bool, False, "Test the indexes' shocks too.")
+_FILES = (
+    "summary.json",
+    "fit.json",
+    "parameters.csv",
+    "residuals.csv",
+    "parts.csv",
+    "parameters.png",
+    "residuals.png",
+)
 
 
-@f.takes(*f.DATA, f.MODEL, f.BOOTSTRAP, _DIAGNOSTICS, *f.WORKERS, f.RESUME, f.OUT, f.PLOTS, f.JSON)
+@f.takes(
+    *f.DATA,
+    f.MODEL,
+    f.BOOTSTRAP,
+    _DIAGNOSTICS,
+    *f.WORKERS,
+    f.RESUME,
+    f.OUT,
+    f.PLOTS,
+    f.OVERWRITE,
+    f.JSON,
+)
 def fit(given: f.Given) -> None:
     """Fit a model and summarise the fit."""
     from ..files.model_tables import fit_table, shock_table
@@ -16,7 +36,7 @@ def fit(given: f.Given) -> None:
     from ..validation.diagnostics import diagnose
 
     method, draws = o.projection_settings(given).options()["bootstrap"], None
-    with o.working(given):
+    with o.working(given, *_FILES):
         result = o.fit_from(given)
         data, record, checks = result.observed, fit_record(result), diagnose(result)
         if method:
@@ -41,7 +61,9 @@ def fit(given: f.Given) -> None:
                 files["parameters.png"] = chart_writer((draws or result).plot)
                 files["residuals.png"] = chart_writer(checks.plot)
             summary = {"format": 1, "data": data_record(data), "fit": record}
-            write_outputs(given["out"], files, "summary.json", summary, input_paths(data))
+            write_outputs(
+                given["out"], files, "summary.json", summary, input_paths(data), given["overwrite"]
+            )
     tables = [fit_table(record), *([shock_table(tests)] if tests else [])]
     last = f"\n{draws.describe()}" if draws else ""
     o.show(

@@ -31,9 +31,10 @@ def _plugin(name: str, default: str | None, text: str) -> Parameter:
 
 
 _APPEND = (
-    "Later years from another source. --exposure, --sheet, --decimal and --sex-codes then "
-    "describe that source."
+    "Later years from another source; repeat it for each file. --exposure, --sheet, --decimal, "
+    "--sex-codes and --declare then describe that source."
 )
+_DECLARE = "On the command line, give each such line as --declare 'LINE'."
 DATA = (
     argument("source", str, "A folder, zip, workbook or table of data.", "SOURCE"),
     flag("country", str, None, "HMD's code, such as NLD.", "CODE"),
@@ -44,7 +45,8 @@ DATA = (
     flag("sheet", list[str], None, "A sheet to read; repeat it. [default: all]", "NAME"),
     flag("decimal", str, None, "The decimal mark, where it is in doubt: . or ,", "MARK"),
     flag("sex_codes", str, None, "Codes for sex, such as 1=male,2=female.", "CODES"),
-    flag("append", str, None, _APPEND, "SOURCE"),
+    flag("declare", list[str], None, "A line of [data], such as 'unit = 1000'; repeat it.", "TOML"),
+    flag("append", list[str], None, _APPEND, "SOURCE"),
     flag("link", str, None, "log (Poisson) or logit (binomial). [default: log]"),
     flag("clip_cohorts", int, None, "Give no weight to the N oldest and N youngest cohorts.", "N"),
     flag("group", str, None, "Every member of the group, such as BEL,NLD,LUX.", "CODES"),
@@ -68,6 +70,9 @@ PATHS = (
     flag("seed", int, 1, "The seed of the simulation."),
 )
 OUT = flag("out", Path, None, "Write the results here.", "DIR")
+OVERWRITE = flag(
+    "overwrite", bool, False, "Replace files in --out that no run wrote, or edited ones."
+)
 PLOTS = flag("plots", bool, True, "Whether to write charts beside the other files.")
 RESUME = flag("resume", bool, False, "Go on with an interrupted run, and refuse to start again.")
 WORKERS = (
@@ -83,7 +88,7 @@ def takes(*flags: Parameter) -> Callable[[Callable[[Given], None]], Callable[...
     def decorate(command: Callable[[Given], None]) -> Callable[..., None]:
         @wraps(command)
         def run(**given: Any) -> None:
-            with running():
+            with running(_DECLARE if "declare" in given else ""):
                 command(given)
 
         run.__signature__ = Signature(flags)  # type: ignore[attr-defined]

@@ -2,8 +2,9 @@
 
 import json
 import re
+import tomllib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,12 +22,26 @@ if TYPE_CHECKING:
 
 
 # These change no figure, so an interrupted run can go on with others.
-_NO_SETTING = ("workers", "scheduler", "as_json", "resume", "out", "plots", "excel")
+_NO_SETTING = ("workers", "scheduler", "as_json", "resume", "out", "plots", "excel", "overwrite")
 
 
 @contextmanager
-def working(given: Given) -> Iterator[None]:
-    """On the scheduler that the flags name. With ``--resume`` and ``--out``, blocks are kept."""
+def working(given: Given, *outputs: str) -> Iterator[None]:
+    """On the scheduler that the flags name. With ``--resume`` and ``--out``, blocks are kept.
+
+    ``outputs`` are the names of the files that the run may write to ``--out``, which it locks.
+    """
+    from ..files.folder import reserved
+
+    unwanted = [".png"] * (given.get("plots") is False) + [".xlsx"] * (not given.get("excel"))
+    names = [name for name in outputs if not name.endswith(tuple(unwanted))]
+    out = given["out"]
+    with reserved(out, names, given["overwrite"]) if out else nullcontext(), _resumable(given):
+        yield
+
+
+@contextmanager
+def _resumable(given: Given) -> Iterator[None]:
     from ..runtime.cluster import on_cluster
     from ..runtime.journal import Checkpoints, resuming
 
@@ -147,6 +162,10 @@ def table_settings(given: Given) -> dict[str, Any]:
         "decimal": given.get("decimal"),
         "sex_codes": _pairs(given.get("sex_codes")),
     }
+    try:
+        settings |= tomllib.loads("\n".join(given.get("declare") or ()))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"--declare is not TOML: {error}. Write it like 'unit = 1000'.") from None
     return {"append": {"source": given["append"], **settings}} if given.get("append") else settings
 
 

@@ -20,21 +20,31 @@ _OWN = (
     f.flag("excel", bool, False, "Also write tables.xlsx, with a sheet a sex."),
     f.OUT.replace(default=Path("tables")),
 )
+_FILES = ("projection.json", "q_male.csv", "q_female.csv", "q_total.csv", "tables.xlsx", "fans.png")
 
 
 @f.takes(
-    *f.DATA, f.MODEL, *f.TREND, f.CLOSING, *f.PATHS, *_OWN, *f.WORKERS, f.RESUME, f.PLOTS, f.JSON
+    *f.DATA,
+    f.MODEL,
+    *f.TREND,
+    f.CLOSING,
+    *f.PATHS,
+    *_OWN,
+    *f.WORKERS,
+    f.RESUME,
+    f.PLOTS,
+    f.OVERWRITE,
+    f.JSON,
 )
 def project(given: f.Given) -> None:
     """Write projected tables of q by age and year."""
     from ..files.model_tables import dynamics_table, fit_table, life_expectancy_table
-    from ..files.output import chart_writer, check_folder, grid_writer, write_outputs
+    from ..files.output import chart_writer, grid_writer, write_outputs
     from ..files.records import input_paths, projection_record
     from ..files.workbook import write_tables
 
     out, scenarios, seed, workers = (given[x] for x in ("out", "scenarios", "seed", "workers"))
-    check_folder(out)
-    with o.working(given):
+    with o.working(given, *_FILES):
         settings = o.projection_settings(given)
         projection = settings.project(o.fit_from(given), workers)
         fit, synthetic = projection.fit, projection.synthetic
@@ -56,7 +66,9 @@ def project(given: f.Given) -> None:
             files["tables.xlsx"] = partial(write_tables, tables, synthetic)
         if given["plots"] and scenarios:
             files["fans.png"] = chart_writer(paths.plot)
-        write_outputs(out, files, "projection.json", record, input_paths(fit.observed))
+        write_outputs(
+            out, files, "projection.json", record, input_paths(fit.observed), given["overwrite"]
+        )
     shown: list[ReportTable | str] = [f"{fit.model}\n{fit.data!r}", fit_table(record["fit"])]
     shown += [dynamics_table(record["dynamics"]), life_expectancy_table(record), *_shares(record)]
     shown.append(f"\nWrote {', '.join(files)} and projection.json to {out}")

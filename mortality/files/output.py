@@ -12,17 +12,10 @@ from typing import Any
 
 from hmd_loaders.base import Figure, InputError, pd
 
+from .folder import SEAL, check_folder, reserved, seal_of, unchanged_outputs
+
 Writer = Callable[[Path], object]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot take the results, before any time is spent on them."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file, and the results need a folder. Choose another.")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing} cannot be written to. Choose another folder for the results.")
 
 
 def write_outputs(
@@ -31,11 +24,13 @@ def write_outputs(
     record_name: str,
     record: Mapping[str, Any],
     inputs: Iterable[str] = (),
+    overwrite: bool = False,
 ) -> None:
     """Write ``files``, and ``record`` as JSON with their hashes under "files".
 
     Everything is written aside first, and then moved into place, the record last. Files that the
     previous record lists and this run does not write are removed. Other files are left alone.
+    Only with ``overwrite`` is a file replaced that no run wrote, or that was edited since.
     """
     check_folder(folder)
     protected = {Path(path).resolve() for path in inputs}
@@ -45,6 +40,17 @@ def write_outputs(
                 f"{folder / name} is an input or a folder, and would be replaced by a result. "
                 "Choose another folder for the results."
             )
+    with reserved(folder, [*files, record_name], overwrite):
+        _write_all(folder, files, record_name, record, protected)
+
+
+def _write_all(
+    folder: Path,
+    files: Mapping[str, Writer],
+    record_name: str,
+    record: Mapping[str, Any],
+    protected: set[Path],
+) -> None:
     staging = folder / f".unfinished-{uuid.uuid4().hex[:8]}"
     try:
         staging.mkdir(parents=True)
@@ -52,13 +58,14 @@ def write_outputs(
         for name, write in files.items():
             write(staging / name)
             hashes[name] = _flushed_hash(staging / name)
-        text = json.dumps({**record, "files": hashes}, indent=2, allow_nan=False)
+        whole = {**record, "files": hashes}
+        text = json.dumps(whole | {SEAL: seal_of(whole)}, indent=2, allow_nan=False)
         (staging / record_name).write_text(text + "\n", encoding="utf-8")
         _flushed_hash(staging / record_name)
         stale = [
             name
-            for name in _unchanged_outputs(folder, record_name)
-            if name not in files and (folder / name).resolve() not in protected
+            for name in unchanged_outputs(folder, record_name)
+            if name not in (*files, record_name) and (folder / name).resolve() not in protected
         ]
         _move_in(staging, folder, [*stale, *files, record_name])
     except OSError as error:
@@ -92,7 +99,17 @@ def csv_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
     for column in frame.select_dtypes(exclude=["number", "bool"]):
         safe[column] = frame[column].map(as_text)
     safe.columns = safe.columns.map(as_text)
-    return lambda path: safe.to_csv(path, index=False, lineterminator="\n")
+    texts = [
+        safe.columns,
+        *(safe[x].unique() for x in safe.select_dtypes(exclude=["number", "bool"])),
+    ]
+    encoding = csv_encoding(text for each in texts for text in each)
+    return lambda path: safe.to_csv(path, index=False, lineterminator="\n", encoding=encoding)
+
+
+def csv_encoding(texts: Iterable[object]) -> str:
+    """Excel reads UTF-8 only after a byte-order mark, which plain ASCII does not need."""
+    return "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
 
 
 def grid_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
@@ -143,25 +160,3 @@ def _flushed_hash(path: Path) -> str:
     with path.open("r+b") as file:
         os.fsync(file.fileno())
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _unchanged_outputs(folder: Path, record_name: str) -> list[str]:
-    """The files of the previous run that nobody has edited since."""
-    try:
-        listed = dict(json.loads((folder / record_name).read_text(encoding="utf-8"))["files"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
-    return [
-        x.name for x in folder.iterdir() if x.name in listed and not file_state(x, listed[x.name])
-    ]
-
-
-def file_state(path: Path, sha256: str) -> str:
-    """What has become of a file, in a word. It is empty if the file has this hash."""
-    try:
-        if not path.is_file():
-            return "missing"
-        with path.open("rb") as file:
-            return "" if hashlib.file_digest(file, "sha256").hexdigest() == sha256 else "changed"
-    except OSError as error:
-        return f"unreadable ({error.strerror})"

@@ -87,7 +87,14 @@ def resuming(checkpoints: Checkpoints | None) -> Iterator[None]:
 def note_inputs(sources: Iterable[Source | None]) -> None:
     """Tie the simulations that follow to these files."""
     if checkpoints := _active.get():
-        checkpoints.inputs |= {Path(f.path).name + f.part: f.sha256 for f in sources if f}
+        for source in filter(None, sources):
+            checkpoints.inputs[_name(source, checkpoints.inputs)] = source.sha256
+
+
+def _name(source: Source, known: Mapping[str, str]) -> str:
+    """Files in two folders can have one name."""
+    name = Path(source.path).name + source.part
+    return name if known.get(name, source.sha256) == source.sha256 else source.place
 
 
 def next_journal(scenarios: int, seed: int) -> "Journal | None":
@@ -96,12 +103,16 @@ def next_journal(scenarios: int, seed: int) -> "Journal | None":
 
 
 class Journal:
-    """One simulation's blocks, in order, after a head that says what they are of."""
+    """One simulation's blocks, in order, after a head that says what they are of.
+
+    Each record's checksum goes on from the one before, so a block counts only in its own place
+    in its own run.
+    """
 
     def __init__(self, owner: Checkpoints, path: Path, head: Mapping[str, Any]) -> None:
         self._owner, self._path, self._head = owner, path, head
         self._waiting: list[bytes] | None = [json.dumps(head).encode()]
-        self._end = 0
+        self._end = self._checksum = 0
 
     def finished(self, first_block: Callable[[], Outcomes]) -> Iterator[Outcomes]:
         """The blocks on disk. One that was cut short is not among them.
@@ -109,16 +120,16 @@ class Journal:
         The ``first_block`` is run again, which shows a change that no file or setting does, such
         as one in a plug-in.
         """
-        if len(start := [payload for payload, _ in islice(_frames(self._path), 2)]) < 2:
+        if len(start := [payload for payload, *_ in islice(_frames(self._path), 2)]) < 2:
             return
         changes = _changes(json.loads(start[0]), self._head)
         if changes or not _alike(_decode(start[1]).values, first_block().values):
             self._owner.start_again(changes or "its first scenarios")
             return
         count = 0
-        for payload, end in islice(_frames(self._path), 1, None):
+        for payload, end, checksum in islice(_frames(self._path), 1, None):
             block, self._waiting, self._end = _decode(payload), [], end
-            count += len(block.converged)
+            self._checksum, count = checksum, count + len(block.converged)
             yield block
         self._owner.messages.append(f"{count:,} scenarios came from the interrupted run.")
 
@@ -134,9 +145,8 @@ class Journal:
             with self._path.open("ab") as file:
                 file.truncate(self._end)
                 for payload in self._waiting:
-                    self._end += file.write(
-                        _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
-                    )
+                    self._checksum = zlib.crc32(payload, self._checksum)
+                    self._end += file.write(_FRAME.pack(len(payload), self._checksum) + payload)
             self._waiting = []
         except OSError as error:
             self._waiting = None
@@ -146,16 +156,19 @@ class Journal:
             )
 
 
-def _frames(path: Path) -> Iterator[tuple[bytes, int]]:
-    """Each whole record, and where it ends."""
+def _frames(path: Path) -> Iterator[tuple[bytes, int, int]]:
+    """Each whole record, where it ends, and its checksum."""
     file: BinaryIO
     with suppress(OSError), path.open("rb") as file:
-        size = path.stat().st_size
+        size, before = path.stat().st_size, 0
         while len(frame := file.read(_FRAME.size)) == _FRAME.size:
             length, checksum = _FRAME.unpack(frame)
-            if not 0 < length <= size or zlib.crc32(payload := file.read(length)) != checksum:
+            if (
+                not 0 < length <= size
+                or zlib.crc32(payload := file.read(length), before) != checksum
+            ):
                 return
-            yield payload, file.tell()
+            yield payload, file.tell(), (before := checksum)
 
 
 def _encode(block: Outcomes) -> bytes:

@@ -11,9 +11,11 @@ from hmd_loaders.base import InputError, spans
 from hmd_loaders.populations.append import TOLERANCE
 from hmd_loaders.sources.catalogue import Catalogue
 from hmd_loaders.sources.hmd import read_country, with_group
+from hmd_loaders.tables.axes import RANGES
 
 from ..runtime.journal import note_inputs
-from .sections import ModelSettings, Section, Span, resolve
+from .declarations import Declarations
+from .sections import ModelSettings, Span, resolve
 
 
 def _paths(value: Any) -> Any:
@@ -31,16 +33,14 @@ def _as_source(value: Any) -> Any:
     return {"source": value} if isinstance(value, str | list) else value
 
 
-class SourceSettings(Section):
+class SourceSettings(Declarations):
     """Where the tables are, and the user's word on what they leave open."""
 
     source: Annotated[str | list[str] | dict[str, str], BeforeValidator(_paths)]
     country: str | None = None
     exposure: Literal["central", "initial"] | None = None
     sheets: list[str] | None = None
-    decimal: Literal[".", ","] | None = None
     sex_codes: dict[str, str] | None = None
-    encoding: str | None = None
 
     def catalogue(self, folder: Path) -> Catalogue:
         source: Any = [self.source] if isinstance(self.source, str) else self.source
@@ -94,9 +94,12 @@ class DataSettings(SourceSettings):
     def _appended(self, data: MortalityData, append: AppendSettings, folder: Path) -> MortalityData:
         """``years`` runs across both sources."""
         catalogue = append.catalogue(folder)
-        later = read_country(
-            catalogue, append.country, self.ages, self.years, self.sexes, within=True
-        )
+        country = append.country
+        if country is None and catalogue.holds_several():
+            country = self.country or data.name
+        # Only the years that can be compared or added need be sound.
+        years = self.years or (int(data.years[0]), RANGES["year"][1])
+        later = read_country(catalogue, country, self.ages, years, self.sexes, within=True)
         data = append_years(data, later, tolerance=append.tolerance)
         if self.years and self.years != (data.years[0], data.years[-1]):
             raise InputError(

@@ -1,5 +1,7 @@
 """Model and projection as plain values: the form in which studies and commands give them."""
 
+import json
+import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,7 +22,9 @@ Span = Annotated[tuple[int, int], Strict(False)]
 class Section(BaseModel):
     """Keys with strict types. An unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, protected_namespaces=()
+    )
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:
@@ -100,6 +104,14 @@ class ProjectionSettings(Section):
 
 def resolve(folder: Path, path: str) -> Path:
     """``path`` as written in a file in ``folder``, on any operating system."""
+    if re.search(r"[\b\t\n\f\r]", path):
+        meant = re.sub(r"\\+(?=[btnfr])", "/", json.dumps(path, ensure_ascii=False)).replace(
+            "\\\\", "/"
+        )
+        raise InputError(
+            f"The path {path!r} has a backslash, which within double quotes stands for another "
+            f"character. Write {meant}, or put the path in single quotes."
+        )
     return folder / Path(path.replace("\\", "/")).expanduser()
 
 
@@ -118,6 +130,11 @@ def _explain(root: type[Section], fault: Any) -> str:
         return f"{key} is not a known key. {suggest(keys[-1], section.model_fields)}"
     if kind == "missing" and isinstance(fault["loc"][-1], str):
         return f"{key} is missing. Add it."
+    if kind == "too_long" and fault["ctx"]["field_type"] == "List":
+        most, given = (fault["ctx"][x] for x in ("max_length", "actual_length"))
+        return (
+            f"{key} has {given} values, and the limit is {most}. Give the others in a second run."
+        )
     if kind in ("missing", "too_long", "tuple_type"):
         return f"{key} is {fault['input']!r}. Give the first and the last, as [first, last]."
     if kind == "value_error":

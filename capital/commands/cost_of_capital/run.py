@@ -7,11 +7,11 @@ import numpy as np
 
 from capital.cost_of_capital.swap import LongevitySwap, swap_views
 from capital.cost_of_capital.value_in_force import ValueInForce, value_in_force
-from capital.inputs import Basis, Portfolio
+from capital.inputs import Basis, Curve, Portfolio
 from capital.inputs.basis.experience import Experience
 from capital.report.results import StudyResults, study_run
 from capital.scr.value_at_risk import ONE_YEAR, TERMINAL
-from capital.study.inputs import StudyInputs, study_var
+from capital.study.inputs import ANY_YEAR, StudyInputs, study_var
 from capital.valuation.valuation import Valuation
 from hmd_loaders.base import InputError, pd
 from hmd_loaders.populations.data import SEXES
@@ -19,9 +19,6 @@ from mortality.runtime.workers import StartProgress
 
 from .record import cost_of_capital_files, cost_of_capital_record
 from .settings import CostOfCapitalSettings, Sections, SwapSettings
-
-# A table by age alone gives the same figures in every year.
-_ANY_YEAR = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +62,11 @@ class CostOfCapitalResults(StudyResults):
     def to_frame(self) -> "pd.DataFrame":
         """The run-off: by time, the reserve, the BEL, the capital and the coming year's profit."""
         return self.value_in_force.to_frame()
+
+    @property
+    def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
+        valuation = self.value_in_force.valuation
+        return self._basis, valuation.portfolio, valuation.curve
 
     @property
     def _basis(self) -> Basis:
@@ -130,7 +132,7 @@ def _cohort(
 ) -> tuple[Valuation, Basis | float]:
     """The paper's case: one a year in arrears, to one life. A [table] is the pricing basis."""
     table, curve = study.settings.table, study.curve()
-    basis = study.basis(None if _dated(study) else _ANY_YEAR)
+    basis = study.basis(None if _dated(study) else ANY_YEAR)
     pricing: Basis | float = settings.best_estimate_factor
     with study._blaming("cost_of_capital"):
         tables = dict(basis.tables or {})

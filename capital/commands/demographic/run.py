@@ -12,7 +12,7 @@ from capital.demographic.joint import JointRisk, joint_risk
 from capital.demographic.lives import IndependentLives
 from capital.demographic.profit import ProfitDistribution, SimulatedProfit
 from capital.demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
-from capital.inputs import Basis
+from capital.inputs import Basis, Curve, Portfolio
 from capital.report.paths import at
 from capital.report.results import StudyResults, study_run
 from capital.simulation.sample import CONFIDENCE, MOST_SCENARIOS, too_few
@@ -85,6 +85,10 @@ class DemographicResults(StudyResults):
         """The horizon, the moments, the SCR and its error, by policy year and risk."""
         frame = pd.DataFrame(scr_rows(self._record)).set_index(["year", "risk"])
         return labelled(frame, self.book.basis.synthetic)
+
+    @property
+    def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
+        return self.book.basis, None, self.book.curve
 
     @property
     def _basis(self) -> Basis:
@@ -183,6 +187,16 @@ def run_demographic(
         trend, joint = _simulated_risks(study, book, years, market, progress)
     exact = {year: _policy_year(study, book, year, progress) for year in years}
     return DemographicResults(study, book, policies, market, exact, trend, joint)
+
+
+def read_own_inputs(study: StudyInputs) -> tuple[str, ...]:
+    """For ``capital check``: read any policies and new curve, and give their warnings."""
+    settings = study._sections(Sections)
+    with study._blaming("demographic"):
+        settings.demographic.market(study.folder)
+    with study._blaming("cohort"):
+        read = settings.cohort.read(study.folder) if settings.cohort else None
+    return read.warnings if isinstance(read, PolicyFile) else ()
 
 
 def _bar(study: StudyInputs, progress: StartProgress | None, label: str) -> Progress | None:

@@ -14,6 +14,7 @@ from capital.simulation.sample import CONFIDENCE
 from capital.study.discount_settings import DiscountSettings
 from capital.study.fields import FileSettings, Numbers, Rate, Sex, refuse
 from capital.study.schema import SharedSettings
+from mortality.settings.declarations import DECLARING
 from mortality.settings.sections import Section, resolve
 
 TrendMethod = Literal["one-year-refit", "bootstrap-simulated", "bootstrap-central"]
@@ -64,7 +65,7 @@ class CohortSettings(FileSettings):
             return self
         if None in (self.count, self.mean, self.cv):
             raise ValueError("Give a file of sums_insured, or their count, mean and cv.")
-        refuse(self, "sheet decimal encoding sex_codes", "without a file of sums_insured")
+        refuse(self, f"sheet sex_codes {DECLARING}", "without a file of sums_insured")
         if missing := [key for key in NEEDED if getattr(self, key) is None]:
             raise ValueError(f"{missing[0]} is missing. Add it.")
         return self

@@ -99,7 +99,12 @@ class AdjustmentInputs:
             return None
         folder, estimator = self.study.folder, settings.estimator
         path = resolve(folder, settings.history)
-        reading = settings.reading() | {"sheet": settings.history_sheet}
+        # With two files, only what is likely to hold for both is shared.
+        reading = settings.declared()
+        if settings.cash_flows or settings.present_values:
+            reading = {"decimal": settings.decimal, "encoding": settings.encoding}
+        reading |= settings.history_reading.declared() if settings.history_reading else {}
+        reading |= {"sheet": settings.history_sheet}
         if settings.risk == "surrender" or self.basis is None:
             return SurrenderHistory.read(path, **reading).estimate(settings.model_used, estimator)
         history = DeathHistory.read(

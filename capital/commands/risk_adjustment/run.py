@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from capital.inputs import Basis
+from capital.inputs import Basis, Curve, Portfolio
 from capital.report.results import StudyResults, study_run
 from capital.risk_adjustment.adjustment import RiskAdjustment, Varied
 from capital.risk_adjustment.aggregation import AggregateAdjustment
@@ -24,7 +24,7 @@ from mortality.runtime.workers import StartProgress
 
 from .inputs import SECTION, AdjustmentInputs
 from .record import adjustment_files, adjustment_record
-from .settings import RiskAdjustmentSettings
+from .settings import RiskAdjustmentSettings, Sections
 
 _HORIZONS = (2, 5, 10, 20, 40)
 
@@ -96,6 +96,11 @@ class RiskAdjustmentResults(StudyResults):
         """By risk and technique: the amount and its confidence level."""
         frames = {name: each.techniques.to_frame() for name, each in self.risks.items()}
         return labelled(pd.concat(frames, names=["risk"]), self.synthetic)
+
+    @property
+    def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
+        valuation = self.inputs.valuation
+        return self._basis, valuation.portfolio if valuation else None, self.inputs.curve
 
     @property
     def _basis(self) -> Basis | None:
@@ -190,6 +195,21 @@ def run_risk_adjustment(
     matrix = settings.correlations
     aggregate = None if matrix is None else AggregateAdjustment(adjustments, matrix)
     return RiskAdjustmentResults(inputs, results, aggregate)
+
+
+def read_own_inputs(study: StudyInputs) -> tuple[str, ...]:
+    """For ``capital check``: read each risk's files, and give their warnings."""
+    if study._sections(Sections).risk_adjustment is None:
+        return ()
+    inputs = AdjustmentInputs(study)
+    read = [inputs.read(own) for own in inputs.settings.each]
+    return tuple(
+        x for risk, past in read for x in (*_file_notes(risk), *(past.warnings if past else ()))
+    )
+
+
+def _file_notes(risk: Risk) -> tuple[str, ...]:
+    return getattr(getattr(risk, "lives", risk), "notes", ())
 
 
 def _run_off(inputs: AdjustmentInputs, progress: StartProgress | None) -> ValueAtRisk | None:

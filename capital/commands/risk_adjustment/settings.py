@@ -19,6 +19,7 @@ from capital.scr.risk_margin import RiskMarginRules
 from capital.study.fields import AgeBands, FileSettings, Numbers, Sex, refuse
 from capital.study.schema import SharedSettings
 from hmd_loaders.base import check_choice, check_confidence
+from mortality.settings.declarations import DECLARING, Declarations
 from mortality.settings.sections import Span
 
 _MODELS = {
@@ -49,6 +50,7 @@ class RiskSettings(FileSettings):
     sex_codes: dict[str, Sex] | None = None
     history: str | None = None
     history_sheet: str | None = None
+    history_reading: Declarations | None = None
     history_ages: Span | None = None
     deaths: str | None = None
     deaths_sheet: str | None = None
@@ -94,10 +96,12 @@ class RiskSettings(FileSettings):
             refuse(self, "sheet", "without cash_flows or present_values")
         if self.history is None:
             refuse(
-                self, "history_sheet history_ages deaths exposure estimator", "without a history"
+                self,
+                "history_sheet history_reading history_ages deaths exposure estimator",
+                "without a history",
             )
             if not (self.cash_flows or self.present_values):
-                refuse(self, "sex sex_codes decimal encoding", "without a file")
+                refuse(self, f"sex sex_codes {DECLARING}", "without a file")
         if self.deaths is None:
             refuse(self, "deaths_sheet", "without deaths")
 

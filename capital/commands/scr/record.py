@@ -11,7 +11,7 @@ from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
 from capital.scr.value_at_risk import COMPONENTS
 from hmd_loaders.base import Ints, pd
-from mortality.files.output import csv_writer, grid_writer
+from mortality.files.output import csv_encoding, csv_writer, grid_writer
 
 from .document import scr_document
 from .settings import Sections
@@ -155,7 +155,10 @@ def _write_losses(results: "ScrResults", path: Path) -> None:
         }
         frame = pd.DataFrame({"scenario": pd.Series(range(count)[rows])} | columns)
         frame = frame.assign(data="synthetic") if valuation.basis.synthetic else frame
-        frame.to_csv(path, mode="a", header=not first, index=False, lineterminator="\n")
+        encoding = "utf-8" if first else csv_encoding(frame.columns)
+        frame.to_csv(
+            path, mode="a", header=not first, index=False, lineterminator="\n", encoding=encoding
+        )
 
 
 def _run_off(results: "ScrResults") -> "pd.DataFrame":

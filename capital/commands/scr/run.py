@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from capital.inputs import Basis, Curve
+from capital.inputs import Basis, Curve, Portfolio
 from capital.inputs.curves.curve import FlatRate
 from capital.report.results import StudyResults, study_run
 from capital.scr.risk_margin import RiskMargin, internal_margin, risk_margin
@@ -121,6 +121,10 @@ class ScrResults(StudyResults):
         record = self._record
         parts = [fund_frame(record["funds"]), fund_frame({"total": record["total"]})]
         return labelled(pd.concat(parts).set_index("fund"), record["synthetic"])
+
+    @property
+    def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
+        return self._basis, self.valuation.portfolio, self.valuation.curve
 
     @property
     def _basis(self) -> Basis:

@@ -15,6 +15,7 @@ from hmd_loaders.base import (
     check_whole,
     grid_frame,
     pd,
+    spans,
     warn,
     with_notices,
 )
@@ -62,6 +63,8 @@ class Basis(Shown):
             raise InputError("A table without a model has no valuation date. Give valuation_year.")
         else:
             check_whole("valuation_year", self.valuation_year, 1500, 2500)
+        for table in (self.tables or {}).values():
+            table._check_valued_in(self.valued_from)
 
     @property
     def valued_from(self) -> int:
@@ -153,6 +156,8 @@ class Basis(Shown):
         if self.tables:
             table = self.tables[sex]
             force[table.youngest_age :] = table.force(range(year, year + 1), table.youngest_age)[0]
+            if (born := table._generations) is not None:
+                force[year - np.arange(OLDEST_AGE + 1) < born[0]] = np.nan
             return force
         model = self._model()
         youngest, data = model.youngest_age, model.fit.data
@@ -187,6 +192,22 @@ class Basis(Shown):
                     f"{youngest}. {remedy} from age {ages.min()} or below, or value the younger "
                     "members apart."
                 )
+        born = self.tables[sex]._generations if self.tables else None
+        if born is not None and len(old := np.flatnonzero(self.valued_from - ages < born[0])):
+            raise InputError(
+                f"{place(old[0])}: a {who} aged {ages[old[0]]} was born before the table's first "
+                f"generation, {born[0]}. Add the earlier ones, or value the older members apart."
+            )
+
+    def _doubts_on(self, sex: str, ages: Ints) -> list[str]:
+        """A warning for lives that were born after the table's last generation."""
+        born = self.tables[sex]._generations if self.tables and sex in self.tables else None
+        if born is None or not len(late := ages[self.valued_from - ages > born[-1]]):
+            return []
+        return [
+            f"The {sex} table's last generation is {born[-1]}. Lives aged {spans(late)} were born "
+            "later, and get that generation's rates."
+        ]
 
     def _cohort_q(self, sex: str, youngest: int, years: int) -> Floats:
         """The best estimate along each cohort, with axes (age now from ``youngest``, year)."""

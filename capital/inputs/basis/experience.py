@@ -78,11 +78,11 @@ class Experience(ShownAsTable):
     ) -> "Experience":
         """A table of age, factor and perhaps sex. A factor holds from its age up to the next one.
 
-        ``options`` are a file's ``sheet``, ``decimal`` and ``encoding``.
+        ``options`` are the keys of ``docs/tables.md``, such as ``sheet``.
         """
         table = open_table(source, ["age", "factor"], _ALIASES, options)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
-        values = shares(table, "factor")
+        values = shares(table, "factor", main=True)
         table.reject((values < _LOWEST) | (values > _HIGHEST), "factor", _RANGE)
         sexes = table.sexes("sex", sex_codes) if "sex" in table.cells else None
         table.check()

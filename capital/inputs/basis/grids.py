@@ -1,129 +1,146 @@
-"""Values by age, or by age and year, from a text file or a workbook."""
+"""A published table or scale, from a text file or a workbook."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, Ints, spans, suggest
-from hmd_loaders.tables import Source, Table, column_key, read_table
-from hmd_loaders.tables.grids import Grid, GridRules, Rectangle
+from hmd_loaders.base import InputError
+from hmd_loaders.sources.titles import hinted_sex
+from hmd_loaders.tables import Table
+from hmd_loaders.tables.declared import Name
+from hmd_loaders.tables.grids import AGE_HEADING, Grid, GridRules, headings_across
+from hmd_loaders.tables.headings import Heading, heading_year, listed, open_year
+from hmd_loaders.tables.reader import one_table
+from hmd_loaders.tables.wanted import NoSuchTable, Wanted
+
+from .columns import NoSuchSex, chosen_column, of_sex, sexes_of, value_columns
+from .generations import BIRTH_YEAR_HEADINGS
+from .rate_grid import RateGrid
 
 _RULES = GridRules(
-    missing=("", "NA", "N/A", "NaN", "nan", ".", "-"),
+    missing=("", "NA", "N/A", "n/a", "NaN", "nan", ".", "-", "–", "—"),
     years=(1500, 2500),
-    stray=r"\d",
+    stray=r"[\d>≥]|ult|after|beyond",
+    open_ends=True,
     negative=True,
     percent=True,
 )
-# A life table's Lx is not its lx.
-_ALIASES = {"Lx": "person_years", "x": "age"}
-_SEX_HEADINGS = {
-    "male": ("male", "males", "men", "m"),
-    "female": ("female", "females", "women", "f"),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class RateGrid:
-    """``values`` (age, year) at consecutive ages and years. Without ``years`` it has one column.
-
-    ``column`` is the heading that the values stood under, and ``sex`` is set where the file
-    itself told the sexes apart.
-    """
-
-    ages: Ints
-    years: Ints | None
-    values: Floats
-    source: Source
-    column: str = ""
-    sex: str | None = None
-    warnings: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        source = self.source
-        where = [Path(source.path).name, source.part, self.column]
-        return source.title or ", ".join(filter(None, where))
-
-    @classmethod
-    def of_cells(
-        cls, ages: Ints, years: Ints | None, values: Floats, source: Source, **rest: Any
-    ) -> "RateGrid":
-        """From one value a cell. Ages that have no value may lie only at either end."""
-        known = ~np.isnan(values)
-        if not known.any():
-            raise InputError(f"{source.place} has no values. Fill them in.")
-        area = Rectangle(ages[known], (0 * ages if years is None else years)[known])
-        grid, times = area.filled(values[known])
-        for bad, fault in ((times > 1, "more than one value"), (times == 0, "no value")):
-            if bad.any():
-                rows, across = np.nonzero(bad)
-                when = "" if years is None else f" in {spans(area.years[across])}"
-                raise InputError(
-                    f"{source.place} has {fault} at age {spans(area.ages[rows])}{when}. Give one "
-                    "for each single age" + ("." if years is None else " and year.")
-                )
-        return cls(area.ages, None if years is None else area.years, grid, source, **rest)
+_AGES = {"x": "age", "x+t": "age", "age (x)": "age", "attained age": "age", "exact age": "age"}
+_YEARS = dict.fromkeys(BIRTH_YEAR_HEADINGS, "year")
 
 
 def read_grid(
     path: Path,
-    usual: Sequence[str],
+    kinds: Sequence[str],
+    declared: Mapping[str, Any],
     *,
-    column: str | None = None,
+    column: Name | None = None,
     age_column: str | None = None,
     sex: str | None = None,
     sex_codes: Mapping[str, str] | None = None,
-    **options: str | None,
+    key: str = "column",
 ) -> RateGrid:
-    """One column by age, a long table with a column year, or a wide one with years across.
+    """One column by age, a long table with a column year, or years or ages across.
 
-    Without ``column``, the values are under one of the ``usual`` headings, under the name of the
-    ``sex``, or in the only other column. A column sex picks that sex's rows.
+    ``column``, ``kinds`` and ``key`` are as in ``chosen_column``. A column sex picks that sex's
+    rows. ``age_column`` is a further name for the ages.
     """
-    aliases = {"Lx": _ALIASES["Lx"], column_key(age_column): "age"} if age_column else _ALIASES
-    table = read_table(path, ["age"], aliases=aliases, wide=False, **options)
-    own_sex = None
-    if "sex" in table.cells:
-        rows = table.sexes("sex", sex_codes, total=True)
-        if sex is None and len(rows.values) > 1:
-            raise InputError(f"{table.source.place} has rows for several sexes. State the sex.")
-        own_sex = sex or rows.values[0]
-        table = table.take(rows.where(own_sex.__eq__))
-        if not len(table):
-            raise NoSuchSex(f"{table.source.place} has no {own_sex} rows. Add them.")
-    wide = column is None and bool(table.years)
-    grid = Grid(table, _RULES, "year" if wide else None)
-    key = "" if wide else _value_column(table, column, usual, sex)
-    own_sex = own_sex or next((s for s, names in _SEX_HEADINGS.items() if key in names), None)
-    values, years = grid.values(key), grid.year.first if wide or "year" in table.cells else None
-    table.check()
-    rest = {"column": key, "sex": own_sex, "warnings": table.warnings}
-    return RateGrid.of_cells(grid.age.first, years, values, table.source, **rest)
-
-
-class NoSuchSex(InputError):
-    """The file tells the sexes apart, and lacks the one asked for."""
-
-
-def _value_column(table: Table, column: str | None, usual: Sequence[str], sex: str | None) -> str:
-    others = [key for key in table.cells if key not in ("age", "year", "sex")]
+    whole, across = _open(path, declared, age_column)
+    table, own_sex = _rows_of_sex(whole, sex, sex_codes)
+    place, notes = table.source.place, list(table.warnings)
+    spread = [x for x in value_columns(table) if _is_across(table, x, across)]
     if column is not None:
-        if (key := column_key(column)) not in others:
-            raise InputError(
-                f"{table.source.place} has no column {column!r}. {suggest(column, others)}"
-            )
-        return key
-    for key in (*usual, *_SEX_HEADINGS.get(sex or "", ())):
-        if key in others:
-            return key
-    if len(others) != 1:
-        raise InputError(
-            f"{table.source.place} has no column {' or '.join(usual)}. State the column: "
-            f"{', '.join(others) or 'it has none but the age'}."
+        spread = [each for each in spread if each.is_called(column)]
+    if wide := len(spread) > (column is not None):
+        sexes = sexes_of(table, spread)
+        # Each sex can have its own block of years.
+        chosen = of_sex(sexes, spread, sex, place) if len({*sexes.values()}) > 1 else spread
+        others = [x for x in table.headings.values() if x.key and not _is_across(table, x, across)]
+        own_sex, label = own_sex or sexes[chosen[0]], ""
+        table = table.only(sorted([*others, *chosen], key=lambda each: each.position))
+        if unused := [x for x in value_columns(table) if x not in chosen]:
+            notes.append(f"{place}: beside the {across}s across, {listed(unused)} is not used.")
+    else:
+        heading, named_sex = chosen_column(table, column, kinds, sex, key)
+        table, chosen = _beside(table, heading), [heading]
+        own_sex, label = own_sex or named_sex, str(heading)
+    if unnamed := [
+        str(x.position) for x in whole.headings.values() if not x.key and x not in chosen
+    ]:
+        notes.append(
+            f"{place}: column {', '.join(unnamed)} has cells but no heading, and is not used. If "
+            f"that is right, say so with ignore = [{', '.join(unnamed)}]."
         )
-    if sex and any(others[0] in names for names in _SEX_HEADINGS.values()):
-        raise NoSuchSex(f"{table.source.place} has no {sex} column. Add it.")
-    return others[0]
+    grid = Grid(table, _RULES, across if wide else None)
+    values = grid.values(next(key for key, x in table.headings.items() if x == chosen[0]))
+    table.check()
+    dated = wide or "year" in table.cells
+    context = [table.title, table.source.part, path.name, *chosen[0].texts[:-1]]
+    context += [str(table.headings[x]) for x in ("age", "year") if x in table.headings]
+    titled = hinted_sex(f"{table.title} {table.source.part}")
+    found = RateGrid.of_cells(
+        grid.age.first,
+        grid.year.first if dated else None,
+        values,
+        table.source,
+        column=label,
+        sex=own_sex or (titled if titled in ("male", "female") else None),
+        warnings=tuple(notes),
+        context="\n".join(context),
+    )
+    if not grid.open_below:
+        return found
+    rows = np.maximum(np.arange(found.ages[-1] + 1) - found.ages[0], 0)
+    return replace(found, ages=np.arange(len(rows)), values=found.values[rows])
+
+
+def _open(path: Path, declared: Mapping[str, Any], age_column: str | None) -> tuple[Table, str]:
+    """The table, and the axis that may lie across it."""
+    names = _AGES | _YEARS | ({age_column: "age"} if age_column else {})
+    faults = []
+    for down, wide in (("age", False), ("age", True), ("year", False)):
+        wanted = Wanted([down], {"x": "age"}, wide, names, stacked=True).given(declared)
+        try:
+            table = one_table(path, wanted)
+        except NoSuchTable as error:
+            faults.append(error)
+            continue
+        if down == "age":
+            return table, "year"
+        if len(headings_across(table, "age", _RULES)) > 1:
+            return table, "age"
+    raise faults[0]
+
+
+def _is_across(table: Table, heading: Heading, across: str) -> bool:
+    if across == "age":
+        return bool(AGE_HEADING.fullmatch(heading.key))
+    return bool(heading_year(heading.key) or (table.years and open_year(heading.key)))
+
+
+def _rows_of_sex(
+    table: Table, sex: str | None, codes: Mapping[str, str] | None
+) -> tuple[Table, str | None]:
+    if "sex" not in table.cells:
+        return table, None
+    rows = table.sexes("sex", codes, total=True)
+    table.check()
+    if sex is None and len(rows.values) > 1:
+        raise InputError(f"{table.source.place} has rows for several sexes. State the sex.")
+    sex = sex or rows.values[0]
+    if not len(table := table.take(rows.where(sex.__eq__))):
+        raise NoSuchSex(f"{table.source.place} has no {sex} rows. Add them.")
+    return table, sex
+
+
+def _beside(table: Table, values: Heading) -> Table:
+    """The values and their labels. Of tables that stand side by side, each has its own."""
+    labels = []
+    for key in ("age", "year"):
+        own = [each for each in table.headings.values() if each.key == key]
+        labels += [each for each in own if each.position < values.position][-1:] or own[:1]
+    table = table.only([*labels, values])
+    return table.take(~np.all([table.blank(key) for key in table.cells], axis=0))

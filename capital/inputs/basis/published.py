@@ -1,15 +1,14 @@
 """A published mortality table, with its improvement scale."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from hmd_loaders.base import (
-    Bools,
     Floats,
     InputError,
     Ints,
@@ -18,23 +17,27 @@ from hmd_loaders.base import (
     check_whole,
     grid_frame,
     pd,
-    spans,
 )
 from hmd_loaders.tables import Source
+from hmd_loaders.tables.declared import Name
 from mortality.tables.timeline import OLDEST_AGE
 
-from .grids import RateGrid, read_grid
+from .columns import EXPONENT, SCALE
+from .death_rates import KINDS, as_q
+from .generations import WHICH_YEARS, first_calendar_year, with_years_told
+from .grids import read_grid
+from .rate_grid import RateGrid
+from .scales import as_reductions, towards
 from .shocks import force_of, scaled_q
 from .xtbml import is_xtbml, read_xtbml
 
-# A table that stops earlier with lives left was cut short, and closing it would shorten them.
-_EARLIEST_END = 99
-_LARGEST_IMPROVEMENT = 0.2
+# Nobody values on calendar years that ended longer ago than this, without a scale.
+_STALE_YEARS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PublishedTable(Shown):
-    """One sex's q by age, or by age and year. Make one with ``read``.
+    """One sex's q by age, and perhaps by calendar year or year of birth. Make one with ``read``.
 
     Beyond the table's last year its last rates go on, under the improvement scale if it has one.
     """
@@ -48,8 +51,8 @@ class PublishedTable(Shown):
         cls,
         path: str | PathLike[str],
         *,
-        column: str | None = None,
-        kind: Literal["q", "lx"] | None = None,
+        column: Name | None = None,
+        kind: Literal["q", "lx", "mx"] | None = None,
         age_column: str | None = None,
         sex: str | None = None,
         ultimate: bool = False,
@@ -57,58 +60,58 @@ class PublishedTable(Shown):
         decimal: str | None = None,
         encoding: str | None = None,
         sex_codes: Mapping[str, str] | None = None,
+        years_are: Literal["calendar", "birth"] | None = None,
+        part: Name | None = None,
+        **declared: Any,
     ) -> "PublishedTable":
-        """Read q or lx from text, Excel or XTbML. ``kind`` is q, unless the column is called lx.
+        """Read q, survivors lx or central rates mx from text, a workbook or XTbML.
 
-        ``sex`` picks the rows or the column of a file that has both. ``ultimate`` takes the
-        ultimate part of a select table.
+        ``sex`` picks the rows or the column of a file that has both. ``part`` picks one of an XTbML
+        file's tables, and ``ultimate`` that part of a select table. ``docs/basis.md`` has the
+        layouts, and ``docs/tables.md`` what else can be ``declared``.
         """
-        check_option("kind", kind or "q", ("q", "lx"))
-        if is_xtbml(Path(path)):
-            if column or age_column or sheet:
-                raise InputError(f"{path} is XTbML, and has no columns or sheets. Leave them out.")
-            grid = read_xtbml(Path(path), ultimate=ultimate)
+        check_option("kind", kind or "q", KINDS)
+        check_option("years_are", years_are or "birth", ("calendar", "birth"))
+        declared |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+        if age_column:
+            declared["columns"] = {**(declared.get("columns") or {}), "age": age_column}
+        if _is_xtbml(Path(path), part, declared | {"column": column}):
+            grid = read_xtbml(Path(path), part, ultimate=ultimate)
         else:
+            kinds = [kind] if kind else list(KINDS)
             grid = read_grid(
-                Path(path),
-                {None: ("q", "qx", "lx"), "q": ("q", "qx"), "lx": ("lx",)}[kind],
-                column=column,
-                age_column=age_column,
-                sex=sex,
-                sex_codes=sex_codes,
-                sheet=sheet,
-                decimal=decimal,
-                encoding=encoding,
+                Path(path), kinds, declared, column=column, sex=sex, sex_codes=sex_codes
             )
-        grid = _for_sex(grid, sex)
-        survivors = kind == "lx" or (kind is None and grid.column == "lx")
-        return cls(_closed(_from_survivors(grid) if survivors else grid))
+        return cls(as_q(with_years_told(grid.for_sex(sex), years_are), kind))
 
     def improved(
         self,
         path: str | PathLike[str],
         base_year: int | None = None,
         *,
-        column: str | None = None,
+        column: Name | None = None,
         sex: str | None = None,
         sheet: str | None = None,
         decimal: str | None = None,
+        kind: Literal["reduction", "exponential", "factor"] | None = None,
+        sign: Literal["positive", "negative"] | None = None,
+        target: Name | None = None,
+        transition: Sequence[int] | None = None,
+        age_column: str | None = None,
+        sex_codes: Mapping[str, str] | None = None,
+        part: Name | None = None,
+        **declared: Any,
     ) -> "PublishedTable":
         """The table with q(x, y) = q(x, y − 1) (1 − scale(x, y)), for a scale in a file.
 
         ``base_year`` is the year of a table by age alone. The scale's last age and last year go on.
+        Another ``kind`` has exp(−scale), or the scale itself, in place of 1 − scale. ``sign`` is
+        that of a value with which q falls. The scale goes over to the column ``target`` between
+        the two ``transition`` years after the base year.
         """
-        if is_xtbml(Path(path)):
-            scale = read_xtbml(Path(path), improvement=True)
-        else:
-            usual = ("improvement", "scale", "rate")
-            scale = read_grid(
-                Path(path), usual, column=column, sex=sex, sheet=sheet, decimal=decimal
-            )
-        if (large := np.abs(scale.values) > _LARGEST_IMPROVEMENT).any():
+        if self._q.years_are == "birth":
             raise InputError(
-                f"{scale.source.place}: the improvement at age {_ages(scale, large)} is more than "
-                f"{_LARGEST_IMPROVEMENT:.0%} a year. Write 0.015 or 1.5% for a fall of 1.5%."
+                f"{self._q} is by year of birth, and improves already. Leave out the scale."
             )
         if self._q.years is not None:
             if base_year not in (None, last := int(self._q.years[-1])):
@@ -117,7 +120,29 @@ class PublishedTable(Shown):
         elif base_year is None:
             raise InputError("An improvement scale needs the year of the table. Give base_year.")
         check_whole("base_year", base_year, 1500, 2500)
-        return replace(self, _scale=_for_sex(scale, sex), base_year=base_year)
+        declared |= {"sheet": sheet, "decimal": decimal}
+
+        def read(name: Name | None, key: str) -> RateGrid:
+            if _is_xtbml(Path(path), part, declared | {key: name}):
+                grid = read_xtbml(Path(path), part, improvement=True)
+            else:
+                own: Any = {
+                    "age_column": age_column,
+                    "sex": sex,
+                    "sex_codes": sex_codes,
+                    "key": key,
+                }
+                grid = read_grid(Path(path), (SCALE, EXPONENT), declared, column=name, **own)
+            return as_reductions(grid.for_sex(sex), kind, sign)
+
+        scale = read(column, "improvement_column")
+        if target is not None:
+            scale = towards(scale, read(target, "improvement_target"), base_year, transition or ())
+        elif transition is not None:
+            raise InputError("improvement_transition needs improvement_target. Give both, or none.")
+        elif "starttrend" in scale.column.casefold():
+            scale = scale.warned(f"{scale} goes on for ever, since there is no improvement_target.")
+        return replace(self, _scale=scale, base_year=base_year)
 
     @property
     def youngest_age(self) -> int:
@@ -140,25 +165,53 @@ class PublishedTable(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         notes = [message for grid in self._grids for message in grid.warnings]
-        if self._q.years is not None and self._scale is None:
+        place, years = self._q.source.place, self._q.years
+        if years is not None and not self._q.years_are:
             notes.append(
-                f"{self._q.source.place} ends in {self._q.years[-1]}. Any later year has that "
-                "year's rates, with no further improvement."
+                f"{place} does not say what its years {years[0]}-{years[-1]} are, and they are "
+                "taken "
+                'as calendar years. Confirm that with years_are = "calendar", or give "birth".'
+            )
+        if years is not None and self._scale is None and self._q.years_are != "birth":
+            notes.append(
+                f"{place} ends in {years[-1]}. Any later year has that year's rates, with no "
+                "further improvement."
             )
         return tuple(notes)
+
+    @property
+    def _generations(self) -> Ints | None:
+        """The years of birth, of a table that goes by them."""
+        return self._q.years if self._q.years_are == "birth" else None
+
+    def _check_valued_in(self, year: int) -> None:
+        years = self._q.years
+        if (
+            years is not None
+            and not (self._q.years_are or self._scale)
+            and year > years[-1] + _STALE_YEARS
+        ):
+            raise InputError(
+                f"{self._q.source.place} has the years {years[0]}-{years[-1]}, and lives are "
+                f"valued in {year}. {WHICH_YEARS}"
+            )
 
     def q(self, years: range, youngest: int) -> Floats:
         """q with axes (year, age), for ages ``youngest`` to 120."""
         check_whole("The age", youngest, self.youngest_age, OLDEST_AGE)
         ages, wanted = np.arange(youngest, OLDEST_AGE + 1), np.array(years)
-        q = _look_up(self._q, ages, wanted)
+        if np.isnan(q := self._q.look_up(ages, wanted)).any():
+            raise InputError(
+                f"{self._q.source.place} starts in {first_calendar_year(self._q)}, and "
+                f"{wanted.min()} is needed. Add the earlier years."
+            )
         if self._scale is None or self.base_year is None:
             return q
         if self._q.years is not None:
             wanted = np.maximum(wanted, self.base_year)
         first, last = min(wanted.min(), self.base_year), max(wanted.max(), self.base_year)
         levels = np.ones((last - first + 1, len(ages)))
-        levels[1:] = np.cumprod(1 - _look_up(self._scale, ages, np.arange(first, last) + 1), axis=0)
+        levels[1:] = np.cumprod(1 - self._scale.look_up(ages, np.arange(first, last) + 1), axis=0)
         return scaled_q(q, levels[wanted - first] / levels[self.base_year - first])
 
     def force(self, years: range, youngest: int) -> Floats:
@@ -176,6 +229,10 @@ class PublishedTable(Shown):
 
     def _shown_frame(self) -> "pd.DataFrame":
         years = self._q.years
+        if years is not None and self._generations is not None:
+            return grid_frame(self._q.values, self._q.ages, years, False).rename_axis(
+                columns="born"
+            )
         if years is not None:
             return self.to_frame(int(years[0]), int(years[-1]))
         year = self.base_year or 0
@@ -183,70 +240,20 @@ class PublishedTable(Shown):
 
     def __repr__(self) -> str:
         table, *scale = map(str, self._grids)
+        table += ", by year of birth" * (self._generations is not None)
         return table + (f", improved from {self.base_year} by {scale[0]}" if scale else "")
 
 
-def _look_up(grid: RateGrid, ages: Ints, years: Ints) -> Floats:
-    """Values (year, age). The last age and the last year go on."""
-    columns = np.zeros_like(years)
-    if grid.years is not None:
-        if (years < grid.years[0]).any():
-            raise InputError(
-                f"{grid.source.place} starts in {grid.years[0]}, and {years.min()} is needed. "
-                "Add the earlier years."
-            )
-        columns = np.minimum(years, grid.years[-1]) - grid.years[0]
-    return grid.values[np.minimum(ages, grid.ages[-1]) - grid.ages[0], columns[:, None]]
-
-
-def _for_sex(grid: RateGrid, sex: str | None) -> RateGrid:
-    """The grid, with a warning if its file gives it to the other sex."""
-    if sex is None or grid.sex in (None, sex):
-        return grid
-    return replace(
-        grid, warnings=(*grid.warnings, f"{grid} is {grid.sex}, and serves {sex} lives.")
-    )
-
-
-def _from_survivors(grid: RateGrid) -> RateGrid:
-    lx = grid.values
-    if (bad := (lx < 0) | (np.diff(lx, axis=0, prepend=np.inf) > 0)).any() or len(lx) < 2:
+def _is_xtbml(path: Path, part: Name | None, declared: Mapping[str, Any]) -> bool:
+    """Refuses the keys that belong to the other kind of file."""
+    if not is_xtbml(path):
+        if part is not None:
+            raise InputError(f"{path} is not XTbML, so it has no parts. Use sheet or column.")
+        return False
+    if keys := [
+        k for k, x in declared.items() if x is not None and k not in ("decimal", "encoding")
+    ]:
         raise InputError(
-            f"{grid.source.place}: lx must fall with age, and does not at age "
-            f'{_ages(grid, bad | (len(lx) < 2))}. Correct it, or set kind = "q" if these are rates.'
+            f"{path} is XTbML, and has no columns or sheets. Leave out {', '.join(keys)}."
         )
-    q = 1 - np.divide(lx[1:], lx[:-1], out=np.zeros_like(lx[1:]), where=lx[:-1] > 0)
-    return replace(grid, ages=grid.ages[:-1], values=q)
-
-
-def _closed(grid: RateGrid) -> RateGrid:
-    """The grid with q = 1 at its last age."""
-    q, place, last = grid.values, grid.source.place, int(grid.ages[-1])
-    if (bad := (q < 0) | (q > 1)).any():
-        raise InputError(
-            f"{place}: q is not from 0 to 1 at age {_ages(grid, bad)}. Give plain probabilities, "
-            'not per mille, or set kind = "lx" if these are survivors.'
-        )
-    if (bad := np.maximum.accumulate(q == 1) & (q < 1)).any():
-        raise InputError(
-            f"{place}: q is below 1 at age {_ages(grid, bad)}, after it has reached 1. Remove "
-            'those ages, or set kind = "lx" if these are survivors.'
-        )
-    if (q[-1] == 1).all() or last >= OLDEST_AGE:
-        return grid
-    if last + 1 < _EARLIEST_END:
-        raise InputError(
-            f"{place} stops at age {last}, with lives left. Extend it to age {_EARLIEST_END} or "
-            "beyond, or end it with q = 1."
-        )
-    note = f"{place} has no q above age {last}. It is closed with q = 1 at age {last + 1}."
-    return replace(
-        grid,
-        ages=np.append(grid.ages, last + 1),
-        values=np.vstack([q, np.ones(q.shape[1])]),
-        warnings=(*grid.warnings, note),
-    )
-
-
-def _ages(grid: RateGrid, cells: Bools) -> str:
-    return spans(grid.ages[cells.any(axis=1)])
+    return True

@@ -7,12 +7,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hmd_loaders.base import InputError
+from hmd_loaders.base import InputError, toml_choices, toml_lines
+from hmd_loaders.sources.titles import hinted_sex
+from hmd_loaders.tables.column import folded
+from hmd_loaders.tables.declared import Name
 from hmd_loaders.tables.files import opened, read_text
 
-from .grids import RateGrid
+from .rate_grid import RateGrid
 
-_PROJECTION_SCALE = "22"
+# The codes of the content types: healthy, disabled and insured lives, generations, life tables,
+# annuitants, group life, populations and the CSO tables; and projection scales.
+_MORTALITY, _SCALES = ("1", "2", "3", "4", "57", "78", "83", "84", "85"), ("22",)
 _AXES = {("age",), ("age", "year"), ("year", "age")}
 
 
@@ -22,8 +27,13 @@ def is_xtbml(path: Path) -> bool:
         return re.search(rb"<(?:\w+:)?XTbML", stream.read(8192).replace(b"\0", b"")) is not None
 
 
-def read_xtbml(path: Path, *, improvement: bool = False, ultimate: bool = False) -> RateGrid:
-    """A table by age, or by age and year. ``ultimate`` takes that part of a select table."""
+def read_xtbml(
+    path: Path, part: Name | None = None, *, improvement: bool = False, ultimate: bool = False
+) -> RateGrid:
+    """A table by age, or by age and year. ``part`` is its number, or words of its description.
+
+    ``ultimate`` takes that part of a select table.
+    """
     file = read_text(path)
     if "<!DOCTYPE" in file.text:
         raise InputError(f"{path} has a DOCTYPE, which XTbML does not use. Remove it.")
@@ -32,24 +42,17 @@ def read_xtbml(path: Path, *, improvement: bool = False, ultimate: bool = False)
     except ElementTree.ParseError as error:
         raise InputError(f"{path} is not well-formed XML ({error}). Download it again.") from None
     name = " ".join(root.findtext(".//{*}TableName", "").split())
-    content = root.find(".//{*}ContentType")
-    if content is not None and (content.get("tc") == _PROJECTION_SCALE) != improvement:
-        wanted = "an improvement scale" if improvement else "a mortality table"
-        raise InputError(f"{path} holds {name!r}, which is not {wanted}. Choose another file.")
-
-    tables = [(_axes(table), table) for table in root.iterfind("{*}Table")]
-    if any("duration" in axes for axes, _ in tables) and not ultimate:
+    _check_content(root, improvement, f"{path} holds {name!r}")
+    tables = list(root.iterfind("{*}Table"))
+    if part is None and not ultimate and any("duration" in _axes(table) for table in tables):
         raise InputError(
-            f"{path} is a select table, and members have no duration. Set ultimate = true to use "
-            "its ultimate rates alone."
+            f"{path} is a select table, and members have no duration. To use its ultimate rates "
+            f"alone, state:{toml_lines(ultimate=True)}"
         )
-    usable = [(axes, table) for axes, table in tables if axes in _AXES]
-    if len(usable) != 1:
-        raise InputError(
-            f"{path} has {len(usable)} tables by age, or by age and year, and one is needed. "
-            "Save the one that is meant as CSV."
-        )
-    axes, table = usable[0]
+    usable = {i: _description(x) for i, x in enumerate(tables, 1) if _axes(x) in _AXES}
+    number = _chosen(usable, part, path, "improvement_part" if improvement else "part")
+    table, axes = tables[number - 1], _axes(tables[number - 1])
+    name = (usable[number] or f"{name}, table {number}") if len(usable) > 1 else name
     try:
         scaling = float(table.findtext(".//{*}ScalingFactor") or 0)
         cells = _cells(table, len(axes))
@@ -60,16 +63,64 @@ def read_xtbml(path: Path, *, improvement: bool = False, ultimate: bool = False)
     if scaling:
         raise InputError(f"{path} has a ScalingFactor of {scaling:g}. Give the plain rates.")
     ages, years = keys["age"], keys.get("year")
-    if ages.min() < 0 or ages.max() > 150 or (years is not None and np.ptp(years) > 1000):
+    # Some files have the names of their two axes the wrong way round.
+    if years is not None and years.max() <= 150 < 1500 <= ages.min():
+        ages, years = years, ages
+    dated = years is None or 1500 <= years.min() <= years.max() <= 2500
+    if ages.min() < 0 or ages.max() > 150 or not dated:
         raise InputError(f"{path} has ages or years that cannot be meant. Correct them.")
+    sex = next(filter(None, map(hinted_sex, (name, usable[number]))), None)
+    rest = {"sex": None if sex == "total" else sex, "warnings": file.warnings}
     source = replace(file.source, title=name)
-    named = set(re.findall(r"\b(male|female)s?\b", name.casefold()))
-    sex = named.pop() if len(named) == 1 else None
-    return RateGrid.of_cells(ages, years, values, source, sex=sex, warnings=file.warnings)
+    return RateGrid.of_cells(
+        ages, years, values, source, context=f"{name}\n{usable[number]}", **rest
+    )
+
+
+def _check_content(root: ElementTree.Element, improvement: bool, found: str) -> None:
+    if (content := root.find(".//{*}ContentType")) is None:
+        return
+    words = (content.text or "").strip()
+    codes, word = (_SCALES, "projection scale") if improvement else (_MORTALITY, "mortality")
+    if content.get("tc", "").strip() not in codes and not words.casefold().endswith(word):
+        wanted = "an improvement scale" if improvement else "a mortality table"
+        raise InputError(
+            f"{found}, which is not {wanted}: its content type is {words or content.get('tc')!r}. "
+            "Choose another file."
+        )
+
+
+def _chosen(usable: dict[int, str], part: Name | None, path: Path, key: str) -> int:
+    if not usable:
+        raise InputError(f"{path} has no table by age, or by age and year. Choose another file.")
+    found = [
+        number
+        for number, text in usable.items()
+        if part in (None, number) or (isinstance(part, str) and _has_words(text, part))
+    ]
+    if len(found) == 1:
+        return found[0]
+    fits = "" if part is None else f", and {len(found)} fit {part!r}"
+    raise InputError(
+        f"{path} has {len(usable)} tables by age, or by age and year{fits}. State the one that is "
+        f"meant{toml_choices(key, ((number, text[:100]) for number, text in usable.items()))}"
+    )
+
+
+def _has_words(text: str, words: str) -> bool:
+    return re.search(rf"(?<!\w){re.escape(folded(words))}(?!\w)", folded(text)) is not None
+
+
+def _description(table: ElementTree.Element) -> str:
+    return " ".join(table.findtext(".//{*}TableDescription", "").split())
 
 
 def _axes(table: ElementTree.Element) -> tuple[str, ...]:
-    return tuple(axis.get("id", "").strip().casefold() for axis in table.iterfind(".//{*}AxisDef"))
+    """The CMI's ultimate tables declare an axis of one duration, which their values do not have."""
+    names = [folded(axis.get("id", "")) for axis in table.iterfind(".//{*}AxisDef")]
+    names = [name.removeprefix("attained ") for name in names]
+    flat = table.find("{*}Values/{*}Axis/{*}Axis") is None
+    return ("age",) if flat and names == ["age", "duration"] else tuple(names)
 
 
 def _cells(table: ElementTree.Element, axes: int) -> list[tuple[list[int], float]]:

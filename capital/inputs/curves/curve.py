@@ -12,10 +12,12 @@ from hmd_loaders.tables import Source
 
 @dataclass(frozen=True)
 class Origin:
-    """A curve's file, and the date that the file gives it, where it has them."""
+    """A curve's file, and the date and the currency that the file gives it, where it has them."""
 
     source: Source | None = None
     reference_date: date | None = None
+    currency: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class Curve(ShownAsTable):

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, check_rate
+from hmd_loaders.base import Floats, InputError, check_rate, toml_lines
 
 from .curve import Curve, Origin
+
+# Each currency's first smoothing point and α. docs/curves.md says where they come from.
+PARAMETERS = {"EUR": (20.0, 0.11), "CHF": (10, 0.11), "GBP": (50, 0.11), "SEK": (10, 0.40)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,24 +18,38 @@ class Extrapolation2027(Curve):
 
     The average forward over the next h years is ω + (llfr − ω)(1 − e^(−αh)) / (αh), with
     ω = ln(1 + ufr). ``llfr``, the last liquid forward rate, is continuously compounded.
+    Left out, the last two are those of the currency of the liquid curve, or else the euro's.
     """
 
     liquid: Curve
     ufr: float
     llfr: float
-    first_smoothing_point: float = 20
-    alpha: float = 0.11
+    first_smoothing_point: float | None = None
+    alpha: float | None = None
 
     def __post_init__(self) -> None:
+        currency = self.liquid.origin.currency or "EUR"
+        if self.first_smoothing_point is None and currency not in PARAMETERS:
+            raise InputError(
+                f"The first smoothing point for {currency} is not known here. State EIOPA's, in "
+                f"years, and alpha unless it is 0.11:{toml_lines(first_smoothing_point='YEARS')}"
+            )
+        point, alpha = PARAMETERS.get(currency, PARAMETERS["EUR"])
+        point = point if self.first_smoothing_point is None else self.first_smoothing_point
+        alpha = alpha if self.alpha is None else self.alpha
+        object.__setattr__(self, "first_smoothing_point", point)
+        object.__setattr__(self, "alpha", alpha)
         check_rate(self.ufr, "ufr")
         check_rate(self.llfr, "llfr")
-        if not (0 < self.alpha <= 1 and self.first_smoothing_point > 0):
+        if not (0 < alpha <= 1 and point > 0):
             raise InputError(
                 "alpha must be above 0 and up to 1, and first_smoothing_point above 0. For the "
                 "euro they are 0.11 and 20."
             )
 
     def discount_factors(self, times: Floats) -> Floats:
+        assert self.first_smoothing_point
+        assert self.alpha
         near = np.minimum(times, float(self.first_smoothing_point))
         h, omega = times - near, np.log1p(self.ufr)
         integral = omega * h - (self.llfr - omega) * np.expm1(-self.alpha * h) / self.alpha
@@ -46,4 +63,6 @@ class Extrapolation2027(Curve):
         return (
             f"{self.liquid} to {self.first_smoothing_point:g} years, then the 2027 extrapolation "
             f"from {self.llfr * 100:g}% to {self.ufr * 100:g}%"
+            + f", with alpha {self.alpha:g}"
+            * (self.alpha != 0.11)
         )

@@ -2,19 +2,27 @@
 
 import difflib
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base import InputError
-from hmd_loaders.tables import Workbook, column_key, read_table
+from hmd_loaders.base import HIGHEST_RATE, Floats, InputError, suggest, toml_choices, toml_lines
+from hmd_loaders.tables import Table, Workbook
 from hmd_loaders.tables.amounts import shares
+from hmd_loaders.tables.column import cell_text, folded
+from hmd_loaders.tables.dates import read_dates
 from hmd_loaders.tables.files import read_bytes
+from hmd_loaders.tables.headings import column_key
+from hmd_loaders.tables.reader import one_table
+from hmd_loaders.tables.wanted import NoSuchTable, Wanted
 from hmd_loaders.tables.workbook import is_workbook
 
+from .currencies import currency_of
 from .curve import Origin
 from .spot import HIGHEST_SPOT, LOWEST_SPOT, SpotCurve
 
@@ -23,6 +31,8 @@ _SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 _NAME, _CODE, _LLP, _CONVERGENCE, _UFR, _ALPHA, _VA, _FIRST_RATE = 1, 2, 4, 5, 6, 7, 9, 10
 _LABELS, _FIRST_CURVE = 1, 2
 _DATE = re.compile(r"_(\d\d?)_(\d\d?)_(\d{4})_")
+_JOINED = {"Croatia": 2023, "Bulgaria": 2026}
+_NAMING = ("country", "currency", "curve", "name", "economy", "region")
 _ALIASES = dict.fromkeys(["term", "tenor", "year", "years", "time", "t"], "maturity")
 _RATE_ALIASES = dict.fromkeys(["spot", "spot_rate", "zero_rate", "yield"], "rate")
 
@@ -66,13 +76,13 @@ def _eiopa_curve(book: Workbook, name: str, adjusted: bool) -> EiopaCurve:
     if len(labels) <= _FIRST_RATE or [labels[i] for i in (_LLP, _UFR)] != ["llp", "ufr"]:
         raise InputError(f"{source.place} is not laid out as EIOPA publishes it. Use the original.")
     names = [str(cell).strip() for cell in rows[_NAME][_FIRST_CURVE:]]
-    folded = {each.casefold(): each for each in names if each}
-    if (wanted := name.strip().casefold()) not in folded:
-        near = difflib.get_close_matches(wanted, folded, n=3, cutoff=0.4)
+    by_name = {each.casefold(): each for each in names if each}
+    if (wanted := name.strip().casefold()) not in by_name:
+        near = difflib.get_close_matches(wanted, by_name, n=3, cutoff=0.4)
         advice = "The nearest are" if near else "Choose from"
-        listed = ", ".join(repr(folded[each]) for each in near or folded)
+        listed = ", ".join(repr(by_name[each]) for each in near or by_name)
         raise InputError(f"{source.place} has no curve {name!r}. {advice}: {listed}.")
-    name = folded[wanted]
+    name = by_name[wanted]
     column = _FIRST_CURVE + names.index(name)
 
     def number(row: int, column: int = column) -> float:
@@ -85,11 +95,11 @@ def _eiopa_curve(book: Workbook, name: str, adjusted: bool) -> EiopaCurve:
         return float(cell)
 
     filled = [row for row in range(_FIRST_RATE, len(rows)) if labels[row]]
-    dated = _DATE.search(str(rows[_CODE][column]))
-    try:
-        day = date(*map(int, dated.groups()[::-1])) if dated else None
-    except ValueError:
-        day = None
+    code = str(rows[_CODE][column])
+    day = _reference_date(book, code)
+    # A country can have joined the euro since. Any other keeps its name for a currency.
+    joined = name in _JOINED and day and day.year >= _JOINED[name]
+    currency = "EUR" if joined else currency_of(name) or name
     # Where no adjustment is published the cell says "n/a", and the rates are the basic ones.
     points = number(_VA) if adjusted and isinstance(rows[_VA][column], int | float) else 0.0
     adjustment = f"with a volatility adjustment of {points:g} bp" if adjusted else "basic"
@@ -97,13 +107,23 @@ def _eiopa_curve(book: Workbook, name: str, adjusted: bool) -> EiopaCurve:
         np.array([number(row, _LABELS) for row in filled]),
         np.array([number(row) for row in filled]),
         name=f"EIOPA {name}{f' of {day}' if day else ''}, {adjustment}",
-        read_from=Origin(source, day),
+        read_from=Origin(source, day, currency),
         ufr=number(_UFR) / 100,
         alpha=number(_ALPHA),
         last_liquid_point=number(_LLP),
         convergence_point=number(_LLP) + number(_CONVERGENCE),
         volatility_adjustment=points / 1e4,
     )
+
+
+def _reference_date(book: Workbook, code: str) -> date | None:
+    """From the curve's code, or else the first cell of the menu, or else the file's name."""
+    menu = book.rows("Main_Menu")[:3] if "Main_Menu" in book.sheets else []
+    texts = ["-".join(found) for found in _DATE.findall(code)]
+    texts += [text for row in menu for cell in row if (text := cell_text(cell).strip())][:1]
+    texts += re.findall(r"(?<!\d)20\d{6}(?!\d)", Path(book.source.path).name)
+    days = (read_dates([text], "dmy")[0] for text in texts)
+    return next((day for day in days if isinstance(day, date)), None)
 
 
 def read_spot_rates(
@@ -113,18 +133,19 @@ def read_spot_rates(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    **declared: Any,
 ) -> SpotCurve:
     """A table of maturity, in years, and the yearly compounded rate, as 0.02 or 2%.
 
-    ``column`` names the rates where the table has several curves.
+    Where the table has several curves, ``column`` names one: by its heading, or by its rows' text
+    in a column such as country. ``docs/tables.md`` says what else can be ``declared``.
     """
-    aliases = _ALIASES | (_RATE_ALIASES if column is None else {})
-    key = "rate" if column is None else column_key(column)
-    table = read_table(
-        path, ["maturity", key], aliases=aliases, sheet=sheet, decimal=decimal, encoding=encoding
-    )
-    maturities, rates = table.numbers("maturity"), shares(table, key)
+    declared |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    table, key, label = _one_curve(path, column, declared)
+    maturities, rates = table.numbers("maturity"), shares(table, key, main=True)
     _, place, times = np.unique(maturities, return_inverse=True, return_counts=True)
+    if (times > 1).any() and (advice := _several(table)):
+        raise InputError(f"{table.source.place} {advice}")
     table.reject(times[place] > 1, "maturity", "is given more than once. Keep one row")
     table.reject(
         (maturities < 0) | (maturities > 200), "maturity", "is not from 0 to 200. Give it in years"
@@ -133,9 +154,63 @@ def read_spot_rates(
         (rates < LOWEST_SPOT) | (rates > HIGHEST_SPOT),
         key,
         f"is not from {LOWEST_SPOT} to {HIGHEST_SPOT}. Write 0.02 or 2%",
+        f"If they are percentages without the sign, state so:{toml_lines(unit=0.01)}",
     )
     table.check()
     # P(0) is 1 whatever the rate, so a row for maturity 0 says nothing.
     order = np.argsort(maturities)[int((maturities == 0).sum()) :]
-    name = f"{column or 'spot rates'} of {Path(path).name}"
-    return SpotCurve(maturities[order], rates[order], name=name, read_from=Origin(table.source))
+    origin = Origin(table.source, None, currency_of(label), table.warnings + _doubts(rates, table))
+    name = f"{label or 'spot rates'} of {Path(path).name}"
+    return SpotCurve(maturities[order], rates[order], name=name, read_from=origin)
+
+
+def _one_curve(
+    path: str | PathLike[str], name: str | None, declared: dict[str, Any]
+) -> tuple[Table, str, str]:
+    """The curve's rows, the key of its rates, and what the file calls it."""
+    if name is not None:
+        with suppress(NoSuchTable):
+            key = column_key(name)
+            return one_table(path, Wanted(["maturity", key], _ALIASES).given(declared)), key, name
+    try:
+        table = one_table(
+            path, Wanted(["maturity", "rate"], _ALIASES | _RATE_ALIASES).given(declared)
+        )
+    except NoSuchTable:
+        table = one_table(path, Wanted(["maturity"], _ALIASES).given(declared))
+    if "rate" not in table.cells:
+        known = [str(x) for key, x in table.headings.items() if key != "maturity" and x.texts]
+        lacks = f"has no curve {name!r}" if name else "has no column rate"
+        choices = toml_choices("curve", ((each, "") for each in known))
+        raise InputError(f"{table.source.place} {lacks}. State the column of the rates{choices}")
+    naming = {key: table.cells[key].labels for key in _NAMING if key in table.cells}
+    if name is None:
+        single = (x.values[0] for x in naming.values() if len(x.values) == 1)
+        return table, "rate", next(filter(currency_of, single), "")
+    for key, labels in naming.items():
+        if (own := labels.where(lambda text: folded(text) == folded(name))).any():
+            table.column(key)
+            return table.without(~own, f"{key} is not {name}"), "rate", name
+    known = [text for labels in naming.values() for text in labels.values]
+    raise InputError(f"{table.source.place} has no curve {name!r}. {suggest(name, known)}")
+
+
+def _several(table: Table) -> str:
+    """The advice for a file that has one curve below the other."""
+    others = {k: x.labels.values for k, x in table.cells.items() if k not in ("maturity", "rate")}
+    for key, values in others.items():
+        if 1 < len(values) <= len(table) / 2:
+            stated, name = table.declared.keep or {}, str(table.headings[key].name)
+            choices = ((x if key in _NAMING else {**stated, name: x}, "") for x in values)
+            lines = toml_choices("curve" if key in _NAMING else "keep", choices)
+            return f"has a curve for each {key}. State the one that is meant{lines}"
+    return ""
+
+
+def _doubts(rates: Floats, table: Table) -> tuple[str, ...]:
+    if np.median(rates) <= HIGHEST_RATE:
+        return ()
+    return (
+        f"{table.source.place} has rates of {np.median(rates):.0%} a year. If they are "
+        "percentages, state unit = 0.01.",
+    )

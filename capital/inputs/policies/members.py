@@ -5,15 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base import HIGHEST_RATE, LOWEST_RATE, Bools, Floats, InputError, Ints, nearest
+from hmd_loaders.base import (
+    HIGHEST_RATE,
+    LOWEST_RATE,
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    nearest,
+    toml_lines,
+)
 from hmd_loaders.tables import Labels
+from hmd_loaders.tables.headings import plain_key
+from hmd_loaders.tables.wanted import Wanted
 from mortality.runtime.plugins import list_plugins, load_plugin
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
+from ..products.insurance import Endowment, PureEndowment, TermInsurance, WholeLife
 from ..products.product import Product, Terms
+from .doubts import question_ages, question_births
 from .reader import EMPTY, PolicyReader
+from .status import start_as_status, statuses
+from .vocabulary import FALLBACKS, FREQUENCIES, UNDATED_PENSION
 
-REQUIRED = ("sex", ("age", "date_of_birth"), "amount")
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 _RATES = ("indexation", "deferred_indexation")
 _PARTNER = ("partner_sex", "partner_age", "partner_date_of_birth")
@@ -21,20 +35,24 @@ KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
     *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *_RATES, *_PARTNER),
 )
-ALIASES = (
-    {key: key for key in KNOWN}
+# These say which rows count, and shape no policy.
+_OF_ROWS = ("id", "status", "date_of_death", "currency")
+_ALIASES = (
+    {key: key for key in (*KNOWN, *_OF_ROWS)}
     | dict.fromkeys(["dob", "birth_date", "born"], "date_of_birth")
     | dict.fromkeys(["partner_dob", "partner_birth_date"], "partner_date_of_birth")
     | dict.fromkeys(["sum_insured", "sum_assured"], "amount")
     | {"partner_gender": "partner_sex"}
 )
+WANTED = Wanted(("sex", ("age", "date_of_birth"), "amount"), _ALIASES, fallbacks=FALLBACKS)
 DEFAULT_FUND, DEFAULT_PRODUCT = "all", "annuity"
+_PAID_ONCE = (Endowment, PureEndowment, TermInsurance, WholeLife)
 TIMINGS = ("advance", "arrears")
 # Each word's meaning. The default is NaN, like any empty cell.
 _WORDS = {
     "frequency": {
-        **dict.fromkeys(["", "1", "yearly", "annual", "annually"], np.nan),
-        **{"2": 2, "half_yearly": 2, "4": 4, "quarterly": 4, "12": 12, "monthly": 12},
+        word: np.nan if times == "1" else int(times)
+        for word, times in ({"": "1"} | {x: x for x in FREQUENCIES.values()} | FREQUENCIES).items()
     },
     "timing": {"": np.nan, "advance": np.nan, "in_advance": np.nan, "arrears": 1, "in_arrears": 1},
 }
@@ -65,20 +83,23 @@ class MemberReader(PolicyReader):
 
     date: ValuationDate | None = None
     date_order: str | None = None
+    status_codes: Mapping[str, str] | None = None
 
     def read(self) -> MemberRows:
         table = self.table
         codes, products = self._products()
         own = sorted({key for each in products for key in each.needs + each.takes} - set(KNOWN))
-        notes = table.warnings + self.unused_columns([*KNOWN, *own])
+        notes = self.unused_columns([*KNOWN, *_OF_ROWS, *own])
         funds = self.labels("fund", DEFAULT_FUND)
         table.reject(funds.where(lambda name: not name), "fund", "needs a name. Fill it in")
         counts, amount = self.counts(), self.amounts("amount")
 
         terms = {"sex": self.sexes("sex"), "age": self._ages("")}
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
-        terms |= self._terms(terms["age"], amount, own)
-        terms |= self._partners(terms.get("partner_amount"))
+        annuities = np.array(["start_age" in x.needs + x.takes for x in products])[codes]
+        terms |= self._terms(terms["age"], amount, own, annuities)
+        terms |= self._partners(terms)
+        self._check_periods(codes, products)
         table.check()
         for code, product in enumerate(products):
             self._check_product(product, codes == code, terms)
@@ -86,11 +107,17 @@ class MemberReader(PolicyReader):
 
         others = [terms.pop(key, np.zeros(len(table))) for key in ("premium", "partner_amount")]
         amounts = np.nan_to_num([amount, *others])
-        return MemberRows(funds, codes, products, terms, counts, amounts, notes)
+        return MemberRows(funds, codes, products, terms, counts, amounts, table.warnings + notes)
 
-    def _terms(self, age: Floats, amount: Floats, own: list[str]) -> dict[str, Floats]:
+    def _terms(
+        self, age: Floats, amount: Floats, own: list[str], annuities: Bools
+    ) -> dict[str, Floats]:
         table = self.table
         terms = {key: self.years(key) for key in _YEARS if key in table.cells}
+        if "start_age" in terms and self._is_guessed("start_age"):
+            # An export gives a retirement age in every row, also where there is no pension.
+            terms["start_age"][~annuities] = np.nan
+        start_as_status(table, statuses(table, self.status_codes), terms | {"age": age}, annuities)
         for key in _RATES:
             if key in table.cells:
                 terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.02 or 2%")
@@ -118,18 +145,64 @@ class MemberReader(PolicyReader):
             terms[key][terms[key] == 0] = np.nan
         return terms
 
-    def _partners(self, pension: Floats | None) -> dict[str, Floats]:
+    def _is_guessed(self, key: str) -> bool:
+        """Whether the column has one of the other names for ``key``, and was not declared."""
+        heading = self.table.headings[key]
+        stated = (self.table.declared.columns or {}).values()
+        return self.table.wanted.key_of(str(heading)) != key and not any(
+            map(heading.is_called, stated)
+        )
+
+    def _check_periods(self, codes: Ints, products: tuple[Product, ...]) -> None:
+        table, heading = self.table, self.table.headings["amount"]
+        period, place = self.period("amount"), table.source.place
+        if period is None and plain_key(str(heading)) in map(
+            plain_key, UNDATED_PENSION.split(", ")
+        ):
+            table.warnings += (
+                f"{place}: {str(heading)!r} is taken as the amount for a year. Confirm that with "
+                'period = { amount = "year" }, or give "month".',
+            )
+        if period in (None, "year"):
+            return
+        once = np.array([isinstance(each, _PAID_ONCE) for each in products])[codes]
+        table.reject(
+            once, "amount", f"is a sum insured, and has no {period}. Value such rows apart"
+        )
+        for key in ("partner_amount", "premium"):
+            if key in table.cells and not self.period(key):
+                raise InputError(
+                    f"{place}: amount is for a {period}, and {key} has no period. State it too, or "
+                    f'"year":{toml_lines(period={**(table.declared.period or {}), key: period})}'
+                )
+
+    def _partners(self, terms: dict[str, Floats]) -> dict[str, Floats]:
         """The partner's sex and age, in the rows that have a partner's pension."""
-        table = self.table
+        table, pension = self.table, terms.get("partner_amount")
+        given = [key for key in _PARTNER if key in table.cells]
         if pension is None:
-            if given := [key for key in _PARTNER if key in table.cells]:
+            if given and not all(map(self._is_guessed, given)):
                 raise InputError(
                     f"{table.source.place} has {given[0]}, but no partner's pension. Add "
-                    "partner_amount or partner_share, or remove the partner's columns."
+                    "partner_amount or partner_share, or list the partner's columns under ignore."
+                )
+            if given:
+                table.warnings += (
+                    f"{table.source.place} has {str(table.headings[given[0]])!r}, but no column "
+                    "partner_amount or partner_share, so no partner's pension is valued.",
                 )
             return {}
+        if "partner_amount" in table.cells and not given and self._is_guessed("partner_amount"):
+            heading = table.headings["partner_amount"]
+            del table.log.used[heading.position], terms["partner_amount"]
+            table.warnings += (
+                f"{table.source.place}: {str(heading)!r} is not valued, so the BEL lacks the "
+                "partners' pensions. They need partner_sex, and partner_age or "
+                "partner_date_of_birth.",
+            )
+            return {}
         has = pension > 0
-        age, sex = self._ages("partner_"), np.full(len(table), np.nan)
+        age, sex = self._ages("partner_", has), np.full(len(table), np.nan)
         if "partner_sex" in table.cells:
             sex = self.sexes("partner_sex", has & ~table.blank("partner_sex"))
         cause = "is needed for the partner's pension. Fill it in"
@@ -168,10 +241,13 @@ class MemberReader(PolicyReader):
             self.table.check()
             raise
 
-    def _ages(self, prefix: str) -> Floats:
-        """The stated age, or else the age at the birthday nearest to the valuation date."""
+    def _ages(self, prefix: str, needed: Bools | bool = True) -> Floats:
+        """The stated whole age, or else the age at the birthday nearest to the valuation date."""
         table, age, birth = self.table, f"{prefix}age", f"{prefix}date_of_birth"
-        stated = self.years(age) if age in table.cells else np.full(len(table), np.nan)
+        stated = np.full(len(table), np.nan)
+        if age in table.cells:
+            stated = self.years(age, whole=birth not in table.cells or table.blank(birth))
+            question_ages(table, age, np.where(needed, stated, np.nan))
         if birth not in table.cells:
             return stated
         if self.date is None:
@@ -180,20 +256,22 @@ class MemberReader(PolicyReader):
                 "valuation_year."
             )
         days = table.dates(birth, EMPTY, order=self.date_order)
+        question_births(table, birth, np.where(needed, days, np.datetime64("NaT")))
         months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
         months_old = np.datetime64(self.date.day, "M").astype(np.int64) - months
         found = (months_old + 5) // 12
         table.reject(
-            (months_old <= 0) | (found > OLDEST_AGE),
+            ((months_old <= 0) | (found > OLDEST_AGE)) & needed,
             birth,
-            f"gives no age from 0 to {OLDEST_AGE} on {self.date}. Correct it",
+            f"gives no age from 0 to {OLDEST_AGE} on {self.date}, and may be a placeholder. "
+            "Correct it",
         )
         table.reject(
-            np.abs(stated - found) > 1,
+            np.abs(stated - found) > 1 + (stated % 1 > 0) / 2,
             age,
             f"does not fit the date of birth on {self.date}. Correct one",
         )
-        return np.where(np.isnan(stated), found, stated)
+        return np.where(stated % 1 == 0, stated, found)
 
     def _either(self, terms: Mapping[str, Floats], key: str, other: Floats) -> Floats:
         if key not in terms:

@@ -1,25 +1,26 @@
 """A book of policies, grouped into model points."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from hmd_loaders.base import Floats, Ints, ShownAsTable, pd, spans, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Source, Table, frame_table, read_table
+from hmd_loaders.tables import Source, Table
+from hmd_loaders.tables.frames import whole_frame
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..products.product import Product, Schedule, Terms
-from .members import ALIASES, REQUIRED, TIMINGS, MemberReader
-from .reader import distinct_rows
+from .book import book_rows, place_of
+from .files import Paths, policy_tables, sound_rows
+from .members import TIMINGS, WANTED
+from .reader import AMOUNTS, distinct_rows
 
 # Model points valued at a time, which bounds the memory that a varied book takes.
 _BATCH = 2048
-AMOUNTS = ("amount", "premium", "partner_amount")
 MONTHS = 12
 
 
@@ -53,8 +54,7 @@ class Portfolio(ShownAsTable):
     """Policies grouped into model points. Make one with ``read`` or ``from_frame``.
 
     A model point holds the rows that differ in their counts and amounts alone. ``source`` says
-    where the rows came from. ``valuation_year`` is the year of the ages, if dates of birth gave
-    them.
+    where the first rows came from. ``valuation_year`` is the year for which any dates were read.
     """
 
     funds: tuple[str, ...]
@@ -64,29 +64,33 @@ class Portfolio(ShownAsTable):
     valuation_year: int | None
     _points: Mapping[str, Floats]
     _policies: Policies
-    _row_word: str
+    _tables: tuple[tuple[Source, str], ...]
+    _currency: str | None = None
 
     @classmethod
     def read(
         cls,
-        path: str | PathLike[str],
+        path: Paths,
         *,
         valuation_year: int | None = None,
-        sheet: str | None = None,
+        sheet: str | Sequence[str] | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sex_codes: Mapping[str, str] | None = None,
         date_order: str | None = None,
+        status_codes: Mapping[str, str] | None = None,
+        duplicates: Literal["keep", "drop"] | None = None,
+        **declared: Any,
     ) -> "Portfolio":
-        """Read a member file, text or Excel. ``docs/portfolio.md`` lists its columns.
+        """Read a member file, text or a workbook. ``docs/portfolio.md`` lists its columns.
 
-        Dates of birth need the ``valuation_year``. The other options settle what a file leaves
-        in doubt.
+        Several files or sheets make one book. Dates of birth or of death need the
+        ``valuation_year``. The other options settle what a file leaves in doubt, and
+        ``docs/tables.md`` says what else can be ``declared``.
         """
-        table = read_table(
-            path, REQUIRED, aliases=ALIASES, decimal=decimal, sheet=sheet, encoding=encoding
-        )
-        return cls._grouped(table, valuation_year, sex_codes, date_order)
+        wanted = WANTED.given(declared | {"sheet": sheet, "decimal": decimal, "encoding": encoding})
+        tables = policy_tables(path, wanted, "amount")
+        return cls._grouped(tables, valuation_year, sex_codes, date_order, status_codes, duplicates)
 
     @classmethod
     def from_frame(
@@ -96,36 +100,41 @@ class Portfolio(ShownAsTable):
         valuation_year: int | None = None,
         sex_codes: Mapping[str, str] | None = None,
         date_order: str | None = None,
+        status_codes: Mapping[str, str] | None = None,
+        duplicates: Literal["keep", "drop"] | None = None,
+        **declared: Any,
     ) -> "Portfolio":
-        """Take members from a frame with a member file's columns."""
-        table = frame_table(frame, REQUIRED, aliases=ALIASES)
-        return cls._grouped(table, valuation_year, sex_codes, date_order)
+        """Take members from a frame with a member file's columns. The options are ``read``'s."""
+        tables = [sound_rows(whole_frame(frame, WANTED.given(declared)), "amount")]
+        return cls._grouped(tables, valuation_year, sex_codes, date_order, status_codes, duplicates)
 
     @classmethod
-    def _grouped(
-        cls, table: Table, year: int | None, sex_codes: Mapping[str, str] | None, order: str | None
-    ) -> "Portfolio":
-        date = None if year is None else ValuationDate(year)
-        members = MemberReader(table, sex_codes, date, order).read()
+    def _grouped(cls, tables: list[Table], year: int | None, *options: Any) -> "Portfolio":
+        book = book_rows(tables, None if year is None else ValuationDate(year), *options)
+        members = book.members
         keys = {"fund": members.funds.codes, "product": members.product_codes, **members.terms}
         point, first = distinct_rows(list(keys.values()))
         points: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
         points["count"] = np.bincount(point, members.counts)
         for key, amounts in zip(AMOUNTS, members.amounts, strict=True):
             points[key] = np.bincount(point, members.counts * amounts)
-        points["line"] = table.lines[first].astype(np.float64)
+        points["line"] = book.places[first].astype(np.float64)
         warn(members.warnings, depth=2)
-        dated = any(key.endswith("date_of_birth") for key in table.cells)
         return cls(
             members.funds.values,
             members.products,
-            table.source,
+            tables[0].source,
             members.warnings,
-            year if dated else None,
+            year if book.dated else None,
             points,
-            Policies(point, members.counts, members.amounts, table.lines),
-            table.row_word,
+            Policies(point, members.counts, members.amounts, book.places),
+            book.tables,
+            book.currency,
         )
+
+    @property
+    def _sources(self) -> tuple[Source, ...]:
+        return tuple(source for source, _ in self._tables)
 
     def __len__(self) -> int:
         """The number of model points."""
@@ -164,7 +173,7 @@ class Portfolio(ShownAsTable):
         return self._place_of_line(int(self._points["line"][point]))
 
     def _place_of_line(self, line: int) -> str:
-        return f"{self.source.place}, {self._row_word} {line}"
+        return place_of(self._tables, int(line))
 
     @cached_property
     def years(self) -> int:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmd_loaders.base import Bools, Floats, InputError, Ints, nearest, pd
+from hmd_loaders.base import TOML_LINE, Bools, Floats, InputError, Ints, nearest, pd, toml_lines
 from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Labels, Table, column_key
 from hmd_loaders.tables.amounts import quantities, shares
+from hmd_loaders.tables.headings import period_in, plain_key
+from hmd_loaders.tables.wanted import initials, mapping_lines
 from mortality.tables.timeline import OLDEST_AGE
 
 EMPTY = ("",)
+AMOUNTS = ("amount", "premium", "partner_amount")
 
 
 @dataclass(frozen=True)
@@ -29,20 +32,35 @@ class PolicyReader:
         codes = labels.spread([float(SEXES.index(x)) if x else np.nan for x in labels.values])
         return codes if needed is None else np.where(needed, codes, np.nan)
 
-    def years(self, column: str, highest: int = OLDEST_AGE) -> Floats:
-        """An age or a term. An empty cell is NaN."""
+    def years(self, column: str, highest: int = OLDEST_AGE, whole: Bools | bool = True) -> Floats:
+        """An age or a term, which is whole in the ``whole`` rows. An empty cell is NaN."""
         values = self.table.numbers(column, EMPTY)
-        bad = (values < 0) | (values > highest) | (values > np.floor(values))
+        bad = (values < 0) | (values > highest) | ((values > np.floor(values)) & whole)
         self.table.reject(bad, column, f"is not a whole number from 0 to {OLDEST_AGE}. Correct it")
         return values
 
     def amounts(self, column: str, optional: bool = False) -> Floats:
-        """Money, or a number of lives."""
-        return quantities(self.table, column, EMPTY if optional else ())
+        """Money. A period that its heading names must be declared."""
+        table, declared = self.table, self.table.declared
+        heading = table.headings[column]
+        if (period := period_in(str(heading))) and not self.period(column):
+            raise InputError(
+                f"{table.source.place}: the heading {str(heading)!r} names a period, and amounts "
+                'are for a year. State it, or "year":'
+                + toml_lines(period={**(declared.period or {}), column: period})
+            )
+        return quantities(table, column, EMPTY if optional else ())
+
+    def period(self, column: str) -> str | None:
+        """The one that is declared."""
+        heading, stated = self.table.headings[column], self.table.declared.period or {}
+        return next((x for name, x in stated.items() if self.table.find(name)[0] == heading), None)
 
     def counts(self) -> Floats:
         """Each row's lives."""
-        return self.amounts("count") if "count" in self.table.cells else np.ones(len(self.table))
+        if "count" not in self.table.cells:
+            return np.ones(len(self.table))
+        return quantities(self.table, "count", main=False)
 
     def share(self, column: str, lowest: float, highest: float, example: str) -> Floats:
         """A rate or a factor. An empty cell is NaN."""
@@ -53,7 +71,8 @@ class PolicyReader:
 
     def word(self, column: str, meanings: Mapping[str, float], cause: str) -> Floats:
         """What each cell's word means. ``cause`` is the complaint about any other word."""
-        labels = self.table.text(column).renamed(lambda text: column_key(text).removesuffix(".0"))
+        labels = self.table.text(column).renamed(lambda x: plain_key(x.removesuffix(".0")))
+        meanings = {plain_key(word): meaning for word, meaning in meanings.items()}
         self.table.reject(labels.where(lambda text: text not in meanings), column, cause)
         return labels.spread([float(meanings.get(text, np.nan)) for text in labels.values])
 
@@ -67,19 +86,38 @@ class PolicyReader:
         return self.labels("product", default).renamed(lambda x: column_key(x).replace("_", "-"))
 
     def unused_columns(self, known: Sequence[str]) -> tuple[str, ...]:
-        """A warning for columns that play no part. A likely misspelling is refused."""
-        table = self.table
-        unused = [key for key in table.cells if key not in known]
-        absent = [key for key in known if key not in table.cells]
-        for key in unused:
-            if match := nearest(key, absent, cutoff=0.75):
-                raise InputError(
-                    f"{table.source.place}: the column {key!r} is not known. Did you mean "
-                    f"{match!r}? Correct it, or give it a name unlike that one."
-                )
+        """Warnings for columns that play no part. Only a slip of the pen is refused."""
+        table, place = self.table, self.table.source.place
+        unused = [
+            x
+            for key, x in table.headings.items()
+            if key not in known and x.position not in table.log.used
+        ]
         if not unused:
             return ()
-        return (f"{table.source.place}: these columns are not used: {', '.join(unused)}.",)
+        names = (str(x) or f"column {x.position}, which has no heading" for x in unused)
+        notes = [f"{place}: these columns are not used: {', '.join(names)}."]
+        for key in (key for key in known if key not in table.cells):
+            if slips := [each for each in unused if _is_slip(each.key, key)]:
+                raise InputError(
+                    f"{place}: the column {str(slips[0])!r} is not known. Did you mean {key!r}? "
+                    f"List it under ignore if not, or else state:"
+                    + mapping_lines({key: slips[0].name}, table.declared)
+                )
+            if like := table.wanted.likely(key, unused, cutoff=0.85, longer=False):
+                lines = mapping_lines({key: like.name}, table.declared).split(TOML_LINE)[1:]
+                notes.append(
+                    f"{place}: {str(like)!r} is not used. If it is the {key}, state "
+                    f"{' and '.join(lines)}. If not, list it under ignore."
+                )
+        return tuple(notes)
+
+
+def _is_slip(heading: str, key: str) -> bool:
+    """Each word starts alike, and about a letter in ten is wrong. An ending makes another word."""
+    alike = initials(heading) == initials(key)
+    near = sorted(heading) == sorted(key) or nearest(heading, [key], cutoff=0.9) is not None
+    return alike and near and not heading.startswith(key)
 
 
 def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:

@@ -128,7 +128,7 @@ def test_rows_group_into_cohorts_however_they_are_spelt(tmp_path):
     first, second = found.cohorts
     assert (first.sums_insured.tolist(), first.technical_rate) == ([1000.5, 2000], 0.02)
     assert (str(second), second.technical_rate) == ("term, male, age 40, term 25", 0.01)
-    assert "not used: policy" in found.warnings[0]
+    assert "not used: Policy" in found.warnings[0]
     assert "age in every row, so 30 plays no part" in found.warnings[1]
 
 

@@ -81,12 +81,12 @@ def test_an_improvement_scale_compounds_from_the_base_year(tmp_path):
     ("columns", "message"),
     [
         ({"age": AGES, "q": 1000 * Q}, "not per mille"),
-        ({"age": AGES, "men": np.cumprod(1 - Q) / (1 - Q[0])}, 'kind = "lx"'),
+        ({"age": AGES, "men": 9e4 * np.cumprod(1 - Q)}, 'kind = "lx"'),
         ({"age": AGES, "lx": Q}, "lx must fall"),
         ({"age": AGES[:41], "q": Q[:41]}, "stops at age 90, with lives left"),
         ({"age": AGES[::5], "q": Q[::5]}, "no value at age 51-54, 56-59"),
         ({"age": [*AGES, 60], "q": [*Q, 0.1]}, "more than one value at age 60"),
-        ({"age": AGES, "a": Q, "b": Q}, "State the column: a, b"),
+        ({"age": AGES, "a": Q, "b": Q}, r"column = 2  # a\n +column = 3  # b"),
         ({"age": AGES, "q": ["x", *Q[1:]]}, "line 2: q 'x'"),
     ],
 )

@@ -123,7 +123,7 @@ def test_an_adjusted_curve_and_its_basic_one_are_both_extrapolated(folder):
         ({"file": "eiopa.xlsx", "curve": "Czech Republic"}, "The nearest are: 'Czechia'"),
         ({"file": "eiopa.xlsx", "curve": "EUR"}, "The nearest are: 'Euro'"),
         ({"file": "eiopa.xlsx"}, "Name one"),
-        ({"file": "spot.csv", "curve": "Basik"}, "Rename 'basic'"),
+        ({"file": "spot.csv", "curve": "Basik"}, 'curve = "Basic"'),
         ({"file": "spot.csv", "volatility_adjustment": True}, "not EIOPA's workbook"),
         ({"file": "spot.csv", "curve": "Basic", "extrapolation": "smith-wilson"}, "ufr is missing"),
         ({"file": "eiopa.xlsx", "curve": "Euro", "extrapolation": "eu-2027"}, "llfr is missing"),

@@ -126,9 +126,9 @@ def test_nothing_is_clipped_or_empty(seen):
         assert not {"nan", "None", "nan%"} & set(view["cells"]), name
     titles = [title.split(". ")[1] for title, _ in seen["scr", 1200]["sections"]]
     assert ", ".join(titles) == (
-        "Assumptions, Data and checks, Parameters, Residuals, Projected mortality, Track record, "
-        "Loss distributions, Capital by fund and age, Convergence, Risk margin, Sensitivities, "
-        "Other models, Backtest, Provenance"
+        "Assumptions, How the inputs were read, Data and checks, Parameters, Residuals, Projected "
+        "mortality, Track record, Loss distributions, Capital by fund and age, Convergence, Risk "
+        "margin, Sensitivities, Other models, Backtest, Provenance"
     )
 
 

@@ -43,7 +43,7 @@ def plain(values):
         (LINES[:19] + LINES[35:], {}, "has gaps: no row for some of the ages 60-74 in 2001"),
         (LINES[:-3], {"ages": (60, 70)}, "cut short: it has no row for age 73 in 2003"),
         (LINES[:-16], {}, "covers 2000-2002"),
-        ("".join(LINES)[:-6], {}, "do not add up to total on lines 67"),
+        ("".join(LINES)[:-6], {}, "do not add up to total on line 67"),
         ("".join(LINES).replace("06 Oct", "07 Oct"), {}, "Download both on the same day"),
         (plain(DEATHS * 0.05), {}, "times what is usual"),
     ],

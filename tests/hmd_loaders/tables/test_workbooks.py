@@ -29,7 +29,7 @@ def test_stored_numbers_and_numbers_as_text_mix(tmp_path):
 
 def test_two_fitting_sheets_need_a_choice(tmp_path):
     path = workbook(tmp_path / "b.xlsx", old=ROWS, new=ROWS[:4])
-    with pytest.raises(InputError, match=r"'old', 'new'\. State the sheet"):
+    with pytest.raises(InputError, match=r'State the sheet.*\n +sheet = "old"\n +sheet = "new"'):
         read_table(path, ["amount"])
     with pytest.raises(InputError, match="Did you mean 'new'"):
         read_table(path, ["amount"], sheet="neww")

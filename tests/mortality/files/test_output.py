@@ -18,21 +18,23 @@ def contents(folder):
 
 @pytest.fixture
 def earlier(tmp_path):
-    write_outputs(tmp_path, {"a.csv": text("old a"), "b.csv": text("old b")}, "run.json", {"n": 1})
+    write_outputs(
+        tmp_path, {"a.csv": text("old a"), "b.csv": text("old b")}, "results.json", {"n": 1}
+    )
     (tmp_path / "notes.txt").write_text("mine")
     return contents(tmp_path)
 
 
 def test_a_new_run_replaces_its_own_files_alone(tmp_path, earlier):
-    write_outputs(tmp_path, {"a.csv": text("new a")}, "run.json", {"n": 2})
+    write_outputs(tmp_path, {"a.csv": text("new a")}, "results.json", {"n": 2})
     found = contents(tmp_path)
-    assert json.loads(found.pop("run.json"))["n"] == 2
+    assert json.loads(found.pop("results.json"))["n"] == 2
     assert found == {"a.csv": "new a", "notes.txt": "mine"}
 
 
 def test_an_earlier_result_that_was_edited_is_kept(tmp_path, earlier):
     (tmp_path / "b.csv").write_text("edited")
-    write_outputs(tmp_path, {"a.csv": text("new a")}, "run.json", {})
+    write_outputs(tmp_path, {"a.csv": text("new a")}, "results.json", {})
     assert (tmp_path / "b.csv").read_text() == "edited"
 
 
@@ -43,25 +45,29 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(tmp_path, earlier,
         raise fault
 
     with pytest.raises((InputError, KeyboardInterrupt)):
-        write_outputs(tmp_path, {"a.csv": text("new a"), "b.csv": fail}, "run.json", {})
+        write_outputs(tmp_path, {"a.csv": text("new a"), "b.csv": fail}, "results.json", {})
     assert contents(tmp_path) == earlier
 
 
 def test_a_failure_while_moving_in_puts_everything_back(tmp_path, earlier, monkeypatch):
     def locked(source, target, move=os.replace):
-        if target.name == "run.json":
+        if target.name == "results.json":
             raise PermissionError(13, "The file is open in another program")
         move(source, target)
 
     monkeypatch.setattr(os, "replace", locked)
     with pytest.raises(InputError, match="open in another program"):
-        write_outputs(tmp_path, {"a.csv": text("new a"), "c.csv": text("new c")}, "run.json", {})
+        write_outputs(
+            tmp_path, {"a.csv": text("new a"), "c.csv": text("new c")}, "results.json", {}
+        )
     assert contents(tmp_path) == earlier
 
 
 def test_an_input_is_never_replaced(tmp_path, earlier):
     with pytest.raises(InputError, match="is an input"):
-        write_outputs(tmp_path, {"notes.txt": text("")}, "run.json", {}, [tmp_path / "notes.txt"])
+        write_outputs(
+            tmp_path, {"notes.txt": text("")}, "results.json", {}, [tmp_path / "notes.txt"]
+        )
     assert contents(tmp_path) == earlier
 
 

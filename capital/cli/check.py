@@ -1,0 +1,23 @@
+"""``capital check``."""
+
+from hmd_loaders.base import InputError
+from mortality.cli.console import print_blocks, print_notices
+from mortality.cli.flags import Given, takes
+
+from .studies import STUDY
+
+
+@takes(STUDY)
+def check(given: Given) -> None:
+    """Read every input without simulating, and show how each was understood."""
+    from ..commands.check import check_inputs
+    from ..commands.study import Study
+    from ..report.basis_tables import basis_lines
+    from ..report.reading_tables import reading_tables
+
+    found = check_inputs(Study.read(given["study"]))
+    print_blocks([*basis_lines(found.record), *reading_tables(found.record["reading"])])
+    print_notices(found.synthetic, found.warnings)
+    if found.faults:
+        raise InputError("\nAlso: ".join(found.faults))
+    print_blocks(["\nEvery input was read."])

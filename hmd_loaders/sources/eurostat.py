@@ -1,0 +1,123 @@
+"""Eurostat's deaths (demo_magec) and populations (demo_pjan), as bulk TSV and as SDMX-CSV."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base import InputError, spans
+from ..tables.column import Column, Labels
+from ..tables.files import Source, to_utf8
+from ..tables.splitting import first_row
+from ..tables.table import Table
+from ..tables.wanted import Wanted
+from .parts import Part, TextPart
+
+_HOLDS = {"demo_magec": "deaths", "demo_pjan": "population"}
+_BULK = re.compile(r"(?:\w+,)+geo\\time(?:_period)?\t", re.IGNORECASE)
+_DIMENSIONS = {"sex": "sex", "age": "age", "geo": "country", "time_period": "year"}
+_FLAGGED = re.compile(r"(:|[\d.]+) *([a-z]*)(?:[@|][a-z]+)?", re.IGNORECASE)
+_FLAGS = {
+    "b": "a break in the series",
+    "d": "another definition",
+    "e": "estimated",
+    "p": "provisional",
+}
+
+
+@dataclass(eq=False)
+class EurostatPart(TextPart):
+    """Its layout is declared for it. The bulk file's commas have become tabs."""
+
+    dataset: str
+
+    def table(self, wanted: Wanted) -> Table:
+        if self.dataset not in (*_HOLDS, ""):
+            raise InputError(
+                f"{self.place} is Eurostat's {self.dataset}. Use demo_magec for the deaths by age "
+                "last birthday, and demo_pjan for the population."
+            )
+        table = super().table(wanted)
+        for key in table.cells.keys() & _DIMENSIONS.values():
+            # A download with labels has "Y60:60 years".
+            codes = table.cells[key].labels.renamed(lambda text: text.partition(":")[0].strip())
+            table.change(table.headings[key], _column(codes))
+        return table
+
+
+def as_eurostat(part: Part) -> Part:
+    """``part``, in a form that the usual reader takes if it is one of Eurostat's files."""
+    if not (isinstance(part, TextPart) and part.lines):
+        return part
+    head, bulk = part.lines[0], bool(_BULK.match(part.lines[0]))
+    if not (bulk or ("OBS_VALUE" in head and "TIME_PERIOD" in head)):
+        return part
+    cells = re.split("[,\t]", head) if bulk else first_row([head], ";" if ";" in head else ",")[0]
+    # Labels can stand in columns of their own, each after that of its codes.
+    names = [re.split(r"[:\\]", cell)[0].strip().casefold() for cell in cells]
+    keys = _DIMENSIONS | {"obs_value": "value", "obs_flag": "flag"}
+    columns = {key: names.index(name) + 1 for name, key in keys.items() if name in names}
+    named = re.search(r"demo_[a-z0-9]+", " ".join([*part.lines[1:2], *part.names]).casefold())
+    dataset = named[0] if named else ""
+    # Eurostat counts every population on 1 January.
+    hints = (*part.names[:-1], _HOLDS.get(dataset, part.names[-1]), "january")
+
+    def tabbed(raw: bytes) -> bytes:
+        return to_utf8(raw, part.place)[0].replace(b",", b"\t") if bulk else raw
+
+    def read() -> tuple[bytes, Source]:
+        raw, source = part.read()
+        return tabbed(raw), source
+
+    own = {"header": 1, "cells": None, "columns": columns, "decimal": ".", "unit": None}
+    start, declared = tabbed("\n".join(part.lines).encode()), replace(part.declared, **own)  # type: ignore[arg-type]
+    return EurostatPart(part.place, hints, "", declared, start, read, dataset)
+
+
+def without_flags(table: Table, years: range) -> Table:
+    """One country's plain numbers, less the years without any. A warning names those ``years``'
+    flags that bear on a fit.
+    """
+    table = table.take(~table.text("sex").where(lambda sex: sex.casefold().startswith("unk")))
+    flagged, held = defaultdict[str, set[int]](set), []
+    for year, key in table.years.items():
+        labels = table.cells[key].labels
+        parts = {text: _FLAGGED.fullmatch(text) for text in labels.values}
+        for flag in "".join(found[2] for found in parts.values() if found and found[1] != ":"):
+            flagged[flag].add(year)
+        plain = labels.renamed(
+            {x: found[1] if found else x for x, found in parts.items()}.__getitem__
+        )
+        table.change(table.headings[key], _column(plain))
+        held += [year] * (not set(plain.values) <= {":", ""})
+    if not table.years:
+        table = table.take(~table.cells["value"].labels.where(lambda text: text in (":", "")))
+        for flag in _FLAGS if "flag" in table.cells and len(table) else ():
+            marked = table.text("flag").where(lambda text, flag=flag: flag in _code(text))  # type: ignore[misc]
+            dated = (
+                table.cells["year"].take(np.flatnonzero(marked)).labels.values
+                if marked.any()
+                else ()
+            )
+            flagged[flag] = {int(text) for text in dated if text.isdecimal()}
+    elif held:
+        empty = {key for year, key in table.years.items() if not held[0] <= year <= held[-1]}
+        table = table.only([x for key, x in table.headings.items() if key not in empty])
+    found = [
+        f"{spans(own)} as {meaning}"
+        for flag, meaning in _FLAGS.items()
+        if (own := flagged[flag].intersection(years))
+    ]
+    table.warnings += (f"{table.source.place}: Eurostat marks {'; '.join(found)}.",) * bool(found)
+    return table
+
+
+def _code(flag: str) -> str:
+    """The letters of a flag that may be spelled out, as "provisional"."""
+    code = flag.partition(":")[0].strip()
+    return code if len(code) < 5 else "".join(word[0] for word in code.split(", "))
+
+
+def _column(labels: Labels) -> Column:
+    return Column.of_texts(labels.values).take(labels.codes)
