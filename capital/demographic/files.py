@@ -12,6 +12,7 @@ from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Source, Table
 from hmd_loaders.tables.declared import KEYS
 from hmd_loaders.tables.wanted import Wanted
+from mortality.tables.timeline import ValuationDate
 
 from ..inputs.policies.doubts import one_currency
 from ..inputs.policies.files import policy_tables
@@ -37,6 +38,8 @@ _FALLBACKS = {
     for name, key in FALLBACKS.items()
     if key in ("amount", "sex", "age", "count", "status", "currency")
 }
+# The file has no valuation date, so every death in it counts as past.
+_AFTER_ALL_DEATHS = ValuationDate(2060)
 _EMPTY_MEANS_NONE = ("term", "start_age", "premium_term")
 
 
@@ -69,11 +72,11 @@ class PolicyFile:
         options |= {key: shared.pop(key) for key in shared.keys() & KEYS}
         wanted = Wanted([_SUM], aliases, fallbacks=_FALLBACKS).given(options)
         (table,) = policy_tables(path, wanted, _SUM)
-        table = in_force(table, None, None, None)
+        table = in_force(table, None, _AFTER_ALL_DEATHS, None)
         shared = {key: value for key, value in shared.items() if value is not None}
         reader = PolicyReader(table, sex_codes)
         _refuse_uncovered(table)
-        notes = reader.unused_columns((*_KNOWN, "status", "currency"))
+        notes = reader.unused_columns((*_KNOWN, "status", "date_of_death", "currency"))
         sums, counts = reader.amounts(_SUM), _counts(reader)
         columns = {key: _column(reader, key) for key in COLUMNS if key in table.cells}
         for key in (key for key in NEEDED if key not in shared):

@@ -15,7 +15,9 @@ from ..tables.wanted import Wanted
 from .parts import Part, TextPart
 
 _HOLDS = {"demo_magec": "deaths", "demo_pjan": "population"}
-_BULK = re.compile(r"(?:\w+,)+geo\\time(?:_period)?\t", re.IGNORECASE)
+# A spreadsheet may have saved it again, with quotation marks and another delimiter.
+_BULK = re.compile(r'[ "]*(?:\w+,)+geo\\time(?:_period)?[ "]*[\t,;]', re.IGNORECASE)
+_TO_TABS = bytes.maketrans(b",;", b"\t\t")
 _DIMENSIONS = {"sex": "sex", "age": "age", "geo": "country", "time_period": "year"}
 _FLAGGED = re.compile(r"(:|[\d.]+) *([a-z]*)(?:[@|][a-z]+)?", re.IGNORECASE)
 _FLAGS = {
@@ -53,7 +55,11 @@ def as_eurostat(part: Part) -> Part:
     head, bulk = part.lines[0], bool(_BULK.match(part.lines[0]))
     if not (bulk or ("OBS_VALUE" in head and "TIME_PERIOD" in head)):
         return part
-    cells = re.split("[,\t]", head) if bulk else first_row([head], ";" if ";" in head else ",")[0]
+    cells = (
+        re.split("[,;\t]", head.replace('"', ""))
+        if bulk
+        else first_row([head], ";" if ";" in head else ",")[0]
+    )
     # Labels can stand in columns of their own, each after that of its codes.
     names = [re.split(r"[:\\]", cell)[0].strip().casefold() for cell in cells]
     keys = _DIMENSIONS | {"obs_value": "value", "obs_flag": "flag"}
@@ -64,7 +70,7 @@ def as_eurostat(part: Part) -> Part:
     hints = (*part.names[:-1], _HOLDS.get(dataset, part.names[-1]), "january")
 
     def tabbed(raw: bytes) -> bytes:
-        return to_utf8(raw, part.place)[0].replace(b",", b"\t") if bulk else raw
+        return to_utf8(raw, part.place)[0].translate(_TO_TABS, b'"') if bulk else raw
 
     def read() -> tuple[bytes, Source]:
         raw, source = part.read()

@@ -58,6 +58,8 @@ def read_series(
         else True
     )
     table = whole.take(np.full(len(whole), own))
+    if len(table) < len(whole):
+        table.log.notes.append(f"The {len(table):,} rows of {contents.keys[key]} are taken.")
     columns = {n: contents.columns.get(n, contents.columns.get((n[0], ""), "")) for n in needs}
     quantities = {column: quantity for (quantity, _), column in columns.items()}
     if POPULATION in quantities.values():

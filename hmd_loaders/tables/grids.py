@@ -12,7 +12,7 @@ from .axes import RANGES, Axis, read_axis
 from .headings import open_year
 from .table import Table
 
-AGE_HEADING = re.compile(r"x?(\d{1,3})(\+?)")
+AGE_HEADING = re.compile(r"x?(\d{1,3})(?:[.,]0+)?(\+?)")
 
 
 # R puts an X before a heading that is a number.

@@ -197,16 +197,21 @@ class Table:
         return np.where(valid, values, lowest).astype(np.int64)
 
     def dates(
-        self, column: str, missing: Collection[str] = (), *, order: str | None = None
+        self,
+        column: str,
+        missing: Collection[str] = (),
+        *,
+        order: str | None = None,
+        century: int | None = None,
     ) -> NDArray[np.datetime64]:
         """A column's days. A cell in ``missing`` is NaT; any other non-date is a problem.
 
         ``order`` is the user's ``date_order``: "dmy" or "mdy". Without it, 01/02/1960 is read only
-        where other dates in the column prove the order.
+        where other dates in the column prove the order. ``century`` replaces the declared one.
         """
         labels = self.text(column)
         texts = [text for text in labels.values if text not in missing]
-        century, serial = self.declared.century, self.declared.serial_dates
+        century, serial = century or self.declared.century, self.declared.serial_dates
         if serial is None and dates.are_serial(texts):
             serial = 1900
             self.warnings += (

@@ -58,6 +58,10 @@ class Model(ABC):
     def _seen(self, data: MortalityData) -> MortalityData:
         return data if self.needs_group or self.takes_group else replace(data, group=None)
 
+    def _going_on_from(self, fit: Fit) -> "Model":
+        """The model for a track record's later origins, which may build on the first one's fit."""
+        return self
+
     @abstractmethod
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
         """The fit to ``data``, whose years may have gaps.

@@ -31,10 +31,12 @@ class Scoring:
         check_whole("scenarios", self.scenarios, 10, 1_000_000)
         check_level(self.level)
 
-    def rows(self, history: History, origin: int) -> list[dict[str, Any]]:
-        """Those of ``Backtest.forecasts``."""
+    def rows(
+        self, history: History, origin: int, projection: Projection | None = None
+    ) -> list[dict[str, Any]]:
+        """Those of ``Backtest.forecasts``. ``projection`` is that origin's, if it is at hand."""
         scored, level = self._scored(history.data.ages), self.level
-        projection = history.projection(origin)
+        projection = projection or history.projection(origin)
         years, *cells = held_out(history, origin, self.horizon)
         deaths, exposures = (each[..., scored] for each in cells)
         below, scores, totals = self._simulated(projection, years, scored, deaths, exposures)

@@ -1,6 +1,7 @@
 """A short backtest of a projection on its own population, to stand beside its figures."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -78,7 +79,12 @@ def track_record(projection: Projection, seed: int, workers: int | None) -> Trac
     ):
         return TrackRecord(None, ages, ("There are too few years to fit to and then to test on.",))
     scoring = Scoring(max(_YEARS_BACK), _LEVEL, BLOCK_SIZE, seed, ages)
-    found = list(map_tasks(partial(_tried, history, scoring), origins, workers))
+    later, known = history, {}
+    # If this fails, it does so again below, where the cause is kept.
+    with suppress(Exception):
+        known[origins[0]] = first = history.projection(origins[0])
+        later = replace(history, model=history.model._going_on_from(first.fit))
+    found = list(map_tasks(partial(_tried, later, scoring, known), origins, workers))
     gaps = tuple(x for x in found if isinstance(x, str))
     if not (rows := [row for x in found if isinstance(x, list) for row in x]):
         return TrackRecord(None, ages, gaps)
@@ -86,9 +92,11 @@ def track_record(projection: Projection, seed: int, workers: int | None) -> Trac
     return TrackRecord(Backtest(history.model, history.data, _LEVEL, forecasts), ages, gaps)
 
 
-def _tried(history: History, scoring: Scoring, origin: int) -> list[dict[str, Any]] | str:
+def _tried(
+    history: History, scoring: Scoring, known: dict[int, Projection], origin: int
+) -> list[dict[str, Any]] | str:
     try:
-        return scoring.rows(history, origin)
+        return scoring.rows(history, origin, known.get(origin))
     except InputError as error:
         return str(error)
     # A plug-in may suit the study's own years alone, which must not cost the run.

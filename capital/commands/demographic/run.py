@@ -17,7 +17,7 @@ from capital.report.paths import at
 from capital.report.results import StudyResults, study_run
 from capital.simulation.sample import CONFIDENCE, MOST_SCENARIOS, too_few
 from capital.study.inputs import StudyInputs
-from hmd_loaders.base import Figure, labelled, pd, with_notices
+from hmd_loaders.base import Figure, InputError, labelled, pd, with_notices
 from mortality.files.report_table import money_format
 from mortality.runtime.journal import note_inputs
 from mortality.runtime.workers import Progress, StartProgress, map_tasks
@@ -211,8 +211,14 @@ def _simulated_risks(
     progress: StartProgress | None,
 ) -> tuple[dict[str, TrendRisk], JointRisk | None]:
     simulation, chosen = study.settings.simulation, study._sections(Sections).demographic.trend
-    every = list(HORIZONS) if book.basis.projection else []
+    projection = book.basis.projection
+    every = [] if projection is None else [REFIT] if projection.fit.states else list(HORIZONS)
     methods = every if chosen is None else [method for method in HORIZONS if method in chosen]
+    if projection and projection.fit.states and set(methods) - {REFIT}:
+        raise InputError(
+            f"The bootstraps in trend have no meaning for the model {projection.fit.model.name}, "
+            f'whose states carry their own uncertainty. Give trend = ["{REFIT}"].'
+        )
     trend, joint = {}, None
     if REFIT in methods:
         bar = _bar(study, progress, "One-year refit")

@@ -27,7 +27,9 @@ _HOLDS = {
     ),
     OTHER: re.compile(r"(?<![^\W\d_])(?:L_?\(?x|[pdeTa]_?\(?[xy])(?![^\W\d_])"),
     "lx": re.compile(_symbol("[lL]")),
-    "mx": re.compile(rf"{_symbol('[mM]|[mM]u|μ|µ')}|(?i:central|force of mortality|^(?:mu|μ)$)"),
+    "mx": re.compile(
+        _symbol("[mM]|[mM]u|μ|µ") + r"|(?i:central(?: \w+)? rate|force of mortality|^(?:mu|μ)$)"
+    ),
     EXPONENT: re.compile(rf"λ|(?i:lambda|starttrend|zieltrend)|{_symbol('F(?:_?[12])?')}"),
     SCALE: re.compile(r"(?i:^(?:improvement|scale|rate|trend)$)"),
 }

@@ -16,7 +16,9 @@ from .rate_grid import RateGrid
 KINDS = {"q": "probabilities of death", "lx": "survivors", "mx": "central rates"}
 # A table that stops earlier with lives left was cut short, and closing it would shorten them.
 _EARLIEST_END = 99
-_CENTRAL = re.compile(r"(?i)central|(?<![a-z])m_?\(?x(?![a-z])|death rates \((?:period|cohort)")
+_CENTRAL = re.compile(
+    r"(?i)central (?:\w+ )?rate|(?<![a-z])m_?\(?x(?![a-z])|death rates \((?:period|cohort)"
+)
 _PROBABILITIES = re.compile(r"(?i)probabilit|(?<![a-z])q_?\(?x(?![a-z])")
 
 

@@ -77,6 +77,13 @@ def read_grid(
     grid = Grid(table, _RULES, across if wide else None)
     values = grid.values(next(key for key, x in table.headings.items() if x == chosen[0]))
     table.check()
+    if not wide:
+        # The log has the column's key, and any factor after it.
+        factor = table.log.used[chosen[0].position].removeprefix(
+            chosen[0].key or f"unnamed_{chosen[0].position}"
+        )
+        role = "rates" if key == "column" else key.removesuffix("_column")
+        table.log.used[chosen[0].position] = f"{own_sex or ''} {role}{factor}".strip()
     dated = wide or "year" in table.cells
     context = [table.title, table.source.part, path.name, *chosen[0].texts[:-1]]
     context += [str(table.headings[x]) for x in ("age", "year") if x in table.headings]

@@ -1,5 +1,6 @@
 """A published mortality table, with its improvement scale."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -33,6 +34,7 @@ from .xtbml import is_xtbml, read_xtbml
 
 # Nobody values on calendar years that ended longer ago than this, without a scale.
 _STALE_YEARS = 20
+_BASE = re.compile(r"(?i)q_?[xy] ?\((?:19|20)\d\d\)|tabla base|basistafel|base (?:table|year)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -176,6 +178,15 @@ class PublishedTable(Shown):
             notes.append(
                 f"{place} ends in {years[-1]}. Any later year has that year's rates, with no "
                 "further improvement."
+            )
+        if (
+            years is None
+            and self._scale is None
+            and _BASE.search(f"{self._q.column}\n{self._q.context}")
+        ):
+            notes.append(
+                f"{self._q} reads like a base table that is meant to be projected, and it has no "
+                "improvement. Its rates serve every year as they are."
             )
         return tuple(notes)
 

@@ -11,7 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base import HIGHEST_RATE, Floats, InputError, suggest, toml_choices, toml_lines
+from hmd_loaders.base import (
+    HIGHEST_RATE,
+    Bools,
+    Floats,
+    InputError,
+    suggest,
+    toml_choices,
+    toml_lines,
+    warn,
+)
 from hmd_loaders.tables import Table, Workbook
 from hmd_loaders.tables.amounts import shares
 from hmd_loaders.tables.column import cell_text, folded
@@ -160,6 +169,7 @@ def read_spot_rates(
     # P(0) is 1 whatever the rate, so a row for maturity 0 says nothing.
     order = np.argsort(maturities)[int((maturities == 0).sum()) :]
     origin = Origin(table.source, None, currency_of(label), table.warnings + _doubts(rates, table))
+    warn(origin.warnings)
     name = f"{label or 'spot rates'} of {Path(path).name}"
     return SpotCurve(maturities[order], rates[order], name=name, read_from=origin)
 
@@ -190,9 +200,24 @@ def _one_curve(
     for key, labels in naming.items():
         if (own := labels.where(lambda text: folded(text) == folded(name))).any():
             table.column(key)
+            table.warnings += _gaps(table, own, len(labels.values), name)
             return table.without(~own, f"{key} is not {name}"), "rate", name
     known = [text for labels in naming.values() for text in labels.values]
     raise InputError(f"{table.source.place} has no curve {name!r}. {suggest(name, known)}")
+
+
+def _gaps(table: Table, own: Bools, curves: int, name: str) -> tuple[str, ...]:
+    """A row with a slip in its name would be lost among the other curves."""
+    maturities = table.cells["maturity"].labels
+    usual = 2 * np.bincount(maturities.codes) >= curves - 1
+    usual[maturities.codes[own]] = False
+    usual[maturities.codes[own].max() :] = False
+    if not (lacking := [maturities.values[i] for i in np.flatnonzero(usual)]):
+        return ()
+    return (
+        f"{table.source.place}: {name} lacks the maturities {', '.join(lacking[:10])}, which the "
+        "other curves have. Check the names in those rows.",
+    )
 
 
 def _several(table: Table) -> str:

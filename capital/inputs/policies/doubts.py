@@ -54,6 +54,25 @@ def _placeholder(table: Table, column: str, rows: Bools) -> None:
     )
 
 
+def question_shares(table: Table, pensions: Floats, amounts: Floats, refuse: bool) -> None:
+    """Partners' pensions that are all tiny beside the members' look like shares."""
+    written = pensions / table.factors["partner_amount"]
+    if not (len(pensions) and written.max() <= 100 and (pensions < 0.05 * amounts).all()):
+        return
+    name = table.headings["partner_amount"].name
+    doubt = (
+        f"{table.source.place}: {name!r} looks like a share of the member's amount, and not money."
+    )
+    if not refuse:
+        table.warnings += (f"{doubt} If it is one, read it as partner_share.",)
+        return
+    columns = {**(table.declared.columns or {}), "partner_share": name}
+    unit = {"partner_share": 0.01} if written.max() > 1 else None
+    raise InputError(
+        f"{doubt} State it as the partner_amount, or else:{toml_lines(columns=columns, unit=unit)}"
+    )
+
+
 def one_currency(tables: Sequence[Table]) -> str | None:
     """The code of the currency that any column, sign or heading names. There may be only one."""
     found: dict[str, str] = {}

@@ -17,13 +17,14 @@ from hmd_loaders.base import (
 )
 from hmd_loaders.tables import Labels
 from hmd_loaders.tables.headings import plain_key
+from hmd_loaders.tables.log import lines_text
 from hmd_loaders.tables.wanted import Wanted
 from mortality.runtime.plugins import list_plugins, load_plugin
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..products.insurance import Endowment, PureEndowment, TermInsurance, WholeLife
 from ..products.product import Product, Terms
-from .doubts import question_ages, question_births
+from .doubts import question_ages, question_births, question_shares
 from .reader import EMPTY, PolicyReader
 from .status import start_as_status, statuses
 from .vocabulary import FALLBACKS, FREQUENCIES, UNDATED_PENSION
@@ -98,7 +99,7 @@ class MemberReader(PolicyReader):
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
         annuities = np.array(["start_age" in x.needs + x.takes for x in products])[codes]
         terms |= self._terms(terms["age"], amount, own, annuities)
-        terms |= self._partners(terms)
+        terms |= self._partners(terms, amount)
         self._check_periods(codes, products)
         table.check()
         for code, product in enumerate(products):
@@ -117,6 +118,13 @@ class MemberReader(PolicyReader):
         if "start_age" in terms and self._is_guessed("start_age"):
             # An export gives a retirement age in every row, also where there is no pension.
             terms["start_age"][~annuities] = np.nan
+            if "status" not in table.cells and (later := terms["start_age"] > age).any():
+                table.warnings += (
+                    f"{table.source.place}: {str(table.headings['start_age'])!r} is read as the "
+                    "start_age, so the pensions on "
+                    f"{lines_text(table.row_word, table.lines[later])} are deferred. If they are "
+                    "in payment, list it under ignore.",
+                )
         start_as_status(table, statuses(table, self.status_codes), terms | {"age": age}, annuities)
         for key in _RATES:
             if key in table.cells:
@@ -176,7 +184,7 @@ class MemberReader(PolicyReader):
                     f'"year":{toml_lines(period={**(table.declared.period or {}), key: period})}'
                 )
 
-    def _partners(self, terms: dict[str, Floats]) -> dict[str, Floats]:
+    def _partners(self, terms: dict[str, Floats], amount: Floats) -> dict[str, Floats]:
         """The partner's sex and age, in the rows that have a partner's pension."""
         table, pension = self.table, terms.get("partner_amount")
         given = [key for key in _PARTNER if key in table.cells]
@@ -202,6 +210,8 @@ class MemberReader(PolicyReader):
             )
             return {}
         has = pension > 0
+        if "partner_amount" in table.cells and "partner_share" not in table.cells:
+            question_shares(table, pension[has], amount[has], self._is_guessed("partner_amount"))
         age, sex = self._ages("partner_", has), np.full(len(table), np.nan)
         if "partner_sex" in table.cells:
             sex = self.sexes("partner_sex", has & ~table.blank("partner_sex"))

@@ -52,17 +52,16 @@ def in_force(
             raise InputError(
                 f"{place} has dates of death, so it needs the valuation year. Give valuation_year."
             )
-        days = _deaths(table, order)
+        days = _deaths(table, date, order)
         # A life that died later was in force at the valuation date.
         gone = np.where(np.isnat(days), gone, days < np.datetime64(date.day))
     table.check()
     if (unknown := status.where(lambda meaning: not meaning) & ~gone).any():
         words = table.cells["status"].take(np.flatnonzero(unknown)).labels.values[:12]
-        example = toml_lines(status_codes={words[0]: ENDED}).strip()
         table.warnings += (
             f"{place}: the status {', '.join(map(repr, words))} is not known, and its "
-            f"{_rows(unknown)} valued as in force. State each as {', '.join(STATUSES[:-1])} or "
-            f"{ENDED}, as in {example}.",
+            f"{_rows(unknown)} valued as in force. List any that has ended under leave_out, or in "
+            f"[portfolio] give each under status_codes as {', '.join(STATUSES[:-1])} or {ENDED}.",
         )
     if gone.all():
         raise InputError(f"{place}: every row has died or ended. Check the status and the dates.")
@@ -80,8 +79,9 @@ def in_force(
     return table.without(gone, "dead or ended")
 
 
-def _deaths(table: Table, order: str | None) -> Any:
-    days = table.dates("date_of_death", EMPTY, order=order)
+def _deaths(table: Table, date: ValuationDate, order: str | None) -> Any:
+    # A declared century is that of the births. Deaths are recent, and can follow the valuation.
+    days = table.dates("date_of_death", EMPTY, order=order, century=date.year - 80)
     if (odd := (days < _EARLIEST_DEATH) | (days == _EPOCH)).any():
         words = {"date_of_death": [table.cells["date_of_death"][int(odd.argmax())]]}
         advice = f"If it means that the member lives, state so:{toml_lines(missing=words)}"

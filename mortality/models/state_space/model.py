@@ -17,7 +17,7 @@ from ..predictor import as_block, as_rows
 from . import calibration
 from .cells import apart_from_group, counts_of
 from .filtered import FilteredStates
-from .posterior import Posterior, estimate, exact_mode, gaussian_posterior, near
+from .posterior import Estimation, Posterior, estimate, exact_mode, gaussian_posterior, near
 from .smoothed import effective_parameters, predictor_of
 from .system import ESTIMATED, Layout, MortalitySystem
 
@@ -50,25 +50,31 @@ class StateSpace(Model):
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
         """``start`` is not used, so a fit depends on its data alone."""
         _check(data)
-        data, values, alone = (
-            apart_from_group(data),
-            calibration.shipped(),
-            replace(data, group=None),
-        )
+        data, values = apart_from_group(data), calibration.shipped()
+        alone = replace(data, group=None)
         own = whole = estimate(_layout(alone), values, counts_of(alone), None)
         if data.group:
             whole = estimate(_layout(data), values, counts_of(data), own.posterior.system.scales)
-        sexes, states = len(data.sexes), _states(whole.posterior, data, own.errors)
+        whole = whole._replace(
+            errors=own.errors, rounds=own.rounds, converged=own.converged and whole.converged
+        )
+        return self._fit_of(data, whole, effective_parameters(own.scored))
+
+    def _fit_of(self, data: MortalityData, found: Estimation, parameters: tuple[int, ...]) -> Fit:
+        sexes, states = len(data.sexes), _states(found.posterior, data, found.errors)
         return Fit(
             self,
             data,
-            predictor_of(whole.posterior, data),
-            effective_parameters(own.scored),
-            (own.converged and whole.converged,) * sexes,
-            iterations=(own.rounds,) * sexes,
+            predictor_of(found.posterior, data),
+            parameters,
+            (found.converged,) * sexes,
+            iterations=(found.rounds,) * sexes,
             notes=(*_notes(states.system, data), *states.order.notes()),
             states=states,
         )
+
+    def _going_on_from(self, fit: Fit) -> Model:
+        return _WithScalesOf(fit)
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
         """One pass of the filter, with the saved variances and weights."""
@@ -97,6 +103,22 @@ class StateSpace(Model):
             if all(fit.converged) and not (same and near(found, counts, 2)):
                 raise ValueError("its parameters do not follow from its data and its variances")
         return replace(fit, states=_states(found, data, errors))
+
+
+@dataclass(frozen=True)
+class _WithScalesOf(StateSpace):
+    """It keeps the scales of an ``earlier`` fit, which saves three quarters of the work."""
+
+    earlier: Fit
+
+    def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
+        states = self.earlier.states
+        assert isinstance(states, FilteredStates)
+        system = states.system
+        found = estimate(_layout(data), system.calibration, counts_of(data), system.scales)
+        return self._fit_of(
+            data, found._replace(errors=dict(states.errors)), self.earlier.n_parameters
+        )
 
 
 def _layout(data: MortalityData) -> Layout:

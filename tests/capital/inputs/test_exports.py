@@ -34,7 +34,8 @@ def rows(portfolio, *more):
 )
 def test_headings_in_each_language(read, text):
     book = read(text)
-    assert (rows(book, "start_age"), book.warnings) == ([["male", 50, 1200, 67]], ())
+    assert rows(book, "start_age") == [["male", 50, 1200, 67]]
+    assert ["is read as the start_age" in warning for warning in book.warnings] == [True]
 
 
 def test_a_column_of_the_usual_name_is_not_displaced_by_another_word(read):
@@ -105,6 +106,10 @@ def test_a_total_counts_the_rows_that_a_filter_leaves_out(read):
         ("sex,date of birth,amount|M,14-03-55,10", "century = 1925"),
         ("sex,age,amount,indexaton|M,70,10,2%", "Did you mean 'indexation'"),
         ("Geschlecht,Alter,Monatsrente|M,70,10", 'period = { amount = "month" }'),
+        (
+            "sex,age,amount,spouse pension,spouse sex,spouse age|M,70,9000,50,F,68",
+            "partner_share = 0.01",
+        ),
         ("sex,age,amount|M,69.8,10", "not a whole number"),
     ],
 )
@@ -154,6 +159,11 @@ def test_a_status_says_whose_pension_has_started(read):
     codes = {"P": "in-payment", "D": "deferred", "X": "ended"}
     book = read(text, columns={"status": "st"}, status_codes=codes)
     assert rows(book, "start_age") == [["male", 60, 1, 60], ["male", 61, 1, 65]]
+
+
+def test_a_century_is_that_of_the_births_and_deaths_are_recent(read):
+    text = "sex,dob,amount,date of death|M,14-03-55,1,14-03-25|F,14-03-55,1,14-03-24"
+    assert rows(read(text, century=1925)) == [["male", 70, 1]]
 
 
 def test_several_sheets_and_files_are_one_book(tmp_path, read):

@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from capital import Basis, Extrapolation2027, PublishedTable, read_eiopa, standard_formula
+from capital import (
+    Basis,
+    Extrapolation2027,
+    PublishedTable,
+    read_eiopa,
+    read_spot_rates,
+    standard_formula,
+)
 from capital.study.discount_settings import DiscountSettings
 from hmd_loaders import AssumptionWarning, InputError
 from tests.hmd_loaders.made import workbook
@@ -134,6 +141,7 @@ def test_labels_over_the_middle_of_their_columns_are_not_guessed(tmp_path):
     [
         (BASE.assign(**{"": 1}), "column 3 has cells but no heading"),
         (BASE.assign(q=0.05), "unlike human mortality"),
+        (BASE.set_axis(["qx(1999)"], axis=1), "meant to be projected"),
         (BASE / 100, "unlike human mortality"),
     ],
 )
@@ -189,3 +197,10 @@ def test_a_code_without_a_date_takes_the_workbooks(tmp_path, name, menu):
     rows = [["x"], *([None, *pair] for pair in zip(labels, values, strict=True))]
     path = workbook(tmp_path / name, Main_Menu=menu, RFR_spot_no_VA=rows)
     assert read_eiopa(path, "Euro").origin.reference_date == date(2023, 5, 31)
+
+
+def test_a_row_that_is_lost_among_other_curves_is_named(tmp_path):
+    rows = "".join(f"{t},{name},0.03\n" for t in range(1, 5) for name in ("EUR", "GBP", "USD"))
+    (tmp_path / "c.csv").write_text("term,currency,rate\n" + rows.replace("2,EUR", "2,EUR."))
+    with pytest.warns(AssumptionWarning, match="EUR lacks the maturities 2,"):
+        read_spot_rates(tmp_path / "c.csv", column="EUR")

@@ -1,6 +1,7 @@
 """Deaths and populations as statistical offices publish them."""
 
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,7 @@ def population(sex, age, year):
     [
         (bulk, "estat_{}.tsv"),
         (bulk, "estat_{}.tsv.gz"),
+        (lambda *x: re.sub(r"(?m)^[^\t\n]+", r'"\g<0>"', bulk(*x)).replace("\t", ";"), "{}.csv"),
         (sdmx, "download {:.6}.csv"),
         (lambda *x: sdmx(*x, SPELLED.get), "{}_linear.csv"),
         (lambda *x: sdmx(*x, lambda code: f"{code}:{SPELLED[code]}"), "{}.csv"),

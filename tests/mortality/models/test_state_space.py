@@ -18,10 +18,21 @@ from mortality import (
     ParametricBootstrap,
     Projection,
     StateSpace,
+    backtest,
     pooled_backtest,
 )
 from mortality.models.state_space.system import PARTS
-from tests.support import ROOT, book, capital, cut, mortality, read_results, write_study
+from mortality.validation.track_record import track_record
+from tests.support import (
+    ROOT,
+    assert_refused,
+    book,
+    capital,
+    cut,
+    mortality,
+    read_results,
+    write_study,
+)
 
 MEMBERS = book(("m", 65, 1000), ("f", 70, 1000))
 POPULATIONS = (
@@ -261,3 +272,33 @@ def test_it_forecasts_real_deaths_better_than_lee_carter(shared):
     ours, usual = table.loc["state-space"], table.loc["lee-carter"]
     assert ours["cell_score"] < 0.75 * usual["cell_score"]
     assert ours["coverage"] > 0.85 > 0.7 > usual["coverage"]
+
+
+@pytest.mark.parametrize("command", ["demographic", "cost-of-capital"])
+def test_the_other_commands_take_it_with_their_defaults(starter, tmp_path, command):
+    own = '[cohort]\nproduct = "term"\nsex = "male"\nage = 65\nterm = 5\ncount = 1000\nmean = 1\n'
+    own += "cv = 0\ntechnical_rate = 0.01\nfirst_order_loading = 0.1\n"
+    own += '[cost_of_capital]\nage = 65\nsex = "male"\n[discount]\nrate = 0.02\n'
+    own += (
+        f'[data]\nsource = "{(starter / "data").as_posix()}"\ncountry = "SYNA"\nages = [60, 90]\n'
+    )
+    own += 'years = [2005, 2024]\n[model]\nname = "state-space"\n[output]\ntrack_record = false\n'
+    (study := tmp_path / "study.toml").write_text(own)
+    run = (command, study, "--out", tmp_path / "out", "--scenarios", 1000)
+    assert capital(*run).exit_code == 0
+    assert read_results(tmp_path / "out")["model"]["name"] == "state-space"
+    if command == "demographic":
+        study.write_text(own + '[demographic]\ntrend = ["bootstrap-central"]\n')
+        assert_refused(capital(*run), "no meaning for the model state-space")
+
+
+def test_a_track_record_sees_no_later_year_and_is_close_to_whole_refits(older):
+    record = track_record(StateSpace().fit(older).project(), 1, 1).backtest.forecasts
+    origins = sorted(set(record["origin"]))
+    whole = backtest(
+        StateSpace(), older, origins=origins, horizon=20, scenarios=256, scored_ages=(60, 89)
+    )
+    np.testing.assert_allclose(record["forecast"], whole.forecasts["forecast"], rtol=0.02)
+    changed = replace(older, deaths=older.deaths * np.where(older.years > origins[-1], 1.3, 1))
+    again = track_record(StateSpace().fit(changed).project(), 1, 1).backtest.forecasts
+    np.testing.assert_array_equal(again["forecast"], record["forecast"])
