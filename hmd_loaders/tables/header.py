@@ -119,7 +119,7 @@ def _named_line(lines: Sequence[str], wanted: Wanted) -> tuple[range, str] | Non
             below = [text for text in lines[start + taken :] if text.strip(f" {delimiter}")]
             fits = len(first_row(below[:5], delimiter)[0]) == len(headings)
             # A word in a sentence is no column, in a file that has another delimiter.
-            if delimiter == SPACES and _likely_delimiter(lines) in ",;|" and not fits:
+            if delimiter == SPACES and not fits and _likely_delimiter(lines) in ",;|":
                 continue
             if (score := (found, fits, delimiter != SPACES)) > best_score:
                 best, best_score = (range(start, start + taken), delimiter), score

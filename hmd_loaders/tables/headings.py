@@ -28,14 +28,18 @@ _PERIODS = {
     "fortnight": r"fortnight|bi.?weekly",
     "week": r"week|woche|hebdo|settiman|semanal",
 }
+_YEARLY = re.compile(
+    r"(?<!semi.)(?<!half.)\b(?:annu[aeo]l?(?:le?)?\b|anual|yearly|per year|jaar|jahres)"
+)
 _UNITS = {
+    1e-5: r"(?:per|je|pour|por) 100\W?000\b",
     1e-3: r"‰|(?:per|pro|pour|por) ?mil(?:le)?\b|(?:per|je|pour|por) (?:1\W?000\b|thousand)"
     r"|1\W?000 ?[*x×]? ?q",
     1e-4: r"\bbps?\b|basis points",
     1e-2: r"(?<![\d ]) ?%|^%|per ?cent\b|pro[cz]ent|\bcents\b",
     1e6: r"millions?\b|miljoen|\b(?:mio|mln)\b",
-    1e3: r"(?<!\d)1?\W?000s?\b|thousand|duizend|tausend|milliers|migliaia|\b(?:tsd|miles|[kt]eur)\b"
-    r"|\bk[€£$]|[€£$]k\b",
+    1e3: r"(?<!\d)(?<!\d\W)(?:1\W?)?000s?\b|thousand|duizend|tausend|milliers|migliaia"
+    r"|\b(?:tsd|miles|[kt]eur)\b|\bk[€£$]|[€£$]k\b",
 }
 
 
@@ -98,7 +102,9 @@ def open_year(key: str) -> int | None:
 
 
 def period_in(text: str) -> str | None:
-    """The period shorter than a year that ``text`` names."""
+    """The period shorter than a year that ``text`` names. A yearly amount can be paid monthly."""
+    if _YEARLY.search(_spaced(text)):
+        return None
     return next((key for key, words in _PERIODS.items() if re.search(words, _spaced(text))), None)
 
 

@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Bools, Floats, InputError, Ints, toml_choices, toml_lines
-from . import dates
+from ..base import Bools, Floats, InputError, Ints, toml_choices
+from . import advice, dates
 from .column import Column, Labels
-from .declared import TIMES_A_YEAR, Declared, Name, column_letters
+from .declared import TIMES_A_YEAR, Declared, Name
 from .files import Source
-from .headings import Heading, column_key, heading_year, listed, unit_in
+from .headings import Heading, heading_year, listed
 from .log import ReadingLog
 from .numbers import Shapes, decimal_marks, spelling
 from .problems import WHOLE_ROW, Problems
@@ -21,14 +21,7 @@ from .sexes import are_spanish, sex_advice, sex_meanings
 from .wanted import Wanted, no_such_column
 
 _EVIDENCE_ROWS = 1000
-# Below this, values under a heading with % can only be shares already.
-_LARGEST_SHARE = 0.1
-_DATE_ADVICE = {
-    dates.NO_CENTURY: "Or state the first of the hundred years that the dates lie in:"
-    + toml_lines(century=1925),
-    dates.A_NUMBER: "If these are Excel's numbers for days, and not years, state so:"
-    + toml_lines(serial_dates=1900),
-}
+Value = TypeVar("Value")
 
 
 class Table:
@@ -80,7 +73,8 @@ class Table:
         """The marked rows as a table of their own, with their problems."""
         table, kept = copy(self), np.flatnonzero(rows)
         table.lines, table.problems = self.lines[kept], self.problems.of_rows(rows)
-        table._all = {heading: column.take(kept) for heading, column in self._all.items()}
+        whole = len(kept) == len(self)
+        table._all = {x: cells if whole else cells.take(kept) for x, cells in self._all.items()}
         table._index(list(self.headings.values()))
         return table
 
@@ -182,7 +176,9 @@ class Table:
             absent &= ~is_stored
         if (bad := np.isnan(values) & ~absent).any():
             cause = f"is not a number with {marks[0]!r} as decimal mark. Correct it"
-            self.reject(bad, column, cause, self._missing_advice(column, bad) if missing else "")
+            self.reject(
+                bad, column, cause, advice.on_words(cells, bad, self.declared) if missing else ""
+            )
         values[absent] = np.nan
         if any(units):
             self._check_units(column, Labels(shapes.codes, tuple(units)), values, percent)
@@ -223,8 +219,8 @@ class Table:
         found = [reading.get(text) for text in labels.values]
         for cause in dict.fromkeys(each for each in found if isinstance(each, str)):
             bad = labels.spread([each == cause for each in found])
-            advice = _DATE_ADVICE.get(cause) or (self._missing_advice(column, bad) * bool(missing))
-            self.reject(bad, column, cause, advice)
+            words = advice.on_words(self.cells[column], bad, self.declared) if missing else ""
+            self.reject(bad, column, cause, advice.ON_DATES.get(cause, words))
         days = [None if isinstance(each, str) else each for each in found]
         return labels.spread(np.array(days, dtype="datetime64[D]"))
 
@@ -259,12 +255,12 @@ class Table:
         """The keys of the columns whose headings are years, in order of year."""
         return dict(sorted((year, key) for key in self.cells if (year := heading_year(key))))
 
-    def reject(self, rows: Bools, column: str, cause: str, advice: str = "") -> None:
+    def reject(self, rows: Bools, column: str, cause: str, remedy: str = "") -> None:
         """Note a problem with the marked rows' cells. A cell keeps its first problem.
 
-        ``advice`` ends the message, and ends in the TOML that would read the cells.
+        ``remedy`` ends the message, and ends in the TOML that would read the cells.
         """
-        self.problems.add(np.asarray(rows, dtype=bool), column, cause, advice)
+        self.problems.add(np.asarray(rows, dtype=bool), column, cause, remedy)
 
     def reject_rows(self, rows: Bools, cause: str) -> None:
         """Note a problem with whole rows. ``cause`` is a sentence without its full stop."""
@@ -276,59 +272,37 @@ class Table:
             message = self.problems.message(
                 self.source.place, self.row_word, self.lines, self._cell
             )
-            raise InputError("\n  ".join([message, *(self._end_advice() or self.problems.advice)]))
+            width = max(each.position for each in self.headings.values())
+            end = advice.on_end(self.problems, self.lines, self.row_word, width, self.declared)
+            raise InputError("\n  ".join([message, *(end or self.problems.advice)]))
 
-    def _end_advice(self) -> list[str]:
-        """Where only the last rows are bad, and in several ways, the table may end before them."""
-        bad = self.problems.by_column()
-        count = sum(rows * (1 + (column == WHOLE_ROW)) for column, rows in bad.items())
-        first, area = int(np.argmax(count)), self.declared.area
-        if not first or np.any(count[:first]) or np.min(count[first:]) < 2:  # type: ignore[index]
-            return []
-        right = column_letters(max(each.position for each in self.headings.values()))
-        corner = f"{column_letters(area.columns.start + 1)}{area.rows.start + 1}"
-        return [
-            f"If the table ends before {self.row_word} {self.lines[first]}, state its cells:"
-            + toml_lines(cells=f"{corner}:{right}{self.lines[first - 1]}")
-        ]
-
-    def _missing_advice(self, column: str, bad: Bools) -> str:
-        texts = self.cells[column].take(np.flatnonzero(bad)[:_EVIDENCE_ROWS]).labels.values
-        words = [x for x in texts if x and not x.startswith("#") and not any(map(str.isdigit, x))]
-        if not 0 < len(words) < 6:
-            return ""
-        return (
-            "If that means no value, state it; the key zero is for words that mean 0:"
-            + toml_lines(missing=words)
-        )
+    def stated(self, by_name: Mapping[str, Value] | None, *keys: str) -> Value | None:
+        """What is declared for the column with the first of these ``keys``, or for another."""
+        heading = self.headings[keys[0]]
+        for name, value in (by_name or {}).items():
+            if (key := self.wanted.key_of(name)) in keys:
+                return value
+            if key not in self.cells and (heading.is_called(name) or name == str(heading.position)):
+                return value
+        return None
 
     def _factor(
         self, column: str, values: Floats, main: bool, quantity: str, signed: bool
     ) -> float:
         """The declared unit and period. A unit that the heading names must be declared."""
-        declared, heading = self.declared, self.headings[column]
-
-        def stated(values: Mapping[str, Any] | None) -> Any:
-            own = (
-                x
-                for x in values or ()
-                if heading.is_called(x) or column_key(x) in (column, quantity)
-            )
-            return next(((values or {})[name] for name in own), None)
-
-        unit = declared.unit
-        unit = stated(unit) if isinstance(unit, Mapping) else unit if main else None
-        named = unit_in(str(heading)) if unit is None and not signed else None
-        if named and (named > 1 or (np.abs(values) > _LARGEST_SHARE).any()):
-            own = {**declared.unit, column: named} if isinstance(declared.unit, Mapping) else None
-            raise InputError(
-                f"{self.source.place}: the heading {str(heading)!r} names a unit. State it, or 1 "
-                "if the values are plain:"
-                + toml_lines(unit=own or {quantity or str(heading): named})
-            )
-        if unit not in (None, 1) and signed:
+        heading, unit = self.headings[column], self.declared.unit
+        unit = (
+            self.stated(unit, column, quantity)
+            if isinstance(unit, Mapping)
+            else unit
+            if main
+            else None
+        )
+        if unit is None and not signed:
+            advice.check_unit(self.source.place, heading, values, quantity, self.wanted)
+        elif signed and unit not in (None, 1):
             raise InputError(f"{self.source.place}: {column} has % signs. Leave out its unit.")
-        factor = (unit or 1) * TIMES_A_YEAR[stated(declared.period) or "year"]
+        factor = (unit or 1) * TIMES_A_YEAR[self.stated(self.declared.period, column) or "year"]
         if factor != 1:
             self.log.used[heading.position] = f"{column}, times {factor:,g}"
         return factor

@@ -22,9 +22,7 @@ def _symbol(letters: str) -> str:
 
 # A life table's Lx is not its lx.
 _HOLDS = {
-    "q": re.compile(
-        rf"{_symbol('[qQ]')}|(?i:(?:^|/ )q(?:$|[ _(/])|death probabilit|probability of d)"
-    ),
+    "q": re.compile(rf"{_symbol('[qQ]')}|(?i:^q(?:$|[ _(/])|death probabilit|probability of d)"),
     OTHER: re.compile(r"(?<![^\W\d_])(?:L_?\(?x|[pdeTa]_?\(?[xy])(?![^\W\d_])"),
     "lx": re.compile(_symbol("[lL]")),
     "mx": re.compile(
@@ -42,8 +40,11 @@ class NoSuchSex(InputError):
 
 
 def holds(heading: str) -> str:
-    """What a heading's symbol stands for, or "" without one."""
-    return next((kind for kind, pattern in _HOLDS.items() if pattern.search(heading)), "")
+    """What a heading's symbol stands for, or "" without one. Its lowest row that has one counts."""
+    rows = heading.split(" / ")[::-1]
+    found = [kind for row in rows for kind, pattern in _HOLDS.items() if pattern.search(row)]
+    # A word such as "trend" says less than a symbol does.
+    return min(found, key=lambda kind: kind == SCALE, default="")
 
 
 def value_columns(table: Table) -> list[Heading]:

@@ -53,8 +53,7 @@ class PolicyReader:
 
     def period(self, column: str) -> str | None:
         """The one that is declared."""
-        heading, stated = self.table.headings[column], self.table.declared.period or {}
-        return next((x for name, x in stated.items() if self.table.find(name)[0] == heading), None)
+        return self.table.stated(self.table.declared.period, column)
 
     def counts(self) -> Floats:
         """Each row's lives."""

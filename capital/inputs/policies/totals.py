@@ -16,21 +16,19 @@ def without_totals(table: Table, amount: str) -> Table:
     total before. Any other is an error, as rows may have been lost.
     """
     ages = [key for key in ("age", "date_of_birth") if key in table.cells]
-    sexless = np.ones(len(table), dtype=bool)
+    lacks = [np.all(list(map(table.blank, ages)), axis=0)] if ages else []
     if "sex" in table.cells:
-        sexless = table.cells["sex"].labels.where(lambda text: not text or TOTAL.search(text))
-    ageless = np.all([np.ones_like(sexless), *map(table.blank, ages)], axis=0)
-    rows = np.flatnonzero(sexless | ageless if ages and "sex" in table.cells else sexless & ageless)
-    if not ages and "sex" not in table.cells:
-        rows = np.unique([0, len(table) - 1])
+        lacks.append(table.cells["sex"].labels.where(lambda text: not text or TOTAL.search(text)))
+    # In a bare list of sums, only the word itself at either end tells a total from a policy.
+    rows = np.flatnonzero(np.any(lacks, axis=0)) if lacks else np.unique([0, len(table) - 1])
+    says = TOTAL.search if lacks else TOTAL.fullmatch
     # What the user leaves out by name is not checked.
     rows = rows[~named_to_leave_out(table)[rows]] if len(rows) else rows
     if not 0 < len(rows) <= _MOST_TOTALS:
         return table
-    named = np.zeros(len(table), dtype=bool)
-    named[rows] = [any(TOTAL.search(x[row]) for x in table.cells.values()) for row in rows.tolist()]
-    totals = named.copy()
-    totals[rows] |= (sexless & ageless)[rows] & (bool(ages) and "sex" in table.cells)
+    named, totals = np.zeros((2, len(table)), dtype=bool)
+    named[rows] = [any(says(x[row]) for x in table.cells.values()) for row in rows.tolist()]
+    totals[rows] = named[rows] | (np.all(lacks, axis=0)[rows] if len(lacks) == 2 else False)
     return _checked(table, amount, totals, named) if totals.any() else table
 
 
@@ -49,17 +47,13 @@ def _checked(table: Table, amount: str, totals: Bools, named: Bools) -> Table:
         sound[row], since = np.isclose(possible, values[row], rtol=1e-9, atol=slack).any(), above
         sound[row] |= named[row] and np.isnan(values[row])
         if named[row] and not sound[row] and readable:
-            label = next((k, x[row]) for k, x in table.cells.items() if TOTAL.search(x[row]))
+            key = next(key for key, cells in table.cells.items() if TOTAL.search(cells[row]))
+            own = {str(table.headings[key].name): table.cells[key][row]}
             raise InputError(
                 f"{table.source.place}, {table.row_word} {table.lines[row]}: the total is "
                 f"{values[row]:,.2f}, and the rows above add up to {above[0]:,.2f}. Rows may be "
                 "missing. If it is a total of something else, leave it out:"
-                + toml_lines(
-                    leave_out={
-                        **(table.declared.leave_out or {}),
-                        str(table.headings[label[0]].name): label[1],
-                    }
-                )
+                + toml_lines(leave_out={**(table.declared.leave_out or {}), **own})
             )
     if (agreed := sound & ~np.isnan(values)).any():
         lines = lines_text(table.row_word, table.lines[agreed])

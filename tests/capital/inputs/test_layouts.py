@@ -204,3 +204,10 @@ def test_a_row_that_is_lost_among_other_curves_is_named(tmp_path):
     (tmp_path / "c.csv").write_text("term,currency,rate\n" + rows.replace("2,EUR", "2,EUR."))
     with pytest.warns(AssumptionWarning, match="EUR lacks the maturities 2,"):
         read_spot_rates(tmp_path / "c.csv", column="EUR")
+
+
+def test_a_columns_own_symbol_outweighs_a_title_above_it(tmp_path):
+    central = -np.log1p(-BASE.clip(upper=1 - 1e-12)).set_axis(["mx"], axis=1)
+    assert bel(
+        PublishedTable.read(saved(tmp_path, central, ",Behind the qx of 1000s\n"))
+    ) == pytest.approx(bel(PublishedTable.read(saved(tmp_path, BASE))))

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from capital.scr.loss_task import LossTask
-from mortality.runtime import runner
+from mortality.runtime import journal, runner
 from mortality.runtime.journal import Journal
 from tests.support import ROOT, assert_refused, capital, mortality, read_results, write_study
 
@@ -51,12 +51,24 @@ def interrupted(starter, tmp_path, stop_after):
 @pytest.mark.parametrize(("cut_off", "again"), [(0, [3, 4]), (100, [2, 3, 4])])
 def test_an_interrupted_run_goes_on_to_the_same_figures(interrupted, tmp_path, cut_off, again):
     run, computed = interrupted
-    journal = tmp_path / "out.resume" / "2.blocks"
-    journal.write_bytes(journal.read_bytes()[: journal.stat().st_size - cut_off])
+    kept = tmp_path / "out.resume" / "2.blocks"
+    kept.write_bytes(kept.read_bytes()[: kept.stat().st_size - cut_off])
     assert "1,200 scenarios came from the interrupted run" in run("--resume").stdout
     # Each journal is held to its first block.
     assert computed == [0, 0, *again]
-    assert not journal.parent.exists()
+    assert not kept.parent.exists()
+    run(out="whole")
+    assert read_results(tmp_path / "out")["total"] == read_results(tmp_path / "whole")["total"]
+
+
+def test_a_block_counts_only_in_its_own_place_in_its_own_run(interrupted, tmp_path):
+    run, computed = interrupted
+    own, other = (tmp_path / "out.resume" / f"{number}.blocks" for number in (2, 1))
+    # The head and the first block, and then whole blocks of the other simulation.
+    cuts = [[end for _, end, _ in journal._frames(path)][1] for path in (own, other)]
+    own.write_bytes(own.read_bytes()[: cuts[0]] + other.read_bytes()[cuts[1] :])
+    assert run("--resume").exit_code == 0
+    assert computed == [0, 0, 1, 2, 3, 4]
     run(out="whole")
     assert read_results(tmp_path / "out")["total"] == read_results(tmp_path / "whole")["total"]
 

@@ -8,11 +8,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
 import pytest
+import truststore
 from typer.testing import CliRunner
 
 from hmd_loaders import InputError, read_hmd
 from hmd_loaders.base import limits
-from hmd_loaders.download import session
+from hmd_loaders.download import cache, session
 from mortality.cli import download as command
 from mortality.cli.main import app
 from tests.hmd_loaders.made import DEATHS, hmd_pair
@@ -234,3 +235,26 @@ def test_no_test_has_an_address_unless_it_sets_its_own(monkeypatch):
         with pytest.raises(InputError, match="must be https"):
             session.site_address(None)
         monkeypatch.delenv("HMD_URL", raising=False)
+
+
+def test_files_are_staged_where_colleagues_can_read_them(site, tmp_path, monkeypatch):
+    """On Windows a file keeps the rights of the folder that it was written in."""
+    modes = []
+
+    def write(path, content, real=cache._write):
+        modes.append((path.parent.stat().st_mode, path.parent.parent.stat().st_mode))
+        real(path, content)
+
+    monkeypatch.setattr(cache, "_write", write)
+    run("NLD")
+    assert modes
+    assert all(own == above for own, above in modes)
+
+
+def test_the_systems_certificates_are_used_unless_others_are_named(monkeypatch):
+    monkeypatch.delenv("SSL_CERT_DIR", raising=False)
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    context = session._certificates()
+    assert (type(context), context.check_hostname) == (truststore.SSLContext, True)
+    monkeypatch.setenv("SSL_CERT_FILE", "company.pem")
+    assert session._certificates() is True

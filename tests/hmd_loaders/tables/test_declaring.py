@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hmd_loaders import InputError
 from hmd_loaders.tables import read_table
 from hmd_loaders.tables.dates import read_dates
+from hmd_loaders.tables.headings import period_in, unit_in
 from tests.hmd_loaders.made import workbook
 from tests.support import advice
 
@@ -44,6 +45,11 @@ LAYOUTS = [
     (
         [["age", "amount (x 1000)"], [60, 0.01], [61, 0.02]],
         {"columns": {"amount": 2}, "unit": 1000},
+    ),
+    ([["age", "amount"], [60, 5], [61, 10]], {"unit": {"2": 2}}),
+    (
+        [["age", "amount", "net"], [60, 1, 5], [61, 2, 10]],
+        {"columns": {"amount": 3}, "unit": {"amount": 2}},
     ),
     ([["age", "amount"], [60, 2.5], [61, 5]], {"period": {"amount": "quarter"}}),
     ([["age", "amount"], [60, 10], [61, 20], [], ["Source: a register, 2025"], ["* Revised"]], {}),
@@ -90,6 +96,25 @@ def test_the_lines_that_a_message_shows_read_the_file(tmp_path, rows, amounts):
     with pytest.raises(InputError) as refusal:
         read(path := saved(tmp_path, rows))
     assert read(path, **tomllib.loads("\n".join(advice(refusal.value))))[1] == amounts
+
+
+@pytest.mark.parametrize(
+    ("heading", "named"),
+    {
+        "Pension p.m.": ("month", None),
+        "Semi-annual annuity, kEUR": ("half-year", 1000),
+        "Annual pension (paid monthly)": (None, None),
+        "Vierteljahresrente in Tsd.": ("quarter", 1000),
+        "amount x1,000": (None, 1000),
+        "lx of 100,000": (None, None),
+        "q per 100 000": (None, 1e-5),
+        "1000qx": (None, 1e-3),
+        "rate (%)": (None, 0.01),
+        "PERM2000 108%": (None, None),
+    }.items(),
+)
+def test_the_period_and_the_unit_that_a_heading_names(heading, named):
+    assert (period_in(heading), unit_in(heading)) == named
 
 
 def test_words_mean_no_value_or_zero_in_the_columns_that_are_named(tmp_path):
