@@ -5,6 +5,7 @@ Usage: python benchmarks/state_space.py LEE_CARTER_STUDY.toml
 
 import resource
 import sys
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from scenario import runner, scenario_seconds
 
 from capital import Study
 from capital.valuation.valuation import Valuation
+from hmd_loaders import AssumptionWarning
 from mortality import Block, StateSpace
 from mortality.runtime.workers import map_tasks
 from mortality.settings.sections import ModelSettings
@@ -67,6 +69,7 @@ def print_variances_again(study: Study, scenarios: int = 40) -> None:
 
 def main(path: str) -> None:
     print_machine()
+    warnings.simplefilter("ignore", AssumptionWarning)
     usual = Study.read(path)
     own = usual._with(model=ModelSettings(name=StateSpace.name))
     print_cost(usual, own)

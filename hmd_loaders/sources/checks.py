@@ -3,14 +3,10 @@
 Each raises where the data cannot be right, and returns notes where they may be.
 """
 
-from collections.abc import Mapping
-from itertools import chain
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base import Floats, InputError, Ints, spans, toml_lines
-from ..tables.declared import Declared
 from .catalogue import Choice
 from .countries import NAMES, population_key
 from .series import Series
@@ -53,22 +49,6 @@ def check_origin(choice: Choice, asked: tuple[str, ...]) -> list[str]:
         if sex not in contents.sexes(quantity):
             notes.append(f"{contents.place} names no sex, and is taken as {asked[0]}.")
     return notes
-
-
-def check_declared(choice: Choice, declared: Declared) -> None:
-    """Each column that is declared must be in one of the tables."""
-    tables = [contents.table for contents in dict.fromkeys(choice.tables.values())]
-    by_column = [x for x in (declared.missing, declared.zero) if isinstance(x, Mapping)]
-    filters = [*(declared.keep or ()), *(declared.leave_out or ()), *chain(*by_column)]
-    for name in (*(declared.columns or {}).values(), *(declared.ignore or ()), *filters):
-        faults = []
-        for table in tables:
-            try:
-                table.find(name)
-            except LookupError as error:
-                faults.append(str(error))
-        if len(faults) == len(tables):
-            raise InputError(faults[0])
 
 
 def is_cut_short(series: Series) -> bool:

@@ -1,15 +1,11 @@
 """Eurostat's deaths (demo_magec) and populations (demo_pjan), as bulk TSV and as SDMX-CSV."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from ..base import InputError, spans
 from ..tables.column import Column, Labels
 from ..tables.files import Source, to_utf8
-from ..tables.splitting import first_row
 from ..tables.table import Table
 from ..tables.wanted import Wanted
 from .parts import Part, TextPart
@@ -55,11 +51,7 @@ def as_eurostat(part: Part) -> Part:
     head, bulk = part.lines[0], bool(_BULK.match(part.lines[0]))
     if not (bulk or ("OBS_VALUE" in head and "TIME_PERIOD" in head)):
         return part
-    cells = (
-        re.split("[,;\t]", head.replace('"', ""))
-        if bulk
-        else first_row([head], ";" if ";" in head else ",")[0]
-    )
+    cells = re.split("[,;\t]", head.replace('"', ""))
     # Labels can stand in columns of their own, each after that of its codes.
     names = [re.split(r"[:\\]", cell)[0].strip().casefold() for cell in cells]
     keys = _DIMENSIONS | {"obs_value": "value", "obs_flag": "flag"}
@@ -76,8 +68,8 @@ def as_eurostat(part: Part) -> Part:
         raw, source = part.read()
         return tabbed(raw), source
 
-    own = {"header": 1, "cells": None, "columns": columns, "decimal": ".", "unit": None}
-    start, declared = tabbed("\n".join(part.lines).encode()), replace(part.declared, **own)  # type: ignore[arg-type]
+    declared = replace(part.declared, header=1, cells=None, columns=columns, decimal=".", unit=None)
+    start = tabbed("\n".join(part.lines).encode())
     return EurostatPart(part.place, hints, "", declared, start, read, dataset)
 
 
@@ -86,37 +78,37 @@ def without_flags(table: Table, years: range) -> Table:
     flags that bear on a fit.
     """
     table = table.take(~table.text("sex").where(lambda sex: sex.casefold().startswith("unk")))
-    flagged, held = defaultdict[str, set[int]](set), []
-    for year, key in table.years.items():
-        labels = table.cells[key].labels
-        parts = {text: _FLAGGED.fullmatch(text) for text in labels.values}
-        for flag in "".join(found[2] for found in parts.values() if found and found[1] != ":"):
-            flagged[flag].add(year)
-        plain = labels.renamed(
-            {x: found[1] if found else x for x, found in parts.items()}.__getitem__
-        )
-        table.change(table.headings[key], _column(plain))
-        held += [year] * (not set(plain.values) <= {":", ""})
-    if not table.years:
-        table = table.take(~table.cells["value"].labels.where(lambda text: text in (":", "")))
-        for flag in _FLAGS if "flag" in table.cells and len(table) else ():
-            marked = table.text("flag").where(lambda text, flag=flag: flag in _code(text))  # type: ignore[misc]
-            dated = (
-                table.cells["year"].take(np.flatnonzero(marked)).labels.values
-                if marked.any()
-                else ()
-            )
-            flagged[flag] = {int(text) for text in dated if text.isdecimal()}
-    elif held:
-        empty = {key for year, key in table.years.items() if not held[0] <= year <= held[-1]}
-        table = table.only([x for key, x in table.headings.items() if key not in empty])
+    table, flagged = _years_across(table) if table.years else _years_down(table)
     found = [
         f"{spans(own)} as {meaning}"
         for flag, meaning in _FLAGS.items()
-        if (own := flagged[flag].intersection(years))
+        if (own := {year for year, flags in flagged if flag in flags and year in years})
     ]
     table.warnings += (f"{table.source.place}: Eurostat marks {'; '.join(found)}.",) * bool(found)
     return table
+
+
+def _years_across(table: Table) -> tuple[Table, list[tuple[int, str]]]:
+    """The bulk layout, in which a flag follows its number; and each year's flags."""
+    flagged, held = [], []
+    for year, key in table.years.items():
+        labels = table.cells[key].labels
+        parts = [(text, _FLAGGED.fullmatch(text)) for text in labels.values]
+        flagged += [(year, found[2]) for _, found in parts if found and found[1] != ":"]
+        plain = Labels(labels.codes, tuple(found[1] if found else x for x, found in parts))
+        table.change(table.headings[key], _column(plain))
+        held += [] if set(plain.values) <= {":", ""} else [year]
+    empty = [key for year, key in table.years.items() if held and not held[0] <= year <= held[-1]]
+    return table.only([x for key, x in table.headings.items() if key not in empty]), flagged
+
+
+def _years_down(table: Table) -> tuple[Table, list[tuple[int, str]]]:
+    """The same for SDMX-CSV, which has a column of flags."""
+    table = table.take(~table.cells["value"].labels.where(lambda text: text in (":", "")))
+    if "flag" not in table.cells or not len(table):
+        return table, []
+    pairs = set(zip(table.text("year").tolist(), table.text("flag").tolist(), strict=True))
+    return table, [(int(year), _code(flag)) for year, flag in pairs if year.isdecimal()]
 
 
 def _code(flag: str) -> str:

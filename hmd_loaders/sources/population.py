@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base import Floats, InputError, Ints, spans
 from ..populations.data import MortalityData
+from ..tables.selection import check_names
 from . import checks
 from .catalogue import Catalogue, Choice
 from .series import Series, read_series
@@ -35,7 +36,7 @@ def read_population(
         needs = [need for need, table in choice.tables.items() if table is contents]
         found |= read_series(contents, needs, choice.key, Window.of(ages, years))
     series = list(found.values())
-    checks.check_declared(choice, catalogue.declared)
+    check_names([each.contents.table for each in series], catalogue.declared)
     notes = [*choice.notes, *(note for each in series for note in each.notes)]
     notes += checks.check_origin(choice, sexes)
     name = next((s.contents.population for s in series if s.contents.population), choice.label)

@@ -33,7 +33,7 @@ class Declared:
     encoding: str | None = None
     header: int | Sequence[int] | None = None
     cells: str | None = None
-    columns: Mapping[str, Name] | None = None
+    columns: Mapping[str, Name | Sequence[Name]] | None = None
     ignore: Sequence[Name] | None = None
     keep: Mapping[str, Word | Sequence[Word]] | None = None
     leave_out: Mapping[str, Word | Sequence[Word]] | None = None
@@ -80,6 +80,15 @@ class Declared:
             return None
         first, last = (self.header,) * 2 if isinstance(self.header, int) else self.header
         return range(first - 1, last) if first else range(*[self.area.rows.start] * 2)
+
+    @cached_property
+    def meanings(self) -> list[tuple[str, Name]]:
+        """``columns`` as pairs. Several tables can each have their own name for one column."""
+        return [
+            (meaning, name)
+            for meaning, names in (self.columns or {}).items()
+            for name in ([names] if isinstance(names, str | int) else names)
+        ]
 
     @property
     def sheets(self) -> list[str]:
@@ -151,7 +160,10 @@ _FORMS: dict[str, tuple[_Test, str]] = {
     "sheet": (_either(_is_text, _list_of(_is_text)), '"Members"'),
     "header": (_is_header, "4, or [1, 4] for the first row and the last, or 0 for none"),
     "cells": (_is_range, '"A4:G107"'),
-    "columns": (_table_of(_is_name), '{ amount = "Pension", sex = 3 }'),
+    "columns": (
+        _table_of(_either(_is_name, _list_of(_is_name))),
+        '{ amount = "Pension", sex = 3 }',
+    ),
     "ignore": (_list_of(_is_name), '["name", 7]'),
     "keep": _FILTER,
     "leave_out": _FILTER,

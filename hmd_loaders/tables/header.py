@@ -94,7 +94,7 @@ def _searched(wanted: Wanted) -> range:
 def _is_placed(wanted: Wanted) -> bool:
     """Whether the user has said where things are, so that no heading need be known."""
     declared = wanted.declared
-    positions = any(isinstance(name, int) for name in (declared.columns or {}).values())
+    positions = any(isinstance(name, int) for _, name in declared.meanings)
     return positions or declared.header is not None
 
 

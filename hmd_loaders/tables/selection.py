@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ..base import Bools, InputError, nearest
 from .column import Column, cell_text, folded
-from .declared import Word
+from .declared import Declared, Name, Word
 from .headings import Heading
 from .table import Table
+from .wanted import no_such_column
 
 
 def as_declared(table: Table, before_filters: Callable[[Table], Table] | None = None) -> Table:
@@ -34,6 +36,15 @@ def as_declared(table: Table, before_filters: Callable[[Table], Table] | None = 
         table.check()
         table = _filtered(table)
     return table
+
+
+def check_names(tables: Sequence[Table], declared: Declared, *others: Name) -> None:
+    """Each column that is declared of several tables must be in one of them."""
+    by_column = [x for x in (declared.missing, declared.zero) if isinstance(x, Mapping)]
+    names = chain(declared.ignore or (), declared.keep or (), declared.leave_out or (), *by_column)
+    for name in (*(name for _, name in declared.meanings), *names, *others):
+        if not any(_found(table, name) for table in tables):
+            raise InputError(no_such_column(tables[0].source.place, name, tables[0].log.headings))
 
 
 def named_to_leave_out(table: Table) -> Bools:
@@ -87,7 +98,7 @@ def _among(cells: Column, words: Sequence[Word]) -> Bools:
     return cells.labels.where(lambda text: folded(text) in wanted)
 
 
-def _found(table: Table, name: str) -> tuple[Heading, Column] | None:
+def _found(table: Table, name: Name) -> tuple[Heading, Column] | None:
     try:
         return table.find(name)
     except LookupError as error:

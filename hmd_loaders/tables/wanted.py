@@ -96,7 +96,7 @@ class Wanted:
         keys = {x.position: x.key for x in found if not x.ignored}
         stated = {
             x.position: self.key_of(meaning)
-            for meaning, name in (declared.columns or {}).items()
+            for meaning, name in declared.meanings
             for x in found
             if x.position in keys and x.is_called(name) and (by_position or isinstance(name, str))
         }
@@ -147,7 +147,7 @@ class Wanted:
         """Refuse a header that lacks a column. ``ages`` is the position of what look like ages."""
         limits.check_limit(place, len(headings), limits.COLUMNS, "columns", "Keep those needed")
         declared, keys = self.declared, [x.key for x in headings if not x.ignored]
-        names = [*(declared.columns or {}).values(), *(declared.ignore or ())]
+        names = [*(name for _, name in declared.meanings), *(declared.ignore or ())]
         for name in [] if self.lenient else names:
             if not any(each.is_called(name) for each in headings):
                 raise NoSuchTable(no_such_column(place, name, headings))

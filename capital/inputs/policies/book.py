@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base import Ints, check_option
+from hmd_loaders.base import InputError, Ints, check_option, toml_lines
 from hmd_loaders.tables import Labels, Source, Table
 from hmd_loaders.tables.column import folded
 from mortality.tables.timeline import ValuationDate
@@ -46,14 +46,18 @@ def book_rows(
 ) -> BookRows:
     """Those in force. Each table settles its own decimal mark and order of dates."""
     check_option("duplicates", duplicates or "keep", ("keep", "drop"))
+    if status_codes and not any("status" in table.cells for table in whole):
+        raise InputError(
+            f"{whole[0].source.place} has no column status, which status_codes is for. State it:"
+            + toml_lines(columns={**(whole[0].declared.columns or {}), "status": "HEADING"})
+        )
     tables = [in_force(table, status_codes, date, date_order) for table in whole]
     parts = [MemberReader(x, sex_codes, date, date_order, status_codes).read() for x in tables]
     members, currency = _joined(parts), one_currency(tables)
     values = [members.funds.codes, members.product_codes, members.counts, *members.amounts]
     copies, notes = repeated(tables, [*values, *members.terms.values()], duplicates)
-    for table, own in zip(
-        tables, np.split(copies, np.cumsum(list(map(len, tables)))), strict=False
-    ):
+    ends = np.cumsum([len(table) for table in tables])
+    for table, own in zip(tables, np.split(copies, ends[:-1]), strict=True):
         table.without(own, "a copy of an earlier row")
     kept = ~copies if copies.any() else slice(None)
     members = MemberRows(
@@ -66,14 +70,9 @@ def book_rows(
         tuple(dict.fromkeys(members.warnings + notes + _alike(members.funds.values))),
     )
     places = np.concatenate([x.lines + i * _LINES_A_TABLE for i, x in enumerate(tables)])
-    dates = (
-        x
-        for table in whole
-        for key, x in table.cells.items()
-        if "date_of_" in key and table.headings[key].position in table.log.used
-    )
+    dated = any("date_of_" in key for table in whole for key in table.log.used.values())
     sources = tuple((table.source, table.row_word) for table in tables)
-    return BookRows(members, places[kept], sources, currency, next(dates, None) is not None)
+    return BookRows(members, places[kept], sources, currency, dated)
 
 
 def _joined(parts: Sequence[MemberRows]) -> MemberRows:
@@ -87,13 +86,16 @@ def _joined(parts: Sequence[MemberRows]) -> MemberRows:
         [Labels(x.product_codes, tuple(each.name for each in x.products)) for x in parts]
     )
     keys = dict.fromkeys(key for part in parts for key in part.terms)
+    terms = parts[0].terms
+    if len(parts) > 1:
+        terms = {
+            k: np.concatenate([x.terms.get(k, np.nan * x.counts) for x in parts]) for k in keys
+        }
     return MemberRows(
         funds,
         named.codes,
         tuple(products[name] for name in named.values),
-        {key: np.concatenate([x.terms.get(key, np.nan * x.counts) for x in parts]) for key in keys}
-        if len(parts) > 1
-        else parts[0].terms,
+        terms,
         np.concatenate([part.counts for part in parts]),
         np.hstack([part.amounts for part in parts]),
         tuple(note for part in parts for note in part.warnings),

@@ -20,6 +20,7 @@ _AGES = (0, 99, 111, 120)
 # The first days of Unix and of spreadsheets, and what is typed to get past a form.
 _DAYS = np.array(["1970-01-01", "1904-01-01", "1904-01-02", "1911-11-11"], dtype="datetime64[D]")
 _FEWEST_ALIKE, _TIMES_THE_NEXT = 5, 10
+_YOUNG = (18, 49)
 _IN_HEADING = re.compile(rf"(?<![A-Za-z])(?:{CURRENCY})(?![A-Za-z])")
 
 
@@ -52,6 +53,17 @@ def _placeholder(table: Table, column: str, rows: Bools) -> None:
         f"{lines_text(table.row_word, table.lines[rows])}, may be a placeholder for one that is "
         "not known. It is valued as it stands. If it is one, correct those rows or leave them out.",
     )
+
+
+def question_young(table: Table, ages: Floats, pensions: Bools) -> None:
+    """Many young pensioners, in a table without a start_age, are likely to be deferred."""
+    young = np.count_nonzero(pensions & (ages >= _YOUNG[0]) & (ages <= _YOUNG[1]))
+    if young >= max(_FEWEST_ALIKE, len(table) / 5):
+        table.warnings += (
+            f"{table.source.place}: {young:,} of {len(table):,} rows are aged {_YOUNG[0]}-"
+            f"{_YOUNG[1]}, and are paid a pension from now. If they are deferred, give a "
+            "start_age.",
+        )
 
 
 def question_shares(table: Table, pensions: Floats, amounts: Floats, refuse: bool) -> None:

@@ -24,10 +24,10 @@ from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..products.insurance import Endowment, PureEndowment, TermInsurance, WholeLife
 from ..products.product import Product, Terms
-from .doubts import question_ages, question_births, question_shares
+from .doubts import question_ages, question_births, question_shares, question_young
 from .reader import EMPTY, PolicyReader
 from .status import start_as_status, statuses
-from .vocabulary import FALLBACKS, FREQUENCIES, UNDATED_PENSION
+from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
 
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 _RATES = ("indexation", "deferred_indexation")
@@ -99,6 +99,12 @@ class MemberReader(PolicyReader):
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
         annuities = np.array(["start_age" in x.needs + x.takes for x in products])[codes]
         terms |= self._terms(terms["age"], amount, own, annuities)
+        if "start_age" not in terms and "term" not in terms:
+            question_young(
+                table,
+                terms["age"],
+                annuities & statuses(table, self.status_codes).where(IN_PAYMENT.__ne__),
+            )
         terms |= self._partners(terms, amount)
         self._check_periods(codes, products)
         table.check()
@@ -156,7 +162,7 @@ class MemberReader(PolicyReader):
     def _is_guessed(self, key: str) -> bool:
         """Whether the column has one of the other names for ``key``, and was not declared."""
         heading = self.table.headings[key]
-        stated = (self.table.declared.columns or {}).values()
+        stated = [name for _, name in self.table.declared.meanings]
         return self.table.wanted.key_of(str(heading)) != key and not any(
             map(heading.is_called, stated)
         )

@@ -25,11 +25,6 @@ _EARLIEST_RETIREMENT = 55
 def statuses(table: Table, codes: Mapping[str, str] | None) -> Labels:
     """One of ``STATUSES`` for each row, or "" where the word is not known."""
     if "status" not in table.cells:
-        if codes:
-            raise InputError(
-                f"{table.source.place} has no column status, which status_codes is for. State it:"
-                + toml_lines(columns={**(table.declared.columns or {}), "status": "HEADING"})
-            )
         return Labels(np.zeros(len(table), dtype=np.int64), (IN_FORCE,))
     for meaning in (codes or {}).values():
         check_option("A meaning in status_codes", meaning, STATUSES)
@@ -43,7 +38,7 @@ def in_force(
     table: Table, codes: Mapping[str, str] | None, date: ValuationDate | None, order: str | None
 ) -> Table:
     """Without the rows that had ended by the valuation date. A warning counts them."""
-    if not codes and table.cells.keys().isdisjoint({"status", "date_of_death"}):
+    if table.cells.keys().isdisjoint({"status", "date_of_death"}):
         return table
     status, place = statuses(table, codes), table.source.place
     gone = status.where(ENDED.__eq__)
@@ -70,11 +65,10 @@ def in_force(
         survivors = any(
             (table.take(gone).view().numbers(x, EMPTY, percent=True) > 0).any() for x in partners
         )
+        lines = lines_text(table.row_word, table.lines[gone])
+        advice = " A partner who survives needs a row of their own." if survivors else ""
         table.warnings += (
-            f"{place}: {_rows(gone)} left out as dead or ended, on "
-            f"{lines_text(table.row_word, table.lines[gone])}."
-            + " A partner who survives needs a row of their own."
-            * survivors,
+            f"{place}: {_rows(gone)} left out as dead or ended, on {lines}.{advice}",
         )
     return table.without(gone, "dead or ended")
 

@@ -143,6 +143,7 @@ def test_a_period_must_be_stated_for_each_column_that_could_have_one(read):
         ("sex,age,amount,partner_share,partner_sex,partner_age|M,70,1,0.5,F,0", "partner_age '0'"),
         ("sex,age,amount,status|M,70,10,X", "status 'X' is not known"),
         ("sex,age,amount,status|M,30,10,active", "active below age 55"),
+        ("sex,age,amount" + "|M,40,1" * 5, "5 of 5 rows are aged 18-49"),
         ("id,sex,age,amount|7,M,70,10|7,M,70,20", "share their id"),
         ("sex,age,Rente|M,70,10", "'Rente' is taken as the amount for a year"),
         ("Amounts in thousands|sex,age,amount|M,70,10", "the title reads"),
@@ -182,6 +183,22 @@ def test_several_sheets_and_files_are_one_book(tmp_path, read):
     read("id;sex;age;amount|1;M;70;10")
     with pytest.raises(InputError, match=r"members.csv, line 2: id '1'"):
         Portfolio.read(files)
+
+
+def test_each_sheet_of_a_book_can_have_its_own_headings(tmp_path):
+    paid = [["sex", "age", "Gross", "Tax code", "Plan"], ["M", 70, 10, "x", "a"]]
+    deferred = [["sex", "age", "Accrued", "NPA"], ["F", 50, 20, 67]]
+    path, sheets = workbook(tmp_path / "a.xlsx", a=paid, b=deferred), ["a", "b"]
+    columns = {"amount": ["Gross", "Accrued"], "start_age": "NPA"}
+    book = Portfolio.read(path, sheet=sheets, columns=columns, ignore=["Tax code", "Plan"])
+    assert (rows(book, "start_age"), book.warnings) == (
+        [["male", 70, 10, 0], ["female", 50, 20, 67]],
+        (),
+    )
+    with pytest.raises(InputError, match="no column 'NRA'"):
+        Portfolio.read(path, sheet=sheets, columns=columns | {"start_age": "NRA"})
+    with pytest.raises(InputError, match=r"\[b\] has no column 'Plan'"):
+        Portfolio.read(path, sheet=sheets, columns=columns, keep={"Plan": "a"})
 
 
 def test_a_sheet_of_members_under_unknown_headings_is_named(tmp_path):
