@@ -71,7 +71,8 @@ def _overlap(data: MortalityData, later: MortalityData, origin: str, tolerance: 
     both = data.usable[..., own] & later.usable[..., other]
     if not both.any():
         return ""
-    starts = np.arange(0, len(data.ages), _BAND)
+    # A few ages left over join the last band, as one alone can differ by the size of a cohort.
+    starts = np.arange(0, max(len(data.ages) - _BAND // 2 + 1, 1), _BAND)
 
     def bands(values: Floats) -> Floats:
         return np.add.reduceat(np.where(both, values, 0), starts, axis=1)
@@ -86,7 +87,7 @@ def _overlap(data: MortalityData, later: MortalityData, origin: str, tolerance: 
         beyond = np.where((gap > _SLACK) & (share > tolerance), share, 0)
         if beyond.any():
             sex, band, year = worst = np.unravel_index(beyond.argmax(), beyond.shape)
-            ages = spans(data.ages[starts[band] :][:_BAND])
+            ages = spans(np.split(data.ages, starts[1:])[band])
             raise InputError(
                 f"{origin} does not agree with {data.name}: for {data.sexes[sex]} ages {ages} in "
                 f"{years[year]} its {quantity} are {theirs[worst]:,.0f} against "

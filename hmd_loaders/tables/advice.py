@@ -58,5 +58,5 @@ def check_unit(place: str, heading: Heading, values: Floats, quantity: str, want
         unit = {**(stated if isinstance(stated, Mapping) else {}), quantity or str(heading): named}
         raise InputError(
             f"{place}: the heading {str(heading)!r} names a unit. State it, or 1 if the values "
-            f"are plain:{toml_lines(unit=unit)}"
+            f"are plain:{toml_lines(unit=named if wanted.stacked else unit)}"
         )

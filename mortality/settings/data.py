@@ -17,6 +17,8 @@ from ..runtime.journal import note_inputs
 from .declarations import Declarations
 from .sections import ModelSettings, Span, resolve
 
+_YEARS_COMPARED = 10
+
 
 def _paths(value: Any) -> Any:
     paths = list(value.values()) if isinstance(value, dict) else value
@@ -97,8 +99,9 @@ class DataSettings(SourceSettings):
         country = append.country
         if country is None and catalogue.holds_several():
             country = self.country or data.name
-        # Only the years that can be compared or added need be sound.
-        years = self.years or (int(data.years[0]), RANGES["year"][1])
+        # Long ago the sources may differ, which says nothing on how the new years follow on.
+        first = int(data.years[-_YEARS_COMPARED:][0])
+        years = (first, self.years[1] if self.years else RANGES["year"][1])
         later = read_country(catalogue, country, self.ages, years, self.sexes, within=True)
         data = append_years(data, later, tolerance=append.tolerance)
         if self.years and self.years != (data.years[0], data.years[-1]):

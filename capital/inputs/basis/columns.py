@@ -32,6 +32,8 @@ _HOLDS = {
     SCALE: re.compile(r"(?i:^(?:improvement|scale|rate|trend)$)"),
 }
 _FOR_WOMEN = re.compile(r"(?<![^\W\d_])([qlm]|F(?:_?[12])?)_?\(?y(?![^\W\d_])", re.IGNORECASE)
+# A letter for a sex, alone or as in qx_m.
+_INITIAL = re.compile(r"(?:[qlm]_?x[ _.-]?)?([^\W\d_])")
 _PLAINEST = ("q", "qx", "lx", "improvement", "scale", "rate")
 
 
@@ -61,13 +63,13 @@ def value_columns(table: Table) -> list[Heading]:
 def sexes_of(table: Table, columns: Sequence[Heading]) -> dict[Heading, str]:
     """The sex that each heading names, or "". Beside a qy, the qx is men's."""
     spanish = are_spanish(map(str, table.headings.values()))
-    letters = sex_meanings(
-        [x for each in columns for x in each.texts if len(x) == 1], None, spanish
-    )
+    texts = {text for each in columns for text in each.texts}
+    initials = {text: found[1] for text in texts if (found := _INITIAL.fullmatch(text))}
+    letters = sex_meanings(set(initials.values()), None, spanish)
     paired = {found[1] for each in columns if (found := _FOR_WOMEN.search(str(each)))}
 
     def sex(heading: Heading) -> str:
-        named = (letters.get(text) or hinted_sex(text) for text in heading.texts[::-1])
+        named = (letters.get(initials.get(x, "")) or hinted_sex(x) for x in heading.texts[::-1])
         if found := next((x for x in named if x in ("male", "female")), ""):
             return found
         if _FOR_WOMEN.search(str(heading)):

@@ -19,11 +19,16 @@ _EARLIEST_END = 99
 _CENTRAL = re.compile(
     r"(?i)central (?:\w+ )?rate|(?<![a-z])m_?\(?x(?![a-z])|death rates \((?:period|cohort)"
 )
+_DEATH_RATES = re.compile(r"(?i)death.?rate|crude")
 _PROBABILITIES = re.compile(r"(?i)probabilit|(?<![a-z])q_?\(?x(?![a-z])")
 
 
 def as_q(grid: RateGrid, kind: str | None) -> RateGrid:
     """A generation is NaN before its first age."""
+    if kind is None and not holds(grid.column) and _DEATH_RATES.search(grid.column):
+        grid = grid.warned(
+            f'{grid} is taken as q. Confirm that with kind = "q", or give "mx" for central rates.'
+        )
     kind, by_birth = kind or _kind(grid), grid.years_are == "birth"
     absent = ~entered(grid) & by_birth
     if by_birth:

@@ -28,7 +28,14 @@ _RULES = GridRules(
     negative=True,
     percent=True,
 )
-_AGES = {"x": "age", "x+t": "age", "age (x)": "age", "attained age": "age", "exact age": "age"}
+_AGES = {
+    "x": "age",
+    "x+t": "age",
+    "age x": "age",
+    "age (x)": "age",
+    "attained age": "age",
+    "exact age": "age",
+}
 _YEARS = dict.fromkeys(BIRTH_YEAR_HEADINGS, "year")
 
 

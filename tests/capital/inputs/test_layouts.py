@@ -130,6 +130,15 @@ def test_each_sex_can_have_its_own_block_of_years(tmp_path):
         assert found == pytest.approx(q(70, 2020) ** power)
 
 
+@pytest.mark.parametrize(
+    "headings", [("qx_m", "qx_f"), ("qxM", "qxV"), ("H", "F"), ("q(x)", "q(y)")]
+)
+def test_a_letter_in_a_heading_gives_the_sex(tmp_path, headings):
+    path = saved(tmp_path, pd.concat([BASE, BASE**2], axis=1).set_axis(headings, axis=1))
+    found = [PublishedTable.read(path, sex=x).to_frame(0, 0).loc[70, 0] for x in ("male", "female")]
+    assert found == pytest.approx(q(70, 2020) ** np.array([1, 2]))
+
+
 def test_labels_over_the_middle_of_their_columns_are_not_guessed(tmp_path):
     frame = pd.concat([BASE.assign(dx=1)] * 2, axis=1)
     with pytest.raises(InputError, match="2 columns that could be meant"):
@@ -142,6 +151,7 @@ def test_labels_over_the_middle_of_their_columns_are_not_guessed(tmp_path):
         (BASE.assign(**{"": 1}), "column 3 has cells but no heading"),
         (BASE.assign(q=0.05), "unlike human mortality"),
         (BASE.set_axis(["qx(1999)"], axis=1), "meant to be projected"),
+        (BASE.set_axis(["death rate"], axis=1), "is taken as q"),
         (BASE / 100, "unlike human mortality"),
     ],
 )
