@@ -49,7 +49,7 @@ def as_eurostat(part: Part) -> Part:
     if not (isinstance(part, TextPart) and part.lines):
         return part
     head, bulk = part.lines[0], bool(_BULK.match(part.lines[0]))
-    if not (bulk or ("OBS_VALUE" in head and "TIME_PERIOD" in head)):
+    if not (bulk or all(key in head.upper() for key in ("OBS_VALUE", "TIME_PERIOD"))):
         return part
     cells = re.split("[,;\t]", head.replace('"', ""))
     # Labels can stand in columns of their own, each after that of its codes.
@@ -68,7 +68,7 @@ def as_eurostat(part: Part) -> Part:
         raw, source = part.read()
         return tabbed(raw), source
 
-    declared = replace(part.declared, header=1, cells=None, columns=columns, decimal=".", unit=None)
+    declared = replace(part.declared, header=1, cells=None, columns=columns, unit=None)
     start = tabbed("\n".join(part.lines).encode())
     return EurostatPart(part.place, hints, "", declared, start, read, dataset)
 

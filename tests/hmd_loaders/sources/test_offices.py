@@ -89,6 +89,15 @@ def test_each_of_eurostats_forms_gives_the_same_data(tmp_path, form, name):
         read_experience(tmp_path)
 
 
+def test_a_download_that_was_saved_again_with_separators_is_not_guessed(tmp_path):
+    for dataset, value in (("demo_magec", deaths), ("demo_pjan", population)):
+        text = sdmx(cells(value, range(2020, 2024)), dataset).replace(",", ";")
+        (tmp_path / f"{dataset}.csv").write_text(text.replace("000;", ".000;"))
+    with pytest.raises(InputError, match="thousands separator"):
+        read_experience(tmp_path, "NL")
+    assert read_experience(tmp_path, "NL", decimal=",").exposures.min() == 10_500
+
+
 def test_deaths_by_age_reached_are_refused(tmp_path):
     for dataset, value in (("demo_mager", deaths), ("demo_pjan", population)):
         (tmp_path / f"{dataset}.tsv").write_text(bulk(cells(value, range(2020, 2024)), dataset))
