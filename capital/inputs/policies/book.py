@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,16 +81,14 @@ def _joined(parts: Sequence[MemberRows]) -> MemberRows:
     funds = _labels([part.funds for part in parts]).renamed(
         lambda name: names.setdefault(" ".join(unicodedata.normalize("NFKC", name).split()), name)
     )
+    if len(parts) == 1:
+        return replace(parts[0], funds=funds)
     products = {each.name: each for part in parts for each in part.products}
     named = _labels(
         [Labels(x.product_codes, tuple(each.name for each in x.products)) for x in parts]
     )
     keys = dict.fromkeys(key for part in parts for key in part.terms)
-    terms = parts[0].terms
-    if len(parts) > 1:
-        terms = {
-            k: np.concatenate([x.terms.get(k, np.nan * x.counts) for x in parts]) for k in keys
-        }
+    terms = {k: np.concatenate([x.terms.get(k, np.nan * x.counts) for x in parts]) for k in keys}
     return MemberRows(
         funds,
         named.codes,
@@ -103,6 +101,8 @@ def _joined(parts: Sequence[MemberRows]) -> MemberRows:
 
 
 def _labels(parts: Sequence[Labels]) -> Labels:
+    if len(parts) == 1:
+        return parts[0]
     firsts = np.cumsum([0, *(len(part.values) for part in parts)])
     codes = np.concatenate([part.codes + first for part, first in zip(parts, firsts, strict=False)])
     return Labels(codes, tuple(value for part in parts for value in part.values)).renamed(str)
