@@ -26,13 +26,8 @@ _DAMAGE = (
 
 def gunzipped(raw: bytes, place: str, first: int | None = None) -> bytes:
     """A gzip file's content, or only its ``first`` bytes."""
-    try:
-        with gzip.open(io.BytesIO(raw)) as stream:
-            text = stream.read(first or limits.UNPACKED_BYTES + 1)
-    except _DAMAGE as error:
-        raise InputError(
-            f"{place} is damaged or was cut short ({error}). Download or save it again."
-        ) from None
+    with _blaming(place), gzip.open(io.BytesIO(raw)) as stream:
+        text = stream.read(first or limits.UNPACKED_BYTES + 1)
     limits.check_limit(place, len(text), limits.UNPACKED_BYTES, "bytes unpacked", "Split it")
     return text
 
@@ -42,7 +37,7 @@ class Archive:
 
     def __init__(self, stream: BinaryIO, place: str) -> None:
         self._place = place
-        with self._blaming():
+        with _blaming(self._place):
             self._zip = zipfile.ZipFile(stream)
         members = self._zip.infolist()
         limits.check_limit(place, len(members), limits.FILES, "files", "Zip only those needed")
@@ -62,14 +57,15 @@ class Archive:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile puts no bound on what the other methods unpack in one step.
             raise InputError(f"{self._place} has an unusual compression. Unpack it first.")
-        with self._blaming(), self._zip.open(member) as stream:
+        with _blaming(self._place), self._zip.open(member) as stream:
             return stream.read(first + 1)[:first]
 
-    @contextmanager
-    def _blaming(self) -> Iterator[None]:
-        try:
-            yield
-        except _DAMAGE as error:
-            raise InputError(
-                f"{self._place} is damaged or was cut short ({error}). Download or save it again."
-            ) from None
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{place} is damaged or was cut short ({error}). Download or save it again."
+        ) from None

@@ -103,14 +103,15 @@ def open_year(key: str) -> int | None:
 
 def period_in(text: str) -> str | None:
     """The period shorter than a year that ``text`` names. A yearly amount can be paid monthly."""
-    if _YEARLY.search(_spaced(text)):
+    if _YEARLY.search(text := _spaced(text)):
         return None
-    return next((key for key, words in _PERIODS.items() if re.search(words, _spaced(text))), None)
+    return next((key for key, words in _PERIODS.items() if re.search(words, text)), None)
 
 
 def unit_in(text: str) -> float | None:
     """The unit other than one that ``text`` names."""
-    return next((key for key, words in _UNITS.items() if re.search(words, _spaced(text))), None)
+    text = _spaced(text)
+    return next((key for key, words in _UNITS.items() if re.search(words, text)), None)
 
 
 def listed(headings: Iterable[Heading], most: int = 20) -> str:

@@ -291,13 +291,10 @@ class Table:
     ) -> float:
         """The declared unit and period. A unit that the heading names must be declared."""
         heading, unit = self.headings[column], self.declared.unit
-        unit = (
-            self.stated(unit, column, quantity)
-            if isinstance(unit, Mapping)
-            else unit
-            if main
-            else None
-        )
+        if isinstance(unit, Mapping):
+            unit = self.stated(unit, column, quantity)
+        elif not main:
+            unit = None
         if unit is None and not signed:
             advice.check_unit(self.source.place, heading, values, quantity, self.wanted)
         elif signed and unit not in (None, 1):

@@ -82,13 +82,12 @@ def read_grid(
             f"that is right, say so with ignore = [{', '.join(unnamed)}]."
         )
     grid = Grid(table, _RULES, across if wide else None)
-    values = grid.values(next(key for key, x in table.headings.items() if x == chosen[0]))
+    values_key = next(key for key, x in table.headings.items() if x == chosen[0])
+    values = grid.values(values_key)
     table.check()
     if not wide:
         # The log has the column's key, and any factor after it.
-        factor = table.log.used[chosen[0].position].removeprefix(
-            chosen[0].key or f"unnamed_{chosen[0].position}"
-        )
+        factor = table.log.used[chosen[0].position].removeprefix(values_key)
         role = "rates" if key == "column" else key.removesuffix("_column")
         table.log.used[chosen[0].position] = f"{own_sex or ''} {role}{factor}".strip()
     dated = wide or "year" in table.cells

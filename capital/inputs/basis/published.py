@@ -171,8 +171,8 @@ class PublishedTable(Shown):
         if years is not None and not self._q.years_are:
             notes.append(
                 f"{place} does not say what its years {years[0]}-{years[-1]} are, and they are "
-                "taken "
-                'as calendar years. Confirm that with years_are = "calendar", or give "birth".'
+                'taken as calendar years. Confirm that with years_are = "calendar", or give '
+                '"birth".'
             )
         if years is not None and self._scale is None and self._q.years_are != "birth":
             notes.append(

@@ -28,9 +28,10 @@ def as_reductions(grid: RateGrid, kind: str | None, sign: str | None) -> RateGri
         )
     if kind == "factor" and sign:
         raise InputError("A factor has no sign. Leave out improvement_sign.")
-    values = (
-        -np.expm1(-values) if kind == "exponential" else 1 - values if kind == "factor" else values
-    )
+    if kind == "exponential":
+        values = -np.expm1(-values)
+    elif kind == "factor":
+        values = 1 - values
     if (large := np.abs(values) > _LARGEST).any():
         factors = kind is None and np.abs(values - 1).max() < _LARGEST
         raise InputError(

@@ -153,8 +153,7 @@ def repeated(
     if copies.any() and choice is None:
         raise InputError(
             f"{places(np.flatnonzero(copies))}: id {ids[int(copies.argmax())]!r} stands in an "
-            "earlier "
-            'row too, with the same values. State "keep" to value each row, '
+            'earlier row too, with the same values. State "keep" to value each row, '
             f"or:{toml_lines(duplicates='drop')}"
         )
     rest = shared[~copies[shared]]

@@ -98,13 +98,10 @@ class MemberReader(PolicyReader):
         terms = {"sex": self.sexes("sex"), "age": self._ages("")}
         table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
         annuities = np.array(["start_age" in x.needs + x.takes for x in products])[codes]
-        terms |= self._terms(terms["age"], amount, own, annuities)
+        status = statuses(table, self.status_codes)
+        terms |= self._terms(terms["age"], amount, own, annuities, status)
         if "start_age" not in terms and "term" not in terms:
-            question_young(
-                table,
-                terms["age"],
-                annuities & statuses(table, self.status_codes).where(IN_PAYMENT.__ne__),
-            )
+            question_young(table, terms["age"], annuities & status.where(IN_PAYMENT.__ne__))
         terms |= self._partners(terms, amount)
         self._check_periods(codes, products)
         table.check()
@@ -117,7 +114,7 @@ class MemberReader(PolicyReader):
         return MemberRows(funds, codes, products, terms, counts, amounts, table.warnings + notes)
 
     def _terms(
-        self, age: Floats, amount: Floats, own: list[str], annuities: Bools
+        self, age: Floats, amount: Floats, own: list[str], annuities: Bools, status: Labels
     ) -> dict[str, Floats]:
         table = self.table
         terms = {key: self.years(key) for key in _YEARS if key in table.cells}
@@ -131,7 +128,7 @@ class MemberReader(PolicyReader):
                     f"{lines_text(table.row_word, table.lines[later])} are deferred. If they are "
                     "in payment, list it under ignore.",
                 )
-        start_as_status(table, statuses(table, self.status_codes), terms | {"age": age}, annuities)
+        start_as_status(table, status, terms | {"age": age}, annuities)
         for key in _RATES:
             if key in table.cells:
                 terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.02 or 2%")
