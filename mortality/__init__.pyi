@@ -32,6 +32,7 @@ from .projection.projection import Projection
 from .projection.simulation import Simulation
 from .runtime.blocks import Block, blocks
 from .runtime.cluster import on_cluster
+from .tables.excess import Excess
 from .tables.rates import Rates
 from .tables.table import MortalityTable
 from .validation.backtest import Backtest, backtest
@@ -59,6 +60,7 @@ __all__ = [
     "ConvergenceError",
     "Diagnostics",
     "Dynamics",
+    "Excess",
     "Fit",
     "Gompertz",
     "HiddenStates",

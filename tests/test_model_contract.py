@@ -1,6 +1,7 @@
 """Every registered model, and the example plug-in, from the fit to all three SCRs."""
 
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,6 +59,7 @@ def test_a_models_block_refit_equals_fits_one_by_one(model, older):
 
 
 def test_a_model_leaves_out_shock_years(model, older):
+    model = replace(model, learns_excess=False) if model.name == "state-space" else model
     without = model.fit(older).project(shock_years=[2023, 2024]).table("male", 2060).to_frame()
     shorter = model.fit(cut(older, years=(1990, 2022))).project().table("male", 2060).to_frame()
     np.testing.assert_allclose(without, shorter.loc[:, 2025:], rtol=1e-9)

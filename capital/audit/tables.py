@@ -37,17 +37,22 @@ def verification_lines(run: StoredRun, result: Verification, tolerance: float) -
     yield from _software(run.versions, {key: versions().get(key) for key in run.versions})
     if found := result.found:
         yield from _listed("Words that differ, which is no fault", map(_line, found.wording))
-        yield from _listed("Keys that only the repeat has, which is no fault", result.additions)
+        yield from _listed(
+            "Keys that only the repeat has, which is no fault", _grouped(result.additions)
+        )
         yield from _listed("Figures that differ, recorded -> repeated", map(_line, found.figures))
         yield from _listed("Settings that differ, recorded -> now", map(_line, found.settings))
     for title, files in (("Inputs", result.inputs), ("Result files", result.outputs)):
         lines = (f"{name}: {state}" for name, state in files.items())
         yield from _listed(f"{title} that are not as they were", lines)
+    yield from _corrections(result)
     yield ""
     if not found:
         yield f"NOT VERIFIED. The run could not be repeated. {result.failure}"
     elif result.passed:
         yield f"Verified: every input and result file is unchanged, and {_agreement(found)}."
+        if result.corrections:
+            yield "That is by the earlier method. A new run gives the corrected figures above."
         if found.close:
             yield f"The tolerance is {tolerance:g} of each figure."
     else:
@@ -59,6 +64,24 @@ def verification_lines(run: StoredRun, result: Verification, tolerance: float) -
         }
         found_in = "; ".join(f"{what}: {len(each):,}" for what, each in counts.items() if each)
         yield f"NOT VERIFIED. Differences in {found_in}."
+
+
+def _corrections(result: Verification) -> Iterator[str]:
+    if result.refusal:
+        yield f"\nThis release refuses the study: {result.refusal}"
+    main = [x for x in result.corrected if _is_main(x) or x.keys[-1] == "price"] or result.corrected
+    lines = [_line(x) for x in main[:_MOST_ROWS]]
+    lines += [f"and {more:,} more"] if (more := len(result.corrected) - len(lines)) else []
+    yield from _listed("Figures that this release corrects, recorded -> corrected", lines)
+    yield from _listed("Why", map(str, result.corrections))
+
+
+def _grouped(paths: Iterable[str]) -> list[str]:
+    """A key that every part has gained stands once."""
+    by_key: dict[str, list[str]] = {}
+    for path in paths:
+        by_key.setdefault(path.rpartition(".")[2], []).append(path)
+    return [x[0] + f", and {len(x) - 1:,} like it" * (len(x) > 1) for x in by_key.values()]
 
 
 def _agreement(found: Differences) -> str:

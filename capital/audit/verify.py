@@ -13,12 +13,26 @@ from mortality.runtime.workers import StartProgress
 from ..commands import COMMANDS
 from ..commands.study import Study
 from ..report.provenance import inputs_of, portable
+from ..study.inputs import StudyInputs
 from ..study.schema import ClusterSettings
+from .corrections import Correction, corrections_since, is_new_default, uncorrected
 from .differences import ABSENT, Change, Differences, check_tolerance, differences
 from .stored import StoredRun
 
 # The keys of the record that each revision brought.
-_ADDED = {2: ("reading", "track_record", "model_risk.models.*.track_record")}
+_ADDED = {
+    2: ("reading", "track_record", "model_risk.models.*.track_record"),
+    3: (
+        "*.bias",
+        "*_bias",
+        "excess",
+        "*.bel_with_excess",
+        "*.catching_up",
+        "model.flatten_cohorts",
+        "model.learns_excess",
+        "model_risk.models.*.settings.*",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,9 @@ class Verification:
 
     ``found`` is None if the run could not be repeated, and ``failure`` then says why.
     ``additions`` are the keys that this release records and the run's did not.
+
+    ``corrections`` had to be undone to repeat the run. With them, it gives the ``corrected``
+    figures, or else this ``refusal``.
     """
 
     study: Path
@@ -35,6 +52,9 @@ class Verification:
     found: Differences | None = None
     failure: str = ""
     additions: tuple[str, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    corrected: tuple[Change, ...] = ()
+    refusal: str = ""
 
     @property
     def passed(self) -> bool:
@@ -68,38 +88,66 @@ def verify(
         failure = f"The study is not at {study}. If it has moved, name it with --study."
         return Verification(study, inputs, outputs, failure=failure)
     try:
-        again = Study.read(study).with_simulation(**_overrides(record), workers=workers)
-        # The scheduler of the first run may be gone, and changes no figure.
-        cluster, output = (
-            ClusterSettings(scheduler=scheduler),
-            again.settings.output.but(report=False),
-        )
-        repeated = runner(again._with(cluster=cluster, output=output), progress=progress).to_dict()
+        read = Study.read(study).with_simulation(**_overrides(record), workers=workers)
     except InputError as error:
         return Verification(study, inputs, outputs, failure=str(error))
+    # The scheduler of the first run may be gone, and changes no figure.
+    cluster, output = ClusterSettings(scheduler=scheduler), read.settings.output.but(report=False)
+    again = read._with(cluster=cluster, output=output)
 
-    found = differences(record, repeated, tolerance)
+    def repeat(settings: StudyInputs) -> Verification:
+        try:
+            repeated = runner(settings, progress=progress).to_dict()
+        except InputError as error:
+            return Verification(study, inputs, outputs, failure=str(error))
+        # The settings are compared as the file has them.
+        repeated["study"] = again.settings.recorded()
+        return _compared(record, repeated, tolerance, Verification(study, dict(inputs), outputs))
+
+    first = repeat(again)
+    differing = first.found.figures if first.found else []
+    words = [str(x.after) for x in first.found.wording] if first.found else [first.failure]
+    undone = corrections_since(record, again, " ".join(words))
+    if not (undone and (differing or first.failure)):
+        return first
+    second = repeat(uncorrected(again, undone))
+    left = {x.path: x for x in second.found.figures} if second.found else {}
+    corrected = tuple(x for x in differing if left.get(x.path) != x)
+    if not (second.found and (corrected or first.failure)):
+        return first
+    return replace(second, corrections=tuple(undone), corrected=corrected, refusal=first.failure)
+
+
+def _compared(
+    record: dict[str, Any], repeated: dict[str, Any], tolerance: float, files: Verification
+) -> Verification:
+    """``files`` with what differs between the two records."""
+    found, own = differences(record, repeated, tolerance), inputs_of(record)[0]["path"]
     for change in found.inputs:
-        if change.path not in (own["path"], study.name):
-            inputs.setdefault(change.path, change.fate.replace("gone", "no longer read"))
-
+        if change.path not in (own, files.study.name):
+            files.inputs.setdefault(change.path, change.fate.replace("gone", "no longer read"))
     revision = record.get("provenance", {}).get("revision", 1)
     later = [pattern for since, new in _ADDED.items() if since > revision for pattern in new]
 
     def added(change: Change) -> bool:
         """A figure is new only if a later release is known to have added it."""
-        if change in settings:
-            return change.before is ABSENT and own["path"] not in inputs
         return change.before is ABSENT and any(fnmatchcase(change.path, x) for x in later)
 
-    settings = found.settings
-    additions = tuple(x.path for x in (*found.settings, *found.figures) if added(x))
+    # While the study's file is the same, only a later release's keys and defaults can differ.
+    same_file = own not in files.inputs
+    defaults = [
+        x
+        for x in found.settings
+        if same_file and (x.before is ABSENT or is_new_default(x, revision))
+    ]
+    additions = [x.path for x in defaults if x.before is ABSENT]
+    additions += [x.path for x in found.figures if added(x)]
     found = replace(
         found,
-        settings=[x for x in found.settings if not added(x)],
+        settings=[x for x in found.settings if x not in defaults],
         figures=[x for x in found.figures if not added(x)],
     )
-    return Verification(study, inputs, outputs, found, additions=additions)
+    return replace(files, found=found, additions=tuple(additions))
 
 
 def _runner(run: StoredRun) -> Callable[..., Any]:

@@ -50,12 +50,18 @@ class LongevitySwap(ShownAsTable):
         return self._parts[CEDED].bel
 
     def cost_of_capital_prices(
-        self, rules: str | RiskMarginRules = "eu-2016", driver: str = "standard-formula"
+        self,
+        rules: str | RiskMarginRules = "eu-2016",
+        driver: str = "aged-book",
+        *,
+        workers: int | None = None,
     ) -> dict[str, RiskMargin]:
         """The risk margin of the swapped cash flows: "standard_formula" and "internal_model"."""
         rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
         ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
-        internal = internal_margin(self.one_year_var, ceded._basic, rules, driver=driver, view=view)
+        internal = internal_margin(
+            self.one_year_var, ceded._basic, rules, driver=driver, view=view, workers=workers
+        )
         return {"standard_formula": risk_margin(ceded, rules), "internal_model": internal}
 
     def wang_price(self, price_of_risk: float) -> tuple[float, float]:
@@ -77,7 +83,7 @@ class LongevitySwap(ShownAsTable):
         return float(brentq(excess, -LARGEST_LAMBDA, LARGEST_LAMBDA, xtol=1e-9))
 
     def scr(self) -> dict[str, dict[str, float]]:
-        """By method: the SCR before and after the swap, and a VaR's standard errors."""
+        """By method: the SCR before and after the swap, and a VaR's standard errors and biases."""
         rows = {
             "standard_formula": {"before": self.formula.life, "after": self._parts[RETAINED].life}
         }
@@ -88,6 +94,8 @@ class LongevitySwap(ShownAsTable):
                 "after": after.scr,
                 "before_standard_error": var.standard_error,
                 "after_standard_error": after.standard_error,
+                "before_bias": var.bias,
+                "after_bias": after.bias,
             }
         return rows
 
@@ -98,7 +106,9 @@ class LongevitySwap(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.one_year_var.warnings + self.terminal_var.warnings))
+        unseen = self.formula.valuation.basis._model()._unseen_notes
+        own = (*self.formula.warnings, *self.one_year_var.warnings, *self.terminal_var.warnings)
+        return tuple(dict.fromkeys([*own, *unseen]))
 
     @cached_property
     def _parts(self) -> dict[str, StandardFormula]:

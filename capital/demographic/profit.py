@@ -39,10 +39,15 @@ class SimulatedProfit:
     @cached_property
     def _figures(self) -> dict[str, float]:
         with one_blas_thread():
-            scr, error = Sample(-self.profits).quantile(self.confidence)
+            losses = Sample(-self.profits)
+            (scr, error), bias = losses.quantile(self.confidence), losses.bias(self.confidence)
         if self.draws:
             error *= (1 + len(self.profits) / self.draws) ** 0.5
-        return asdict(Sample(self.profits).moments) | {"scr": scr + 0.0, "standard_error": error}
+        return asdict(Sample(self.profits).moments) | {
+            "scr": scr + 0.0,
+            "standard_error": error,
+            "bias": bias,
+        }
 
     @property
     def scr(self) -> float:
@@ -54,11 +59,14 @@ class SimulatedProfit:
         return self._figures["standard_error"]
 
     def to_dict(self) -> dict[str, float]:
-        """The profit's mean, sd and skewness, and the SCR with its standard error."""
+        """The profit's mean, sd and skewness, and the SCR with its standard error and bias."""
         return dict(self._figures)
 
     def __repr__(self) -> str:
-        return f"SCR {self.scr:,.6g} ± {self.standard_error:,.2g} ({len(self.profits):,} scenarios)"
+        return (
+            f"SCR {self.scr:,.6g} ± {self.standard_error:,.2g}, bias {self._figures['bias']:,.2g} "
+            f"({len(self.profits):,} scenarios)"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

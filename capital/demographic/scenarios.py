@@ -43,7 +43,9 @@ class BookTask:
         return [TREND, SYSTEMATIC, *(lives if self.market else [])]
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._scenarios(block, self.one_year)
+        rates, converged, retried = self.basis._scenarios(
+            block, "one year" if self.one_year else "terminal"
+        )
         changes = self.second_order.changes(rates)
         for each in changes.values():
             # A failed refit is left out later, and must not reach the draws of the lives.
@@ -115,7 +117,7 @@ def simulate_book(
     task = BookTask(basis, one_year, book._second_order, running, market)
     rows = [(year, row) for year in running for row in task.rows(year)]
     run = run_scenarios(task, scenarios, seed, workers, progress)
-    warnings = run.notes
+    warnings = run.notes + tuple(basis._model()._unseen_notes if one_year else ())
     if failed := int((~run.usable).sum()):
         warnings += (
             f"{failed:,} of {scenarios:,} refits did not converge. Those scenarios are left out.",

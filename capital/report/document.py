@@ -23,6 +23,7 @@ class Headline:
     error: str = ""
     error_kind: str = "standard error"
     note: str = ""
+    bias: str = ""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from hmd_loaders import MortalityData
 from mortality import diagnose
 from mortality.files.model_tables import (
     dynamics_table,
+    excess_tables,
     fit_table,
     life_expectancy_table,
     shock_table,
@@ -147,6 +148,13 @@ def _model_sections(
             *([] if states else [PageTable(lambda: shock_table(checks.shock_tests))]),
         ],
     )
+    if excess := projection.excess:
+        yield ReportSection(
+            "Excess mortality",
+            "The excess is mortality above the trend of the ordinary years. It multiplies the "
+            "projected rates. Where it is measured against a fit, it also holds that fit's misses.",
+            [Picture("The excess by age and by year", excess.plot), *excess_tables(record)],
+        )
     yield _fans(record, checks, bool(basis.tables or record["study"]["experience"]))
 
 
@@ -202,12 +210,21 @@ def _track_record(record: Part, past: TrackRecord) -> ReportSection:
 
 
 def losses(record: Part, simulated: dict[str, ValueAtRisk], money: Money) -> ReportSection:
-    keys = ("mean_loss", "sd", "scr", "standard_error", "expected_shortfall")
+    keys = ("mean_loss", "sd", "scr", "standard_error", "bias", "expected_shortfall")
     rows = [
         [VARS[name], Number(var.scenarios, ",.0f"), *(money(getattr(var.total, k)) for k in keys)]
         for name, var in simulated.items()
     ]
-    headings = ["Method", "Scenarios", "Mean", "Std. dev.", "SCR", "Std. error", "Exp. shortfall"]
+    headings = [
+        "Method",
+        "Scenarios",
+        "Mean",
+        "Std. dev.",
+        "SCR",
+        "Std. error",
+        "Bias",
+        "Exp. shortfall",
+    ]
     return ReportSection(
         "Loss distributions",
         "A loss is what the book costs in a scenario beyond its BEL. The SCR is the marked "
@@ -223,9 +240,9 @@ def convergence(record: Part, simulated: dict[str, ValueAtRisk]) -> ReportSectio
     text = "The SCR against the number of scenarios"
     return ReportSection(
         "Convergence",
-        "Each point is the SCR from so many of the run's first scenarios. Whiskers "
-        "show sampling error alone. The quantile's estimate also lies a little high in a small "
-        "sample, by a gap that about halves as the scenarios double, so the points may drift down.",
+        "Each point is a shorter run of the same kind, made of this run's scenarios. The smoothing "
+        "of the quantile makes a short run's SCR too high, by a bias that halves as the scenarios "
+        "double. Less that bias, the points should agree within their whiskers.",
         [
             picture(text, "plot_convergence", simulated, record["synthetic"]),
             *tables.refit_line(record),

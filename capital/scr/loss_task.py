@@ -10,6 +10,7 @@ from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import one_blas_thread
 
 from ..inputs import Basis
+from ..inputs.basis.basis import Horizon
 from ..valuation.kernel import Cubes, Kernel
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover, build_kernel
@@ -24,7 +25,7 @@ class LossTask:
     """
 
     basis: Basis
-    one_year: bool
+    horizon: Horizon
     kernel: Kernel
     expected: Floats
     by_fund: Floats
@@ -32,7 +33,7 @@ class LossTask:
     central: Cubes | None = None
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._scenarios(block, self.one_year)
+        rates, converged, retried = self.basis._scenarios(block, self.horizon)
         if not (self.lives and self.central):
             losses = self.kernel.values(rates) - self.expected
         else:
@@ -55,7 +56,7 @@ class LossTask:
 
 
 def loss_task(
-    valuation: Valuation, views: list[CurveAndCover], one_year: bool, own_deaths: bool
+    valuation: Valuation, views: list[CurveAndCover], horizon: Horizon, own_deaths: bool
 ) -> LossTask:
     kernel = build_kernel(valuation, views)
     with one_blas_thread():
@@ -63,7 +64,9 @@ def loss_task(
         expected = kernel.present_values(central)
     funds = np.arange(len(valuation.portfolio.funds))
     by_fund = 1.0 * (valuation.segments.codes[:, 0] == funds[:, None])
-    task = LossTask(valuation.basis, one_year, kernel, expected, by_fund)
+    task = LossTask(valuation.basis, horizon, kernel, expected, by_fund)
     if own_deaths:
-        return replace(task, lives=OwnDeaths(valuation, views, one_year), central=central)
+        return replace(
+            task, lives=OwnDeaths(valuation, views, horizon == "one year"), central=central
+        )
     return task

@@ -15,15 +15,18 @@ from hmd_loaders.base import (
     suggest,
     with_notices,
 )
+from mortality.runtime.workers import StartProgress
 
 from ..inputs import Curve
+from .aged_book import future_vars
 from .aggregation import aggregate
 from .standard_formula import StandardFormula, in_proportion
 from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
 
-Driver = Literal["standard-formula", "benefits"]
+Driver = Literal["aged-book", "standard-formula", "benefits"]
 EXACT = "each shock applied from t on to the expected in-force book, valued at t"
 DRIVERS = {
+    "aged-book": "the one-year VaR of the expected in-force book at t, with today's volatility",
     "standard-formula": "the one-year VaR, in proportion to the longevity and mortality charges",
     "benefits": "the one-year VaR, in proportion to the value of the remaining benefits",
 }
@@ -99,12 +102,13 @@ def risk_margin(
     rules: str | RiskMarginRules = "eu-2016",
     *,
     fund: str | None = None,
-    driver: Driver = "standard-formula",
+    driver: Driver = "aged-book",
+    workers: int | None = None,
 ) -> RiskMargin:
     """The margin for the standard formula or for a one-year VaR, of the book or of one ``fund``.
 
-    A VaR is known only for today, so it runs off with a ``driver``. Neither the SCRs nor their
-    discounting use a volatility adjustment.
+    A VaR's later SCRs are one-year VaRs of the aged book, or with another ``driver`` today's in
+    proportion. Neither the SCRs nor their discounting use a volatility adjustment.
     """
     rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
     curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic
@@ -113,7 +117,9 @@ def risk_margin(
         return RiskMargin(rules, scr, curve, EXACT, synthetic=synthetic)
     view = BASIC if BASIC in capital.views else None
     formula = StandardFormula(capital.valuation)._basic
-    return internal_margin(capital, formula, rules, fund=fund, driver=driver, view=view)
+    return internal_margin(
+        capital, formula, rules, fund=fund, driver=driver, view=view, workers=workers
+    )
 
 
 def internal_margin(
@@ -122,19 +128,29 @@ def internal_margin(
     rules: RiskMarginRules,
     *,
     fund: str | None = None,
-    driver: str = "standard-formula",
+    driver: str,
     view: str | None = None,
+    workers: int | None = None,
+    progress: StartProgress | None = None,
 ) -> RiskMargin:
     """The margin for one ``view`` of a VaR. ``formula`` is for the same cash flows and curve."""
     if var.method != ONE_YEAR:
         raise InputError(f"A risk margin rests on a one-year SCR, not on the {var.method}.")
     check_choice("driver", driver, DRIVERS)
+    today, curve = var.measures(fund=fund, view=view), formula.valuation.curve
+    synthetic = var.valuation.basis.synthetic
+    if driver == "aged-book":
+        if view not in var._future:
+            var._future[view] = future_vars(var, formula.valuation, workers, progress)
+        costs = rules.costs(np.ones(formula.valuation.years), curve)
+        scr, error = var._future[view].run_off(fund, costs)
+        scr[0] = max(today.scr, 0)
+        error = float(np.hypot(error, costs[0] * today.standard_error))
+        return RiskMargin(rules, scr, curve, DRIVERS[driver], error, synthetic)
     run_off = {name: column.to_numpy() for name, column in formula.run_off(fund).items()}
     trend = aggregate({name: run_off[name] for name in ("longevity", "mortality")})
     if driver == "benefits" or trend[0] <= 0:
         driver, trend = "benefits", run_off["benefits"]
-    shape, curve = in_proportion(trend), formula.valuation.curve
-    today = var.measures(fund=fund, view=view)
+    shape = in_proportion(trend)
     error = today.standard_error * float(rules.costs(shape, curve).sum())
-    synthetic = var.valuation.basis.synthetic
     return RiskMargin(rules, max(today.scr, 0) * shape, curve, DRIVERS[driver], error, synthetic)

@@ -10,18 +10,19 @@ import numpy as np
 
 from hmd_loaders.base import InputError, check_confidence, check_option, check_whole
 from mortality.runtime.sampling import find_strata
-from mortality.runtime.workers import Progress
+from mortality.runtime.workers import Progress, StartProgress
 
 from ..simulation.run import check_scenarios, run_scenarios
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
 from .loss_task import loss_task
-from .value_at_risk import BASIC, COMPONENTS, ONE_YEAR, ValueAtRisk
+from .value_at_risk import BASIC, CATCHING_UP, COMPONENTS, HORIZONS, ValueAtRisk
 
 Sampling = Literal["stratified", "plain"]
 # Finding the direction costs several hundred scenarios, which a shorter run would not earn back.
 FEWEST_TO_STRATIFY = 1000
 MOST_FOR_PRECISION = 2_000_000
+_MOST_FOR_CATCHING_UP = 10_000
 # A run for a precision starts with this many scenarios beyond the quantile.
 _FIRST_IN_TAIL = 25
 # The Harrell-Davis quantile of a normal loss is too high by this share over that number. A run for
@@ -61,7 +62,7 @@ def simulate(
     if valuation.curve.basic is not valuation.curve:
         views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
     names = (*views, *(COMPONENTS if own_deaths else ()))
-    task = loss_task(valuation, list(views.values()), method == ONE_YEAR, own_deaths)
+    task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths)
     strata = None
     if sampling == "stratified" and scenarios >= FEWEST_TO_STRATIFY:
         # The members' own deaths take no normals, so the direction is the trend's.
@@ -96,6 +97,20 @@ def simulate(
         # The margin makes it likely that the next run is the last.
         growth = 1.3 * (result.standard_error / (precision * abs(result.scr) or math.nan)) ** 2
         scenarios = int(np.fmin(1000 * np.ceil(scenarios * growth / 1000), MOST_FOR_PRECISION))
+
+
+def with_catching_up(
+    var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
+) -> ValueAtRisk:
+    """A one-year VaR with the catching-up beside it, if its projection has one."""
+    if not var.valuation.basis._model()._catches_up_apart:
+        return var
+    count = min(var.scenarios, _MOST_FOR_CATCHING_UP)
+    report = progress and progress("Catching-up", count)
+    options = (count, var.seed, var.confidence, workers, report)
+    sampling: Sampling = "plain" if var.sampling == "plain" else "stratified"
+    found = simulate(CATCHING_UP, var.valuation, {}, *options, sampling=sampling)
+    return replace(var, catching_up=found)
 
 
 def check_precision(precision: float) -> None:

@@ -18,6 +18,7 @@ from hmd_loaders.base import (
     labelled,
     pd,
     suggest,
+    warn,
     with_notices,
 )
 from mortality import Projection
@@ -35,6 +36,7 @@ SHOCKS = {
     "mortality": Shock(factor=1.15),
     "catastrophe": Shock(addition=0.0015, one_year=True),
 }
+_ARTICLES, _FAR = {"mortality": 91, "longevity": 92}, 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +85,21 @@ class StandardFormula(ShownAsTable):
         """The "mortality" and "longevity" charges of Articles 91 and 92, with their inputs."""
         segments = self.valuation.segments.select(fund=fund)
         return {name: each.figures(segments) for name, each in self._simplified.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where a simplified charge is used, and is far from the shock that it stands for."""
+        messages, whole = [], self._figures()["life"]
+        for name, figures in self.simplified().items() if self.use_simplifications else ():
+            exact, simple = getattr(self, name), figures["scr"]
+            if abs(simple - exact) > _FAR * max(exact, _FAR * whole):
+                messages.append(
+                    f"The simplified {name} charge of Article {_ARTICLES[name]} is {simple:,.0f}, "
+                    f"and the shock that it stands for costs {exact:,.0f}. Article 88 allows a "
+                    "simplification only where its error is not material, or is prudent. Leave "
+                    "out use_simplifications."
+                )
+        return tuple(messages)
 
     def _figures(self, segments: Ints | None = None) -> dict[str, Any]:
         """The charges of some segments, or of the whole book with its given amounts."""
@@ -184,7 +201,7 @@ class StandardFormula(ShownAsTable):
     def __repr__(self) -> str:
         charges = ", ".join(f"{name} {x:,.2f}" for name, x in self._figures().items() if x)
         text = f"Standard formula: {charges or 'no charge'} on a BEL of {self.bel:,.2f}"
-        return with_notices(text, self.valuation.basis.synthetic)
+        return with_notices(text, self.valuation.basis.synthetic, self.warnings)
 
 
 def standard_formula(
@@ -203,7 +220,9 @@ def standard_formula(
     "revision" and "lapse".
     """
     valuation = Valuation(basis, portfolio, discount, age_bands)
-    return StandardFormula(valuation, shock_on, dict(given or {}), use_simplifications)
+    formula = StandardFormula(valuation, shock_on, dict(given or {}), use_simplifications)
+    warn([*formula.warnings, *valuation.misses])
+    return formula
 
 
 def in_proportion(*drivers: Floats) -> Floats:

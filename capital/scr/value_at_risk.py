@@ -1,8 +1,9 @@
 """Simulated losses, and the capital that they imply."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,18 +17,25 @@ from hmd_loaders.base import (
     suggest,
     with_notices,
 )
+from mortality import Block
 from mortality.runtime.sampling import find_strata
 
 from ..inputs import On
+from ..inputs.basis.basis import Horizon
 from ..simulation.loss_store import LossStore
-from ..simulation.sample import MOST_SCENARIOS, Estimate, RiskMeasures, Sample, too_few
+from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
 from .loss_task import loss_task
 from .shocks import equivalent_shock
 
-ONE_YEAR, TERMINAL = "one-year VaR", "terminal VaR"
+ONE_YEAR, TERMINAL, CATCHING_UP = "one-year VaR", "terminal VaR", "catching-up"
+HORIZONS: dict[str, Horizon] = {
+    ONE_YEAR: "one year",
+    TERMINAL: "terminal",
+    CATCHING_UP: "catching-up",
+}
 BASIC, COMPONENTS = "basic", ("trend", "idiosyncratic")
-_FEWEST_IN_TAIL = 2
+_FEWEST_IN_TAIL = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +48,9 @@ class ValueAtRisk(ShownAsTable):
     ``views`` names the other losses that each fund has from the same scenarios: those on other
     curves, "basic" without a volatility adjustment, and "trend" and "idiosyncratic" where the
     members' own deaths are drawn.
+
+    ``catching_up`` stands beside a one-year VaR after shock years. It is the VaR of learning the
+    trend that those years hid, which the terminal VaR includes and this one does not.
     """
 
     method: str
@@ -53,6 +64,9 @@ class ValueAtRisk(ShownAsTable):
     _strata: Ints | None = None
     notes: tuple[str, ...] = ()
     _direction: Mapping[str, Floats] | None = None
+    catching_up: "ValueAtRisk | None" = field(default=None, kw_only=True)
+    # By view, the one-year VaRs of the aged book, once a risk margin has asked for them.
+    _future: dict[str | None, Any] = field(default_factory=dict, init=False)
 
     @property
     def sampling(self) -> str:
@@ -83,6 +97,10 @@ class ValueAtRisk(ShownAsTable):
     @property
     def standard_error(self) -> float:
         return self.total.standard_error
+
+    @property
+    def bias(self) -> float:
+        return self.total.bias
 
     @property
     def expected_shortfall(self) -> float:
@@ -122,17 +140,26 @@ class ValueAtRisk(ShownAsTable):
         return self._sample(self._summed(fund, None, None, view))
 
     @cached_property
-    def _convergence(self) -> dict[int, Estimate]:
-        """The SCR from so many of the first scenarios, and last from all of them."""
+    def _convergence(self) -> dict[int, RiskMeasures]:
+        """The figures of shorter runs that are made of this one's scenarios, and last its own."""
         fewest = min(_FEWEST_IN_TAIL / (1 - self.confidence), self.scenarios / 4)
         halved = (min(self.scenarios // 2, MOST_SCENARIOS) // 2**k for k in range(7, -1, -1))
-        found = {n: self._first(n).quantile(self.confidence) for n in halved if n >= fewest}
-        return found | {self.scenarios: Estimate(self.scr, self.standard_error)}
+        losses = np.full(self.scenarios, np.nan)
+        losses[self._usable] = self._whole._values
+        found = {
+            n: self._shorter(losses, n).measures(self.confidence) for n in halved if n >= fewest
+        }
+        return found | {self.scenarios: self.total}
 
-    def _first(self, count: int) -> Sample:
-        usable, losses = self._usable[:count], self._some_losses(None, slice(count))
-        strata = None if self._strata is None else self._strata[:count][usable].argsort().argsort()
-        return Sample(losses[usable], strata)
+    def _shorter(self, losses: Floats, count: int) -> Sample:
+        """A stratified run needs one scenario from each of ``count`` wider strata."""
+        if self._strata is None:
+            return Sample(losses[:count][self._usable[:count]])
+        within = Block(self.seed, count, 0).rng("shorter run").random(count)
+        wanted = ((np.arange(count) + within) * self.scenarios / count).astype(np.int64)
+        chosen = self._strata.argsort()[wanted]
+        usable = self._usable[chosen]
+        return Sample(losses[chosen][usable], np.flatnonzero(usable))
 
     def equivalent_shock(self, fund: str | None = None, *, on: On = "q") -> float | None:
         """The fall in every q or μ that costs as much as the SCR: 0.2 is the longevity shock.
@@ -152,7 +179,7 @@ class ValueAtRisk(ShownAsTable):
         if not states:
             return {}
         if slopes is None:
-            task = loss_task(self.valuation, [], self.method == ONE_YEAR, False)
+            task = loss_task(self.valuation, [], HORIZONS[self.method], False)
             strata = find_strata(task, task.total, self.scenarios, self.seed, 1)
             slopes = strata.direction if strata else {}
         purpose = "one year " if self.method == ONE_YEAR else "paths "
@@ -180,12 +207,13 @@ class ValueAtRisk(ShownAsTable):
     @property
     def warnings(self) -> tuple[str, ...]:
         messages = [*too_few(self.scenarios, self.confidence), *self.notes]
+        messages += self.catching_up.warnings if self.catching_up else ()
         if self.failed:
             messages.append(
                 f"{self.failed:,} of {self.scenarios:,} refits did not converge. Those scenarios "
                 f"are left out of the {self.method}."
             )
-        return tuple(messages)
+        return tuple(dict.fromkeys(messages))
 
     @property
     def _refits(self) -> dict[str, int]:
@@ -216,7 +244,10 @@ class ValueAtRisk(ShownAsTable):
     def __repr__(self) -> str:
         text = (
             f"{self.method[0].upper()}{self.method[1:]} at {self.confidence * 100:g}%: "
-            f"SCR {self.scr:,.2f} (standard error {self.standard_error:,.2f}) on a BEL of "
-            f"{self.bel:,.2f}, from {self.scenarios:,} scenarios with seed {self.seed}"
+            f"SCR {self.scr:,.2f} (standard error {self.standard_error:,.2f}, bias "
+            f"{self.bias:,.2f}) on a BEL of {self.bel:,.2f}, from {self.scenarios:,} scenarios "
+            f"with seed {self.seed}"
         )
+        if self.catching_up:
+            text += "\n" + repr(self.catching_up).split("\n")[0]
         return with_notices(text, self.valuation.basis.synthetic, self.warnings)

@@ -12,7 +12,7 @@ from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_curve
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
-from .simulation import Sampling, simulate
+from .simulation import Sampling, simulate, with_catching_up
 from .value_at_risk import BASIC, COMPONENTS, ONE_YEAR, TERMINAL, ValueAtRisk
 
 
@@ -39,6 +39,8 @@ def one_year_var(
     ``other_curves`` are valued on the same scenarios, under their names. ``progress`` is told how
     many scenarios each block has finished. A ``precision`` takes the place of ``scenarios``: it is
     the standard error to reach, as a share of the SCR.
+
+    After shock years it has one year's news, and the result's ``catching_up`` has the rest.
     """
     return _value_at_risk(ONE_YEAR, **locals())
 
@@ -74,5 +76,7 @@ def _value_at_risk(
         raise InputError(f"The name {min(taken)!r} has a meaning of its own. Rename that curve.")
     views = {name: CurveAndCover(as_curve(curve)) for name, curve in curves.items()}
     result = simulate(method, valuation, views, **given)
-    warn(result.warnings)
+    if method == ONE_YEAR:
+        result = with_catching_up(result, given["workers"])
+    warn([*result.warnings, *valuation.misses])
     return result

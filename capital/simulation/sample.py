@@ -47,7 +47,10 @@ class Moments:
 
 @dataclass(frozen=True)
 class RiskMeasures(ShownAsFields):
-    """Amounts in the portfolio's currency. ``standard_error`` is the sampling error of ``scr``."""
+    """Amounts in the portfolio's currency. ``standard_error`` is the sampling error of ``scr``.
+
+    ``bias`` is an estimate of how much too high the quantile's smoothing makes ``scr``.
+    """
 
     scr: float
     standard_error: float
@@ -55,6 +58,7 @@ class RiskMeasures(ShownAsFields):
     expected_shortfall_standard_error: float
     mean_loss: float
     sd: float
+    bias: float = 0.0
 
 
 def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str, ...]:
@@ -99,7 +103,7 @@ class Sample:
         check_confidence(confidence)
         shortfall = self._beyond(self._at(confidence), 1 - confidence, 1)
         spread = float(self._ordered.mean()), float(self._ordered.std(ddof=1))
-        return RiskMeasures(*self.quantile(confidence), *shortfall, *spread)
+        return RiskMeasures(*self.quantile(confidence), *shortfall, *spread, self.bias(confidence))
 
     def quantile(self, level: float) -> Estimate:
         """The quantile of Harrell and Davis (1982), and its jackknife standard error."""
@@ -108,6 +112,28 @@ class Sample:
         origin, weights = self._at(level), _harrell_davis_weights(len(self._ordered), level)
         value = origin + float(weights @ (self._ordered - origin))
         return Estimate(value, self._error(self._quantile_influence(level)))
+
+    def bias(self, level: float) -> float:
+        """How much too high ``quantile`` is on average, if the tail is shaped like a normal one.
+
+        The weights spread over a quantile function that bends upwards. So does the chance in the
+        order of the values, which adds as much again unless strata take it away.
+        """
+        value, error = self.quantile(level)
+        independent = self._quantile_influence(level).std(ddof=1) / np.sqrt(len(self._ordered))
+        chance = min(error / independent, 1) ** 2 if independent else 0
+        smoothing = _normal_smoothing(len(self._ordered), level)
+        return max(value - self._at(0.5), 0) * smoothing * (1 + chance)
+
+    def unbiased_quantile(self, level: float) -> tuple[float, Floats]:
+        """``quantile`` less its ``bias``, and each scenario's influence on it, for ``error_of``."""
+        influence = np.empty(len(self._ordered))
+        influence[self._order] = self._quantile_influence(level)
+        return self.quantile(level).value - self.bias(level), influence
+
+    def error_of(self, influence: Floats) -> float:
+        """The standard error of a statistic that moves like the scenarios' mean ``influence``."""
+        return self._error(influence[self._order])
 
     def interpolated(self, level: float) -> float:
         """The plain quantile, on the line between the two nearest values."""
@@ -192,6 +218,18 @@ class Sample:
         return float(
             np.linalg.norm(np.diff(influence[self._by_stratum])) / (2**0.5 * len(influence))
         )
+
+
+@lru_cache(maxsize=4)
+def _normal_smoothing(count: int, level: float) -> float:
+    """The share by which the weights overstate a normal's quantile, from one value a stratum."""
+    from scipy.special import ndtri
+
+    if level <= 0.5:
+        return 0.0
+    density = np.exp(-(ndtri(np.arange(count + 1) / count) ** 2) / 2) / np.sqrt(2 * np.pi)
+    found = _harrell_davis_weights(count, level) @ -np.diff(density) * count
+    return float(1 - ndtri(level) / found)
 
 
 @lru_cache(maxsize=4)

@@ -127,7 +127,7 @@ class StudyInputs:
 
     def _warnings(self, valuation: Valuation) -> list[str]:
         """``input_warnings`` of a valuation."""
-        of_book = [*valuation.portfolio.warnings, *valuation.warnings]
+        of_book = [*valuation.portfolio.warnings, *valuation.warnings, *valuation.misses]
         return self._input_warnings(valuation.basis, valuation.curve, of_book)
 
     def _input_warnings(self, basis: Basis, curve: Curve, of_book: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from mortality.settings.sections import ModelSettings, ProjectionSettings, Secti
 
 from ..inputs import AGE_BANDS, Portfolio
 from ..scr.aggregation import GIVEN
-from ..scr.risk_margin import RiskMarginRules
+from ..scr.risk_margin import Driver, RiskMarginRules
 from ..scr.simulation import Sampling, check_precision
 from ..scr.standard_formula import StandardFormula
 from ..simulation.run import FEWEST_SCENARIOS
@@ -74,6 +74,7 @@ class ScrSettings(Section):
 class StandardFormulaSettings(Section):
     shock_on: Literal["q", "mu"] = "q"
     use_simplifications: bool = False
+    show_simplifications: bool = False
     disability: NonNegativeFloat = 0.0
     expense: NonNegativeFloat = 0.0
     revision: NonNegativeFloat = 0.0
@@ -89,7 +90,7 @@ class RiskMarginSettings(Section):
     cost_of_capital: float | None = None
     decay: float | None = None
     floor: float | None = None
-    driver: Literal["standard-formula", "benefits"] = "standard-formula"
+    driver: Driver = "aged-book"
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

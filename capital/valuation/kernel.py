@@ -129,6 +129,39 @@ class Kernel:
             for sex, ages in self._ages.items()
         }
 
+    def slopes(self, cubes: Cubes, groups: Ints) -> dict[int, Floats]:
+        """By sex, what the value gains for each unit less of μ: (year, group, age now).
+
+        ``cubes`` have one scenario, and ``groups`` says which one each output belongs to.
+        """
+        shape = (groups.max() + 1, OLDEST_AGE + 1, OLDEST_AGE + 2)
+        values = {sex: np.zeros(shape) for sex in self._ages}
+
+        def add(sex: int, outputs: Ints, ages: Ints, each: Floats) -> None:
+            """``each`` is the value that falls at each time, with axes (output, age, time)."""
+            np.add.at(values[sex][..., : each.shape[-1]], (groups[outputs, None], ages), each)
+
+        for group in self._singles:
+            (youngest, alive), (count, _, times) = cubes[group.sex], group.weights.shape
+            ages = group.youngest + np.arange(count)
+            each = group.weights.swapaxes(0, 1) * alive[:times, ages - youngest, 0].T
+            add(group.sex, group.outputs, ages, each)
+        for pairs in self._couples:
+            (youngest, alive), (first, partners) = cubes[pairs.sex], cubes[pairs.partner_sex]
+            times = pairs.weights.shape[1]
+            both = (
+                partners[:times, pairs.partner_ages - first, 0]
+                * alive[:times, pairs.age - youngest]
+            )
+            each = (pairs.weights * both).swapaxes(1, 2)
+            add(pairs.partner_sex, pairs.outputs, pairs.partner_ages, each)
+            add(pairs.sex, pairs.outputs, np.array([pairs.age]), each.sum(axis=1, keepdims=True))
+        # A year's rate bears on all that falls after it.
+        return {
+            sex: x[..., :0:-1].cumsum(axis=-1)[..., ::-1].transpose(2, 0, 1)
+            for sex, x in values.items()
+        }
+
     def present_values(self, cubes: Cubes) -> Floats:
         """With axes (output, scenario)."""
         size = next(iter(cubes.values()))[1].shape[-1]

@@ -9,7 +9,9 @@ from hmd_loaders.base import Floats, InputError, Ints, pd, warn
 from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Source
 from mortality import Projection, Rates
+from mortality.projection.jump_off import jump_off_warnings
 from mortality.tables.life_functions import survival
+from mortality.tables.rates import along_cohorts
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_basis, as_curve, band_labels
@@ -94,6 +96,28 @@ class Valuation:
         """Each segment's present value on one basis: q with axes (sex, age now, year)."""
         cubes = {sex: (0, survival(1 - own).T[..., None]) for sex, own in enumerate(q)}
         return self._kernel.present_values(cubes)[:, 0]
+
+    @cached_property
+    def slopes(self) -> dict[int, tuple[int, Floats]]:
+        """By sex: the youngest age, and ∂BEL / ∂log μ with axes (year, fund, attained age)."""
+        cubes = self._kernel.cubes(best := self.basis.best_estimate())
+        found: dict[int, tuple[int, Floats]] = {}
+        for sex, gains in self._kernel.slopes(cubes, self.segments.codes[:, 0]).items():
+            youngest, slopes = cubes[sex][0], np.zeros((self.years, *gains.shape[1:]))
+            steps = range(min(self.years, OLDEST_AGE - youngest))
+            for k, force in enumerate(along_cohorts(best, SEXES[sex], youngest, self.date, steps)):
+                finite = np.nan_to_num(force[:, 0], posinf=0)
+                slopes[k, :, youngest + k :] = -gains[k, :, youngest : OLDEST_AGE + 1 - k] * finite
+            found[sex] = youngest, slopes
+        return found
+
+    @cached_property
+    def misses(self) -> list[str]:
+        """A warning if the model's fit misses the last deaths at the ages that the BEL rests on."""
+        if self.basis.tables or not self.basis.projection:
+            return []
+        weights = {SEXES[sex]: np.abs(x).sum(axis=(0, 1)) for sex, (_, x) in self.slopes.items()}
+        return jump_off_warnings(self.basis.projection, weights)
 
     def by_segment(self, values: Floats, points: Ints | slice = slice(None)) -> Floats:
         """Sums of ``values`` (point, ...) with axes (segment, ...)."""

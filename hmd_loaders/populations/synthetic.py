@@ -19,7 +19,10 @@ POPULATIONS = {
     "SYNB": ("Synthetic population B", 350_000, 0.06),
     "SYNC": ("Synthetic population C", 220_000, -0.05),
     "SYND": ("Synthetic population D", 30_000, 0.02),
+    "SYNP": ("Synthetic population P", 200_000, 0.0),
 }
+# Population P ends in a pandemic: its excess by year, which the old have in full.
+_PANDEMIC = {2020: 0.14, 2021: 0.15, 2022: 0.12, 2023: 0.09, 2024: 0.07}
 _AGES = np.arange(111)
 _YEARS = np.arange(1970, 2025)
 
@@ -77,6 +80,8 @@ def _simulate(code: str, seed: int) -> tuple[Floats, Floats]:
     force = _age_shape()[..., None] * np.exp(
         level + improvement[:, None] * trend[:, None] + sensitivity[:, None] * deviation[:, None]
     )
+    for year, excess in _PANDEMIC.items() if code == "SYNP" else ():
+        force[..., year - _YEARS[0]] *= 1 + excess / (1 + np.exp((50 - _AGES) / 6))
 
     alive = births * np.exp(force[..., 0] - np.cumsum(force[..., 0], axis=1))
     exposures = np.empty_like(force)

@@ -129,6 +129,11 @@ def projection_settings(given: Given) -> "ProjectionSettings":
     for key in ("dynamics", "cohort_dynamics", "closing", "bootstrap"):
         if values.get(key):
             values[key] = parse_plugin(values[key])
+    if text := values.get("excess_stated"):
+        try:
+            values["excess_stated"] = tomllib.loads(f"sizes = {{{text}}}")["sizes"]
+        except tomllib.TOMLDecodeError:
+            raise InputError(f"--excess-stated is {text!r}. Write 2023=0.07,2024=0.03.") from None
     values["shock_years"] = year_list("--shock-years", given["shock_years"])
     return ProjectionSettings.checked(values)
 

@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 
 _OWN = (
     f.flag("excess_half_life", float, None, "Carry the last shock year's excess forward.", "YEARS"),
+    f.flag("excess_lasting_share", float, None, "The share of that excess that stays.", "SHARE"),
+    f.flag("excess_fit", str, "each-year", "each-year, or ag for one age pattern."),
+    f.flag("excess_from_age", int, None, "The first age that has an excess.", "AGE"),
+    f.flag("excess_stated", str, None, "In place of a measured one, as 2023=0.07.", "SIZES"),
+    f.flag("allow_implausible", bool, False, "Go on with an absurd projection."),
     f.flag("valuation_year", int, None, "Value on its 1 January. [default: after the data]"),
     f.flag("last_year", int, None, "The tables' last. [default: when the youngest life is 120]"),
     f.flag("scenarios", int, 1000, "Paths for quantiles of life expectancy; 0 for none.", "N"),
@@ -38,10 +43,11 @@ _FILES = ("projection.json", "q_male.csv", "q_female.csv", "q_total.csv", "table
 )
 def project(given: f.Given) -> None:
     """Write projected tables of q by age and year."""
-    from ..files.model_tables import dynamics_table, fit_table, life_expectancy_table
+    from ..files.model_tables import dynamics_table, excess_tables, fit_table, life_expectancy_table
     from ..files.output import chart_writer, grid_writer, write_outputs
     from ..files.records import input_paths, projection_record
     from ..files.workbook import write_tables
+    from ..projection.jump_off import jump_off_warnings
 
     out, scenarios, seed, workers = (given[x] for x in ("out", "scenarios", "seed", "workers"))
     with o.working(given, *_FILES):
@@ -53,7 +59,10 @@ def project(given: f.Given) -> None:
             "synthetic": synthetic,
             **projection_record(projection),
         }
-        record |= {"projection": settings.model_dump(), "warnings": list(projection.warnings)}
+        record |= {
+            "projection": settings.model_dump(mode="json"),
+            "warnings": [*projection.warnings, *jump_off_warnings(projection)],
+        }
         if scenarios:
             record["simulation"] = {"scenarios": scenarios, "seed": seed}
             paths = projection.simulate(scenarios, seed=seed, workers=workers)
@@ -70,7 +79,8 @@ def project(given: f.Given) -> None:
             out, files, "projection.json", record, input_paths(fit.observed), given["overwrite"]
         )
     shown: list[ReportTable | str] = [f"{fit.model}\n{fit.data!r}", fit_table(record["fit"])]
-    shown += [dynamics_table(record["dynamics"]), life_expectancy_table(record), *_shares(record)]
+    shown += [dynamics_table(record["dynamics"]), *excess_tables(record)]
+    shown += [life_expectancy_table(record), *_shares(record)]
     shown.append(f"\nWrote {', '.join(files)} and projection.json to {out}")
     o.show(given, record, shown, synthetic, record["warnings"])
 

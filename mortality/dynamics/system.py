@@ -48,6 +48,10 @@ class System(ProcessEstimate):
                 "estimated. Use more years, or a model with fewer indexes."
             ) from None
 
+    def keep_estimate_of(self, shorter: "System") -> None:
+        """For series that go on from the ``shorter`` ones with values that were not observed."""
+        vars(self)["_estimate"] = shorter.estimate
+
     def prepared(self) -> "System":
         """The system with each process prepared for its fitted series."""
         return System(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from hmd_loaders.base import spans
 
+from ..tables.excess import fate_of
 from ..tables.timeline import ValuationDate
 from .report_table import Number, Part, ReportTable, cells_of, labels_of, number
 
@@ -56,6 +57,23 @@ def dynamics_table(estimates: list[Part]) -> ReportTable:
     ]
     headings = ["Index", "Sex", "Process", "Coefficient", "Estimate", "Std. error"]
     return ReportTable("Dynamics", headings, rows, 4)
+
+
+def excess_tables(record: Part) -> list[ReportTable | str]:
+    """Any excess by year, and what is assumed of it."""
+    if not (excess := record.get("excess")):
+        return []
+    rows = [
+        [sex, *(Number(x, ".1%") for x in row.values())] for sex, row in excess["by_sex"].items()
+    ]
+    years = list(next(iter(excess["by_sex"].values())))
+    title = "Excess over the trend, at ages {}-{}".format(*excess["ages"])
+    fate = fate_of(excess["half_life"], excess["lasting_share"])
+    return [
+        ReportTable(title, ["Sex", *years], rows),
+        f"Assumed of the excess of {years[-1]}: {fate}. The keys are excess_half_life and "
+        "excess_lasting_share.",
+    ]
 
 
 def shock_table(tests: list[Part]) -> ReportTable:

@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from hmd_loaders import MortalityData
 from hmd_loaders.sources.hmd import citation
 
@@ -43,20 +45,47 @@ def projection_record(projection: Projection) -> dict[str, Any]:
     fit = projection.fit
     ages = sorted({max(age, projection.youngest_age) for age in _REPORTED_AGES})
     tables = {sex: projection.table(sex) for sex in projection.sexes}
+    return (
+        {
+            "valuation_year": projection.valued_from,
+            "life_expectancy": {
+                sex: {
+                    "cohort": {str(age): table.life_expectancy(age) for age in ages},
+                    "period": {str(age): table.life_expectancy(age, kind="period") for age in ages},
+                }
+                for sex, table in tables.items()
+            },
+            "data": data_record(fit.observed),
+            "model": describe_plugin(fit.model) | {"formula": fit.model.formula()},
+            "fit": fit.statistics(),
+            "dynamics": projection.estimates(),
+        }
+        | excess_record(projection)
+        | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
+    )
+
+
+def excess_record(projection: Projection) -> dict[str, Any]:
+    """Any excess, by sex and year. Its ages count by their deaths in the last fitted year."""
+    if not (excess := projection.excess):
+        return {}
+    data = projection.fit.data
+    deaths = np.where(data.usable, data.deaths, 0)[..., -1]
+    ages = data.ages >= min(_REPORTED_AGES[-1], data.ages[-projection.closing.span])
+    # The small amount gives the ages equal weights where none has a death.
+    weights = (deaths + 1e-9) * ages
+    sizes = np.einsum("sya,sa->sy", excess.ratios - 1, weights / weights.sum(axis=1)[:, None])
+    years = list(map(str, excess.years))
+    by_sex = zip(data.sexes, sizes.tolist(), strict=True)
     return {
-        "valuation_year": projection.valued_from,
-        "life_expectancy": {
-            sex: {
-                "cohort": {str(age): table.life_expectancy(age) for age in ages},
-                "period": {str(age): table.life_expectancy(age, kind="period") for age in ages},
-            }
-            for sex, table in tables.items()
-        },
-        "data": data_record(fit.observed),
-        "model": describe_plugin(fit.model) | {"formula": fit.model.formula()},
-        "fit": fit.statistics(),
-        "dynamics": projection.estimates(),
-    } | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
+        "excess": {
+            "origin": excess.origin,
+            "half_life": excess.half_life if excess.half_life != math.inf else None,
+            "lasting_share": excess.lasting_share if excess.half_life != math.inf else 1.0,
+            "ages": [int(data.ages[ages][0]), int(data.ages[-1])],
+            "by_sex": {sex: dict(zip(years, row, strict=True)) for sex, row in by_sex},
+        }
+    }
 
 
 def draws_record(draws: ParameterDraws) -> dict[str, Any]:

@@ -142,7 +142,9 @@ def _read_model(record: dict[str, Any], given: Model | None) -> Model:
             )
         return create_plugin("model", options.pop("name"), options)
     own = [name for name in _FUNCTIONS if callable(getattr(given, name, None))]
-    if json.loads(json.dumps(describe_plugin(given))) != options or own != functions:
+    described = json.loads(json.dumps(describe_plugin(given)))
+    # An option that is newer than the file is not in it.
+    if described | options != described or own != functions:
         raise InputError(f"The fit is of {options}, and the model given differs. Give that model.")
     return given
 

@@ -31,7 +31,7 @@ class Design:
     """Which parameters there are. A loading of None is estimated; others are given by age.
 
     ``cohorts`` holds the birth years that get a parameter. It is empty without a cohort term.
-    Without ``cohort_trend``, the cohort index is held to no linear trend.
+    The cohort index is held orthogonal to any ``flat`` (row, cohort).
     """
 
     ages: Ints
@@ -40,7 +40,7 @@ class Design:
     loadings: tuple[Floats | None, ...]
     cohorts: Ints
     cohort_loading: Floats | None
-    cohort_trend: bool = field(default=True, kw_only=True)
+    flat: Floats | None = field(default=None, kw_only=True)
 
     @property
     def first_period(self) -> int:
@@ -98,11 +98,11 @@ class Design:
 
     @property
     def held(self) -> Floats | None:
-        """The combination of the index parameters that must stay zero, if there is one."""
-        if self.cohort_trend:
+        """Orthonormal combinations (row, index parameter) that must stay zero, if there are any."""
+        if self.flat is None:
             return None
-        centred = self.cohorts - self.cohorts.mean()
-        return np.pad(centred / np.linalg.norm(centred), (self.cohort_start - self.period_start, 0))
+        rows = np.linalg.qr(self.flat.T)[0].T
+        return np.pad(rows, [(0, 0), (self.cohort_start - self.period_start, 0)])
 
     def age_slopes(self, parameters: Parameters) -> Floats:
         """The derivative of η by each estimated age function, with axes (age, function, year)."""

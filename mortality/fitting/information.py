@@ -39,8 +39,8 @@ class Information:
         scale = 1 / np.sqrt(np.diag(self.by_index))
         scaled = reduced * scale * scale[:, None]
         if held is not None:
-            normal = held * scale / np.linalg.norm(held * scale)
-            projector = np.eye(len(scale)) - np.outer(normal, normal)
+            normals = np.linalg.qr((held * scale).T)[0]
+            projector = np.eye(len(scale)) - normals @ normals.T
             scaled = projector @ scaled @ projector
         values, vectors = np.linalg.eigh(scaled)
         rank = max(at_least, int((values > _RANK_TOLERANCE * values[-1]).sum()))

@@ -23,7 +23,7 @@ def has_ridge(design: Design) -> bool:
     """Whether ``design`` is Lee-Carter with a cohort effect that is the same at all ages."""
     loading = design.cohort_loading
     lee_carter = design.static_age and len(design.loadings) == 1 and design.loadings[0] is None
-    free_cohorts = design.has_cohorts and design.cohort_trend
+    free_cohorts = design.has_cohorts and design.flat is None
     return lee_carter and free_cohorts and loading is not None and not np.ptp(loading)
 
 

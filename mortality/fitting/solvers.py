@@ -32,10 +32,10 @@ def solve(problem: Problem, warm: Floats | None = None) -> Solution:
 
 
 def _from(problem: Problem, start: Floats) -> Solution:
-    """Steps leave the design's held combination as it is, so the start must have it at zero."""
+    """Steps leave the design's held combinations as they are, so they must start at zero."""
     if (held := problem.design.held) is not None:
-        held = np.pad(held, (problem.design.period_start, 0))
-        start = start - held * (held @ start)
+        held = np.pad(held, [(0, 0), (problem.design.period_start, 0)])
+        start = start - held.T @ (held @ start)
     return maximise(problem, start)
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from .gapc import AgePeriodCohortModel
+from .cohorts import CohortEffectModel
 from .structure import CONSTANT, Structure
 
 
 @dataclass(frozen=True, kw_only=True)
-class APC(AgePeriodCohortModel):
+class APC(CohortEffectModel):
     """One effect each for age, period and cohort.
 
     η = α(x) + κ(t) + γ(t − x), with Σκ = 0 and no level or linear trend in γ.

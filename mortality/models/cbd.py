@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hmd_loaders.base import Floats, check_whole
 
 from ..dynamics.autoregression import AR1
+from .cohorts import CohortEffectModel
 from .gapc import AgePeriodCohortModel
 from .structure import CENTRED, CONSTANT, AgeTerm, Structure
 
@@ -27,7 +28,7 @@ class CBD(AgePeriodCohortModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class M6(AgePeriodCohortModel):
+class M6(CohortEffectModel):
     """CBD with a cohort effect.
 
     η = κ₁(t) + (x − x̄) κ₂(t) + γ(t − x), with no level or linear trend in γ.
@@ -42,7 +43,7 @@ class M6(AgePeriodCohortModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class M7(AgePeriodCohortModel):
+class M7(CohortEffectModel):
     """CBD with a quadratic in age and a cohort effect.
 
     η = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x), with no quadratic trend in γ.
@@ -62,7 +63,7 @@ class M7(AgePeriodCohortModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class M8(AgePeriodCohortModel):
+class M8(CohortEffectModel):
     """CBD with a cohort effect that fades with age.
 
     η = κ₁(t) + (x − x̄) κ₂(t) + (``pivot_age`` − x) γ(t − x), with Σγ = 0. The pivot is the oldest

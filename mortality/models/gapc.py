@@ -59,7 +59,7 @@ class AgePeriodCohortModel(Model):
             solve(problem, None if warm is None else warm[i])
             for i, problem in enumerate(cells.problems())
         ]
-        constraints = Constraints(cells.design, self.structure().cohort_degree)
+        constraints = self._constraints(cells.design)
         theta = np.array([solution.theta for solution in solutions])
         return Fit(
             self,
@@ -97,17 +97,25 @@ class AgePeriodCohortModel(Model):
         seen = weights.any(axis=0) & (structure.cohort is not None)
         if cohort_loading is not None:
             seen[cohort_loading == 0] = False
+        cohorts = np.unique(births[seen])
         design = Design(
             data.ages,
             data.years,
             structure.static_age,
             tuple(term.at(data.ages) for term in structure.period),
-            np.unique(births[seen]),
+            cohorts,
             cohort_loading,
-            cohort_trend=structure.cohort_trend or structure.cohort is None,
+            flat=self._flat(data, weights, cohorts) if structure.cohort else None,
         )
         offset = _surface("offset", self.offset, data) if self.offset else None
         return WeightedCells(data, design, LINKS[self.link], weights, offset)
+
+    def _flat(self, data: MortalityData, weights: Floats, cohorts: Ints) -> Floats | None:
+        """The combinations (row, cohort) of the cohort index that are held at zero."""
+        return None if self.structure().cohort_trend else (cohorts - cohorts.mean())[None]
+
+    def _constraints(self, design: Design) -> Constraints:
+        return Constraints(design, self.structure().cohort_degree)
 
     def _predictor(self, design: Design, parameters: Parameters) -> Predictor:
         """The solver's parameters as named terms."""
@@ -130,7 +138,7 @@ class BlockRefitter:
         self._model = model
         self.cells = model._cells(fit.data)
         design = self.cells.design
-        self._constraints = Constraints(design, model.structure().cohort_degree)
+        self._constraints = model._constraints(design)
         starts = parameter_vectors(design, fit.predictor)
         self._solvers = [
             block_solver(*parts)

@@ -17,6 +17,9 @@ from .fit import Fit
 from .predictor import as_block, as_rows
 from .refit import Refitter, refit_one_by_one
 
+# The lengths of history that messages advise, where the data have many years more.
+FEWER_YEARS = (50, 35)
+
 
 @dataclass(frozen=True)
 class Model(ABC):
@@ -53,10 +56,26 @@ class Model(ABC):
             )
         fitted = self._seen(data).without_years(shocks)
         with one_blas_thread():
-            return replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
+            fit = replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
+            return self._after_shocks(fit)
+
+    def _after_shocks(self, fit: Fit) -> Fit:
+        """The ``fit`` to the ordinary years, with whatever the model learns from the others."""
+        return fit
 
     def _seen(self, data: MortalityData) -> MortalityData:
         return data if self.needs_group or self.takes_group else replace(data, group=None)
+
+    def _advice_on_projection(self, fit: Fit) -> str:
+        """For a projection that is far from the data's own trend: a setting that does better."""
+        first, last = (int(year) for year in fit.observed.years[[0, -1]])
+        fewer = [count for count in FEWER_YEARS if last - first >= count + 10]
+        if not fewer:
+            return "Compare it with another model's, such as state-space."
+        return (
+            f"Fit fewer years, as with years = [{last + 1 - fewer[0]}, {last}], or compare it with "
+            "the state-space model's."
+        )
 
     def _going_on_from(self, fit: Fit) -> "Model":
         """The model for a track record's later origins, which may build on the first one's fit."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dynamics.autoregression import AR1
-from .gapc import AgePeriodCohortModel
+from .cohorts import CohortEffectModel
 from .structure import CONSTANT, AgeTerm, Structure
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plat(AgePeriodCohortModel):
+class Plat(CohortEffectModel):
     """An age pattern, three period indexes and a cohort effect.
 
     η = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + (x̄ − x)⁺ κ₃(t) + γ(t − x), with each Σκ = 0 and no

@@ -6,8 +6,8 @@ import numpy as np
 
 from hmd_loaders import MortalityData
 
+from .cohorts import STEADY_SETTING, CohortEffectModel
 from .fit import Fit
-from .gapc import AgePeriodCohortModel
 from .structure import CONSTANT, ESTIMATED, Structure
 
 # A yearly trend in γ beyond this is larger than any real improvement, so κ must be cancelling it.
@@ -15,7 +15,7 @@ _STEEP_TREND = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
-class RenshawHaberman(AgePeriodCohortModel):
+class RenshawHaberman(CohortEffectModel):
     """Lee-Carter with a cohort effect.
 
     η = α(x) + β(x) κ(t) + γ(t − x), with Σβ = 1, Σκ = 0 and Σγ = 0. It is solved from two starts,
@@ -24,7 +24,7 @@ class RenshawHaberman(AgePeriodCohortModel):
     """
 
     name = "renshaw-haberman"
-    convergence_advice = "Set cohort_trend = false, raise clip_cohorts, or use more years."
+    convergence_advice = f"Set {STEADY_SETTING}, set cohort_trend = false, or use more years."
     cohort_trend: bool = True
 
     def structure(self) -> Structure:
@@ -38,7 +38,7 @@ class RenshawHaberman(AgePeriodCohortModel):
         notes = [
             f"The {sex} cohort index has a trend of {slope:+.1%} a year, which the period index "
             "cancels. The data hardly tell the two apart, and the projection depends on the "
-            "split. Set cohort_trend = false for a steadier model."
+            f"split. For a steadier model, set {STEADY_SETTING}; cohort_trend = false does less."
             for sex, slope in zip(
                 data.sexes, np.polyfit(gamma.times, gamma.index.T, 1)[0], strict=True
             )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hmd_loaders.base import Bools, Floats, Ints, pd
 
 from ..dynamics.process import Randomness
+from ..tables.excess import Excess
 
 
 class LogTerms(NamedTuple):
@@ -69,6 +70,34 @@ class HiddenStates(ABC):
     @abstractmethod
     def estimates(self) -> list[dict[str, Any]]:
         """Rows as those of ``Projection.estimates``: an index, a sex, a process and figures."""
+
+    @property
+    def last_year(self) -> int | None:
+        """The year that the states are of, if they have learnt from years after the fit's own."""
+        return None
+
+    def caught_up(self, year: int, one_off: bool) -> "HiddenStates | None":
+        """The states of ``year``, had the shock years shown the trend that is expected of them.
+
+        The one-year VaR starts from these. With ``one_off``, doubt about an excess's future stays.
+        None leaves the catching-up on those years within the VaR.
+        """
+        return None
+
+    def catching_up(self, year: int, last_year: int, random: Randomness) -> ModelRates | None:
+        """The best estimates that could follow once the shock years' trend is known.
+
+        None has them found from simulated deaths in ``year``, by the ``updater``.
+        """
+        return None
+
+    def excess(self) -> Excess | None:
+        """The shock years' excess, if it is one of the hidden parts."""
+        return None
+
+    def with_fading(self, half_life: float | None, lasting_share: float) -> "HiddenStates":
+        """With this future for their ``excess``."""
+        return self
 
     def parts(self) -> "pd.DataFrame | None":
         """The hidden parts, which ``Fit.plot`` then shows in place of the parameters.

@@ -1,12 +1,12 @@
 """What a projection refuses, and what it warns of."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from hmd_loaders.base import InputError, check_option, check_whole, spans
+from hmd_loaders.base import InputError, check_number, check_option, check_whole, spans
 
 from ..bootstrap.bootstrap import Bootstrap
 from ..bootstrap.draws import ParameterDraws
@@ -15,8 +15,9 @@ from ..dynamics.process import Process
 from ..dynamics.random_walk import RandomWalk
 from ..models.refit import ConvergenceError
 from ..tables.timeline import OLDEST_AGE
-from .options import JumpOff
-from .shock_years import outlier_warnings
+from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
+from .plausibility import plausibility_warnings
+from .shock_years import shock_year_warnings
 
 if TYPE_CHECKING:
     from .projection import Projection
@@ -69,23 +70,55 @@ def check_options(projection: "Projection") -> None:
             f"The closing needs {projection.closing.span} fitted ages, none above {OLDEST_AGE}, "
             f"and the fit has ages {spans(data.ages)}. Choose other ages."
         )
-    if (half_life := projection.excess_half_life) is not None:
-        if not isinstance(half_life, Real) or not half_life > 0:
-            raise InputError(f"excess_half_life is {half_life!r}. Use a number of years above 0.")
-        if projection.first_year - 1 not in fit.shock_years:
+    check_option("catching_up", projection.catching_up, get_args(CatchingUp))
+    _check_excess(projection)
+
+
+def _check_excess(projection: "Projection") -> None:
+    fit, last = projection.fit, projection.first_year - 1
+    half_life, share = projection.excess_half_life, projection.excess_lasting_share
+    if half_life is not None and not (isinstance(half_life, Real) and half_life > 0):
+        raise InputError(f"excess_half_life is {half_life!r}. Use a number of years above 0.")
+    if share is not None:
+        check_number("excess_lasting_share", share, 0, 1, "0.25 for a quarter")
+    check_option("excess_fit", projection.excess_fit, get_args(ExcessFit))
+    if (age := projection.excess_from_age) is not None:
+        # The closing would carry a step among its own ages on to all the older ones.
+        check_whole("excess_from_age", age, 0, int(fit.data.ages[-projection.closing.span]))
+    given = [key for key, default in OF_EXCESS.items() if getattr(projection, key) != default]
+    if fit.states and fit.states.excess():
+        if measuring := [x for x in given if x not in ("excess_half_life", "excess_lasting_share")]:
             raise InputError(
-                f"excess_half_life carries forward the excess of the last data year, and "
-                f"{projection.first_year - 1} is not in shock_years. Add it, or leave the "
-                "half-life out."
+                f"{measuring[0]} has no meaning where the model finds the excess itself. Leave it "
+                "out, or set learns_excess = false under [model]."
             )
+    elif (stated := projection.excess_stated) is not None:
+        if not (isinstance(stated, Mapping) and stated) or "excess_fit" in given:
+            raise InputError(
+                "excess_stated takes the place of a fitted excess. Give it by year, such as "
+                "{ 2023 = 0.07 }, and without excess_fit."
+            )
+        for year, size in stated.items():
+            # The fit has taken any excess of its own years for the trend.
+            check_whole(
+                "A year of excess_stated", year, int(fit.data.years[-1]) + 1, projection.last_year
+            )
+            check_number(f"excess_stated for {year}", size, -0.5, 1, "0.07 for 7%")
+    elif given and last not in fit.shock_years:
+        raise InputError(
+            f"{given[0]} is about the excess of the last data year, and {last} is not in "
+            "shock_years. Add it; or state a later year's excess, such as "
+            f"excess_stated = {{ {last + 1} = 0.07 }}; or leave {given[0]} out."
+        )
 
 
 def projection_warnings(projection: "Projection") -> list[str]:
     """Estimate the dynamics, and say what about them or the options deserves a second look."""
     data = projection.fit.data
-    messages = outlier_warnings(data, projection.trend_start or 0)
+    fit = projection.fit
+    messages = shock_year_warnings(fit.observed, fit.shock_years, projection.trend_start or 0)
     messages += incoherent(projection)
-    messages += _broken_trends(projection)
+    messages += plausibility_warnings(projection) + _broken_trends(projection)
     if data.ages[-1] < _LOWEST_CLOSING_AGE:
         messages.append(
             f"The closing fills every age above {data.ages[-1]}, though it is meant for the "
@@ -99,10 +132,10 @@ def projection_warnings(projection: "Projection") -> list[str]:
                 "An observed rate of zero would stay zero for ever, so the projection jumps off "
                 f"from the fitted rate where there are no deaths: {data.describe(empty)}."
             )
-    if (unseen := projection.first_year - 1 - int(data.years[-1])) > 0:
+    if (unseen := projection._unseen_years) and not projection._catches_up_apart:
         messages.append(
-            f"The trend was last seen in {data.years[-1]}. Scenarios start there, so the one "
-            f"year of data in a one-year VaR reveals {unseen + 1} years of shocks."
+            f"A one-year VaR here has more than one year's news: its year of data also reveals the "
+            f"trend of {spans(unseen)}."
         )
     return messages
 
@@ -130,12 +163,12 @@ def _broken_trends(projection: "Projection") -> list[str]:
     fit, data = projection.fit, projection.fit.data
     first, last = int(data.years[0]), int(data.years[-1])
     ends = np.log(fit.predictor.force(data.years[[0, -1]]))
-    rates = replace(projection._forecaster, excess=None).rates(last + _PACE_YEARS)
+    start = projection._trend.jump_off_year
+    ahead = np.log(projection._trend.central_force(np.array([start, start + _PACE_YEARS])))
     messages = []
     for i, sex in enumerate(data.sexes):
         past = (ends[i, :, 1] - ends[i, :, 0]) / (last - first)
-        ahead = np.log(rates.fitted_force(i, range(last, last + _PACE_YEARS + 1))[..., 0])
-        future = (ahead[-1] - ahead[0]) / _PACE_YEARS
+        future = (ahead[i, 1] - ahead[i, 0]) / _PACE_YEARS
         deaths = np.where(np.isnan(past), 0, np.nansum(data.deaths[i], axis=1))
         gaps = np.nan_to_num(np.abs(future - past)) * deaths
         if gaps.sum() > _PACE_GAP * deaths.sum():

@@ -6,11 +6,12 @@ can reach one of them and miss another.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, Ints
 
 from ..closing.closing import Closing
@@ -19,8 +20,8 @@ from ..dynamics.system import System
 from ..models.fit import Fit
 from ..models.states import HiddenStates, ModelRates
 from ..runtime.workers import one_blas_thread
+from ..tables.excess import Excess
 from .projected_rates import ProjectedRates
-from .shock_years import Excess
 
 # From a year's deaths (scenario, sex, age) and any group's, to the new best estimate, whether each
 # scenario converged, and whether it needed the safeguarded solver.
@@ -28,7 +29,7 @@ Reviser = Callable[[Floats, Floats | None], tuple[ProjectedRates, Bools, Bools]]
 
 
 class NewYear(NamedTuple):
-    """The year after the data as it is expected, with axes (sex, age)."""
+    """A year that the fit has not seen, as it is expected, with axes (sex, age)."""
 
     year: int
     deaths: Floats
@@ -72,6 +73,29 @@ class Forecaster(ABC):
     @abstractmethod
     def reviser(self, expected: NewYear, last_year: int) -> Reviser: ...
 
+    @abstractmethod
+    def caught_up(self, year: int, one_off: bool) -> Self | None:
+        """As it would be had the years up to ``year`` shown the trend that is expected of them.
+
+        The best estimate is the same. With ``one_off``, doubt about an excess's future stays.
+        It is None if the model cannot tell.
+        """
+
+    def central_force(self, years: Ints) -> Floats:
+        """The best estimate at the fitted ages, with axes (sex, year, age)."""
+        span = range(int(years[0]), int(years[-1]) + 1)
+        rates = self.rates(max(span[-1], self.jump_off_year + 1))
+        force = [rates.fitted_force(sex, span)[..., 0] for sex in range(len(self.sexes))]
+        return np.array(force)[:, years - span.start]
+
+    def new_year(self, year: int) -> NewYear:
+        """On the exposures of the data's last year."""
+        central, data = self.rates(year + 1), self.fit.model._seen(self.fit.observed)
+        own = _last_exposures(data)
+        others = _last_exposures(data.group) if data.group and central.model.group else None
+        deaths, group = expected_deaths(central, year, own, others)
+        return NewYear(year, deaths[0], own, None if group is None else group[0], others)
+
     def rates(self, last_year: int, random: Randomness | None = None) -> ProjectedRates:
         """Rates up to ``last_year``: central, or simulated as ``random`` says."""
         own = self.model_rates(last_year, random)
@@ -89,8 +113,16 @@ class StateForecaster(Forecaster):
 
     states: HiddenStates
 
+    @property
+    def jump_off_year(self) -> int:
+        return self.states.last_year or super().jump_off_year
+
     def estimates(self) -> list[dict[str, Any]]:
         return self.states.estimates()
+
+    def caught_up(self, year: int, one_off: bool) -> Self | None:
+        states = self.states.caught_up(year, one_off)
+        return replace(self, states=states) if states else None
 
     def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
         return self.states.future(last_year, random)
@@ -105,3 +137,24 @@ class StateForecaster(Forecaster):
             return self._closed(own, year, last_year, True), converged, np.zeros_like(converged)
 
         return revised
+
+
+def expected_deaths(
+    rates: ProjectedRates, year: int, exposures: Floats, of_group: Floats | None
+) -> tuple[Floats, Floats | None]:
+    """The population's and its group's on their exposures, with axes (scenario, sex, age)."""
+
+    def on(exposed: Floats, basis: ProjectedRates) -> Floats:
+        force = [basis.fitted_force(i, range(year, year + 1))[0].T for i in range(len(exposed))]
+        return exposed * np.stack(force, axis=1)
+
+    own, group = on(exposures, rates), rates.model.group
+    if group is None or of_group is None:
+        return own, None
+    return own, on(of_group, replace(rates, model=group, excess=None))
+
+
+def _last_exposures(data: MortalityData) -> Floats:
+    """The exposures (sex, age) of the last year that has any. A missing one is zero."""
+    last = np.flatnonzero(data.usable.any(axis=(0, 1)))[-1]
+    return np.nan_to_num(data.exposures[..., last])

@@ -29,7 +29,8 @@ from .projected_rates import ProjectedRates
 class IndexForecaster(Forecaster):
     """``predictor`` is a block, and ``processes`` has an entry for each term's name and sex.
 
-    For refits, ``fitted`` holds the estimates from the fit itself.
+    For refits, ``fitted`` holds the estimates from the fit itself. ``supposed`` are years after the
+    fit's that count as seen.
     """
 
     predictor: Predictor
@@ -37,6 +38,7 @@ class IndexForecaster(Forecaster):
     trend_start: int | None
     observed_jump_off: bool
     fitted: Mapping[str, ProcessEstimate] = field(default_factory=dict)
+    supposed: tuple[NewYear, ...] = ()
 
     @property
     def jump_off_year(self) -> int:
@@ -84,6 +86,26 @@ class IndexForecaster(Forecaster):
         """On other parameters for the same data."""
         return self._refitted(draws)._jumped_off()
 
+    def caught_up(self, year: int, one_off: bool) -> Self:
+        """Each index goes on along its central path. Its estimate stays that of the real years."""
+        count, longer = year - self.jump_off_year, dict[str, Term]()
+        for terms, estimate in self.estimated.values():
+            futures = estimate.future(int(terms[0].times[-1]) + count, None)
+            for term, future in zip(terms, np.split(futures, len(terms)), strict=True):
+                index = np.concatenate([term.index, future.transpose(2, 0, 1)], axis=-1)
+                times = np.append(term.times, term.times[-1] + 1 + np.arange(count))
+                longer[term.name] = replace(term, index=index, times=times)
+        terms = [longer[term.name] for term in self.predictor.terms]
+        trend = replace(self, predictor=as_block(self.fit.predictor), excess=None)
+        later = replace(
+            self._refitted(replace(self.predictor, terms=tuple(terms))),
+            supposed=tuple(map(trend.new_year, range(self.jump_off_year + 1, year + 1))),
+        )
+        for key, (_, estimate) in later.estimated.items():
+            if isinstance(estimate, System) and isinstance(real := later.fitted[key], System):
+                estimate.keep_estimate_of(real)
+        return later
+
     def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
         indexes: dict[str, IndexPath] = {}
         for key, (terms, estimate) in self.estimated.items():
@@ -99,11 +121,12 @@ class IndexForecaster(Forecaster):
 
     def reviser(self, expected: NewYear, last_year: int) -> Reviser:
         """Each scenario's refit starts from the fit to the expected new year."""
-        fit = self.fit
-        data = _appended(fit.data, expected.year, expected.deaths, expected.exposures)
-        if data.group and expected.group_deaths is not None:
-            group = (expected.year, expected.group_deaths, expected.group_exposures)
-            data = replace(data, group=_appended(data.group, *group))
+        fit, data = self.fit, self.fit.data
+        for new in (*self.supposed, expected):
+            data = _appended(data, new.year, new.deaths, new.exposures)
+            if data.group and new.group_deaths is not None:
+                group = _appended(data.group, new.year, new.group_deaths, new.group_exposures)
+                data = replace(data, group=group)
         with one_blas_thread():
             longer = fit.model.estimate(data, fit)
         if not all(longer.converged):

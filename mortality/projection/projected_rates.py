@@ -12,9 +12,9 @@ from ..closing.closing import Closing, Tail
 from ..closing.kannisto import Kannisto
 from ..models.states import ModelRates
 from ..runtime import kernels
+from ..tables.excess import Excess
 from ..tables.rates import Rates, SurvivalState
 from ..tables.timeline import OLDEST_AGE
-from .shock_years import Excess
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class ProjectedRates(Rates):
         force[:, :fitted] = self.fitted_force(position, years, skipped)
         if ages[-1] < OLDEST_AGE:
             tail = Tail(sex, ages[-span:], np.array(years), force[:, fitted - span : fitted])
-            force[:, fitted:] = self._close(tail, self._jump_off(position))
+            force[:, fitted:] = self._older(position, tail)
         return force[:, youngest - ages[skipped] :]
 
     def fitted_force(self, sex: int, years: range, skipped: int = 0) -> Floats:
@@ -65,8 +65,22 @@ class ProjectedRates(Rates):
             force *= self.excess.factors(years)[sex, :, skipped:, None]
         return force
 
+    @property
+    def _excess_after_closing(self) -> bool:
+        return bool(self.excess and self.excess.origin == "ag")
+
+    def _older(self, sex: int, tail: Tail) -> Floats:
+        """AG closes the trend alone, and gives the older ages the last fitted age's excess."""
+        if not (self.excess and self._excess_after_closing):
+            return self._close(tail, self._jump_off(sex))
+        years = range(tail.years[0], tail.years[-1] + 1)
+        factors = self.excess.factors(years)[sex, :, -len(tail.ages) :, None]
+        trend = replace(tail, force=tail.force / factors)
+        return self._close(trend, self._jump_off(sex)) * factors[:, -1:]
+
     def _carry(self, lives: SurvivalState, steps: range) -> None:
         usual = type(self.closing) is Kannisto and lives.alive.shape[2] == self.size
+        usual &= not self._excess_after_closing
         if not (usual and steps and kernels.worthwhile(self.size) and self._compiled(lives, steps)):
             super()._carry(lives, steps)
 
@@ -134,6 +148,7 @@ class ProjectedRates(Rates):
         if sex not in self._jump_offs:
             ages, span = self.ages, self.closing.span
             year = range(self.jump_off_year, self.jump_off_year + 1)
-            force = self.fitted_force(sex, year, len(ages) - span)
+            rates = replace(self, excess=None) if self._excess_after_closing else self
+            force = rates.fitted_force(sex, year, len(ages) - span)
             self._jump_offs[sex] = Tail(self.sexes[sex], ages[-span:], np.array(year), force)
         return self._jump_offs[sex]

@@ -1,6 +1,7 @@
 """The second seam: one object that holds every assumption about future mortality."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,16 +30,18 @@ from ..models.fit import Fit
 from ..models.predictor import as_block, select
 from ..models.refit import ConvergenceError
 from ..runtime.blocks import Block
+from ..tables.excess import Excess
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
 from ..tables.timeline import OLDEST_AGE, ValuationDate
 from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
+from .excess_fit import excess_of
 from .forecaster import Forecaster, StateForecaster
 from .index_forecaster import IndexForecaster
 from .one_year import OneYearAhead, OneYearBlock
-from .options import JumpOff
+from .options import CatchingUp, ExcessFit, JumpOff
+from .plausibility import Gap, check_plausible, life_expectancy_gaps
 from .projected_rates import ProjectedRates
-from .shock_years import measure_excess
 from .simulation import Simulation
 
 
@@ -57,8 +60,15 @@ class Projection(ShownAsTable):
     bootstrap: draws of the fitted parameters, or the way to make them. Each path then has one
         draw, with dynamics estimated from it. The best estimate and the one-year view keep the fit.
     death_noise: whether the one-year refit sees Poisson deaths, or expected ones.
-    excess_half_life: the years in which the last shock year's excess halves; by default it is
-        gone at once.
+    excess_half_life: the years in which the last shock year's excess halves, and
+    excess_lasting_share: the share of it that stays for good. By default it is all gone at once,
+        unless the model has it as a hidden part.
+    excess_fit: "each-year" measures every shock year by itself, and "ag" with one age pattern.
+    excess_from_age: the first age that has an excess; by default all, or 55 for "ag".
+    excess_stated: the excess by year, such as {2023: 0.07}, in place of a measured one.
+    catching_up: whether what the shock years hid of the trend stands "apart" from the one-year
+        view, or is "included" in it.
+    allow_implausible: whether to go on with a projection that is absurd beside the data's trend.
     valuation_year: lives are valued on 1 January of it; by default the year after the data.
     """
 
@@ -75,10 +85,17 @@ class Projection(ShownAsTable):
     bootstrap: Bootstrap | ParameterDraws | None = None
     death_noise: bool = True
     excess_half_life: float | None = None
+    excess_lasting_share: float | None = None
+    excess_fit: ExcessFit = "each-year"
+    excess_from_age: int | None = None
+    excess_stated: Mapping[int, float] | None = None
+    catching_up: CatchingUp = "apart"
+    allow_implausible: bool = False
     valuation_year: int | None = None
 
     def __post_init__(self) -> None:
         check_options(self)
+        check_plausible(self)
         if isinstance(self.bootstrap, Bootstrap):
             object.__setattr__(self, "bootstrap", self.bootstrap.sample(self.fit, None, None))
 
@@ -126,10 +143,23 @@ class Projection(ShownAsTable):
         assert not isinstance(self.bootstrap, Bootstrap)
         return self.bootstrap
 
+    @cached_property
+    def excess(self) -> Excess | None:
+        """The excess of the shock years that the data end in, or the stated one, and its future."""
+        trend = self._trend
+        hidden = trend.states.excess() if isinstance(trend, StateForecaster) else None
+        return hidden or excess_of(self, trend)
+
+    def _with_lasting(self, share: float) -> "Projection":
+        """With so much of the excess staying for good, and the rest gone at once."""
+        # A half-life that is left out would be the model's own.
+        half_life = 1e-9 if self.excess and self.excess.origin == "hidden part" else None
+        return replace(self, excess_half_life=half_life, excess_lasting_share=share)
+
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, as a block of one scenario."""
         rates = self._forecaster.rates(self._horizon(last_year))
-        return replace(rates, advice=" ".join([*self.fit.notes[:1], *incoherent(self)[:1]]))
+        return replace(rates, advice=self._advice)
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """A block of simulated futures."""
@@ -159,6 +189,35 @@ class Projection(ShownAsTable):
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its refitted best estimate."""
         return self._one_year_ahead.block(block)
+
+    @cached_property
+    def _unseen_years(self) -> list[int]:
+        """The years at the end of the data whose trend a shock hid, or that have no data."""
+        own = self.fit.states and self.fit.states.excess()
+        hidden: list[int] = own.years.tolist() if own else []
+        after = range(int(self.fit.data.years[-1]) + 1, self.first_year)
+        return sorted({*after, *set(self.fit.shock_years).intersection(hidden)})
+
+    @property
+    def _catches_up_apart(self) -> bool:
+        return self.catching_up == "apart" and self._caught_up is not None
+
+    def _ordinary_year(self, block: Block) -> OneYearBlock:
+        """``one_year`` without the news that follows a pandemic alone, as in any later year."""
+        return self._ordinary_year_ahead.block(block)
+
+    def _catching_up(self, block: Block) -> OneYearBlock:
+        """A block of best estimates, once the trend of the ``_unseen_years`` is known."""
+        forecaster, year = self._forecaster, self.first_year - 1
+        if isinstance(forecaster, StateForecaster):
+            random = Randomness(block, "catching-up", self.shocks or self.drift_uncertainty, None)
+            if own := forecaster.states.catching_up(year, self.last_year, random):
+                rates, done = (
+                    forecaster._closed(own, year, self.last_year, True),
+                    np.ones(block.size, bool),
+                )
+                return OneYearBlock(rates, done, ~done, np.zeros((block.size, 0, 0)))
+        return self._last_year_seen.block(block)
 
     def table(self, sex: str, last_year: int | None = None) -> MortalityTable:
         """The best-estimate table, from the year after the data."""
@@ -193,20 +252,48 @@ class Projection(ShownAsTable):
         return labelled(pd.DataFrame(self.estimates()).set_index(["index", "sex"]), self.synthetic)
 
     @cached_property
-    def _forecaster(self) -> Forecaster:
+    def _advice(self) -> str:
+        """What may explain a best estimate that the closing refuses."""
         fit = self.fit
-        forecaster = (
-            StateForecaster(fit, self.closing, states=fit.states)
-            if fit.states
-            else self._by_indexes
-        )
-        if self.excess_half_life is None:
-            return forecaster
-        rates, year = forecaster.rates(self.first_year), range(self.first_year - 1, self.first_year)
-        trend = np.array([rates.fitted_force(i, year)[0, :, 0] for i in range(len(self.sexes))])
-        return replace(
-            forecaster, excess=measure_excess(fit.observed, trend, self.excess_half_life)
-        )
+        found = [*fit.notes[:1], *incoherent(self)[:1]]
+        cohorts = any(term.role == "cohort" for term in fit.predictor.terms) and not fit.states
+        return " ".join([*found, *[fit.model._advice_on_projection(fit)] * cohorts])
+
+    @property
+    def _unseen_notes(self) -> list[str]:
+        """For a result with a one-year VaR that does not show the catching-up beside it."""
+        if not self._catches_up_apart:
+            return []
+        return [
+            "The one-year figures have one year's news. They leave out the catching-up on the "
+            f"trend of {spans(self._unseen_years)}, which “capital scr” shows. To have it in them, "
+            'set catching_up = "included".'
+        ]
+
+    @cached_property
+    def _gaps(self) -> list[Gap]:
+        # What cannot be projected so far ahead is refused where its rates are asked for.
+        with suppress(InputError):
+            return life_expectancy_gaps(self)
+        return []
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        excess = self.excess
+        if excess and excess._carried and excess.origin != "hidden part":
+            return replace(self._trend, excess=excess)
+        return self._trend
+
+    @cached_property
+    def _trend(self) -> Forecaster:
+        """The model's own forecast, with no excess but its hidden one."""
+        if not (states := self.fit.states):
+            return self._by_indexes
+        half_life, share = self.excess_half_life, self.excess_lasting_share
+        if (half_life, share) != (None, None) and (own := states.excess()):
+            share = own.lasting_share if share is None else share
+            states = states.with_fading(half_life or own.half_life, share)
+        return StateForecaster(self.fit, self.closing, states=states)
 
     @property
     def _by_indexes(self) -> IndexForecaster:
@@ -234,7 +321,23 @@ class Projection(ShownAsTable):
 
     @cached_property
     def _one_year_ahead(self) -> OneYearAhead:
-        return OneYearAhead(self)
+        start = self._caught_up if self.catching_up == "apart" else None
+        return OneYearAhead(self, start or self._forecaster, self.first_year)
+
+    @cached_property
+    def _caught_up(self) -> Forecaster | None:
+        return self._forecaster.caught_up(self.first_year - 1, True) if self._unseen_years else None
+
+    @cached_property
+    def _ordinary_year_ahead(self) -> OneYearAhead:
+        if not self._unseen_years or (self._catches_up_apart and not self.fit.states):
+            return self._one_year_ahead
+        start = self._forecaster.caught_up(self.first_year - 1, False)
+        return OneYearAhead(self, start or self._forecaster, self.first_year)
+
+    @cached_property
+    def _last_year_seen(self) -> OneYearAhead:
+        return OneYearAhead(self, self._forecaster, self.first_year - 1)
 
     def _horizon(self, last_year: int | None) -> int:
         if last_year is None:
@@ -247,6 +350,7 @@ class Projection(ShownAsTable):
             f"Projection of {self.fit.model.name} on {self.fit.data!r}",
             f"Valued from {self.valued_from}; {self.jump_off} jump-off; {self.closing}",
             *([f"Shock years {spans(self.fit.shock_years)}"] if self.fit.shock_years else []),
+            *([repr(self.excess).split("\n")[0]] if self.excess else []),
             self.to_frame().to_string(na_rep=""),
         ]
         return with_notices("\n".join(lines), self.synthetic, self.warnings)

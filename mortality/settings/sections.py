@@ -13,6 +13,7 @@ from hmd_loaders.base import InputError, nearest, suggest
 
 from ..models.fit import Fit
 from ..models.model import Model
+from ..projection.options import CatchingUp, ExcessFit
 from ..projection.projection import Projection
 from ..runtime.plugins import create_plugin
 
@@ -84,6 +85,12 @@ class ProjectionSettings(Section):
     death_noise: bool = True
     shock_years: list[int] = []
     excess_half_life: float | None = None
+    excess_lasting_share: float | None = None
+    excess_fit: ExcessFit = "each-year"
+    excess_from_age: int | None = None
+    excess_stated: dict[Annotated[int, Strict(False)], float] | None = None
+    catching_up: CatchingUp = "apart"
+    allow_implausible: bool = False
     valuation_year: int | None = None
 
     def options(self) -> dict[str, Any]:

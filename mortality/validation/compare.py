@@ -26,7 +26,7 @@ from ..projection.options import ProjectionOptions
 from ..projection.projection import Projection
 from ..runtime.plugins import built_in_models, plugin_label
 from ..runtime.workers import map_tasks
-from .history import FEWEST_YEARS, History, check_once_each
+from .history import FEWEST_YEARS, UNDATED, History, check_once_each
 from .scoring import held_out
 
 _REPORTED_AGE = 65
@@ -128,14 +128,14 @@ def _try(
                 fit.cell_weights > 0,
                 sum(fit.n_parameters),
             )
-        projection = Projection(fit, **options)
+        projection = Projection(fit, **{**options, "allow_implausible": True})
         trial.notes += projection.warnings
         for sex in data.sexes:
             trial.figures[f"life_expectancy_{sex}"] = projection.table(sex).life_expectancy(age)
     except InputError as error:
         trial.notes.append(str(error))
     if holdout and trial.expected is not None:
-        undated = {**options, "valuation_year": None, "excess_half_life": None}
+        undated = {**options, **UNDATED}
         try:
             trial.figures |= _holdout(History(model, data, undated, shocks), holdout)
         except InputError as error:

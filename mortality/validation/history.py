@@ -11,11 +11,15 @@ from hmd_loaders.base import InputError, check_whole, spans
 
 from ..bootstrap.draws import ParameterDraws
 from ..models.model import Model
+from ..projection.options import OF_EXCESS
 from ..projection.projection import Projection
 
 FEWEST_YEARS = 10
 # The options that belong to today's data alone, switched off.
-OF_TODAY: dict[str, Any] = dict.fromkeys(("valuation_year", "excess_half_life", "bootstrap"))
+UNDATED: dict[str, Any] = {"valuation_year": None, **OF_EXCESS}
+OF_TODAY: dict[str, Any] = UNDATED | {"bootstrap": None}
+# A test must score a bad forecast too, and what emerges after shock years has the catching-up.
+AS_TESTED: dict[str, Any] = {"allow_implausible": True, "catching_up": "included"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +35,7 @@ class History:
     def __post_init__(self) -> None:
         if self.window is not None:
             check_whole("window", self.window, FEWEST_YEARS)
-        if dated := [
-            key for key in ("valuation_year", "excess_half_life") if self.options.get(key)
-        ]:
+        if dated := [key for key, none in UNDATED.items() if self.options.get(key, none) != none]:
             raise InputError(f"{dated[0]} has no meaning at a past date. Leave it out.")
         if isinstance(self.options.get("bootstrap"), ParameterDraws):
             raise InputError(
@@ -75,7 +77,7 @@ class History:
         first = origin + 1 - self.window if self.window else years[0]
         known = self.data.without_years(years[(years < first) | (years > origin)].tolist())
         shocks = [year for year in self.shock_years if year in known.years]
-        options = dict(self.options)
+        options = dict(self.options) | AS_TESTED
         if options.get("trend_start") and options["trend_start"] < first:
             options["trend_start"] = None
         try:

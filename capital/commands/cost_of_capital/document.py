@@ -52,17 +52,21 @@ def cost_of_capital_document(results: "CostOfCapitalResults", frames: Frames) ->
 def _headlines(record: Part) -> Iterator[Headline]:
     money = tables.money_of(record)
 
-    def line(label: str, key: str, error: float | None = None) -> Headline:
+    def line(
+        label: str, key: str, error: float | None = None, bias: float | None = None
+    ) -> Headline:
         amount = at(record, key.split("."))
         of_bel = share(amount, record["bel"])
-        return Headline(label, key, money(amount), of_bel, error=money(error or None))
+        return Headline(
+            label, key, money(amount), of_bel, error=money(error or None), bias=money(bias)
+        )
 
     yield Headline("Best estimate (BEL)", "bel", money(record["bel"]))
     yield from (line(label, key) for key, label in _FIGURES.items())
     if swap := record.get("swap"):
         for key, label in tables.METHODS.items():
-            error = swap["scr"][key].get("before_standard_error")
-            yield line(f"SCR before the swap: {label}", f"swap.scr.{key}.before", error)
+            errors = (swap["scr"][key].get(f"before_{x}") for x in ("standard_error", "bias"))
+            yield line(f"SCR before the swap: {label}", f"swap.scr.{key}.before", *errors)
         for key, label in tables.PRICES.items():
             error = swap["prices"][key]["standard_error"]
             yield line(f"Swap price: {label}", f"swap.prices.{key}.price", error)

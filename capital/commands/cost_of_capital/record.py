@@ -81,7 +81,9 @@ def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any
             "standard_error": each.standard_error,
             "wang_lambda": swap.implied_lambda(each.amount),
         }
-        for key, each in swap.cost_of_capital_prices(margin.parameters(), margin.driver).items()
+        for key, each in swap.cost_of_capital_prices(
+            margin.parameters(), margin.driver, workers=study.simulation.workers
+        ).items()
     }
     price, error = swap.wang_price(terms.wang_lambda)
     prices["wang"] = {"price": price, "standard_error": error, "wang_lambda": terms.wang_lambda}

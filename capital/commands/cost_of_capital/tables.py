@@ -116,10 +116,10 @@ def swap_tables(record: Part) -> Blocks:
         ["Priced by", "Price", "Of fixed leg", "Std. error", "Wang's lambda"],
         rows,
     )
-    keys = ("before", "before_standard_error", "after", "after_standard_error")
+    keys = [when + x for when in ("before", "after") for x in ("", "_standard_error", "_bias")]
     yield ReportTable(
         "SCR, without the reinsurer's default risk",
-        ["Method", "Before", "Std. error", "After", "Std. error"],
+        ["Method", "Before", "Std. error", "Bias", "After", "Std. error", "Bias"],
         [
             [label, *(money(swap["scr"][method].get(key)) for key in keys)]
             for method, label in METHODS.items()

@@ -65,6 +65,7 @@ def _headlines(record: Part) -> Iterator[Headline]:
             money(figures["error_bound" if exact else "standard_error"]),
             "error bound" if exact else "standard error",
             f"horizon: {figures['horizon']}",
+            money(figures.get("bias")),
         )
 
 

@@ -90,12 +90,12 @@ def scr_by_year(record: Part) -> Blocks:
         for key, label in risks(part).items():
             x = at(part, key.split("."))
             moments = [money(x["mean"]), money(x["sd"]), Number(x["skewness"], ".2f")]
-            errors = [money(x.get(name)) for name in ("error_bound", "standard_error")]
+            errors = [money(x.get(name)) for name in ("error_bound", "standard_error", "bias")]
             rows.append([year, label, x["horizon"], *moments, money(x["scr"]), *errors])
         rows.append(None)
     headings = ["Year", "Profit", "Horizon", "Mean", "Std. dev.", "Skewness", "SCR"]
     title = f"Demographic profit, and its SCR at {record['confidence'] * 100:g}%"
-    yield ReportTable(title, [*headings, "Error bound", "Std. error"], rows, 3)
+    yield ReportTable(title, [*headings, "Error bound", "Std. error", "Bias"], rows, 3)
     if record["released_at_issue"] and "1" in years:
         yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
     yield _routes(years, money)
@@ -108,11 +108,14 @@ def _routes(years: Part, money: Money) -> ReportTable:
         for key, label in _PROFITS.items():
             figures = [part[key][name] for name in ("scr", "skewness_corrected", "qis2")]
             if check := part[key].get("simulated"):
-                figures, checked = [*figures, check["scr"], check["standard_error"]], True
+                figures, checked = (
+                    [*figures, *(check[x] for x in ("scr", "standard_error", "bias"))],
+                    True,
+                )
             rows.append([year, label, *map(money, figures)])
     headings = ["Year", "Profit", "Exact", "Skewness-corrected", "QIS2"]
     return ReportTable(
-        "The SCR by each route", headings + ["Simulated", "Std. error"] * checked, rows, 2
+        "The SCR by each route", headings + ["Simulated", "Std. error", "Bias"] * checked, rows, 2
     )
 
 

@@ -25,7 +25,8 @@ _SHEETS = {
 _GUIDE = (
     "The BEL is the expected cost of the book. Each SCR is one method's measure of the capital "
     "needed beyond it, so they are alternatives, and are not added. A standard error is the "
-    f"simulation's own, and says nothing of the model's. {common.CURRENCY}"
+    "simulation's own, and says nothing of the model's. The bias is how much too high the "
+    f"quantile's smoothing makes the figure. {common.CURRENCY}"
 )
 
 
@@ -35,6 +36,7 @@ def scr_document(results: "ScrResults", frames: Frames) -> Document:
     flows, shown = frames["cash_flows.csv"], _largest_funds(record)
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
     own = [
+        *_excess(shown, money),
         *([common.losses(record, simulated, money)] if simulated else []),
         *_sources_of_risk(record),
         _capital(shown, len(record["funds"]), money),
@@ -65,9 +67,18 @@ def _largest_funds(record: Part) -> Part:
 def _headlines(record: Part, money: Money) -> Iterator[Headline]:
     total = record["total"]
 
-    def line(label: str, key: str, amount: float, error: float | None, note: str = "") -> Headline:
+    def line(
+        label: str,
+        key: str,
+        amount: float,
+        error: float | None,
+        note: str = "",
+        bias: float | None = None,
+    ) -> Headline:
         shown, of_bel = "" if error is None else money(error), share(amount, total["bel"])
-        return Headline(label, f"total.{key}", money(amount), of_bel, error=shown, note=note)
+        return Headline(
+            label, f"total.{key}", money(amount), of_bel, error=shown, note=note, bias=money(bias)
+        )
 
     yield Headline("Best estimate (BEL)", "total.bel", money(total["bel"]))
     if formula := total.get("standard_formula"):
@@ -75,10 +86,11 @@ def _headlines(record: Part, money: Money) -> Iterator[Headline]:
         yield line(label, "standard_formula.life", formula["life"], None, "no sampling error")
     for key, label in (
         ("one_year_var", "SCR, one-year VaR"),
+        ("catching_up", "Catching-up on the shock years"),
         ("terminal_var", "SCR, terminal VaR"),
     ):
         if var := total.get(key):
-            yield line(label, f"{key}.scr", var["scr"], var["standard_error"])
+            yield line(label, f"{key}.scr", var["scr"], var["standard_error"], bias=var["bias"])
     margins = total.get("risk_margin", {})
     for key, label in tables.MARGINS.items():
         if key in margins:
@@ -93,6 +105,16 @@ def _bars(parts: Mapping[str, Part]) -> dict[str, dict[str, tuple[float, float]]
         for label, amount in tables.charges(part).items():
             bars.setdefault(label, {})[name] = (amount, errors.get(label, 0.0))
     return bars
+
+
+def _excess(record: Part, money: Money) -> Iterator[ReportSection]:
+    if "bel_with_excess" in record["total"]:
+        yield ReportSection(
+            "What the excess is worth",
+            "No data can yet say how much of the excess will last, so that is an assumption. The "
+            "other two cases bound it.",
+            list(tables.excess(record, money))[1:],
+        )
 
 
 def _sources_of_risk(record: Part) -> Iterator[ReportSection]:

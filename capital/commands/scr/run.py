@@ -1,6 +1,7 @@
 """The run behind ``capital scr``."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from capital.inputs import Basis, Curve, Portfolio
 from capital.inputs.curves.curve import FlatRate
 from capital.report.results import StudyResults, study_run
 from capital.scr.risk_margin import RiskMargin, internal_margin, risk_margin
+from capital.scr.simulation import with_catching_up
 from capital.scr.standard_formula import StandardFormula
 from capital.scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 from capital.simulation.sample import too_few
@@ -23,7 +25,7 @@ from mortality.runtime.journal import StaleRunError
 from mortality.runtime.plugins import plugin_label
 from mortality.runtime.workers import Progress, StartProgress
 from mortality.settings.sections import ModelSettings
-from mortality.validation.history import OF_TODAY
+from mortality.validation.history import AS_TESTED, OF_TODAY
 
 from .record import scr_files, scr_record
 from .settings import Sections
@@ -67,6 +69,11 @@ class ScrResults(StudyResults):
 
     def risk_margins(self, fund: str | None = None) -> dict[str, RiskMargin]:
         """The margins "standard_formula" and "internal_model", as far as the study has them."""
+        return self._risk_margins(fund, None)
+
+    def _risk_margins(
+        self, fund: str | None, progress: StartProgress | None
+    ) -> dict[str, RiskMargin]:
         margins: dict[str, RiskMargin] = {}
         if settings := self.study.settings.risk_margin:
             rules = settings.parameters()
@@ -75,13 +82,37 @@ class ScrResults(StudyResults):
             if var := self.one_year_var:
                 view = BASIC if BASIC in var.views else None
                 margins["internal_model"] = internal_margin(
-                    var, self._formula._basic, rules, fund=fund, driver=settings.driver, view=view
+                    var,
+                    self._formula._basic,
+                    rules,
+                    fund=fund,
+                    driver=settings.driver,
+                    view=view,
+                    workers=self.study.settings.simulation.workers,
+                    progress=progress,
                 )
         return margins
 
     @cached_property
     def _margins(self) -> dict[str, RiskMargin]:
         return self.risk_margins()
+
+    @cached_property
+    def _excess_cases(self) -> dict[str, Valuation]:
+        """The book with the excess gone at once, as assumed, and permanent."""
+        basis, own = self.valuation.basis, self.valuation
+        if basis.tables or not (basis.projection and basis.projection.excess):
+            return {}
+
+        def case(share: float) -> Valuation:
+            assert basis.projection
+            other = replace(basis, projection=basis.projection._with_lasting(share))
+            return Valuation(other, own.portfolio, own.curve, own.age_bands)
+
+        # An age with no deaths has no excess that could last.
+        with suppress(InputError):
+            return {"gone": case(0), "assumed": own, "permanent": case(1)}
+        return {"gone": case(0), "assumed": own}
 
     @cached_property
     def _formula(self) -> StandardFormula:
@@ -104,7 +135,7 @@ class ScrResults(StudyResults):
             messages += result.warnings
             for level in settings.sensitivities.confidence_levels:
                 messages += too_few(result.scenarios, level)
-        for extra in (self.model_risk, self.backtest):
+        for extra in (self.standard_formula, self.model_risk, self.backtest):
             messages += extra.warnings if extra else ()
         if not self.simulated and (
             settings.scr.own_deaths or settings.sensitivities.confidence_levels
@@ -161,6 +192,9 @@ def run_scr(study: StudyInputs, *, progress: StartProgress | None = None) -> Scr
         for each in others:
             each.model()
     results = _run_one_model(study, progress)
+    with study._blaming("risk_margin"):
+        # The VaR keeps the aged book's scenarios, which here get their progress bar.
+        results._risk_margins(None, progress)
     if others:
         results = replace(results, model_risk=_model_risk(results, others, progress))
     if settings.backtest:
@@ -178,6 +212,7 @@ def _run_one_model(study: StudyInputs, progress: StartProgress | None) -> ScrRes
             study_var(study, method, valuation, views, progress) if name in methods else None
             for name, method in (("one-year-var", ONE_YEAR), ("terminal-var", TERMINAL))
         )
+        one_year = one_year and with_catching_up(one_year, settings.simulation.workers, progress)
         formula = settings.standard_formula.on(valuation) if "standard-formula" in methods else None
     return ScrResults(study, valuation, formula, one_year, terminal)
 
@@ -237,7 +272,7 @@ def _elsewhere(study: StudyInputs, country: str) -> Projection:
     data = study._needs("data", settings.data).read_other(study.folder, settings.model, country)
     shocks = set(settings.projection.shock_years).intersection(data.years.tolist())
     fit = settings.model.model()._fit_quietly(data, shocks)
-    return Projection(fit, **settings.projection.options() | OF_TODAY)
+    return Projection(fit, **settings.projection.options() | OF_TODAY | AS_TESTED)
 
 
 def _other_curves(study: StudyInputs, curve: Curve) -> list[RateSensitivity]:

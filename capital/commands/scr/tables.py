@@ -4,8 +4,8 @@ from capital.report.basis_tables import VARS, basis_lines, refit_line, simulatio
 from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
 from capital.scr.value_at_risk import COMPONENTS
-from hmd_loaders.base import pd
-from mortality.files.model_tables import track_record_tables
+from hmd_loaders.base import pd, spans
+from mortality.files.model_tables import excess_tables, track_record_tables
 from mortality.files.report_table import (
     Blocks,
     Lines,
@@ -23,6 +23,7 @@ from mortality.files.report_table import (
 from mortality.tables.timeline import ValuationDate
 
 MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
+_CASES = {"gone": "Gone at once", "assumed": "As assumed", "permanent": "Permanent"}
 
 
 def terminal(record: Part) -> Blocks:
@@ -31,6 +32,7 @@ def terminal(record: Part) -> Blocks:
     yield from facts(record)
     yield from by_fund(record, money)
     yield from margin_methods(record)
+    yield from excess(record, money)
     yield from by_age(record, money)
     if "sensitivities" in record["total"]:
         yield sensitivities(record, money)
@@ -55,15 +57,31 @@ def facts(record: Part) -> Lines:
 
 def by_fund(record: Part, money: Money) -> Blocks:
     rows: Rows = []
+    options = record["study"]["standard_formula"]
+    simplified = options["use_simplifications"]
     for name, part in _parts(record):
-        rows += [[name, "BEL", money(part["bel"])], *_method_rows(part, money), None]
+        methods = _method_rows(part, money, simplified or options["show_simplifications"])
+        rows += [[name, "BEL", money(part["bel"])], *methods, None]
     headings = ["Fund", "Figure", "Amount", "Of BEL"]
     if _simulated(record):
-        headings += ["Std. error", "Exp. shortfall", "As a change in mortality"]
+        headings += ["Std. error", "Bias", "Exp. shortfall", "As a change in mortality"]
     yield ReportTable("SCR", headings, rows, labels=2)
-    simplified = record["study"]["standard_formula"]["use_simplifications"]
     if simplified and "standard_formula" in record["total"]:
         yield "The standard formula's total uses the simplified charges."
+    if catching_up := record["total"].get("catching_up"):
+        yield (
+            f"The catching-up is the VaR of learning the trend that {spans(catching_up['years'])} "
+            "hid. It happens once. The terminal VaR includes it; the one-year VaR and the risk "
+            "margin do not."
+        )
+
+
+def excess(record: Part, money: Money) -> Blocks:
+    """The excess, and the BEL under each of its futures."""
+    yield from excess_tables(record)
+    if cases := record["total"].get("bel_with_excess"):
+        rows = [[name, *map(money, x["bel_with_excess"].values())] for name, x in _parts(record)]
+        yield ReportTable("The BEL with the excess", ["Fund", *(_CASES[x] for x in cases)], rows)
 
 
 def margin_methods(record: Part) -> Lines:
@@ -87,7 +105,15 @@ def by_age(record: Part, money: Money) -> Blocks:
 
 def fund_frame(funds: Part) -> "pd.DataFrame":
     """A row a fund, with the columns named as in ``results.json``."""
-    keys = ("lives", "bel", "standard_formula", *VARS, "risk_margin")
+    keys = (
+        "lives",
+        "bel",
+        "standard_formula",
+        *VARS,
+        "risk_margin",
+        "catching_up",
+        "bel_with_excess",
+    )
     rows = []
     for name, fund in funds.items():
         found = leaves({key: fund[key] for key in keys if key in fund})
@@ -113,20 +139,21 @@ def charges(part: Part) -> dict[str, float]:
     return found | {label: part[key]["scr"] for key, label in VARS.items() if key in part}
 
 
-def _method_rows(part: Part, money: Money) -> list[list[str]]:
+def _method_rows(part: Part, money: Money, with_simplified: bool) -> list[list[str]]:
     def row(label: str, amount: float, *others: float) -> list[str]:
         return ["", label, money(amount), share(amount, part["bel"]), *map(money, others)]
 
     def var_row(label: str, figures: Part) -> list[str]:
         return row(
-            label, *(figures[key] for key in ("scr", "standard_error", "expected_shortfall"))
+            label,
+            *(figures[key] for key in ("scr", "standard_error", "bias", "expected_shortfall")),
         )
 
     rows = []
     if formula := part.get("standard_formula"):
         rows.append(row("Standard formula", formula["life"]))
         rows += [row(f"  {name}", formula[name]) for name in SUB_MODULES if formula.get(name)]
-        simplified = formula["simplified"].items()
+        simplified = formula["simplified"].items() if with_simplified else ()
         rows += [row(f"  {name}, simplified", x["scr"]) for name, x in simplified if x["scr"]]
     for key, label in VARS.items():
         if figures := part.get(key):
@@ -135,6 +162,8 @@ def _method_rows(part: Part, money: Money) -> list[list[str]]:
                 [*var_row(label, figures), "none" if fall is None else Number(-fall, "+.2%")]
             )
             rows += [var_row(f"  {x} alone", figures[x]) for x in COMPONENTS if x in figures]
+            if key == "one_year_var" and "catching_up" in part:
+                rows.append(var_row("Catching-up, beside it", part["catching_up"]))
     margins = part.get("risk_margin", {})
     for key, label in MARGINS.items():
         if key in margins:
@@ -147,14 +176,18 @@ def _allocation(record: Part, money: Money) -> ReportTable:
     parts, simulated = _parts(record), _simulated(record)
 
     def cells(part: Part) -> list[str]:
-        keys = ("allocated", "allocated_standard_error")
-        return [money(part[method][key]) for method in simulated for key in keys]
+        found = []
+        for method in simulated:
+            own, whole = part[method], record["total"][method]
+            bias = own["allocated"] * whole["bias"] / whole["scr"] if whole["scr"] else 0
+            found += [own["allocated"], own["allocated_standard_error"], bias]
+        return list(map(money, found))
 
     rows: Rows = [[f"Fund {name}", *cells(part)] for name, part in parts[:-1]]
     rows += [None] * bool(rows)
     rows += [[f"Ages {band}", *cells(p)] for band, p in record["total"]["by_age_band"].items()]
     rows += [None, ["Total", *cells(record["total"])]]
-    headings = [heading for key in simulated for heading in (VARS[key], "Std. error")]
+    headings = [heading for key in simulated for heading in (VARS[key], "Std. error", "Bias")]
     return ReportTable("The total, allocated", ["Part", *headings], rows)
 
 
@@ -194,11 +227,13 @@ def model_risk_tables(models: list[Part], money: Money) -> Blocks:
         if "error" in row:
             return ["failed"]
         charge = [money(row["standard_formula"]["life"])] if formula else []
-        figures = [money(row[key][name]) for key in simulated for name in ("scr", "standard_error")]
+        figures = [
+            money(row[key][name]) for key in simulated for name in ("scr", "standard_error", "bias")
+        ]
         return [money(row["bel"]), *charge, *figures]
 
     headings = ["Model", "BEL", *(["Standard formula"] * formula)]
-    headings += [heading for key in simulated for heading in (VARS[key], "Std. error")]
+    headings += [heading for key in simulated for heading in (VARS[key], "Std. error", "Bias")]
     yield ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
     if past := {x["model"]: x["track_record"] for x in models if "track_record" in x}:
         yield from track_record_tables(past)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -30,6 +31,10 @@ from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 from .experience import Experience
 from .published import PublishedTable
 from .rates import ExperiencedRates, RescaledRates, TableRates
+
+# What a block of scenarios holds: whole paths; the coming year's news; the news of any later year;
+# or the catching-up on the trend of the shock years.
+Horizon = Literal["terminal", "one year", "later year", "catching-up"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +113,9 @@ class Basis(Shown):
     def best_estimate(self) -> Rates:
         """The central rates, as a block of one scenario."""
         base = TableRates(self.tables) if self.tables else self._model().best_estimate()
+        return self._experienced(base)
+
+    def _experienced(self, base: Rates) -> Rates:
         if self.experience is None:
             return base
         return ExperiencedRates(base, self.experience.factors[..., None], self.experience.on)
@@ -120,18 +128,27 @@ class Basis(Shown):
         factors = self.experience._drawn(block, "paths")
         return ExperiencedRates(self._relative(rates), factors, self.experience.on)
 
-    def _scenarios(self, block: Block, one_year: bool) -> tuple[Rates, Bools, Bools]:
-        """Either kind of block, and whether each refit converged and was retried."""
-        if one_year:
+    def _scenarios(self, block: Block, horizon: Horizon) -> tuple[Rates, Bools, Bools]:
+        """Any kind of block, and whether each refit converged and was retried."""
+        if horizon == "terminal":
+            converged = np.ones(block.size, dtype=bool)
+            return self.paths(block), converged, ~converged
+        if horizon == "catching-up":
+            year = self._model()._catching_up(block)
+            year = replace(year, rates=self._experienced(self._relative(year.rates)))
+        elif horizon == "later year":
+            year = self._for_book(self._model()._ordinary_year(block), block)
+        else:
             year = self.one_year(block)
-            return year.rates, year.converged, year.retried
-        converged = np.ones(block.size, dtype=bool)
-        return self.paths(block), converged, ~converged
+        return year.rates, year.converged, year.retried
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its new best estimate."""
+        return self._for_book(self._model().one_year(block), block)
+
+    def _for_book(self, year: OneYearBlock, block: Block) -> OneYearBlock:
+        """The population's year, with the book's table and what its own deaths teach."""
         model = self._model()
-        year = model.one_year(block)
         rates = self._relative(year.rates)
         if self.experience:
             true, revised = self.experience._one_year(block, model.death_noise)

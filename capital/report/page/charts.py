@@ -74,20 +74,28 @@ def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure
 
 
 def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
-    """Each SCR from the first scenarios alone, and at last from all of them."""
-    title = "The SCR as scenarios are added, with two standard errors either side"
-    with chart(title, 1, len(simulated), synthetic, 2.4) as (figure, axes):
+    """Each SCR from shorter runs and from the whole one, as it comes and less its bias."""
+    title = "The SCR from shorter runs, with two standard errors either side"
+    with chart(title, 1, len(simulated), synthetic, 2.6) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
             found = var._convergence
-            scr, error = np.array(list(found.values())).T
-            axis.errorbar(list(found), scr, 2 * error, marker="o", markersize=4, capsize=3)
+            scr, error, bias = np.array(
+                [(x.scr, x.standard_error, x.bias) for x in found.values()]
+            ).T
+            style = {"marker": "o", "markersize": 4}
+            axis.errorbar(
+                list(found), scr - bias, 2 * error, capsize=3, label="Less its bias", **style
+            )
+            axis.plot(
+                list(found), scr, ls="none", color=GREY, mfc="white", label="With it", **style
+            )
             axis.axhline(var.scr, color=GREY, linestyle=":", label="Reported")
             axis.set(title=VARS[key], xlabel="Scenarios", xscale="log")
             ticks = list(found)[:: -2 if len(found) > 5 else -1]
             axis.set_xticks(ticks, [f"{count:,}" for count in ticks])
             axis.minorticks_off()
-            axis.legend()
             money_axis(axis.yaxis, "SCR")
+        figure.legend(*axis.get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
 

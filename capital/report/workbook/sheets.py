@@ -37,11 +37,15 @@ def _cells(row: Iterable[str]) -> list[Cell | str]:
 
 
 def _summary(sheet: Sheet, document: Document) -> None:
-    sheet.headings(["Figure", "Amount", "Share", "Error", "Notes", "In results.json"], (0, 4, 5))
+    sheet.headings(
+        ["Figure", "Amount", "Share", "Error", "Bias", "Notes", "In results.json"], (0, 5, 6)
+    )
     for x in document.headlines:
         notes = (x.share and f"share of {x.share_of}", x.error and x.error_kind, x.note)
         sheet.add(
-            _cells([x.label, x.amount, x.share, x.error, "; ".join(filter(None, notes)), x.key])
+            _cells(
+                [x.label, x.amount, x.share, x.error, x.bias, "; ".join(filter(None, notes)), x.key]
+            )
         )
     sheet.add()
     if document.record["synthetic"]:

@@ -1,7 +1,7 @@
 """What a state-space fit knows at the end of its data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, pd
 from mortality.dynamics.process import Randomness
+from mortality.runtime.workers import one_blas_thread
+from mortality.tables.excess import Excess
 
 from ..states import HiddenStates, ModelRates, Update
 from .cells import as_cells
-from .kalman import root
+from .excess import EXCESS, Fading, SystemWithExcess
+from .kalman import Kalman, predicted, root
 from .ordering import RateOrder
 from .paths import StatePaths
 from .posterior import gaussian_posterior
@@ -24,14 +27,17 @@ from .update import NextYear
 _START = "states"
 _DEATHS = "chance in the year's deaths"
 _REPORTED_AGE = 75
+# A difference of two covariances is right to this share of the larger.
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class FilteredStates(HiddenStates):
-    """The last fitted year's states have this ``mean`` and ``covariance``.
+    """The states of the ``data``'s last year, or ``years_on``, have this mean and covariance.
 
     ``observed`` and ``weights`` (year, cell) are the Gaussian stand-in for the deaths, and
-    ``errors`` the standard errors of the scales' logarithms.
+    ``errors`` the standard errors of the scales' logarithms. ``past_excess`` (year, state) is any
+    excess of each year, in the light of all the data.
     """
 
     data: MortalityData
@@ -41,10 +47,13 @@ class FilteredStates(HiddenStates):
     observed: Floats
     weights: Floats
     errors: Mapping[str, float]
+    past_excess: Floats
+    years_on: int = 0
+    _revisions: dict[int, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
     @property
-    def _year(self) -> int:
-        return int(self.data.years[-1])
+    def last_year(self) -> int:
+        return int(self.data.years[-1]) + self.years_on
 
     @cached_property
     def _root(self) -> Floats:
@@ -52,7 +61,7 @@ class FilteredStates(HiddenStates):
 
     @cached_property
     def order(self) -> RateOrder:
-        return RateOrder(StatePaths(self.system, self.mean[:, None], self._year), self.data)
+        return RateOrder(StatePaths(self.system, self.mean[:, None], self.last_year), self.data)
 
     def future(self, last_year: int, random: Randomness | None) -> ModelRates:
         states = self.mean[:, None]
@@ -60,14 +69,67 @@ class FilteredStates(HiddenStates):
             states = states + self._root @ random.normals(_START, len(states))
         elif random:
             states = np.repeat(states, random.block.size, axis=1)
-        return StatePaths(self.system, states, self._year, self.order, random)
+        return StatePaths(self.system, states, self.last_year, self.order, random)
+
+    def caught_up(self, year: int, one_off: bool) -> "FilteredStates":
+        """The filter's covariance depends on the weights alone, so the deaths need not be known."""
+        system, count = self.system, year - self.last_year
+        known = system.known(one_off) if isinstance(system, SystemWithExcess) else system
+        weights = np.vstack([self.weights, np.tile(self.weights[-1], (count, 1))])
+        with one_blas_thread():
+            covariance = Kalman(known, weights, np.arange(0)).covariance
+        mean = self._carried(count)[0]
+        later = replace(self, mean=mean, covariance=known.faded(covariance), years_on=count)
+        vars(later)["order"] = self.order
+        return later
+
+    def catching_up(self, year: int, last_year: int, random: Randomness) -> ModelRates:
+        """The estimate moves with the covariance that knowing those years would take away."""
+        with one_blas_thread():
+            if year not in self._revisions:
+                mean, whole = self._carried(year - self.last_year)
+                taken = whole - self.caught_up(year, True).covariance
+                self._revisions[year] = mean, root(taken + np.diag(_ROUNDING * np.diag(whole)))
+        mean, spread = self._revisions[year]
+        normals = random.normals(_START, len(mean)) * random.coefficients
+        return StatePaths(self.system, mean[:, None] + spread @ normals, year, self.order)
+
+    def _carried(self, years: int) -> tuple[Floats, Floats]:
+        """The mean and the covariance after so many years without data."""
+        mean, covariance = self.mean, self.covariance
+        for _ in range(years):
+            mean, covariance = self.system.forward(mean), predicted(self.system, covariance)
+        return mean, covariance
+
+    def excess(self) -> Excess | None:
+        if not isinstance(system := self.system, SystemWithExcess):
+            return None
+        at, data = system.layout, self.data
+        past = self.past_excess[system.episode.places[0] :]
+        return Excess(
+            np.exp(at.basis @ at.by_series(past.T)[: at.sexes]).swapaxes(1, 2),
+            data.sexes,
+            data.years[-1] + 1 - np.arange(len(past), 0, -1),
+            data.ages,
+            origin="hidden part",
+            half_life=system.future.half_life,
+            lasting_share=system.future.lasting_share,
+            synthetic=data.synthetic,
+        )
+
+    def with_fading(self, half_life: float | None, lasting_share: float) -> "FilteredStates":
+        if not isinstance(self.system, SystemWithExcess):
+            return self
+        system, mean = self.system.with_future(Fading(half_life, lasting_share)), self.mean.copy()
+        mean[system.layout.lasting] = lasting_share * mean[system.layout.excess]
+        return replace(self, system=system, mean=mean, covariance=system.faded(self.covariance))
 
     def updater(
         self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
     ) -> Update:
         changes = self.order.changes(range(year, year + 1))[:, 0]
         cells = as_cells(exposures * np.exp(changes), group_exposures)
-        step = NextYear(self.system, self.mean, self.covariance, year - self._year, cells)
+        step = NextYear(self.system, self.mean, self.covariance, year - self.last_year, cells)
 
         def update(deaths: Floats, group_deaths: Floats | None) -> tuple[ModelRates, Bools]:
             states, converged = step(as_cells(deaths, group_deaths).T)
@@ -113,7 +175,9 @@ class FilteredStates(HiddenStates):
         """
         shares, at = dict.fromkeys(PARTS, 0.0), self.system.layout
         owners = {LEVEL: at.level, TREND: at.trend, LONG_RUN: at.long_run}
-        owners[COHORT] = slice(at.course.start, at.size)
+        owners[COHORT] = slice(at.course.start, at.cohorts.stop)
+        if isinstance(self.system, SystemWithExcess):
+            owners[EXCESS], shares[EXCESS] = slice(at.excess.start, at.size), 0.0
         for name, slopes in gradient.items():
             if name == _START:
                 terms = np.linalg.solve(self._root.T, slopes) * (self._root @ slopes)
@@ -138,4 +202,6 @@ class FilteredStates(HiddenStates):
             "scales": {part: self.system.scales[part] for part in ESTIMATED},
             "errors": self.errors,
             "weights": self.weights.tolist(),
-        }
+        } | (
+            {"excess": x.episode.record()} if isinstance(x := self.system, SystemWithExcess) else {}
+        )

@@ -14,6 +14,9 @@ import numpy as np
 
 from hmd_loaders.base import Floats, Ints
 
+# The variance that a state gets which has none.
+_CERTAIN = 1e-24
+
 
 class LinearSystem(ABC):
     """T and Z as operations on the first axis, which lets a system use its sparse form."""
@@ -38,6 +41,10 @@ class LinearSystem(ABC):
     @abstractmethod
     def spread(self, cells: Floats) -> Floats:
         """Zᵀ y."""
+
+    def into(self, year: int) -> "LinearSystem":
+        """The system whose T and Q make the step into the data's year in this place."""
+        return self
 
 
 class Residuals(NamedTuple):
@@ -76,7 +83,7 @@ class Kalman:
         covariance = system.start
         for year, scale in enumerate(np.sqrt(weights)):
             if year:
-                covariance = predicted(system, covariance)
+                covariance = predicted(system.into(year), covariance)
             shared = system.observe(covariance)
             scaled = scale[:, None] * (system.observe(shared.T) + system.cell_noise) * scale
             lower = np.linalg.cholesky(scaled + np.eye(len(scale)))
@@ -93,7 +100,7 @@ class Kalman:
         errors = np.empty_like(observed)
         for year, (whiten, gain, _) in enumerate(self._steps):
             errors[year] = whiten @ (observed[year] - self.system.observe(mean))
-            mean = self.system.forward(mean + gain.T @ errors[year])
+            mean = self.system.into(year + 1).forward(mean + gain.T @ errors[year])
         return errors
 
     def filtered(self, errors: Floats) -> tuple[Floats, list[Floats]]:
@@ -113,7 +120,7 @@ class Kalman:
         for year, (whiten, gain, _) in reversed(list(enumerate(self._steps))):
             cells[year] = whiten.T @ (errors[year] - gain @ later)
             states[year] = self.system.spread(cells[year]) + later
-            later = self.system.backward(states[year])
+            later = self.system.into(year).backward(states[year])
         return Residuals(states, cells)
 
     def slopes(self, residuals: Residuals, smoothed: Floats) -> Slopes:
@@ -122,13 +129,14 @@ class Kalman:
         information = np.zeros_like(self.covariance)
         by_noise, by_cells = r[1:].T @ r[1:], u.T @ u
         by_transition, variances, precisions = r[1:].T @ smoothed[:-1, watched], [], []
-        for whiten, gain, columns in reversed(self._steps):
+        for year, (whiten, gain, columns) in reversed(list(enumerate(self._steps))):
             by_noise -= information
-            moved = system.forward(columns)
+            step = system.into(year + 1)
+            moved = step.forward(columns)
             pulled = information @ moved
             by_transition -= pulled
             variances.append(columns[watched] - moved.T @ pulled)
-            later = system.backward(system.backward(information).T)
+            later = step.backward(step.backward(information).T)
             seen = gain @ later
             cells = whiten.T @ (whiten + seen @ gain.T @ whiten)
             by_cells -= cells
@@ -157,13 +165,15 @@ def carried(system: LinearSystem, pushes: Floats) -> Floats:
     """The states (year, state) that start at the first of ``pushes``, and get one each year."""
     states = pushes.copy()
     for year in range(1, len(states)):
-        states[year] += system.forward(states[year - 1])
+        states[year] += system.into(year).forward(states[year - 1])
     return states
 
 
 def root(covariance: Floats) -> Floats:
     """Cholesky's factor. A millionth more variance keeps it stable where the parts are smooth."""
-    return np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance)))
+    return np.linalg.cholesky(
+        covariance + np.diag(np.maximum(1e-6 * np.diag(covariance), _CERTAIN))
+    )
 
 
 def _lower_inverse(lower: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The ``state-space`` plug-in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..model import Model
 from ..predictor import as_block, as_rows
 from . import calibration
 from .cells import apart_from_group, counts_of
+from .excess import Episode, SystemWithExcess, measure_episode
 from .filtered import FilteredStates
 from .posterior import Estimation, Posterior, estimate, exact_mode, gaussian_posterior, near
 from .smoothed import effective_parameters, predictor_of
@@ -23,26 +25,34 @@ from .system import ESTIMATED, Layout, MortalitySystem
 
 # A scale this many prior standard deviations above the calibrated one is worth a warning.
 _UNUSUAL = 4
+# Earlier shock years than this before the end tell nothing of today, and are left out.
+_RECENT_YEARS = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StateSpace(Model):
     """Log rates as a sum of hidden parts that are smooth in age, with Poisson deaths.
 
     The parts are the level, the long-run improvement, lasting shocks, changes of trend, passing
     years, cohorts and overdispersion. Their sizes come from the data, shrunk towards values
     calibrated across populations. If the data have a group, it lends them its trend.
+
+    With ``learns_excess``, recent shock years are not left out: their excess is one more part.
     """
 
     name = "state-space"
     takes_group = True
     convergence_advice = "Check the data for slips, or leave out the years of wars and pandemics."
+    learns_excess: bool = True
 
     def formula(self) -> str:
         return (
             "log mu(x,t) = level(x,t) + cohort(x,t-x) + passing(x,t) + overdispersion(x,t); "
             "level(x,t+1) = level(x,t) - long_run(x) - trend(x,t) + lasting(x,t)"
         )
+
+    def _advice_on_projection(self, fit: Fit) -> str:
+        return "It follows the latest years most. Name any of them that is a shock in shock_years."
 
     def _seen(self, data: MortalityData) -> MortalityData:
         return apart_from_group(data)
@@ -60,6 +70,32 @@ class StateSpace(Model):
         )
         return self._fit_of(data, whole, effective_parameters(own.scored))
 
+    def _after_shocks(self, fit: Fit) -> Fit:
+        """The scales stay those of the ordinary years, and so do the fit's statistics."""
+        data, named = self._with_recent_shocks(fit)
+        if not (self.learns_excess and named and all(fit.converged)):
+            return fit
+        states, counts = fit.states, counts_of(data)
+        assert isinstance(states, FilteredStates)
+        system = states.system
+        later = ((0, len(counts.deaths) - len(states.weights)), (0, 0))
+        trend = gaussian_posterior(
+            system, *(np.pad(x, later) for x in (states.observed, states.weights))
+        )
+        places = tuple(len(counts.deaths) - 1 + year - int(data.years[-1]) for year in named)
+        episode = measure_episode(system.layout, counts, trend.log_rates, places)
+        kind = partial(SystemWithExcess, episode=episode)
+        found = estimate(_layout(data, True), system.calibration, counts, system.scales, kind)
+        learnt = self._fit_of(data, found._replace(errors=dict(states.errors)), fit.n_parameters)
+        return replace(learnt, data=fit.data, all_data=fit.all_data, shock_years=fit.shock_years)
+
+    def _with_recent_shocks(self, fit: Fit) -> tuple[MortalityData, list[int]]:
+        """The data with their recent shock years, and those years."""
+        seen = self._seen(fit.observed)
+        since = max(seen.years[-1] - _RECENT_YEARS, fit.data.years[0])
+        data = seen.without_years([year for year in fit.shock_years if year <= since])
+        return data, [year for year in fit.shock_years if year in data.years]
+
     def _fit_of(self, data: MortalityData, found: Estimation, parameters: tuple[int, ...]) -> Fit:
         sexes, states = len(data.sexes), _states(found.posterior, data, found.errors)
         return Fit(
@@ -74,11 +110,20 @@ class StateSpace(Model):
         )
 
     def _going_on_from(self, fit: Fit) -> Model:
-        return _WithScalesOf(fit)
+        return _WithScalesOf(learns_excess=self.learns_excess, earlier=fit)
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
         """One pass of the filter, with the saved variances and weights."""
-        data, counts = fit.data, counts_of(fit.data)
+        data, named = self._with_recent_shocks(fit)
+        kind: Callable[..., MortalitySystem] = MortalitySystem
+        if learnt := "excess" in record:
+            episode = Episode.of(record["excess"], _layout(data), len(named))
+            kind = partial(SystemWithExcess, episode=episode)
+        else:
+            data = fit.data
+            if named and all(fit.converged):
+                fit = replace(fit, model=replace(self, learns_excess=False))
+        counts = counts_of(data)
         scales, errors = (
             {x: float(record[key][x]) for x in ESTIMATED} for key in ("scales", "errors")
         )
@@ -89,7 +134,7 @@ class StateSpace(Model):
             raise ValueError("a scale or its error is not a positive number")
         with one_blas_thread(), np.errstate(all="ignore"):
             try:
-                system = MortalitySystem(_layout(data), record["calibration"], scales)
+                system = kind(_layout(data, learnt), record["calibration"], scales)
             except IndexError as error:
                 raise ValueError("a list in its calibration is too short") from error
             # The weights are the expected deaths, near enough to start from.
@@ -105,7 +150,7 @@ class StateSpace(Model):
         return replace(fit, states=_states(found, data, errors))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _WithScalesOf(StateSpace):
     """It keeps the scales of an ``earlier`` fit, which saves three quarters of the work."""
 
@@ -121,13 +166,14 @@ class _WithScalesOf(StateSpace):
         )
 
 
-def _layout(data: MortalityData) -> Layout:
-    return Layout(data.ages, len(data.sexes), 2 if data.group else 1)
+def _layout(data: MortalityData, excess: bool = False) -> Layout:
+    return Layout(data.ages, len(data.sexes), 2 if data.group else 1, excess)
 
 
 def _states(found: Posterior, data: MortalityData, errors: Mapping[str, float]) -> FilteredStates:
     end = (found.states[-1], found.kalman.covariance)
-    return FilteredStates(data, found.system, *end, found.observed, found.weights, errors)
+    stand_in, excess = (found.observed, found.weights), found.states[:, found.system.layout.excess]
+    return FilteredStates(data, found.system, *end, *stand_in, errors, excess)
 
 
 def _check(data: MortalityData) -> None:

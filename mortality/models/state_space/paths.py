@@ -119,6 +119,7 @@ class StatePaths(ModelRates):
                 now += lasting[year]
                 trend += turns[year]
         smooth[1 : 1 + len(passing)] += passing
+        smooth += system.excess_ahead(self.states, series, years)
         return smooth
 
     def _cohorts(self, series: int, years: int) -> Floats:

@@ -4,7 +4,7 @@ The Poisson likelihood is replaced by the Gaussian one that has the same mode an
 (Durbin and Koopman 2012, §10.6). That is repeated until the mode stands still.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -64,6 +64,7 @@ class Posterior:
             Covariances(system.start, system.noise, system.cell_noise),
             residuals,
             system.start_mean,
+            whole=True,
         )
         return cls(system, kalman, observed, weights, residuals, states, cells)
 
@@ -90,7 +91,7 @@ def slope_along(slopes: Slopes, change: Covariances) -> float:
 
 def gaussian_posterior(system: MortalitySystem, observed: Floats, weights: Floats) -> Posterior:
     at = system.layout
-    watched = np.append(np.arange(at.size)[at.drivers], at.oldest)
+    watched = np.r_[at.drivers, at.oldest, at.excess]
     return Posterior.given(system, Kalman(system, weights, watched), observed, weights)
 
 
@@ -105,16 +106,23 @@ class Estimation(NamedTuple):
 
 
 def estimate(
-    layout: Layout, calibration: Calibration, counts: Counts, scales: Mapping[str, float] | None
+    layout: Layout,
+    calibration: Calibration,
+    counts: Counts,
+    scales: Mapping[str, float] | None,
+    kind: Callable[..., MortalitySystem] = MortalitySystem,
 ) -> Estimation:
-    """Without ``scales``, each has a lognormal prior around 1 and takes its most probable value."""
+    """Without ``scales``, each has a lognormal prior around 1 and takes its most probable value.
+
+    ``kind`` makes the system from the layout, the calibration and the scales.
+    """
     precision = np.diag([calibration[part]["spread"] ** -2.0 for part in ESTIMATED])
     logs, last = np.zeros((2, len(ESTIMATED)))
     errors, scored, moving, reach = dict[str, float](), None, scales is None, 1.0
     observed, weights = counts.crude()
     for round_ in range(1, _MOST_ROUNDS + 1):
         tried = scales or dict(zip(ESTIMATED, np.exp(logs).tolist(), strict=True))
-        found = gaussian_posterior(MortalitySystem(layout, calibration, tried), observed, weights)
+        found = gaussian_posterior(kind(layout, calibration, tried), observed, weights)
         # The gains are at hand, so nearing the mode costs little and saves a round.
         found = _nearer(found, counts) if round_ > 1 else found
         expected = _expected(counts, found)
@@ -167,10 +175,17 @@ def _stand_in(counts: Counts, found: Posterior, weights: Floats) -> Floats:
 
 
 def _effects(
-    system: MortalitySystem, part: Covariances, residuals: Residuals, mean: Floats | float
+    system: MortalitySystem,
+    part: Covariances,
+    residuals: Residuals,
+    mean: Floats | float,
+    whole: bool = False,
 ) -> tuple[Floats, Floats]:
     """The states and the log rates that follow from the expected noise of ``part``."""
     pushes = np.dot(residuals.states, part.noise)
+    for year, residual in enumerate(residuals.states) if whole else ():
+        if (step := system.into(year)) is not system:
+            pushes[year] = residual @ step.noise
     pushes[0] = mean + np.dot(residuals.states[0], part.start)
     states = carried(system, pushes)
     return states, system.observe(states.T).T + np.dot(residuals.cells, part.cell_noise)

@@ -6,13 +6,14 @@ from hmd_loaders import MortalityData
 from hmd_loaders.base import Floats, Ints, labelled, pd
 
 from ..predictor import Predictor, Term
+from .excess import EXCESS, SystemWithExcess
 from .kalman import predicted
 from .posterior import Posterior
 from .system import COHORT, LEVEL, PASSING
 
 IMPROVEMENT = "improvement"
 _SHOWN_AGES = (45, 65, 80)
-_YEARS_AHEAD = 30
+_YEARS_AHEAD, _EXCESS_AHEAD = 30, 10
 
 
 def predictor_of(found: Posterior, data: MortalityData) -> Predictor:
@@ -25,6 +26,8 @@ def predictor_of(found: Posterior, data: MortalityData) -> Predictor:
         at.by_series(x.T)[: at.sexes] for x in (found.states[:, at.level], found.effect(PASSING))
     )
     indexes = np.linalg.pinv(at.basis, 1e-10) @ (levels - levels[..., -1:] + passing)[..., rows]
+    if at.excess.stop > at.excess.start:
+        indexes += at.by_series(found.states[:, at.excess].T)[: at.sexes, :, rows]
     terms = [
         Term(f"kappa{i + 1}", np.tile(spline, (at.sexes, 1)), indexes[:, i], data.years)
         for i, spline in enumerate(at.basis.T)
@@ -49,20 +52,24 @@ def effective_parameters(found: Posterior) -> tuple[int, ...]:
 def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
     """As ``HiddenStates.parts``. The improvement is the long-run one and the change of trend."""
     system, at, last = found.system, found.system.layout, int(data.years[-1])
-    # The watched states are the drivers, and then each series' oldest cohort.
+    # The watched states are the drivers, each series' oldest cohort, and any excess.
     drivers = at.drivers.stop - at.drivers.start
     means, variances = (
         list(found.states[:, at.drivers]),
         list(found.slopes.variances[:, :drivers, :drivers]),
     )
+    excess = list(found.states[:, at.excess])
+    doubts = list(found.slopes.variances[:, drivers + at.series :, drivers + at.series :])
     mean: Floats = found.states[-1]
     covariance: Floats = found.kalman.covariance
     for _ in range(_YEARS_AHEAD):
         mean, covariance = system.forward(mean), predicted(system, covariance)
         means.append(mean[at.drivers])
         variances.append(covariance[at.drivers, at.drivers])
+        excess.append(mean[at.excess])
+        doubts.append(covariance[at.excess, at.excess])
     years = np.arange(last + 1 - len(found.states), last + 1 + _YEARS_AHEAD)
-    oldest = np.diagonal(found.slopes.variances, axis1=1, axis2=2)[:, drivers:]
+    oldest = np.diagonal(found.slopes.variances, axis1=1, axis2=2)[:, drivers : drivers + at.series]
     latest = np.diag(found.kalman.covariance)
     born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
     spreads, passing = (
@@ -98,6 +105,13 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
         seen = passing[i, places[-1], data.years - last - 1]
         add(PASSING, "year", data.years, seen, np.nan, int(at.ages[places[-1]]))
         add(COHORT, "cohort", born, effects[i], spreads[i])
+        if isinstance(system, SystemWithExcess):
+            weights = np.kron(np.eye(at.series)[i], at.basis[places[-1]])
+            shown = slice(system.episode.places[0] - 1, len(found.states) + _EXCESS_AHEAD)
+            size, variance = np.array(excess) @ weights, doubts @ weights @ weights
+            add(
+                EXCESS, "year", years[shown], size[shown], variance[shown], int(at.ages[places[-1]])
+            )
     return labelled(pd.concat(frames, ignore_index=True), data.synthetic)
 
 

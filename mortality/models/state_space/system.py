@@ -9,6 +9,8 @@ at one age. The state holds, in this order:
     long-run    each population's long-run improvement, as B-spline coefficients
     course      each series' smooth cohort effect at the youngest cohort age, and its slope
     cohorts     each series' cohort effect at each cohort age
+    excess      after recent shock years only: each series' excess, as B-spline coefficients
+    lasting     and the excess that it tends to
 """
 
 from collections.abc import Mapping, Sequence
@@ -53,7 +55,7 @@ class Covariances(NamedTuple):
 class Layout:
     """Where each part lies in the state, for these ``ages``, ``sexes`` and ``populations``."""
 
-    def __init__(self, ages: Ints, sexes: int, populations: int) -> None:
+    def __init__(self, ages: Ints, sexes: int, populations: int, excess: bool = False) -> None:
         from scipy.interpolate import BSpline
 
         self.ages, self.sexes, self.populations = ages, sexes, populations
@@ -75,7 +77,10 @@ class Layout:
         self.level, self.trend, self.long_run, self.course, self.cohorts = starmap(
             slice, pairwise(ends)
         )
-        self.cells, self.size = ends[1], ends[-1]
+        self.excess, self.lasting = starmap(
+            slice, pairwise(ends[-1] + excess * series * self.width * i for i in range(3))
+        )
+        self.cells, self.size = ends[1], self.lasting.stop
         # The states that move others, and each series' youngest and oldest cohort.
         self.drivers = slice(ends[1], ends[4])
         self.newest = ends[4] + self.window * np.arange(series)
@@ -141,12 +146,20 @@ class MortalitySystem(LinearSystem):
         at.by_series(states[at.cohorts])[...] = self._loaded(older)
         return states
 
+    def excess_ahead(self, states: Floats, series: int, years: int) -> Floats | float:
+        """One series' excess (year, coefficient, scenario), from the year of the ``states`` on."""
+        return 0.0
+
+    def faded(self, covariance: Floats) -> Floats:
+        """The filter's last ``covariance``, under the future that is assumed for any excess."""
+        return covariance
+
     def coefficient_covariance(self, part: str) -> Floats:
         """Of a smooth part's B-spline coefficients, by series."""
         given, centres = self.calibration[part], self.layout.centres
         size = np.exp(by_age(np.log(given["sd"]), centres)) * self.scales[part]
         common = np.outer(size, size) * given["common"]
-        local = np.outer(size, size) * (1 - given["common"]) * _near(centres, given["length"])
+        local = np.outer(size, size) * (1 - given["common"]) * near_in_age(centres, given["length"])
         covariance = np.kron(self._links(part, "common_sexes"), common)
         covariance += np.kron(self._links(part, "sexes"), local)
         if part == LONG_RUN:
@@ -241,8 +254,8 @@ class MortalitySystem(LinearSystem):
         given, ages = self.calibration[LEVEL], self.layout.ages
         free = np.array([np.ones(len(ages)), (ages - 60) / 60, ages == 0])
         rough = np.exp(by_age(np.log(given["rough_sd"]), ages))
-        rest = given["sd"] ** 2 * _near(ages, given["length"])
-        rest += np.outer(rough, rough) * _near(ages, given["rough_length"])
+        rest = given["sd"] ** 2 * near_in_age(ages, given["length"])
+        rest += np.outer(rough, rough) * near_in_age(ages, given["rough_length"])
         rest += np.diag(np.exp(2 * by_age(np.log(given["single_sd"]), ages)))
         own = np.kron(np.eye(self.layout.series), free.T @ free)
         return own + np.kron(self._links(LEVEL, "sexes"), rest)
@@ -292,7 +305,7 @@ def by_age(values: ArrayLike, ages: Floats | Ints, given_at: Sequence[int] = SIZ
     return PchipInterpolator(given_at, values)(np.clip(ages, given_at[0], given_at[-1]))
 
 
-def _near(ages: Floats | Ints, length: float) -> Floats:
+def near_in_age(ages: Floats | Ints, length: float) -> Floats:
     """A squared-exponential correlation. A year of age counts for more in early childhood."""
     stretched = ages + 8 * np.log1p(ages)
     return np.exp(-0.5 * ((stretched[:, None] - stretched) / length) ** 2)

@@ -157,8 +157,7 @@ def test_the_warnings_come_before_the_first_section(runs):
 
 def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkeypatch):
     var = terminal_var(projection, portfolio, 0.02, scenarios=2000, seed=1)
-    assert var._first(2000).quantile(0.995) == pytest.approx((var.scr, var.standard_error))
-    assert var._first(500).quantile(0.9)[0] == Sample(var.losses()[:500]).quantile(0.9)[0]
+    assert var._convergence[2000] == var.total
     read, summed = [], var._losses.summed
 
     def counted(*arguments):
@@ -172,7 +171,7 @@ def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkey
     convergence = charts.plot_convergence({"terminal_var": var}, True).axes[0]
     assert max(read) == 500
     assert var.scr in [line.get_xdata()[0] for line in histogram.lines]
-    assert convergence.lines[0].get_xydata()[-1].tolist() == [2000, var.scr]
+    assert convergence.lines[0].get_xydata()[-1].tolist() == [2000, var.scr - var.bias]
 
 
 def test_the_bounds_chart_takes_the_runs_own_first_scenarios(monkeypatch):

@@ -127,7 +127,7 @@ def test_the_volatility_adjustment_moves_the_bel_and_no_risk_margin(projection):
         assert adjusted.bel < 0.95 * basic.bel
         assert risk_margin(adjusted).amount == pytest.approx(risk_margin(basic).amount)
     formula, var = formulas[1], internal[1]
-    assert risk_margin(var).amount == pytest.approx(
+    assert risk_margin(var, driver="standard-formula").amount == pytest.approx(
         risk_margin(formula).amount * var.scr / formula.longevity
     )
     bel = formula.run_off()["bel"].to_numpy()

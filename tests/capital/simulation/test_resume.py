@@ -7,6 +7,9 @@ from mortality.runtime import journal, runner
 from mortality.runtime.journal import Journal
 from tests.support import ROOT, assert_refused, capital, mortality, read_results, write_study
 
+# The blocks of the risk margin's run, which follows the two VaRs.
+MARGIN = [0, 1, 2, 3]
+
 
 @pytest.fixture
 def stop_after(monkeypatch):
@@ -55,7 +58,7 @@ def test_an_interrupted_run_goes_on_to_the_same_figures(interrupted, tmp_path, c
     kept.write_bytes(kept.read_bytes()[: kept.stat().st_size - cut_off])
     assert "1,200 scenarios came from the interrupted run" in run("--resume").stdout
     # Each journal is held to its first block.
-    assert computed == [0, 0, *again]
+    assert computed == [0, 0, *again, *MARGIN]
     assert not kept.parent.exists()
     run(out="whole")
     assert read_results(tmp_path / "out")["total"] == read_results(tmp_path / "whole")["total"]
@@ -68,7 +71,7 @@ def test_a_block_counts_only_in_its_own_place_in_its_own_run(interrupted, tmp_pa
     cuts = [[end for _, end, _ in journal._frames(path)][1] for path in (own, other)]
     own.write_bytes(own.read_bytes()[: cuts[0]] + other.read_bytes()[cuts[1] :])
     assert run("--resume").exit_code == 0
-    assert computed == [0, 0, 1, 2, 3, 4]
+    assert computed == [0, 0, 1, 2, 3, 4, *MARGIN]
     run(out="whole")
     assert read_results(tmp_path / "out")["total"] == read_results(tmp_path / "whole")["total"]
 
@@ -80,7 +83,7 @@ def test_a_changed_input_is_never_resumed(interrupted, tmp_path):
         file.write("young,male,50,1,100,67\n")
     assert_refused(run("--resume"), "book.csv changed")
     assert "started again" in run().stdout
-    assert computed == [0, 1, 2, 3, 4] * 2
+    assert computed == [0, 1, 2, 3, 4] * 2 + MARGIN
     assert_refused(run("--resume"), "no interrupted run")
 
 

@@ -222,4 +222,4 @@ def test_the_svd_fit_says_what_it_does_with_zero_and_missing_cells(small):
 
 def test_a_projection_that_breaks_with_the_past_gets_a_warning(data):
     with pytest.warns(AssumptionWarning, match="breaks with the past"):
-        M6().fit(data).project()
+        M6().fit(data).project(allow_implausible=True)

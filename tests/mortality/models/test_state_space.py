@@ -93,14 +93,12 @@ def test_any_ages_and_sexes_fit_with_zeros_and_gaps(data, ages, sexes):
     part = thinned(cut(data, ages, (2005, 2024)), 0.002)
     deaths = part.deaths[sexes].copy()
     deaths[:, 3, 5] = deaths[..., 9] = np.nan
-    fit = StateSpace()._fit_quietly(
-        replace(part, deaths=deaths, exposures=part.exposures[sexes], sexes=part.sexes[sexes]),
-        [2020],
-    )
-    assert all(fit.converged)
+    part = replace(part, deaths=deaths, exposures=part.exposures[sexes], sexes=part.sexes[sexes])
+    learnt, fit = (StateSpace(learns_excess=x)._fit_quietly(part, [2020]) for x in (True, False))
+    assert all(fit.converged + learnt.converged)
     expected = np.nansum(fit.expected_deaths * fit.data.usable)
     assert expected == pytest.approx(np.nansum(fit.data.deaths), abs=3)
-    assert Projection(fit).one_year(Block(1, 0, 4)).converged.all()
+    assert all(Projection(x).one_year(Block(1, 0, 4)).converged.all() for x in (fit, learnt))
 
 
 def test_a_scenario_does_not_depend_on_what_is_asked_of_it(own):
@@ -198,11 +196,12 @@ def test_an_option_without_meaning_is_refused_by_name(own, option):
         own.project(**option)
 
 
-def test_a_saved_fit_gives_the_same_capital(grouped, tmp_path):
-    fit = StateSpace().fit(cut(grouped, (65, 90), (2005, 2024)), shock_years=[2015, 2024])
+@pytest.mark.parametrize("learns", [True, False])
+def test_a_saved_fit_gives_the_same_capital(grouped, tmp_path, learns):
+    data = cut(grouped, (65, 90), (2005, 2024))
+    fit = StateSpace(learns_excess=learns).fit(data, shock_years=[2008, 2024])
     fit.save(tmp_path / "fit.json")
-    with pytest.warns(AssumptionWarning, match="last seen in 2023"):
-        projections = [x.project() for x in (fit, Fit.load(tmp_path / "fit.json"))]
+    projections = [Projection(x) for x in (fit, Fit.load(tmp_path / "fit.json"))]
     for method in (one_year_var, terminal_var):
         first, second = (method(x, MEMBERS, 0.02, scenarios=64).losses() for x in projections)
         np.testing.assert_allclose(first, second, atol=1e-7 * first.std())

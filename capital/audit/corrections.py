@@ -1,0 +1,115 @@
+"""The figures that a release has corrected, and the keys that give the earlier ones."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hmd_loaders.base import toml_lines
+
+from ..study.inputs import StudyInputs
+from ..study.schema import RiskMarginSettings
+from .differences import Change
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Runs before this ``revision`` have the figures of ``keys``, in the study's ``section``.
+
+    ``bears_on`` says from a run's record whether the correction can have changed it.
+    """
+
+    revision: int
+    section: str
+    keys: Mapping[str, Any]
+    reason: str
+    bears_on: Callable[[Record], bool]
+
+    def __str__(self) -> str:
+        return f"{self.reason} For the earlier figures, set under [{self.section}]:" + toml_lines(
+            **self.keys
+        )
+
+
+def _ends_unseen(record: Record) -> bool:
+    """Whether there is a one-year VaR on data that end in a shock year."""
+    shocks = record["study"].get("projection", {}).get("shock_years") or ()
+    return "data" in record and record["data"]["years"][1] in shocks and "refits" in record
+
+
+def _states_with_shocks(record: Record) -> bool:
+    shocks = record["study"].get("projection", {}).get("shock_years")
+    return bool(shocks) and record.get("model", {}).get("name") == "state-space"
+
+
+def _has_internal_margin(record: Record) -> bool:
+    return "swap" in record or "internal_model" in record.get("total", {}).get("risk_margin", {})
+
+
+CORRECTIONS = (
+    Correction(
+        3,
+        "projection",
+        {"catching_up": "included"},
+        "A one-year VaR after shock years now has one year's news. It had that of all those years, "
+        "which now stands apart as the catching-up.",
+        _ends_unseen,
+    ),
+    Correction(
+        3,
+        "model",
+        {"learns_excess": False},
+        "The state-space model now learns from recent shock years. It left them out.",
+        _states_with_shocks,
+    ),
+    Correction(
+        3,
+        "risk_margin",
+        {"driver": "standard-formula"},
+        "The internal model's risk margin now rests on one-year VaRs of the aged book. It kept "
+        "today's VaR in proportion, which misses any change in the book's mix of risks.",
+        _has_internal_margin,
+    ),
+    Correction(
+        3,
+        "projection",
+        {"allow_implausible": True},
+        "A projection that is absurd beside the data's own trend is now refused.",
+        lambda record: "data" in record,
+    ),
+)
+
+
+def corrections_since(record: Record, study: StudyInputs, refusal: str) -> list[Correction]:
+    """Those that bear on a run, and whose keys its study leaves to their defaults.
+
+    ``refusal`` is what stopped the repeat, or the repeat of one of its other models.
+    """
+    revision, found = record.get("provenance", {}).get("revision", 1), []
+    for each in CORRECTIONS:
+        section = getattr(study.settings, each.section)
+        stated = section and section.model_fields_set & each.keys.keys()
+        idle = "allow_implausible" in each.keys and "allow_implausible" not in refusal
+        if each.revision > revision and each.bears_on(record) and not (stated or idle):
+            found.append(each)
+    return found
+
+
+def is_new_default(change: Change, revision: int) -> bool:
+    """Whether a setting differs from a run's of this ``revision`` because its default does."""
+    earlier = {
+        (x.section, key): value
+        for x in CORRECTIONS
+        if x.revision > revision
+        for key, value in x.keys.items()
+    }
+    return change.keys in earlier and change.before == earlier[change.keys]
+
+
+def uncorrected(study: StudyInputs, corrections: list[Correction]) -> StudyInputs:
+    """The study with the keys that give the earlier figures."""
+    for each in corrections:
+        section = getattr(study.settings, each.section) or RiskMarginSettings(rules="eu-2016")
+        study = study._with(**{each.section: section.but(**each.keys)})
+    return study

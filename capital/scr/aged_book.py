@@ -1,0 +1,134 @@
+"""The one-year VaR of the aged book at every future date, from one set of scenarios.
+
+A year's news changes log μ by r(age, k), k years later. With today's volatility and length of
+history the news of any later year has the same distribution. At time t it meets the expected
+in-force book, whose value moves by Σ slope(age, t + k) r(age, k) / P(t), to first order.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hmd_loaders.base import Floats
+from hmd_loaders.populations.data import SEXES
+from mortality import Block
+from mortality.runtime.blocks import Outcomes
+from mortality.runtime.sampling import Strata, find_strata
+from mortality.runtime.workers import StartProgress, one_blas_thread
+from mortality.tables.rates import along_cohorts
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
+
+from ..inputs import Basis
+from ..simulation.run import SimulatedRun, run_scenarios
+from ..simulation.sample import Sample
+from ..valuation.valuation import Valuation
+from .aged_lives import AgedLives
+from .value_at_risk import COMPONENTS, ValueAtRisk
+
+# The run has this share of the VaR's scenarios, but at least so many beyond the quantile, and in
+# all at least and at most these many.
+_SHARE, _FEWEST_IN_TAIL, _FEWEST, _MOST = 0.2, 5, 1000, 5000
+
+
+@dataclass(frozen=True, eq=False)
+class _AgedBookTask:
+    """``slopes`` are by sex: the youngest age, and the slopes (year, fund, attained age).
+
+    The rows are each fund's losses by time. With ``lives`` their chance losses follow.
+    """
+
+    basis: Basis
+    date: ValuationDate
+    slopes: Mapping[str, tuple[int, Floats]]
+    central: Mapping[str, list[Floats]]
+    discount: Floats
+    funds: int
+    lives: AgedLives | None
+
+    def __call__(self, block: Block) -> Outcomes:
+        rates, converged, retried = self.basis._scenarios(block, "later year")
+        losses = np.zeros((len(self.discount), self.funds, block.size))
+        for sex, (youngest, slopes) in self.slopes.items():
+            central = self.central[sex]
+            years = along_cohorts(rates, sex, youngest, self.date, range(len(central)))
+            for k, (force, before) in enumerate(zip(years, central, strict=True)):
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    change = np.log(np.divide(force, before, out=force), out=force)
+                # A rate of zero, or a table's last, is the same in every scenario.
+                change[~((before[:, 0] > 0) & (before[:, 0] < np.inf))] = 0
+                later = slopes[k:, :, youngest + k :]
+                found = later.reshape(-1, len(change)) @ change
+                losses[: len(later)] += found.reshape(*later.shape[:2], -1)
+        rows: list[Floats] = [losses.swapaxes(0, 1)[:, None]]
+        if self.lives:
+            rows.append(self.lives.losses(block))
+        values = np.concatenate(rows, axis=1) / self.discount[:, None]
+        return Outcomes(values.reshape(-1, block.size), converged, retried)
+
+    def overall(self, result: Outcomes) -> Floats:
+        """All times' trend losses together, each with the sign that longer lives give it."""
+        yearly = sum(slopes.sum(axis=(1, 2)) for _, slopes in self.slopes.values())
+        signs = -np.sign(np.cumsum(np.flip(yearly)))[::-1]
+        losses = result.values.reshape(self.funds, len(signs), -1).sum(axis=0)
+        return np.where(result.converged, (signs * self.discount) @ losses, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class FutureVars:
+    """``run`` has rows by fund, by the trend and each of the aged ``books``, and by time."""
+
+    var: ValueAtRisk
+    run: SimulatedRun
+    strata: Strata | None
+    years: int
+    books: int
+
+    def run_off(self, fund: str | None, costs: Floats) -> tuple[Floats, float]:
+        """SCR(t) less its bias, and the standard error of Σ ``costs`` × SCR(t) from t = 1."""
+        funds, usable = self.var.valuation.portfolio.funds, self.run.usable
+        chosen = np.arange(len(funds)) if fund is None else np.array([funds.index(fund)])
+        numbers = self.strata.numbers(slice(len(usable)))[usable] if self.strata else None
+
+        def losses(part: int, time: int) -> Floats:
+            return self.run.store.summed((chosen * (1 + self.books) + part) * self.years + time)
+
+        scr, influence = np.zeros(self.years), np.zeros(usable.sum())
+        for time in range(self.years):
+            trend = losses(0, time)
+            books: list[Floats] = [trend + losses(1 + i, time) for i in range(self.books)] or [
+                trend
+            ]
+            for book in books:
+                sample = Sample(book[usable], numbers)
+                found, own = sample.unbiased_quantile(self.var.confidence)
+                scr[time] += max(found, 0) / len(books)
+                influence += own * costs[time] * (found > 0 and time > 0) / len(books)
+        return scr, sample.error_of(influence)
+
+
+def future_vars(
+    var: ValueAtRisk, valuation: Valuation, workers: int | None, progress: StartProgress | None
+) -> FutureVars:
+    """For the cash flows and the curve of ``valuation``, with the settings of today's ``var``."""
+    basis, date, years = valuation.basis, valuation.date, valuation.years
+    slopes, central = {}, {}
+    with one_blas_thread():
+        for code, (youngest, by_cohort) in valuation.slopes.items():
+            steps, sex = range(min(years, OLDEST_AGE - youngest)), SEXES[code]
+            slopes[sex] = youngest, by_cohort
+            central[sex] = list(along_cohorts(basis.best_estimate(), sex, youngest, date, steps))
+    lives = AgedLives(valuation, var.seed) if COMPONENTS[0] in var.views else None
+    funds = len(valuation.portfolio.funds)
+    task = _AgedBookTask(
+        basis, date, slopes, central, valuation.discount_factors[:-1], funds, lives
+    )
+    fewest = max(_FEWEST, round(_FEWEST_IN_TAIL / (1 - var.confidence)))
+    count = min(var.scenarios, max(fewest, min(round(_SHARE * var.scenarios), _MOST)))
+    strata = None
+    if var.sampling == "stratified":
+        # The members' own deaths take no normals, so the direction is the trend's.
+        strata = find_strata(replace(task, lives=None), task.overall, count, var.seed, workers)
+    report = progress and progress("Risk margin", count)
+    run = run_scenarios(task, count, var.seed, workers, report, strata)
+    return FutureVars(var, run, strata, years, lives.books if lives else 0)

@@ -1,0 +1,95 @@
+"""Chance in the deaths of one future year, among the members who are then still alive.
+
+An aged book has whole lives, so several are drawn. They are drawn systematically: each life is in
+about its share ₜp of them, and each of them has about the expected number of lives of each age.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmd_loaders.base import Floats, Ints
+from mortality import Block
+from mortality.tables.life_functions import survival
+
+from ..valuation.contracts import prospective
+from ..valuation.valuation import Valuation
+
+_BOOKS, _LIVES_AT_A_TIME = 8, 512
+# Steps by these spread any run of lives evenly, and members independently of their partners.
+_STRIDES = np.array([[0.7548776662466927], [0.5698402909980532]])
+
+
+@dataclass(frozen=True, eq=False)
+class _FundLives:
+    """Some lives of one fund. Their statuses are the member's, and any partner's and couple's.
+
+    ``q`` (status, time, life) is the chance that a status ends within the year, and ``values``
+    today's value of what it is paid later if it does not. ``last`` (status, book, life) is the
+    last time at which it is in force.
+    """
+
+    fund: int
+    q: Floats
+    values: Floats
+    last: Ints
+
+
+class AgedLives:
+    """The loss when fewer or more lives die in a year than its rates say."""
+
+    books = _BOOKS
+
+    def __init__(self, valuation: Valuation, seed: int) -> None:
+        self._shape = len(valuation.portfolio.funds), _BOOKS, valuation.years
+        self._parts = list(_parts(valuation, Block(seed, 0, 0).rng("aged books")))
+
+    def losses(self, block: Block) -> Floats:
+        """Valued today, with axes (fund, book, time, scenario). All times share their draws."""
+        losses, rng = np.zeros((*self._shape, block.size)), block.rng("aged deaths")
+        for part in self._parts:
+            draws = rng.random((min(len(part.q), 2), part.q.shape[-1], block.size))
+            for time in range(part.last.max() + 1):
+                q = part.q[:, time]
+                ends = list(draws < q[: len(draws), :, None])
+                ends += [ends[0] | ends[1]] if len(ends) > 1 else []
+                at_stake = (part.last >= time) * part.values[:, time, None]
+                for own, chance, ended in zip(at_stake, q, ends, strict=True):
+                    losses[part.fund, :, time] += (own @ chance)[:, None] - own @ ended.astype(
+                        float
+                    )
+        return losses
+
+
+def _parts(valuation: Valuation, rng: np.random.Generator) -> Iterator[_FundLives]:
+    policies, funds = valuation.portfolio._policies, valuation.portfolio._codes("fund")
+    row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
+    for batch in valuation.contracts():
+        staying = batch.staying(valuation.q)
+        unit = prospective(batch.weights(valuation.curve), staying)[..., 1:]
+        rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
+        rows = rows[np.lexsort([policies.amounts[0, rows], policies.point[rows]])]
+        for fund in np.unique(funds[batch.points]).tolist():
+            own = rows[funds[policies.point[rows]] == fund]
+            for chosen in np.split(own, range(_LIVES_AT_A_TIME, len(own), _LIVES_AT_A_TIME)):
+                points = np.searchsorted(batch.points, policies.point[chosen])
+                amount, premium, pension = policies.amounts[:, chosen, None]
+                values = [amount * unit[0, points] + premium * unit[1, points]]
+                values += list(pension * unit[2:, points])
+                p = staying[1:, points]
+                last = _last_in_force(survival(p[:2])[..., :-1], rng)
+                yield _FundLives(
+                    fund, (1 - p).swapaxes(1, 2).copy(), np.swapaxes(values, 1, 2).copy(), last
+                )
+
+
+def _last_in_force(alive: Floats, rng: np.random.Generator) -> Ints:
+    """From the members' and any partners' survival (who, life, time), to (status, book, life)."""
+    who, lives, _ = alive.shape
+    start = rng.random((who, 1)) + _STRIDES[:who] * np.arange(lives)
+    # Partners go through the books in another order than members.
+    turns = np.outer([1, 3][:who], np.arange(_BOOKS)) / _BOOKS
+    levels = (start[:, None] + turns[..., None]) % 1
+    last = (alive[:, None] > levels[..., None]).sum(axis=-1) - 1
+    return np.concatenate([last, last.min(axis=0, keepdims=True)]) if who > 1 else last

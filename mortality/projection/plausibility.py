@@ -1,0 +1,148 @@
+"""A projection held against a plain extrapolation of its own data.
+
+A model can fit well and still project badly, when its indexes offset each other in the past and
+stop doing so in the future. The yardstick has no model, so it says the same for all of them.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hmd_loaders import MortalityData
+from hmd_loaders.base import Floats, InputError, Ints
+
+from ..models.states import ModelRates
+from ..tables.life_functions import life_expectancy
+from ..tables.rates import Rates
+from ..tables.timeline import OLDEST_AGE
+from .excess_fit import pooled_ratios
+from .projected_rates import ProjectedRates
+from .simulation import life_force
+
+if TYPE_CHECKING:
+    from .projection import Projection
+
+_PACE_YEARS, _LEVEL_YEARS, _FEWEST_YEARS = 30, 3, 10
+# With fewer deaths in those years, the yardstick's own error could pass for a model's.
+_FEWEST_DEATHS = 3000
+_AGE = 65
+# By the years until a life has that age: the gaps in life expectancy that are far off, and absurd.
+_LIMITS = {0: (2.0, 5.0), 25: (4.0, 10.0)}
+
+
+class Gap(NamedTuple):
+    """Cohort life expectancy at ``age`` in ``year``, and the gap over each of its limits."""
+
+    sex: str
+    age: int
+    year: int
+    projected: float
+    plain: float
+    of_far: float
+    of_absurd: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.sex} lives who are {self.age} in {self.year} get another {self.projected:.1f} "
+            f"years, against {self.plain:.1f}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Extrapolation(ModelRates):
+    """log μ = ``level`` + ``pace`` × (t − ``year``), each with axes (sex, age)."""
+
+    level: Floats
+    pace: Floats
+    year: int
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    def force(self, sex: int, years: range, ages: slice) -> Floats:
+        ahead = np.array(years)[:, None] - self.year
+        return np.exp(self.level[sex, ages] + self.pace[sex, ages] * ahead)[..., None]
+
+
+def life_expectancy_gaps(projection: "Projection") -> list[Gap]:
+    """The trend without any excess, beside the yardstick. Both have the projection's closing."""
+    data, trend, first = projection.fit.data, projection._trend, projection.first_year
+    if (yardstick := _extrapolation(data)) is None:
+        return []
+    age = int(np.clip(_AGE, data.ages[0], data.ages[-1]))
+    last = first + max(_LIMITS) + OLDEST_AGE - age
+    own = trend.rates(last)
+    both = [
+        # As for a simulated path, rates beyond the closing's domain still give a figure.
+        ProjectedRates(data.sexes, data.ages, model, year, last, projection.closing, simulated=True)
+        for model, year in ((own.model, own.jump_off_year), (yardstick, yardstick.year))
+    ]
+
+    def years_left(rates: Rates, sex: str, year: int) -> float:
+        with np.errstate(all="ignore"):
+            return float(life_expectancy(life_force(rates, sex, age, year, "cohort"))[0])
+
+    gaps = []
+    for sex in data.sexes:
+        for wait, (far, absurd) in _LIMITS.items():
+            projected, plain = (years_left(rates, sex, first + wait) for rates in both)
+            gap = np.nan_to_num(abs(projected - plain), nan=np.inf)
+            gaps.append(Gap(sex, age, first + wait, projected, plain, gap / far, gap / absurd))
+    return gaps
+
+
+def check_plausible(projection: "Projection") -> None:
+    """Refuse an absurd projection, unless it is allowed."""
+    if projection.allow_implausible:
+        return
+    if absurd := [gap for gap in projection._gaps if gap.of_absurd > 1]:
+        raise InputError(
+            f"{_finding(projection, absurd, 'is absurd beside')} To have its figures all the same, "
+            "set allow_implausible = true under [projection], or give --allow-implausible."
+        )
+
+
+def plausibility_warnings(projection: "Projection") -> list[str]:
+    gaps = projection._gaps
+    if absurd := [gap for gap in gaps if gap.of_absurd > 1]:
+        return [_finding(projection, absurd, "is absurd beside")]
+    far = [gap for gap in gaps if gap.of_far > 1]
+    return [_finding(projection, far, "is far from")] if far else []
+
+
+def _finding(projection: "Projection", gaps: list[Gap], verdict: str) -> str:
+    """Each sex's nearest cohort that shows it."""
+    fit, shown = projection.fit, {gap.sex: gap for gap in reversed(gaps)}
+    years = fit.data.years[-_PACE_YEARS:]
+    return (
+        f"The {fit.model.name} projection {verdict} a plain extrapolation of {years[0]}-"
+        f"{years[-1]}: {'; and '.join(map(str, reversed(shown.values())))}. "
+        f"{fit.model._advice_on_projection(fit)}"
+    )
+
+
+def _extrapolation(data: MortalityData) -> _Extrapolation | None:
+    """From the last years' rates, at each age's pace over thirty. Both pool the nearby ages."""
+    years: Ints = data.years[-_PACE_YEARS:]
+    deaths, exposures = (
+        np.where(data.usable, x, 0)[..., -len(years) :].swapaxes(1, 2)
+        for x in (data.deaths, data.exposures)
+    )
+    thin = deaths.sum(axis=(1, 2)).min() < _FEWEST_DEATHS or not exposures.sum(axis=1).all()
+    if len(years) < _FEWEST_YEARS or thin:
+        return None
+    mean = (deaths.sum(axis=1) + 0.5) / exposures.sum(axis=1)
+    centred = (years - years.mean())[:, None]
+    ratios = _log_ratios(deaths, exposures * mean[:, None], data.ages)
+    pace = (ratios * centred).sum(axis=1) / (centred**2).sum()
+    path = mean[:, None] * np.exp(pace[:, None] * centred)
+    actual, expected = (x[:, -_LEVEL_YEARS:].sum(axis=1) for x in (deaths, exposures * path))
+    level = np.log(path[:, -1]) + _log_ratios(actual, expected, data.ages)
+    return _Extrapolation(level, pace, int(years[-1]))
+
+
+def _log_ratios(actual: Floats, expected: Floats, ages: Ints) -> Floats:
+    """A twentieth of a death keeps them finite, and counts for nothing where deaths are many."""
+    return np.log(pooled_ratios(actual + 0.05, expected + 0.05, ages))
