@@ -65,7 +65,7 @@ def main(shared: Path, countries: list[str]) -> int:
         book = Portfolio.from_frame(members[members["age"] >= ages[0]])
         base = figures("lee-carter", {}, data, book)
         for name, options in plans:
-            if options and name in ("m6", "m7", "m8") and ages[0] < 20:
+            if options and name in ("m6", "m7", "m8") and ages[0] < 55:
                 continue
             run = figures(name, options, data, book)
             counts[bool(options), name, run["outcome"]] += 1

@@ -54,7 +54,8 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch, capsys):
                 assert result.exit_code == 0, result.output
                 printed.append(result.stdout)
     assert "Verified" in printed[-1]
-    assert "discount.rate" in printed[-2]
+    assert any("discount.rate" in text for text in printed)
+    assert "Catching-up" in printed[-2]
     scr = read_results(Path("tutorial/results"))["total"]["one_year_var"]["scr"]
     assert f"SCR {scr:,.2f}" in capsys.readouterr().out
 

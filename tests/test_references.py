@@ -18,6 +18,7 @@ STUDIES = [
     "li-lee",
     "ag2020",
     "risk-margin",
+    "hedged-margin",
     "cost-of-capital",
 ]
 FITS = range(14)

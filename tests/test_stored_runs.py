@@ -21,3 +21,19 @@ def test_a_stored_run_opens_and_is_verified(run, tmp_path):
     result = capital("verify", folder)
     assert result.exit_code == 0, result.output
     assert "The figures are the same" in capital("diff", folder, folder).stdout
+
+
+@pytest.mark.parametrize(
+    ("folder", "figure", "keys"),
+    [
+        ("scr-simulated", "total.risk_margin.internal_model", ['driver = "standard-formula"']),
+        ("cost-of-capital", "swap.prices.internal_model.price", ['driver = "standard-formula"']),
+        ("scr-shock-years", "total.one_year_var.scr", ['catching_up = "included"']),
+    ],
+)
+def test_a_corrected_figure_is_named_with_its_reason_and_its_key(folder, figure, keys):
+    printed = capital("verify", STORED / "runs-format-1" / folder / "results").stdout
+    corrected, why = printed.split("Figures that this release corrects")[1].split("Why:")
+    assert figure in corrected
+    assert [line.strip() for line in why.split("\n") if " = " in line] == keys
+    assert "by the earlier method" in why

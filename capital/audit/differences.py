@@ -103,6 +103,9 @@ def _yardstick(figures: Any, keys: Keys, zero: float) -> float:
         return 1e300 if _number(sd) and sd <= zero else 1.0
     if keys[0] == "bootstrap" and keys[-1].startswith(("r_hat", "ess_")):
         return _RANKED * abs(at(figures, keys))
+    if keys[:2] == ("risk_margin", "run_off"):
+        # The last years' SCRs are all but zero.
+        return abs(next(filter(_number, [at(figures, (*keys[:-1], "0"))]), 0.0))
     if not keys[-1].endswith(_OF_DIFFERENCES):
         return 0.0
     bels = (at(figures, (*keys[:depth], "bel")) for depth in reversed(range(1, len(keys))))

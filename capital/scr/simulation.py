@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from hmd_loaders.base import InputError, check_confidence, check_option, check_whole
+from mortality.runtime.journal import StaleRunError
 from mortality.runtime.sampling import find_strata
 from mortality.runtime.workers import Progress, StartProgress
 
@@ -109,7 +110,13 @@ def with_catching_up(
     report = progress and progress("Catching-up", count)
     options = (count, var.seed, var.confidence, workers, report)
     sampling: Sampling = "plain" if var.sampling == "plain" else "stratified"
-    found = simulate(CATCHING_UP, var.valuation, {}, *options, sampling=sampling)
+    try:
+        found = simulate(CATCHING_UP, var.valuation, {}, *options, sampling=sampling)
+    except StaleRunError:
+        raise
+    except InputError as error:
+        note = f"The catching-up on the shock years is left out, as it could not be found: {error}"
+        return replace(var, notes=(*var.notes, note))
     return replace(var, catching_up=found)
 
 

@@ -116,14 +116,10 @@ class Sample:
     def bias(self, level: float) -> float:
         """How much too high ``quantile`` is on average, if the tail is shaped like a normal one.
 
-        The weights spread over a quantile function that bends upwards. So does the chance in the
-        order of the values, which adds as much again unless strata take it away.
+        The weights spread over a quantile function that bends upwards.
         """
-        value, error = self.quantile(level)
-        independent = self._quantile_influence(level).std(ddof=1) / np.sqrt(len(self._ordered))
-        chance = min(error / independent, 1) ** 2 if independent else 0
-        smoothing = _normal_smoothing(len(self._ordered), level)
-        return max(value - self._at(0.5), 0) * smoothing * (1 + chance)
+        height = max(self.quantile(level).value - self._at(0.5), 0)
+        return height * _normal_smoothing(len(self._ordered), level, self._by_stratum is not None)
 
     def unbiased_quantile(self, level: float) -> tuple[float, Floats]:
         """``quantile`` less its ``bias``, and each scenario's influence on it, for ``error_of``."""
@@ -221,14 +217,19 @@ class Sample:
 
 
 @lru_cache(maxsize=4)
-def _normal_smoothing(count: int, level: float) -> float:
-    """The share by which the weights overstate a normal's quantile, from one value a stratum."""
+def _normal_smoothing(count: int, level: float, stratified: bool) -> float:
+    """The share by which the weights overstate a normal's quantile."""
     from scipy.special import ndtri
 
     if level <= 0.5:
         return 0.0
-    density = np.exp(-(ndtri(np.arange(count + 1) / count) ** 2) / 2) / np.sqrt(2 * np.pi)
-    found = _harrell_davis_weights(count, level) @ -np.diff(density) * count
+    if stratified:
+        density = np.exp(-(ndtri(np.arange(count + 1) / count) ** 2) / 2) / np.sqrt(2 * np.pi)
+        expected = -np.diff(density) * count
+    else:
+        # Blom's approximation to the ordered values' means.
+        expected = ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    found = _harrell_davis_weights(count, level) @ expected
     return float(1 - ndtri(level) / found)
 
 

@@ -22,7 +22,7 @@ POPULATIONS = {
     "SYNP": ("Synthetic population P", 200_000, 0.0),
 }
 # Population P ends in a pandemic: its excess by year, which the old have in full.
-_PANDEMIC = {2020: 0.14, 2021: 0.15, 2022: 0.12, 2023: 0.09, 2024: 0.07}
+_PANDEMIC = {2020: 0.14, 2021: 0.16, 2022: 0.16, 2023: 0.14, 2024: 0.13}
 _AGES = np.arange(111)
 _YEARS = np.arange(1970, 2025)
 

@@ -15,8 +15,8 @@ from .gapc import AgePeriodCohortModel
 _GOMPERTZ_SLOPE, _HIGHEST_DEGREE = 0.09, 6
 _ADVISED_DEGREE = 5
 STEADY_SETTING = f"flatten_cohorts = {_ADVISED_DEGREE} and clip_cohorts = 3"
-# A model without α(x) cannot follow the rates of childhood.
-_YOUNGEST_ON_A_LINE = 20
+# Without α(x), the cohort index takes up the bends of the younger ages' rates.
+_YOUNGEST_ON_A_LINE = 55
 
 
 @dataclass(frozen=True, kw_only=True)

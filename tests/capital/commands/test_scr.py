@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.support import ROOT, assert_refused, capital, read_results
+from tests.support import ROOT, assert_refused, capital, read_results, write_study
 
 EXAMPLES = ROOT / "examples"
 TABLE_ONLY = """
@@ -132,3 +132,34 @@ def test_a_book_with_a_model_gets_a_swap(tmp_path, starter):
         assert 0.2 * row["before"] < row["after"] < row["before"]
     for row in swap["prices"].values():
         assert f"{row['price']:,.0f}" in result.stdout
+
+
+def test_the_simplified_charges_are_printed_on_request_and_warned_of_when_used(starter, tmp_path):
+    def run(key):
+        extra = f'\n[scr]\nmethods = ["standard-formula"]\n[standard_formula]\n{key}\n'
+        return capital(
+            "scr", write_study(tmp_path, starter, extra=extra), "--out", tmp_path / "out"
+        )
+
+    assert ", simplified" not in run("").output
+    assert read_results(tmp_path / "out")["total"]["standard_formula"]["simplified"]["longevity"]
+    shown = run("show_simplifications = true")
+    assert "longevity, simplified" in shown.stdout
+    assert "Article 92" not in shown.stderr
+    assert "charge of Article 92 is" in run("use_simplifications = true").stderr
+
+
+def test_a_year_end_in_a_pandemic_shows_the_excess_and_the_catching_up(starter, tmp_path):
+    shocks = "shock_years = [2020, 2021, 2022, 2023, 2024]\nexcess_half_life = 2"
+    changes = [('country = "SYNA"', 'country = "SYNP"'), ("# valuation_year = 2026", shocks)]
+    study = write_study(tmp_path, starter, *changes)
+    result = capital("scr", study, "--out", tmp_path / "out", "--scenarios", 300, documents=True)
+    record, page = read_results(tmp_path / "out"), (tmp_path / "out/report.html").read_text("utf-8")
+    bels = record["total"]["bel_with_excess"]
+    assert bels["gone"] > bels["assumed"] == record["total"]["bel"] > bels["permanent"]
+    assert record["excess"]["by_sex"]["male"]["2021"] == pytest.approx(0.16, abs=0.04)
+    assert record["total"]["catching_up"]["years"] == list(range(2020, 2025))
+    for words in ("Catching-up", "halves every 2 years", "Gone at once"):
+        assert words in result.stdout
+        assert words in page
+    assert "could not be made" not in page

@@ -107,3 +107,24 @@ def test_a_bootstrap_feeds_the_terminal_var(small):
     values = 1 + np.exp(-np.cumsum(np.diagonal(force), axis=1)) @ 1.02 ** -np.arange(1, 41)
     assert values.std() > 0
     np.testing.assert_allclose(result.losses(), values - result.bel, atol=1e-10)
+
+
+@pytest.mark.parametrize("stratified", [True, False])
+def test_the_bias_is_the_quantiles_mean_error(stratified):
+    rng, count, found = np.random.default_rng(0), 1000, []
+    for _ in range(3000):
+        strata = np.arange(count) if stratified else None
+        levels = (strata + rng.random(count)) / count if stratified else rng.random(count)
+        sample = Sample(stats.norm.ppf(levels), strata)
+        found.append((sample.quantile(0.995).value - stats.norm.ppf(0.995), sample.bias(0.995)))
+    error, bias = np.mean(found, axis=0)
+    assert bias == pytest.approx(error, rel=0.2)
+
+
+def test_the_shorter_runs_of_the_convergence_chart_agree_within_their_errors(projection, portfolio):
+    var = one_year_var(projection, portfolio, 0.02, scenarios=8000)
+    *shorter, whole = var._convergence.values()
+    assert list(var._convergence) == [1000, 2000, 4000, 8000]
+    for run in shorter:
+        assert abs(run.scr - run.bias - (whole.scr - whole.bias)) < 3 * run.standard_error
+        assert run.standard_error < 0.02 * run.scr

@@ -1,11 +1,14 @@
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from hmd_loaders import AssumptionWarning, InputError, read_hmd
-from mortality import Block, LeeCarter
-from tests.support import cut
+from capital import Portfolio, one_year_var
+from hmd_loaders import AssumptionWarning, InputError, read_hmd, synthetic_data
+from mortality import APC, AR1, Block, LeeCarter, LiLee, Projection, StateSpace
+from tests.support import book, cut
 
 
 def with_epidemic(data, years, factor=1.25):
@@ -63,3 +66,129 @@ def test_dutch_covid_years_stay_out_of_the_drift_and_its_variance(shared):
     assert without.valued_from == 2024
     for found, expected in zip(without.estimates(), before.estimates(), strict=True):
         assert found == pytest.approx(expected)
+
+
+PANDEMIC = range(2020, 2025)
+
+
+@pytest.fixture(scope="module")
+def hit():
+    return synthetic_data("SYNP")
+
+
+@pytest.fixture(scope="module")
+def named(hit):
+    return LeeCarter().fit(hit, shock_years=PANDEMIC)
+
+
+def advised(projection):
+    found = [re.search(r"shock_years = (\[.*\])", x) for x in projection.warnings]
+    return [json.loads(x[1]) for x in found if x]
+
+
+def test_the_warning_names_every_year_above_the_trend_and_its_advice_ends_it(hit, named):
+    assert advised(Projection(LeeCarter().fit(hit))) == [list(PANDEMIC)]
+    partly = Projection(LeeCarter().fit(hit, shock_years=range(2020, 2023)))
+    assert "In 2023, the first year after the named ones" in partly.warnings[0]
+    assert advised(partly) == [list(PANDEMIC)]
+    assert not Projection(named).warnings
+
+
+def test_a_share_of_the_excess_lasts_and_the_rest_halves(named):
+    trend, excess = named.project(), named.project(excess_half_life=2, excess_lasting_share=0.25)
+    ratio = (excess.table("male").force / trend.table("male").force)[75]
+    last = excess.excess.to_frame().loc[("male", 75), 2024]
+    assert last == pytest.approx(0.13, abs=0.08)
+    np.testing.assert_allclose(ratio[[1, 3, 100]] - 1, last * np.array([0.625, 0.4375, 0.25]))
+
+
+def test_ags_term_is_recovered_and_shrinks_by_its_factor(data):
+    fit = LeeCarter().fit(data, shock_years=[2023, 2024])
+    trend = fit.project()._trend.central_force(np.array([2023, 2024])).swapaxes(1, 2)
+    pattern = np.where(data.ages >= 55, 0.5 + data.ages / 100, 0)
+    deaths = data.deaths.copy()
+    deaths[..., -2:] = data.exposures[..., -2:] * trend * np.exp(np.outer(pattern, [0.1, 0.06]))
+    fit = LeeCarter().fit(replace(data, deaths=deaths), shock_years=[2023, 2024])
+    ag = fit.project(excess_fit="ag", excess_half_life=-1 / np.log2(0.75))
+    term = np.log(ag.table("female").force / fit.project().table("female").force)
+    expected = np.outer(np.r_[pattern, [pattern[-1]] * 30], 0.06 * 0.75 ** np.arange(1, 6))
+    np.testing.assert_allclose(term[:, :5], expected, atol=1e-9)
+
+
+def test_an_excess_can_be_stated_on_data_that_end_before_it(fit):
+    stated = {"excess_stated": {2026: 0.1}, "excess_half_life": 1, "excess_from_age": 50}
+    ratio = fit.project(**stated).table("male").force / fit.project().table("male").force
+    np.testing.assert_allclose(ratio[[49, 50], :3], [[1, 1, 1], [1, 1.1, 1.05]])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"excess_lasting_share": 25}, "from 0 to 1"),
+        ({"excess_stated": {2019: 0.1}}, "from 2020"),
+        ({"excess_stated": {2024: 7}}, "0.07 for 7%"),
+        ({"excess_stated": {2024: 0.1}, "excess_fit": "ag"}, "without excess_fit"),
+        ({"excess_from_age": 85}, "from 0 to 80"),
+        ({"catching_up": "no"}, "'apart' or 'included'"),
+    ],
+)
+def test_a_bad_assumption_is_refused(named, options, words):
+    with pytest.raises(InputError, match=words):
+        named.project(**options)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (LeeCarter(), {}),
+        (LeeCarter(), {"dynamics": AR1(differenced=True)}),
+        (LeeCarter(), {"jump_off": "observed"}),
+        (LiLee(), {}),
+        (APC(clip_cohorts=3), {}),
+        (StateSpace(learns_excess=False), {}),
+    ],
+    ids=["lee-carter", "ar1", "observed", "li-lee", "cohorts", "state-space"],
+)
+def test_a_one_year_var_after_shock_years_has_one_years_news(grouped, model, options):
+    older, members = cut(grouped, ages=(60, 90)), book(("m", 65, 1), ("f", 70, 1))
+    usual, after = (
+        one_year_var(Projection(fit, **options), members, 0.02, scenarios=1000)
+        for fit in (
+            model.fit(cut(older, years=(1970, 2019))),
+            model.fit(older, shock_years=PANDEMIC),
+        )
+    )
+    assert usual.catching_up is None
+    assert after.total.sd / after.bel == pytest.approx(usual.total.sd / usual.bel, rel=0.15)
+    assert abs(after.total.mean_loss - usual.total.mean_loss) < 0.2 * after.total.sd
+    if "dynamics" in options:
+        assert "catching-up on the shock years is left out" in after.warnings[-1]
+    else:
+        assert after.catching_up.scr > 1.2 * after.scr
+
+
+@pytest.mark.parametrize("model", [LeeCarter(), StateSpace(learns_excess=False)], ids=str)
+def test_the_catching_up_and_one_years_news_make_up_the_whole(hit, model):
+    fit, members = model.fit(cut(hit, ages=(60, 90)), shock_years=PANDEMIC), book(("m", 65, 1))
+    apart, whole = (
+        one_year_var(Projection(fit, catching_up=x), members, 0.02, scenarios=2000)
+        for x in ("apart", "included")
+    )
+    together = np.hypot(apart.total.sd, apart.catching_up.total.sd)
+    # One year's deaths cannot show all that the years before hid from a state-space model.
+    assert (0.8 if fit.states else 0.97) < whole.total.sd / together < 1.03
+    assert whole.catching_up is None
+    assert "more than one year's news" in whole.valuation.basis.warnings[-1]
+
+
+@pytest.mark.parametrize("code", ["BEL", "FIN", "NLD", "SWE", "USA"])
+def test_real_year_ends_keep_their_one_year_scr(shared, code):
+    data = read_hmd(shared / "data/recent", code, ages=(0, 90)).without_years(range(1970))
+    members = Portfolio.read(shared / "books/pension-funds.csv")
+    fits = LeeCarter().fit(cut(data, years=(1970, 2019))), LeeCarter().fit(data)
+    (years,) = advised(Projection(fits[1]))
+    assert {2021, 2022} <= set(years)
+    projections = fits[0].project(), fits[1].project(shock_years=range(2020, data.years[-1] + 1))
+    before, after = (one_year_var(x, members, 0.02, scenarios=1000) for x in projections)
+    assert 0.8 < after.scr / after.bel / (before.scr / before.bel) < 1.25
+    assert not advised(projections[0]) + advised(projections[1])
