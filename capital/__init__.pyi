@@ -22,6 +22,7 @@ from .inputs.curves.eu_2027 import Extrapolation2027
 from .inputs.curves.files import read_eiopa, read_spot_rates
 from .inputs.curves.smith_wilson import SmithWilson
 from .inputs.curves.spot import SpotCurve
+from .inputs.policies.assumptions import Partners, PolicyExpenses
 from .inputs.policies.portfolio import Portfolio
 from .inputs.products.product import Product, Schedule, Terms
 from .risk_adjustment.adjustment import RiskAdjustment
@@ -69,6 +70,8 @@ __all__ = [
     "MarketChange",
     "ModelRisk",
     "MortalityRisk",
+    "Partners",
+    "PolicyExpenses",
     "PolicyFile",
     "Portfolio",
     "Product",

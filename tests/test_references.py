@@ -19,6 +19,7 @@ STUDIES = [
     "ag2020",
     "risk-margin",
     "hedged-margin",
+    "mid-year",
     "cost-of-capital",
 ]
 FITS = range(14)

@@ -8,6 +8,7 @@ from typing import Any
 
 from hmd_loaders.base import InputError
 from hmd_loaders.tables.files import read_text
+from mortality.files.folder import SEAL, seal_of
 
 from ..report.provenance import is_source
 from ..report.record import FORMAT, RESULTS_FILE
@@ -37,6 +38,12 @@ class StoredRun:
             raise InputError(f"{file} is not valid JSON: {error}. {_RESTORE}") from None
         _check(file, record)
         return cls(file.parent, record)
+
+    def check_seal(self) -> None:
+        """Refuse a record that was edited. Those of the first release have no seal."""
+        rest = {key: x for key, x in self.record.items() if key != SEAL}
+        if self.record.get(SEAL) not in (None, seal_of(rest)):
+            raise InputError(f"{self.folder / RESULTS_FILE} was edited after its run. {_RESTORE}")
 
     @property
     def command(self) -> str:

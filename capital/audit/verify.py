@@ -74,11 +74,8 @@ def verify(
     """Run the ``study`` again as its files now are, with the run's own flags. Writes nothing."""
     check_tolerance(tolerance)
     runner, record = _runner(run), run.record
-    study = study or _find_study(run)
-    own, *others = inputs_of(record)
-    states = {own["path"]: file_state(study, own["sha256"])}
-    states |= {x["path"]: file_state(study.parent / x["path"], x["sha256"]) for x in others}
-    inputs = {name: state for name, state in states.items() if state}
+    study = study or find_study(run)
+    inputs = changed_inputs(run, study)
     outputs = {
         name: state
         for name, sha256 in record["files"].items()
@@ -88,7 +85,7 @@ def verify(
         failure = f"The study is not at {study}. If it has moved, name it with --study."
         return Verification(study, inputs, outputs, failure=failure)
     try:
-        read = Study.read(study).with_simulation(**_overrides(record), workers=workers)
+        read = study_again(run, study, workers)
     except InputError as error:
         return Verification(study, inputs, outputs, failure=str(error))
     # The scheduler of the first run may be gone, and changes no figure.
@@ -160,7 +157,20 @@ def _runner(run: StoredRun) -> Callable[..., Any]:
     return commands[run.command].run
 
 
-def _find_study(run: StoredRun) -> Path:
+def changed_inputs(run: StoredRun, study: Path) -> dict[str, str]:
+    """By name, what has become of each input that is not as it was."""
+    own, *others = inputs_of(run.record)
+    states = {own["path"]: file_state(study, own["sha256"])}
+    states |= {x["path"]: file_state(study.parent / x["path"], x["sha256"]) for x in others}
+    return {name: state for name, state in states.items() if state}
+
+
+def study_again(run: StoredRun, study: Path, workers: int | None) -> StudyInputs:
+    """The ``study`` with the run's own flags."""
+    return Study.read(study).with_simulation(**_overrides(run.record), workers=workers)
+
+
+def find_study(run: StoredRun) -> Path:
     """The first place that has the study as it was; failing that, the first that has a study."""
     source, folder = run.record["study_file"], run.folder.resolve()
     opened = Path(portable(source["path"]))

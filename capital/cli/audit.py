@@ -9,6 +9,10 @@ from mortality.cli.console import print_blocks, progress_bars
 from mortality.cli.flags import WORKERS, Given, argument, flag, takes
 
 NOT_VERIFIED = 1
+RUNS = (
+    argument("before", Path, "The earlier results.", "BEFORE"),
+    argument("after", Path, "The later results.", "AFTER"),
+)
 _TOLERANCE = flag("tolerance", float, 1e-8, "The share by which two figures may differ.", "X")
 _STUDY = flag("study", Path, None, "Where the study is now, if it has moved.", "STUDY.toml")
 
@@ -29,8 +33,7 @@ def verify(given: Given) -> None:
 
 
 @takes(
-    argument("before", Path, "The earlier results.", "BEFORE"),
-    argument("after", Path, "The later results.", "AFTER"),
+    *RUNS,
     flag("all", bool, False, "List every figure that differs."),
     _TOLERANCE,
 )

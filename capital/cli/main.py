@@ -10,6 +10,7 @@ from mortality.cli.console import new_app, running, say
 from ..commands import COMMANDS
 from .audit import diff, verify
 from .check import check
+from .explain import explain
 from .studies import study_command
 
 
@@ -35,3 +36,4 @@ for command in COMMANDS:
     app.command(command.name, help=command.summary)(study_command(command))
 app.command()(verify)
 app.command()(diff)
+app.command()(explain)

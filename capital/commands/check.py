@@ -41,12 +41,14 @@ def check_inputs(study: StudyInputs) -> InputCheck:
     # The draws of the parameters change no best estimate.
     study = study._with(projection=settings.projection.model_copy(update={"bootstrap": None}))
     year = settings.projection.valuation_year
-    undated = not (settings.data or year or settings.portfolio)
+    undated = not (settings.data or study._date() or settings.portfolio)
     with logging_tables() as logs:
         curve = tried(settings.discount, study.curve)
         basis = tried(settings.data or settings.table, study.basis, ANY_YEAR if undated else None)
         year = basis.valued_from if basis else year
-        portfolio = tried(settings.portfolio and (year or not faults), study.portfolio, year)
+        portfolio = tried(
+            settings.portfolio and (year or study._day or not faults), study.portfolio, year
+        )
         own = [x for command in COMMANDS for x in tried(not faults, command.read, study) or ()]
     notes = [*study.notes, *(x for each in (basis, portfolio) if each for x in each.warnings), *own]
     if basis and portfolio and curve:

@@ -129,6 +129,10 @@ def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str
     """The cash flows that are ceded and those that are retained."""
     if not isinstance(share, Real) or not 0 < share <= 1:
         raise InputError(f"The swap's share is {share!r}. Use one above 0 and up to 1, like 0.8.")
+    if valuation.portfolio.expenses:
+        raise InputError(
+            "A swap cedes benefits, and not expenses. Leave out [expenses] to price it."
+        )
     if term is not None:
         check_whole("The swap's term", term, 1)
     curve, cover = valuation.curve, share * (np.arange(valuation.years) < (term or np.inf))

@@ -29,6 +29,7 @@ from ..inputs.curves.curve import FlatRate
 from ..scr.shocks import OtherBasis, Shock, run_off
 from ..scr.standard_formula import StandardFormula
 from ..valuation.cash_flows import remaining_values
+from ..valuation.contracts import MEMBER
 from ..valuation.valuation import Valuation
 
 CapitalRule = Literal["solvency-1", "solvency-2", "standard-formula"]
@@ -235,6 +236,7 @@ def _bounds(valuation: Valuation, reserve: float, bel: float) -> Bounds:
         if batch.schedule.death.any():
             return Bounds(reserve - bel, None, None)
         alive = 1.0 * (survival(batch.staying(valuation.q)) > 0)
-        alive[2:] = 0
-        if_nobody_died += np.subtract(*batch.discounted(batch.flows(alive), valuation.curve)).sum()
+        alive[batch.statuses != MEMBER] = 0
+        yearly = batch.discounted(batch.flows(alive), valuation.curve)
+        if_nobody_died += (yearly.outgo - yearly.premiums).sum()
     return Bounds(reserve - bel, float(if_nobody_died - reserve), float(if_nobody_died - bel))

@@ -1,8 +1,10 @@
 """What the figures of every command rest on."""
 
 import json
+from datetime import date
 
 from mortality.files.report_table import Lines, Number, Part, ReportTable, Rows, cells_of, labels_of
+from mortality.tables.timeline import ValuationDate
 
 from .paths import leaves
 from .provenance import inputs_of
@@ -33,6 +35,39 @@ def basis_lines(record: Part) -> Lines:
         yield f"Experience factors on {experience['on']}: {span}"
     if "curve" in record:
         yield f"Discounted at {record['curve']['name']}"
+
+
+def date_of(record: Part) -> ValuationDate:
+    if day := record.get("valuation_date"):
+        return ValuationDate.on(date.fromisoformat(day))
+    return ValuationDate(record["valuation_year"])
+
+
+def book_lines(record: Part) -> Lines:
+    """What is assumed of the book beyond its file."""
+    study = record["study"]
+    if partners := (study["portfolio"] or {}).get("partners"):
+        yield (
+            f"Unknown partners: a probability of {partners['probability'] * 100:g}%, and the man "
+            f"older by {partners['age_gap']:g} years"
+        )
+    if costs := study.get("expenses"):
+        rise = "" if costs["inflation"] is None else f", rising by {costs['inflation'] * 100:g}%"
+        kinds = [f"{costs['per_policy']:,g} a year for each policy{rise}"] * bool(
+            costs["per_policy"]
+        )
+        kinds += [f"{x * 100:g}% of the benefits" for x in [costs["share_of_benefits"]] if x]
+        yield f"Expenses: {', and '.join(kinds)}"
+    if "inflation" in record:
+        yield (
+            f"Inflation: {record['inflation']['name']}. It is taken as certain, so caps and floors "
+            "have no option value"
+        )
+    if grouping := record.get("grouping"):
+        yield (
+            f"Exact ages and terms are grouped into {grouping['model_points']:,} model points, "
+            f"which changes a sample's value by {grouping['error']:.4%}"
+        )
 
 
 def simulation_line(study: Part) -> str:

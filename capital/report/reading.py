@@ -98,7 +98,7 @@ def _book(portfolio: Portfolio) -> Iterator[Part]:
     np.minimum.at(youngest, group, ages)
     np.maximum.at(oldest, group, ages)
     sums = {key: np.bincount(group, portfolio._points[key]) for key in AMOUNTS}
-    counts, years = np.bincount(group, lives), np.bincount(group, lives * ages)
+    counts, years = np.bincount(group, lives), np.bincount(group, lives * portfolio._points["age"])
     for i, (fund, sex) in enumerate(zip(*np.divmod(groups, len(SEXES)), strict=True)):
         row: dict[str, Any] = {
             "fund": portfolio.funds[fund],

@@ -38,6 +38,7 @@ def with_study(record: dict[str, Any], study: "StudyInputs") -> dict[str, Any]:
 def basis_record(basis: Basis) -> dict[str, Any]:
     """The valuation year, and the model, tables and experience behind the best estimate."""
     record: dict[str, Any] = {"valuation_year": basis.valued_from}
+    record |= {"valuation_date": basis._date.day.isoformat()} if basis._date.exact else {}
     record |= projection_record(basis.projection) if basis.projection else {}
     if basis.tables:
         record["table"] = {
@@ -69,4 +70,8 @@ def valuation_record(valuation: Valuation) -> dict[str, Any]:
     }
     if further := valuation.portfolio._sources[1:]:
         record["further_portfolios"] = [asdict(source) for source in further]
+    if inflation := valuation.portfolio.inflation:
+        record["inflation"] = curve_record(inflation)
+    if (error := valuation.grouping_error) is not None:
+        record["grouping"] = {"model_points": len(valuation.portfolio), "error": error}
     return record | basis_record(valuation.basis)

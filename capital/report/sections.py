@@ -26,7 +26,7 @@ from .reading_tables import reading_tables
 from .results import FAN_PATHS, ModelChecks, StudyResults
 
 _MOST_FACTORS, _MOST_FUNDS = 40, 12
-_BASIS = ("table", "experience", "portfolio", "discount")
+_BASIS = ("table", "experience", "valuation", "portfolio", "expenses", "inflation", "discount")
 _OF_INDEXES = (
     "An index (kappa) is the course of mortality over time, and its loading (beta) says how "
     "strongly each age follows it. The dynamics carry each index into the future: their "

@@ -6,7 +6,7 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints, check_choice
+from hmd_loaders.base import Floats, InputError, Ints, check_choice
 from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
@@ -84,6 +84,12 @@ class MemberBook(ExposedBook):
 
     def __post_init__(self) -> None:
         check_choice("choice of policies", self.policies, get_args(PolicyChoice))
+        if not self.valuation.whole:
+            raise InputError(
+                "The risk adjustment takes whole ages on 1 January, without a mortality_factor. "
+                "Give valuation_year in place of a date, and leave out that column and any "
+                "age_gap or age_adjustment that is not whole."
+            )
 
     @property
     def context(self) -> tuple[Basis, Curve]:
@@ -92,18 +98,11 @@ class MemberBook(ExposedBook):
     def legs(self, risk: str) -> Legs:
         valuation, total = self.valuation, None
         for batch, amounts, _ in harmed(valuation, replace(SHOCKS[risk], on=self.shock_on)):
-            amount, premium, pension = (batch.amounts if self.policies == "all" else amounts)[
-                ..., None
-            ]
-            unit, lives = (
-                batch.weights(valuation.curve),
-                batch.lives[:, 0] * _AGES + batch.lives[:, 1],
-            )
-            alone = np.full_like(lives[0], NOBODY)
-            parts = [(np.column_stack([lives[0], alone]), amount * unit[0] + premium * unit[1])]
-            if batch.joint:
-                parts.append((np.column_stack([lives[1], alone]), pension * unit[2]))
-                parts.append((lives.T, pension * unit[3]))
+            chosen = batch.amounts if self.policies == "all" else amounts
+            values = batch.by_status(batch.weights(valuation.curve), chosen)
+            lives = batch.lives[:, 0] * _AGES + batch.lives[:, 1]
+            keys = [np.column_stack([life, np.full_like(life, NOBODY)]) for life in lives]
+            parts = list(zip([*keys, lives.T], values, strict=False))
             total = SummedWeights.of([*parts, (total.keys, total.weights)] if total else parts)
         assert total is not None
         codes = total.keys.T

@@ -57,9 +57,13 @@ class _AgedBookTask:
                     change = np.log(np.divide(force, before, out=force), out=force)
                 # A rate of zero, or a table's last, is the same in every scenario.
                 change[~((before[:, 0] > 0) & (before[:, 0] < np.inf))] = 0
-                later = slopes[k:, :, youngest + k :]
+                later = slopes[k : k + len(losses), :, youngest + k :]
                 found = later.reshape(-1, len(change)) @ change
-                losses[: len(later)] += found.reshape(*later.shape[:2], -1)
+                found = found.reshape(*later.shape[:2], -1)
+                if k == 0:
+                    # Each future date is as far into its year as the valuation date is.
+                    found[1:] *= 1 - self.date.elapsed
+                losses[: len(later)] += found
         rows: list[Floats] = [losses.swapaxes(0, 1)[:, None]]
         if self.lives:
             rows.append(self.lives.losses(block))
@@ -69,7 +73,7 @@ class _AgedBookTask:
     def overall(self, result: Outcomes) -> Floats:
         """All times' trend losses together, each with the sign that longer lives give it."""
         yearly = sum(slopes.sum(axis=(1, 2)) for _, slopes in self.slopes.values())
-        signs = -np.sign(np.cumsum(np.flip(yearly)))[::-1]
+        signs = -np.sign(np.cumsum(np.flip(yearly)))[::-1][: len(self.discount)]
         losses = result.values.reshape(self.funds, len(signs), -1).sum(axis=0)
         return np.where(result.converged, (signs * self.discount) @ losses, np.nan)
 
@@ -115,7 +119,7 @@ def future_vars(
     slopes, central = {}, {}
     with one_blas_thread():
         for code, (youngest, by_cohort) in valuation.slopes.items():
-            steps, sex = range(min(years, OLDEST_AGE - youngest)), SEXES[code]
+            steps, sex = range(min(len(by_cohort), OLDEST_AGE - youngest)), SEXES[code]
             slopes[sex] = youngest, by_cohort
             central[sex] = list(along_cohorts(basis.best_estimate(), sex, youngest, date, steps))
     lives = AgedLives(valuation, var.seed) if COMPONENTS[0] in var.views else None

@@ -27,13 +27,14 @@ class _FundLives:
 
     ``q`` (status, time, life) is the chance that a status ends within the year, and ``values``
     today's value of what it is paid later if it does not. ``last`` (status, book, life) is the
-    last time at which it is in force.
+    last time at which it is in force. ``members`` are as in ``Policies``.
     """
 
     fund: int
     q: Floats
     values: Floats
     last: Ints
+    members: Ints
 
 
 class AgedLives:
@@ -43,13 +44,16 @@ class AgedLives:
 
     def __init__(self, valuation: Valuation, seed: int) -> None:
         self._shape = len(valuation.portfolio.funds), _BOOKS, valuation.years
+        self._in_parts = valuation.portfolio._policies.in_parts
         self._parts = list(_parts(valuation, Block(seed, 0, 0).rng("aged books")))
 
     def losses(self, block: Block) -> Floats:
         """Valued today, with axes (fund, book, time, scenario). All times share their draws."""
         losses, rng = np.zeros((*self._shape, block.size)), block.rng("aged deaths")
+        shared = rng.random((2, self._in_parts, block.size))
         for part in self._parts:
             draws = rng.random((min(len(part.q), 2), part.q.shape[-1], block.size))
+            draws[:, part.members >= 0] = shared[: len(draws), part.members[part.members >= 0]]
             for time in range(part.last.max() + 1):
                 q = part.q[:, time]
                 ends = list(draws < q[: len(draws), :, None])
@@ -66,28 +70,26 @@ def _parts(valuation: Valuation, rng: np.random.Generator) -> Iterator[_FundLive
     policies, funds = valuation.portfolio._policies, valuation.portfolio._codes("fund")
     row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
     for batch in valuation.contracts():
-        staying = batch.staying(valuation.q)
-        unit = prospective(batch.weights(valuation.curve), staying)[..., 1:]
+        q = 1 - batch.of_statuses(1 - batch.own_q(valuation.q))
+        unit = prospective(batch.weights(valuation.curve), 1 - q[batch.statuses])[..., 1:]
         rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
         rows = rows[np.lexsort([policies.amounts[0, rows], policies.point[rows]])]
         for fund in np.unique(funds[batch.points]).tolist():
             own = rows[funds[policies.point[rows]] == fund]
             for chosen in np.split(own, range(_LIVES_AT_A_TIME, len(own), _LIVES_AT_A_TIME)):
                 points = np.searchsorted(batch.points, policies.point[chosen])
-                amount, premium, pension = policies.amounts[:, chosen, None]
-                values = [amount * unit[0, points] + premium * unit[1, points]]
-                values += list(pension * unit[2:, points])
-                p = staying[1:, points]
-                last = _last_in_force(survival(p[:2])[..., :-1], rng)
-                yield _FundLives(
-                    fund, (1 - p).swapaxes(1, 2).copy(), np.swapaxes(values, 1, 2).copy(), last
-                )
+                values = batch.by_status(unit[:, points], policies.amounts[:, chosen])
+                own_q, members = q[:, points], policies.members[chosen]
+                alive = survival(1 - own_q[: len(batch.lives)])[..., :-1]
+                own_q, values = (x.swapaxes(1, 2).copy() for x in (own_q, values))
+                yield _FundLives(fund, own_q, values, _last_in_force(alive, members, rng), members)
 
 
-def _last_in_force(alive: Floats, rng: np.random.Generator) -> Ints:
+def _last_in_force(alive: Floats, members: Ints, rng: np.random.Generator) -> Ints:
     """From the members' and any partners' survival (who, life, time), to (status, book, life)."""
     who, lives, _ = alive.shape
     start = rng.random((who, 1)) + _STRIDES[:who] * np.arange(lives)
+    start = np.where(members < 0, start, _STRIDES[:who] * members)
     # Partners go through the books in another order than members.
     turns = np.outer([1, 3][:who], np.arange(_BOOKS)) / _BOOKS
     levels = (start[:, None] + turns[..., None]) % 1

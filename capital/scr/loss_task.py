@@ -41,11 +41,11 @@ class LossTask:
             trend = self.kernel.present_values(cubes) - self.expected
             # The same draws serve both, so that their difference is the trend's alone.
             together, alone = (
-                self.lives.present_values(each, block.rng("own deaths"), block.size) - self.expected
+                self.lives.deviations(each, block.rng("own deaths"), block.size)
                 for each in (cubes, self.central)
             )
             apart = [self.by_fund @ each[: self.by_fund.shape[1]] for each in (trend, alone)]
-            losses = np.vstack([together, *apart])
+            losses = np.vstack([trend + together, *apart])
         beyond = [cell for _, cell in sorted(rates.beyond_closing.items())]
         return Outcomes(losses, converged, retried, beyond)
 
@@ -67,6 +67,6 @@ def loss_task(
     task = LossTask(valuation.basis, horizon, kernel, expected, by_fund)
     if own_deaths:
         return replace(
-            task, lives=OwnDeaths(valuation, views, horizon == "one year"), central=central
+            task, lives=OwnDeaths(valuation, views, horizon == "one year", central), central=central
         )
     return task

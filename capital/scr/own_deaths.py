@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders.base import Floats, InputError, Ints
+from mortality.tables.life_functions import survival
 
 from ..inputs.policies.portfolio import Policies
 from ..valuation.contracts import Contracts
@@ -19,19 +20,20 @@ _LIVES_AT_A_TIME = 1024
 
 @dataclass(frozen=True, eq=False)
 class _SameAgeLives:
-    """Lives of one sex and age. Life i has row ``rows[i]`` of ``weights`` (view, row, time)."""
+    """Lives near one cohort. Life i has row ``rows[i]`` of ``weights`` (view, row, time).
 
-    sex: int
+    ``alive`` (row, time) is their best estimate, in one row if they all share it. Partners also
+    have the couple's, as ``both``. ``members`` number the lives whose pension has several parts,
+    and are −1 for the others.
+    """
+
+    kind: int
     age: int
     rows: Ints
     weights: Floats
-
-    def survival(self, cubes: Cubes) -> Floats:
-        """ₜp with axes (time, scenario)."""
-        youngest, cube = cubes[self.sex]
-        alive = np.zeros((self.weights.shape[-1], cube.shape[-1]))
-        alive[: len(cube)] = cube[: len(alive), self.age - youngest]
-        return alive
+    alive: Floats
+    both: Floats
+    members: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,52 +50,82 @@ class OwnDeaths:
     """Lives die independently, given the rates. Within the year of death, payments are expected.
 
     Over ``one_year`` only the first year's deaths are drawn, and the survivors keep their value.
+    A life's survival changes in a scenario as that of the nearest cohort in ``central`` does.
     """
 
     def __init__(
-        self, valuation: Valuation, views: Sequence[CurveAndCover], one_year: bool
+        self, valuation: Valuation, views: Sequence[CurveAndCover], one_year: bool, central: Cubes
     ) -> None:
         _check_counts(valuation)
-        self._one_year = one_year
+        self._one_year, self._central, self._cohorts = one_year, central, valuation.cohorts
+        self._times = valuation.date.spanned(valuation.years) + 1
         self._outputs = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
+        self._in_parts = valuation.portfolio._policies.in_parts
         self._groups = list(_groups(valuation, views))
 
-    def present_values(self, cubes: Cubes, rng: np.random.Generator, size: int) -> Floats:
-        """With axes (output, scenario). Cubes of one scenario serve all ``size``."""
-        totals = np.zeros((self._outputs, size))
+    def deviations(self, cubes: Cubes, rng: np.random.Generator, size: int) -> Floats:
+        """From the expected values on ``cubes``, with axes (output, scenario).
+
+        Cubes of one scenario serve all ``size``.
+        """
+        totals, shared = np.zeros((self._outputs, size)), rng.random((2, self._in_parts, size))
+
+        def last_alive(lives: _SameAgeLives, change: Floats, who: int) -> Ints:
+            uniforms, parts = rng.random((len(lives.rows), size)), lives.members >= 0
+            uniforms[parts] = shared[who, lives.members[parts]]
+            return self._last_alive(lives, change, uniforms)
+
         for group in self._groups:
-            alive = group.members.survival(cubes)
-            last = self._last_alive(alive, rng.random((len(group.members.rows), size)))
-            values = self._values(group.members, alive, last)
+            members, change = group.members, self._change(group.members, cubes)
+            last = last_alive(members, change, 0)
+            values = self._deviation(members, members.alive, change, last)
             for places, partners in group.partners:
-                own_alive = partners.survival(cubes)
-                own_last = self._last_alive(own_alive, rng.random((len(places), size)))
-                both = alive * own_alive, np.minimum(last[places], own_last)
-                values[:, places] += self._values(partners, own_alive, own_last)
-                values[:, places] -= self._values(partners, *both)
+                own_change = self._change(partners, cubes)
+                own_last = last_alive(partners, own_change, 1)
+                both = partners.both, change * own_change, np.minimum(last[places], own_last)
+                values[:, places] += self._deviation(partners, partners.alive, own_change, own_last)
+                values[:, places] -= self._deviation(partners, *both)
             totals[group.outputs] += group.share @ values
         return totals
 
-    def _last_alive(self, alive: Floats, uniforms: Floats) -> Ints:
+    def _change(self, lives: _SameAgeLives, cubes: Cubes) -> Floats:
+        """Survival over its best estimate, with axes (time, scenario)."""
+        found, central = (
+            cube[: self._times, lives.age - youngest]
+            for youngest, cube in (cubes[lives.kind], self._central[lives.kind])
+        )
+        change = np.ones((self._times, found.shape[1]))
+        np.divide(found, central, out=change[: len(found)], where=central > 0)
+        return self._cohorts.at_anniversaries(change)
+
+    def _last_alive(self, lives: _SameAgeLives, change: Floats, uniforms: Floats) -> Ints:
         """The last whole time t with ₜp above the draw, by bisection: (life, scenario)."""
+        rows = lives.rows[:, None] * (len(lives.alive) > 1)
         if self._one_year:
-            return (alive[1] > uniforms).astype(np.int64)
-        steps = (len(alive) - 1).bit_length()
-        padded = np.zeros((alive.shape[1], 2**steps))
-        padded[:, : len(alive)] = alive.T
-        starts = np.arange(alive.shape[1]) * 2**steps
+            return (lives.alive[rows, 1] * change[1] > uniforms).astype(np.int64)
+        steps = (len(change) - 1).bit_length()
+        shared = change.T * lives.alive if len(lives.alive) == 1 else change.T
+        padded, own = (
+            np.pad(x, [(0, 0), (0, 2**steps - len(change))]) for x in (shared, lives.alive)
+        )
+        starts = np.arange(len(padded)) * 2**steps
         place = np.broadcast_to(starts, uniforms.shape).copy()
         for step in reversed(range(steps)):
-            place += (padded.take(place + 2**step) > uniforms) * 2**step
+            alive = padded.take(place + 2**step)
+            if len(own) > 1:
+                alive *= own.take(place + 2**step + (rows * 2**steps - starts))
+            place += (alive > uniforms) * 2**step
         return place - starts
 
-    def _values(self, lives: _SameAgeLives, alive: Floats, last: Ints) -> Floats:
-        """Σ w(t) × being alive at t, with axes (view, life, scenario)."""
-        weights = lives.weights
+    def _deviation(self, lives: _SameAgeLives, alive: Floats, change: Floats, last: Ints) -> Floats:
+        """Σ w(t) × (being alive at t, less its chance), with axes (view, life, scenario)."""
+        weights, rows = lives.weights, lives.rows
         if not self._one_year:
-            return np.cumsum(weights, axis=-1)[:, lives.rows[:, None], last]
-        later = weights[..., 1:] @ (alive[1:] / np.where(alive[1] > 0, alive[1], 1))
-        return weights[:, lives.rows, :1] + last * later[:, lives.rows]
+            drawn = np.cumsum(weights, axis=-1)[:, rows[:, None], last]
+            return drawn - ((weights * alive) @ change)[:, rows]
+        chance = np.broadcast_to(alive[:, 1:2] * change[1], (weights.shape[1], change.shape[1]))
+        later = (weights * alive)[..., 1:] @ change[1:] / np.where(chance > 0, chance, 1)
+        return (last - chance[rows]) * later[:, rows]
 
 
 def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_Group]:
@@ -101,27 +133,33 @@ def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_G
     row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
     for batch, weights in unit_weights(valuation, views):
         rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
-        yield from _batch_groups(batch, weights, policies, rows, outputs)
+        yield from _batch_groups(valuation, batch, weights, policies, rows, outputs)
 
 
 def _batch_groups(
-    batch: Contracts, weights: Floats, policies: Policies, rows: Ints, outputs: Ints
+    valuation: Valuation,
+    batch: Contracts,
+    weights: Floats,
+    policies: Policies,
+    rows: Ints,
+    outputs: Ints,
 ) -> Iterator[_Group]:
     """``rows`` has each life's row in the member file."""
     points = np.searchsorted(batch.points, policies.point[rows])
+    nodes = [valuation.cohorts.nearest(batch, who) for who in range(len(batch.lives))]
+    alive = survival(batch.of_statuses(1 - batch.own_q(valuation.q)))
 
     def lives(chosen: Ints, who: int) -> _SameAgeLives:
-        # The member has the benefits and the premiums, and the partner the pension.
-        legs = (slice(2), slice(2, 3))[who]
         distinct, first, own = np.unique(rows[chosen], return_index=True, return_inverse=True)
-        unit = weights[:, legs, points[chosen][first]]
-        scaled = np.einsum("ar,vart->vrt", policies.amounts[legs, distinct], unit)
-        sex, age = batch.lives[who, :, points[chosen[0]]].tolist()
-        return _SameAgeLives(sex, age, own, scaled)
+        at, amounts = points[chosen][first], policies.amounts[:, distinct]
+        scaled = np.array([batch.by_status(view[:, at], amounts)[who] for view in weights])
+        kind, age = nodes[who][:, at[0]].tolist()
+        alone, both = alive[:, at[:1] if batch.whole else at][[who, -1]]
+        return _SameAgeLives(kind, age, own, scaled, alone, both, policies.members[rows[chosen]])
 
-    for same in _alike(batch.lives[0][:, points]):
+    for same in _alike(nodes[0][:, points]):
         for chosen in np.split(same, range(_LIVES_AT_A_TIME, len(same), _LIVES_AT_A_TIME)):
-            couples = _alike(batch.lives[1][:, points[chosen]]) if batch.joint else []
+            couples = _alike(nodes[1][:, points[chosen]]) if batch.joint else []
             partners = [(places, lives(chosen[places], 1)) for places in couples]
             own_outputs = outputs[:, batch.points[points[chosen]]]
             targets, target = np.unique(own_outputs, axis=1, return_inverse=True)
@@ -129,19 +167,20 @@ def _batch_groups(
             yield _Group(lives(chosen, 0), partners, share, targets)
 
 
-def _alike(lives: Ints) -> list[Ints]:
-    """The places of the lives (sex or age, life) that share a sex and an age."""
-    key = 2 * lives[1] + lives[0]
+def _alike(nodes: Ints) -> list[Ints]:
+    """The places of the lives (kind or age, life) that share a kind and an age."""
+    key = (nodes[0].max(initial=0) + 1) * nodes[1] + nodes[0]
     return [np.flatnonzero(key == each) for each in np.unique(key)]
 
 
 def _check_counts(valuation: Valuation) -> None:
     portfolio = valuation.portfolio
-    counts = portfolio._policies.counts
-    if len(broken := np.flatnonzero(counts % 1)):
+    counts, members = portfolio._policies.counts, portfolio._policies.members
+    if len(broken := np.flatnonzero((counts % 1 > 0) | ((members >= 0) & (counts > 1)))):
+        need = "one life for each id that has parts" if members[broken[0]] >= 0 else "whole lives"
         raise InputError(
             f"{portfolio._place_of_line(portfolio._policies.lines[broken[0]])}: the count is "
-            f"{counts[broken[0]]:g}, and own_deaths needs whole lives. Round it."
+            f"{counts[broken[0]]:g}, and own_deaths needs {need}. Round it."
         )
     if counts.sum() > MOST_LIVES:
         raise InputError(

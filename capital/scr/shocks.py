@@ -11,7 +11,7 @@ from hmd_loaders.base import Floats, Ints, check_option
 from mortality.tables.life_functions import survival
 
 from ..inputs import On, Portfolio, scaled_q
-from ..valuation.cash_flows import dated_flows
+from ..valuation.cash_flows import dated_flows, net_of
 from ..valuation.contracts import Contracts, prospective
 from ..valuation.valuation import Valuation
 
@@ -35,30 +35,36 @@ class Shock:
             return q - (1 - q) * np.expm1(-self.addition)
         return np.minimum(q + self.addition, 1)
 
-    def from_now(self, q: Floats) -> Floats:
-        """q (..., year) when the shock strikes at the valuation date."""
-        shocked = self.applied(q)
+    def on_lives(self, batch: Contracts, own_q: Floats) -> Floats:
+        """The shocked q of a batch's lives in every year."""
+        return self.applied(own_q)
+
+    def change(self, batch: Contracts, q: Floats) -> Floats:
+        """To each leg's survival (leg, point, time), when it strikes at the valuation date."""
+        own = batch.own_q(q)
+        shocked = self.on_lives(batch, own)
         if self.one_year:
-            shocked[..., 1:] = q[..., 1:]
-        return shocked
+            shocked[..., 1:] = own[..., 1:]
+        after, before = (survival(batch.of_statuses(1 - x)) for x in (shocked, own))
+        return (after - before)[batch.statuses]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OtherBasis(Shock):
-    """A change to another ``q`` altogether."""
+    """A change to another table ``q`` altogether."""
 
     q: Floats
 
-    def applied(self, q: Floats) -> Floats:
-        return self.q.copy()
+    def on_lives(self, batch: Contracts, own_q: Floats) -> Floats:
+        return batch.own_q(self.q)
 
 
 def unit_rises(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floats]]:
     """Each batch, and the rise in value (amount, point, t) of a unit policy of today."""
-    shocked_q = shock.applied(valuation.q)
     for batch in valuation.contracts():
         weights = batch.weights(valuation.curve)
-        base, shocked = batch.staying(valuation.q), batch.staying(shocked_q)
+        own = batch.own_q(valuation.q)
+        base, shocked = batch.staying_on(own), batch.staying_on(shock.on_lives(batch, own))
         values = prospective(weights, base)
         if shock.one_year:
             rise = (shocked - base) * values[..., 1:]
@@ -81,9 +87,8 @@ def run_off(valuation: Valuation, shock: Shock, *, harmed_only: bool = True) -> 
 
 def harmed(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floats, Floats]]:
     """Each batch, the amounts (amount, point) that a shock now harms, and their rise (point)."""
-    shocked_q = shock.from_now(valuation.q)
     for batch in valuation.contracts():
-        change = survival(batch.staying(shocked_q)) - survival(batch.staying(valuation.q))
+        change = shock.change(batch, valuation.q)
         rise = batch.by_amount((batch.weights(valuation.curve) * change).sum(axis=-1))
         amounts = exposed_amounts(valuation.portfolio, batch, rise[..., None])[..., 0]
         yield batch, amounts, (amounts * rise).sum(axis=0)
@@ -92,11 +97,9 @@ def harmed(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floa
 def cash_flow_changes(valuation: Valuation, shock: Shock) -> Floats:
     """What a shock now adds to the harmed policies' cash flows, with axes (segment, month)."""
     changes = np.zeros((len(valuation.segments), len(valuation.months)))
-    shocked_q = shock.from_now(valuation.q)
     for batch, amounts, _ in harmed(valuation, shock):
-        change = survival(batch.staying(shocked_q)) - survival(batch.staying(valuation.q))
-        benefits, death, premiums = dated_flows(valuation, batch, batch.flows(change, amounts))
-        changes += benefits + death - premiums
+        flows = batch.flows(shock.change(batch, valuation.q), amounts)
+        changes += net_of(dated_flows(valuation, batch, flows))
     return changes
 
 

@@ -8,7 +8,7 @@ from hmd_loaders.base import Floats, Ints
 from mortality.tables.life_functions import survival
 
 from ..valuation.cash_flows import dated_flows
-from ..valuation.contracts import prospective
+from ..valuation.contracts import COUPLE, PARTNER, prospective
 from ..valuation.valuation import Valuation
 from .shocks import Shock, exposed_amounts, harmed
 
@@ -35,7 +35,8 @@ class SimplifiedMortality:
             alive = survival(staying)
             legs = -prospective(batch.weights(valuation.curve), staying)[..., 1:]
             if batch.joint:
-                legs[2], legs[3] = 0, legs[3] * alive[2, :, 1:]
+                legs[batch.statuses == PARTNER] = 0
+                legs[batch.statuses == COUPLE] *= alive[2, :, 1:]
             unit = batch.by_amount(legs) / valuation.discount_factors[1:]
             amounts = exposed_amounts(valuation.portfolio, batch, unit)
             at_risk = (amounts * unit).sum(axis=0)
@@ -84,7 +85,8 @@ class SimplifiedLongevity:
             flows = batch.flows(survival(staying), amounts)
             insured = amounts[[0, 2]]
             q = 1 - staying[[0, 2 if batch.joint else 0], :, 0]
-            bel = np.subtract(*batch.discounted(flows, valuation.curve)).sum(axis=1)
+            yearly = batch.discounted(flows, valuation.curve)
+            bel = (yearly.outgo - yearly.premiums).sum(axis=1)
             parts = (insured.sum(axis=0), (insured * q).sum(axis=0), bel)
             for total, values in zip(sums, parts, strict=True):
                 total += valuation.by_segment(values, batch.points)

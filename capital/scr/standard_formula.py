@@ -1,4 +1,4 @@
-"""The life shocks of Delegated Regulation (EU) 2015/35, Articles 137, 138 and 143."""
+"""The life shocks of Delegated Regulation (EU) 2015/35, Articles 137, 138, 140 and 143."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,6 +28,7 @@ from ..valuation.cash_flows import cash_flow_frame, remaining_values
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
 from .aggregation import GIVEN, aggregate
+from .expense_risk import expense_charges
 from .shocks import Shock, cash_flow_changes, harmed, run_off
 from .simplifications import SimplifiedLongevity, SimplifiedMortality
 
@@ -43,8 +44,9 @@ _ARTICLES, _FAR = {"mortality": 91, "longevity": 92}, 0.1
 class StandardFormula(ShownAsTable):
     """The best estimate liability, and what each shock adds to the policies that it harms.
 
-    ``given`` are the other sub-modules, for the whole book. With ``use_simplifications`` the
-    charges of Articles 91 and 92 enter ``life`` in place of the mortality and longevity shocks.
+    ``given`` are the other sub-modules, for the whole book. A given expense charge takes the place
+    of that of the portfolio's own expenses. With ``use_simplifications`` the charges of Articles 91
+    and 92 enter ``life`` in place of the mortality and longevity shocks.
     """
 
     valuation: Valuation
@@ -77,6 +79,10 @@ class StandardFormula(ShownAsTable):
         return float(self._by_point["catastrophe"].sum())
 
     @property
+    def expense(self) -> float:
+        return self._figures().get("expense", 0.0)
+
+    @property
     def life(self) -> float:
         """All the sub-modules, aggregated by Article 136."""
         return self._figures()["life"]
@@ -88,7 +94,7 @@ class StandardFormula(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Where a simplified charge is used, and is far from the shock that it stands for."""
+        """Where a simplified or a given charge stands for one that is known."""
         messages, whole = [], self._figures()["life"]
         for name, figures in self.simplified().items() if self.use_simplifications else ():
             exact, simple = getattr(self, name), figures["scr"]
@@ -99,6 +105,12 @@ class StandardFormula(ShownAsTable):
                     "simplification only where its error is not material, or is prudent. Leave "
                     "out use_simplifications."
                 )
+        if "expense" in self.given and self._of_expenses:
+            messages.append(
+                f"The total has the given expense charge, {self.given['expense']:,.0f}, in place "
+                "of Article 140's on the book's own expenses, "
+                f"{self._by_point['expense'].sum():,.0f}."
+            )
         return tuple(messages)
 
     def _figures(self, segments: Ints | None = None) -> dict[str, Any]:
@@ -177,7 +189,15 @@ class StandardFormula(ShownAsTable):
         for name, shock in self._shocks.items():
             for batch, _, rise in harmed(self.valuation, shock):
                 charges[name][batch.points] = rise
-        return dict(charges)
+        return dict(charges) | {name: today for name, (today, _) in self._of_expenses.items()}
+
+    @cached_property
+    def _of_expenses(self) -> dict[str, tuple[Floats, Floats]]:
+        return (
+            {"expense": expense_charges(self.valuation)}
+            if self.valuation.portfolio.expenses
+            else {}
+        )
 
     @cached_property
     def _by_segment(self) -> dict[str, Floats]:
@@ -185,7 +205,8 @@ class StandardFormula(ShownAsTable):
 
     @cached_property
     def _run_off(self) -> dict[str, Floats]:
-        return {name: run_off(self.valuation, shock) for name, shock in self._shocks.items()}
+        found = {name: run_off(self.valuation, shock) for name, shock in self._shocks.items()}
+        return found | {name: later for name, (_, later) in self._of_expenses.items()}
 
     @cached_property
     def _remaining(self) -> Floats:

@@ -1,5 +1,6 @@
 """A study's settings, and the inputs that they name."""
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,8 +13,11 @@ from mortality import Projection
 from mortality.runtime.journal import Checkpoints, note_inputs
 from mortality.runtime.workers import StartProgress
 from mortality.settings.sections import Section
+from mortality.tables.timeline import ValuationDate
 
 from ..inputs import Basis, Curve, Portfolio
+from ..inputs.policies.assumptions import PolicyExpenses
+from ..inputs.policies.book import book_rows
 from ..scr.simulation import simulate
 from ..scr.value_at_risk import ValueAtRisk
 from ..valuation.valuation import Valuation
@@ -21,7 +25,7 @@ from ..valuation.weights import CurveAndCover
 from .schema import SharedSettings
 
 Settings = TypeVar("Settings")
-_DAYS_APART = 7
+_DAYS_APART, _GROUPING_ERROR = 7, 2e-4
 # A table by age alone gives the same figures in every year.
 ANY_YEAR = 2000
 
@@ -75,8 +79,10 @@ class StudyInputs:
             data = data_settings.read(self.folder, settings.model)
         with self._blaming():
             fit = model.fit(data, shock_years=settings.projection.shock_years)
-        with self._blaming("projection"):
-            return settings.projection.project(fit, settings.simulation.workers)
+        with self._blaming(
+            "valuation" if self._day and self._day.year <= data.years[-1] else "projection"
+        ):
+            return settings.projection.project(fit, settings.simulation.workers, self._day)
 
     def basis(self, valuation_year: int | None = None) -> Basis:
         """The model's projection or the published table, or both, with the book's experience."""
@@ -86,11 +92,11 @@ class StudyInputs:
                 f"{self.source.path}: the section [data] is missing. Add it, or a [table]."
             )
         projection = self.projection() if settings.data else None
-        year = valuation_year or settings.projection.valuation_year
+        year = None if self._day else valuation_year or settings.projection.valuation_year
         with self._blaming("table"):
             tables = settings.table.read(self.folder) if settings.table else None
         with self._blaming("projection"):
-            basis = Basis(projection, tables=tables, valuation_year=year)
+            basis = Basis(projection, tables=tables, valuation_year=year, valuation_date=self._day)
         if settings.experience:
             with self._blaming("experience"):
                 basis = replace(basis, experience=settings.experience.read(self.folder, basis))
@@ -99,12 +105,42 @@ class StudyInputs:
 
     def portfolio(self, valuation_year: int | None = None) -> Portfolio:
         """Read the member file. Dates of birth need the valuation year, if the study has none."""
-        settings = self._needs("portfolio", self.settings.portfolio)
+        settings, date = (
+            self._needs("portfolio", self.settings.portfolio),
+            self._date(valuation_year),
+        )
+        expenses, inflation = self._expenses, self._inflation()
         with self._blaming("portfolio"):
-            year = valuation_year or self.settings.projection.valuation_year
-            portfolio = settings.read(self.folder, year)
-        note_inputs(portfolio._sources)
+            rows = book_rows(settings.tables(self.folder), settings.options(date))
+            portfolio = Portfolio._of(rows, date, expenses, inflation)._warned()
+        note_inputs([*portfolio._sources, inflation.origin.source if inflation else None])
         return portfolio
+
+    @property
+    def _day(self) -> datetime.date | None:
+        return self.settings.valuation.date if self.settings.valuation else None
+
+    def _date(self, year: int | None = None) -> ValuationDate | None:
+        """The study's own date comes before ``year``, and that before the study's year."""
+        year = year or self.settings.projection.valuation_year
+        return ValuationDate.of(None if self._day else year, self._day)
+
+    def _refuse_date(self, command: str) -> None:
+        """For a command whose years are calendar years."""
+        if date := self._day and self._date():
+            raise InputError(
+                f"{self.source.path}, [valuation]: capital {command} values whole ages on "
+                "1 January, and takes no date. Remove the section, and set "
+                f"valuation_year = {date.year} under [projection]."
+            )
+
+    @property
+    def _expenses(self) -> PolicyExpenses | None:
+        return self.settings.expenses.expenses() if self.settings.expenses else None
+
+    def _inflation(self) -> Curve | None:
+        with self._blaming("inflation"):
+            return self.settings.inflation.read(self.folder) if self.settings.inflation else None
 
     def curve(self) -> Curve:
         """The discount curve."""
@@ -128,6 +164,18 @@ class StudyInputs:
     def _warnings(self, valuation: Valuation) -> list[str]:
         """``input_warnings`` of a valuation."""
         of_book = [*valuation.portfolio.warnings, *valuation.warnings, *valuation.misses]
+        inflation, costs = valuation.portfolio.inflation, valuation.portfolio.expenses
+        of_book += inflation.origin.warnings if inflation else ()
+        followed = valuation.portfolio._linked.any() or (
+            costs and costs.per_policy and costs.inflation is None
+        )
+        if inflation and not followed:
+            of_book.append('[inflation] plays no part: no row has the indexation "inflation".')
+        if abs(error := valuation.grouping_error or 0) > _GROUPING_ERROR:
+            of_book.append(
+                f"Grouping the exact ages and terms changes a sample's value by {error:.3%}. Value "
+                "the book in smaller parts, which are not grouped."
+            )
         return self._input_warnings(valuation.basis, valuation.curve, of_book)
 
     def _input_warnings(self, basis: Basis, curve: Curve, of_book: Sequence[str]) -> list[str]:
@@ -143,7 +191,7 @@ class StudyInputs:
         if day and abs((day - basis._date.day).days) > _DAYS_APART:
             notes.append(
                 f"The curve is of {day}, and the book is valued on {basis._date}. "
-                "Check the file and valuation_year."
+                f"Check the file and {'the date' if self._day else 'valuation_year'}."
             )
         return notes
 

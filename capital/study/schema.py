@@ -1,16 +1,14 @@
 """The sections that commands share. ``docs/study-file.md`` explains each one."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.settings.data import DataSettings
-from mortality.settings.sections import ModelSettings, ProjectionSettings, Section, resolve
+from mortality.settings.sections import ModelSettings, ProjectionSettings, Section
 
-from ..inputs import AGE_BANDS, Portfolio
 from ..scr.aggregation import GIVEN
 from ..scr.risk_margin import Driver, RiskMarginRules
 from ..scr.simulation import Sampling, check_precision
@@ -19,32 +17,11 @@ from ..simulation.run import FEWEST_SCENARIOS
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from .basis_settings import ExperienceSettings, TableSettings
+from .book_settings import ExpenseSettings, InflationSettings, PortfolioSettings, ValuationSettings
 from .discount_settings import DiscountSettings
-from .fields import AgeBands, Confidence, FileSettings, Sex, Texts, checked_by
+from .fields import Confidence, checked_by
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
-
-
-class PortfolioSettings(FileSettings):
-    file: Texts
-    sheet: Texts | None = None  # type: ignore[assignment]
-    status_codes: dict[str, Literal["in-payment", "deferred", "in-force", "ended"]] | None = None
-    duplicates: Literal["keep", "drop"] | None = None
-    sex_codes: dict[str, Sex] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    age_bands: AgeBands = Field(default=list(AGE_BANDS))
-
-    def read(self, folder: Path, valuation_year: int | None) -> Portfolio:
-        files = [self.file] if isinstance(self.file, str) else self.file
-        return Portfolio.read(
-            [resolve(folder, path) for path in files],
-            status_codes=self.status_codes,
-            duplicates=self.duplicates,
-            valuation_year=valuation_year,
-            sex_codes=self.sex_codes,
-            date_order=self.date_order,
-            **self.reading(),
-        )
 
 
 class SimulationSettings(Section):
@@ -116,7 +93,10 @@ class SharedSettings(Section):
     projection: ProjectionSettings = ProjectionSettings()
     table: TableSettings | None = None
     experience: ExperienceSettings | None = None
+    valuation: ValuationSettings | None = None
     portfolio: PortfolioSettings | None = None
+    expenses: ExpenseSettings | None = None
+    inflation: InflationSettings | None = None
     discount: DiscountSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
     cluster: ClusterSettings = ClusterSettings()
@@ -129,6 +109,8 @@ class SharedSettings(Section):
     def _one_length(self) -> Self:
         if self.scr.precision and self.simulation.scenarios != SimulationSettings().scenarios:
             raise ValueError("Give simulation.scenarios or scr.precision, and not both.")
+        if self.valuation and self.projection.valuation_year is not None:
+            raise ValueError("Give valuation.date or projection.valuation_year, and not both.")
         return self
 
     def recorded(self) -> dict[str, Any]:

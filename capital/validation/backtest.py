@@ -142,7 +142,7 @@ def backtest_capital(
     projections = [projection] if isinstance(projection, Projection) else list(projection)
     check_once_each("populations", [each.fit.data.name for each in projections])
     book, chosen = (
-        replace(portfolio, valuation_year=None),
+        replace(portfolio, valuation_year=None, valuation_date=None),
         None if origins is None else list(origins),
     )
     plans, rows, messages = [], [], []

@@ -1,134 +1,200 @@
 """A batch of model points: its schedule as weights on survival, and as expected cash flows.
 
-Deaths are uniform within each year, for each life and for a couple's first death. Every cash flow
-is then linear in the survival probabilities at whole times.
+Survival is linear between anniversaries, for each life and for a couple's first death. Every cash
+flow is then linear in the survival probabilities at whole times.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from hmd_loaders.base import Floats
+from hmd_loaders.base import Floats, Ints
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..inputs import Curve, Portfolio
-from ..inputs.policies.portfolio import MONTHS, PointBatch
+from ..inputs.basis.shocks import force_of
+from ..inputs.policies.batches import MONTHS, PointBatch, batches
+from ..inputs.policies.points import TOTALS
+from .instalments import Instalments, Paid
 
 FRACTIONAL_AGES = "uniform-deaths"
+MEMBER, PARTNER, COUPLE = range(3)
+# It stands for an infinite μ, of which a share of zero must be zero.
+_DEADLY = 1e100
 
 
-@dataclass(frozen=True, eq=False)
-class Flows:
-    """Expected amounts with axes (..., year).
+class Flows(NamedTuple):
+    """Expected amounts, with axes (point, year). ``expenses`` are those by policy."""
 
-    A share f into the year, survival benefits run at the yearly rate (1 − f) opening + f closing.
-    """
-
-    opening: Floats
-    closing: Floats
+    instalments: Paid
     death: Floats
     premiums: Floats
+    expenses: Floats
 
-    def each(self, change: Callable[[Floats], Floats]) -> "Flows":
-        """The same ``change`` made to every kind of flow."""
-        return replace(self, **{name: change(values) for name, values in vars(self).items()})
+
+class YearlyValues(NamedTuple):
+    """Today's value of each year's cash flows, with axes (point, year)."""
+
+    benefits: Floats
+    premiums: Floats
+    policy_expenses: Floats
+    benefit_expenses: Floats
+
+    @property
+    def outgo(self) -> Floats:
+        return self.benefits + self.policy_expenses + self.benefit_expenses
 
 
 @dataclass(frozen=True, eq=False)
 class Contracts(PointBatch):
-    """A batch of model points, and the ways to value it.
+    """A batch of model points when the share ``elapsed`` of a year has passed, and its values.
 
     A leg is one amount on one status: the benefits and the premiums on the member's life, and the
-    partner's pension on the partner's life less the same on their joint life.
+    partner's pension on the partner's life less the same on their joint life. Any expenses by
+    policy follow, on the same statuses. ``cover`` takes a share of each year's amounts.
     """
+
+    elapsed: float = 0.0
+    cover: Floats | None = None
 
     @property
     def joint(self) -> bool:
         return len(self.lives) > 1
 
+    @property
+    def whole(self) -> bool:
+        """Whether each life follows one cohort of the table as it stands."""
+        return not (self.elapsed or (self.ages % 1).any() or (self.factors != 1).any())
+
+    @cached_property
+    def statuses(self) -> Ints:
+        """Each leg's."""
+        widowed = [PARTNER, COUPLE] * self.joint
+        return np.array(
+            [MEMBER, MEMBER, *widowed, *[MEMBER, *widowed] * (self.expenses is not None)]
+        )
+
+    @cached_property
+    def _amount_of_leg(self) -> list[int]:
+        legs = [0, 1, *[2, 2] * self.joint]
+        return legs + [3] * (len(self.statuses) - len(legs))
+
     def covered(self, cover: Floats | None) -> "Contracts":
         """The same, with the share ``cover`` (year) of each year's amounts."""
         if cover is None:
             return self
-        legs = vars(self.schedule).items()
-        shares = {name: leg * cover for name, leg in legs if name != "guaranteed_from"}
-        return replace(self, schedule=replace(self.schedule, **shares))
+        legs = {name: getattr(self.schedule, name) * cover for name in ("death", "premiums")}
+        expenses = None if self.expenses is None else self.expenses * cover
+        return replace(
+            self, schedule=replace(self.schedule, **legs), expenses=expenses, cover=cover
+        )
+
+    def own_q(self, q: Floats) -> Floats:
+        """Each life's q from one anniversary to the next: (member or partner, point, year).
+
+        ``q`` is by calendar year, with axes (sex, age on 1 January, year). μ is constant within
+        each year of age and calendar year, and a life's year passes through three such cells.
+        """
+        sex, age, years = self.lives[:, 0], self.lives[:, 1], self.schedule.survival.shape[1]
+        if self.whole:
+            return q[sex, age]
+        force, begun, past = (
+            np.minimum(force_of(q), _DEADLY),
+            self.ages[..., None] % 1,
+            self.elapsed,
+        )
+        hazard = (1 - np.maximum(begun, past)) * force[sex, age, :years]
+        hazard += np.maximum(begun - past, 0) * force[sex, np.minimum(age + 1, OLDEST_AGE), :years]
+        if past:
+            hazard += np.maximum(past - begun, 0) * force[sex, age - 1, 1:]
+            hazard += np.minimum(begun, past) * force[sex, age, 1:]
+        return -np.expm1(-self.factors[..., None] * hazard)
 
     def staying(self, q: Floats) -> Floats:
-        """Each leg's one-year survival (leg, point, year), from q (sex, age now, year)."""
-        member, *others = (1 - q[sex, age] for sex, age in self.lives)
-        couple = [others[0], member * others[0]] if others else []
-        return np.array([member, member, *couple])
+        """Each leg's one-year survival (leg, point, year), from the table ``q``."""
+        return self.staying_on(self.own_q(q))
+
+    def staying_on(self, own_q: Floats) -> Floats:
+        """The same from the lives' ``own_q``."""
+        return self.of_statuses(1 - own_q)[self.statuses]
+
+    def of_statuses(self, lives: Floats) -> Floats:
+        """Survival (status, ...), from that of the ``lives``."""
+        return np.concatenate([lives, lives[:1] * lives[1:]])
 
     def weights(self, curve: Curve) -> Floats:
         """w (leg, point, time), such that a leg's unit value is Σ w(t) × its survival to t."""
         schedule = self.schedule
         count, years = schedule.survival.shape
         discount = curve.discount_factors(np.arange(years + 1.0))
-        opening, closing = self.instalments(curve)
-        weights = np.zeros((4 if self.joint else 2, count, years + 1))
-        death = schedule.death * discount[1:]
-        weights[0, :, :-1] = schedule.survival * opening + death
-        weights[0, :, 1:] += schedule.survival * closing - death
-        weights[0, np.arange(count), schedule.guaranteed_from] += schedule.guaranteed @ (
-            opening + closing
-        )
+        member, widowed = self._instalments.weights(curve) * (1 + self.expense_share)
+        weights = np.zeros((len(self.statuses), count, years + 1))
+        death = schedule.death * discount[1:] * (1 + self.expense_share)
+        weights[0] = member
+        weights[0, :, :-1] += death
+        weights[0, :, 1:] -= death
         weights[1, :, :-1] = -schedule.premiums * discount[:-1]
         if self.joint:
-            weights[2, :, :-1] = schedule.partner * opening
-            weights[2, :, 1:] += schedule.partner * closing
-            weights[3] = -weights[2]
+            weights[2], weights[3] = widowed, -widowed
+        if self.expenses is not None:
+            legs = np.concatenate([self.expenses, -self.expenses[1:]])
+            weights[-len(legs) :, :, :-1] = legs * discount[:-1]
         return weights
-
-    def instalments(self, curve: Curve) -> tuple[Floats, Floats]:
-        """By year: today's value of a yearly one, split between opening and closing survival."""
-        share = self.months / MONTHS
-        years = np.arange(self.schedule.survival.shape[1])
-        discount = curve.discount_factors(years[:, None] + share) / len(share)
-        return discount @ (1 - share), discount @ share
 
     def by_amount(self, legs: Floats) -> Floats:
         """Unit values (leg, ...) as (amount, ...)."""
-        return np.array([legs[0], legs[1], legs[2:].sum(axis=0)])
+        totals = np.zeros((len(TOTALS), *legs.shape[1:]))
+        for amount, leg in zip(self._amount_of_leg, legs, strict=True):
+            totals[amount] += leg
+        return totals
+
+    def by_status(self, legs: Floats, amounts: Floats) -> Floats:
+        """Unit weights (leg, row, time) times ``amounts`` (amount, row), as (status, row, time)."""
+        totals = np.zeros((1 + 2 * self.joint, *legs.shape[1:]))
+        for status, amount, leg in zip(self.statuses, self._amount_of_leg, legs, strict=True):
+            totals[status] += amounts[amount, :, None] * leg
+        return totals
 
     def flows(self, alive: Floats, amounts: Floats | None = None) -> Flows:
-        """The cash flows (point, year) under each leg's survival (leg, point, time)."""
-        schedule, member = self.schedule, alive[0]
-        amount, premium, partner = (self.amounts if amounts is None else amounts)[..., None]
-        at_start = np.take_along_axis(member, schedule.guaranteed_from[:, None], axis=1)
-
-        def paid(times: slice) -> Floats:
-            own = amount * (schedule.survival * member[:, times] + schedule.guaranteed * at_start)
-            if self.joint:
-                own += partner * schedule.partner * (alive[2] - alive[3])[:, times]
-            return own
-
+        """The cash flows under each leg's survival (leg, point, time)."""
+        schedule, amounts = self.schedule, self.amounts if amounts is None else amounts
+        member, widowed = alive[0], alive[2] - alive[3] if self.joint else None
+        amount, premium, _, policies = amounts[..., None]
+        expenses = np.zeros((1, 1))
+        if self.expenses is not None:
+            lives = np.array([member] if widowed is None else [member, widowed])
+            expenses = policies * (self.expenses * lives[..., :-1]).sum(axis=0)
         return Flows(
-            opening=paid(slice(-1)),
-            closing=paid(slice(1, None)),
+            self._instalments.paid(member, widowed, amounts[[0, 2]]),
             death=-amount * schedule.death * np.diff(member),
             premiums=premium * schedule.premiums * member[:, :-1],
+            expenses=np.broadcast_to(expenses, schedule.death.shape),
         )
 
-    def discounted(self, flows: Flows, curve: Curve) -> tuple[Floats, Floats]:
-        """Today's value of each year's benefits, and of its premiums."""
-        opening, closing = self.instalments(curve)
-        discount = curve.discount_factors(np.arange(len(opening) + 1.0))
-        benefits = flows.opening * opening + flows.closing * closing + flows.death * discount[1:]
-        return benefits, flows.premiums * discount[:-1]
+    def discounted(self, flows: Flows, curve: Curve) -> YearlyValues:
+        discount = curve.discount_factors(np.arange(flows.death.shape[1] + 1.0))
+        benefits = self._instalments.discounted(flows.instalments, curve)
+        benefits += flows.death * discount[1:]
+        premiums, expenses = (x * discount[:-1] for x in (flows.premiums, flows.expenses))
+        return YearlyValues(benefits, premiums, expenses, self.expense_share * benefits)
 
-    def by_month(self, flows: Flows) -> Floats:
-        """Survival benefits, death benefits and premiums, with axes (kind, row, month)."""
-        rows, years = flows.death.shape
-        dated = np.zeros((3, rows, years * MONTHS + 1))
-        starts = np.arange(years) * MONTHS
-        for month in self.months:
-            share = month / MONTHS
-            rate = (1 - share) * flows.opening + share * flows.closing
-            dated[0][:, starts + month] += rate / len(self.months)
-        dated[1][:, starts + MONTHS] = flows.death
-        dated[2][:, starts] = flows.premiums
+    def by_month(self, flows: Flows, groups: Ints, count: int) -> Floats:
+        """Survival and death benefits, premiums and expenses, with axes (kind, group, month)."""
+        dated = np.zeros((4, count, flows.death.shape[1] * MONTHS + 1))
+        dated[0] = self._instalments.by_month(flows.instalments, groups, count)
+        yearly = dated[1, :, MONTHS::MONTHS], dated[2, :, :-1:MONTHS], dated[3, :, :-1:MONTHS]
+        for total, amounts in zip(yearly, flows[1:], strict=True):
+            if amounts.any():
+                np.add.at(total, groups, amounts)
+        dated[3] += self.expense_share * (dated[0] + dated[1])
         return dated
+
+    @cached_property
+    def _instalments(self) -> Instalments:
+        return Instalments(self.schedule, self.months, self.joint, self.cover)
 
 
 def prospective(weights: Floats, staying: Floats) -> Floats:
@@ -139,6 +205,6 @@ def prospective(weights: Floats, staying: Floats) -> Floats:
     return values
 
 
-def contracts_of(portfolio: Portfolio) -> Iterator[Contracts]:
+def contracts_of(portfolio: Portfolio, date: ValuationDate) -> Iterator[Contracts]:
     """The model points with their schedules, a batch at a time."""
-    return (Contracts(**vars(batch)) for batch in portfolio._batches(portfolio.years))
+    return (Contracts(**vars(x), elapsed=date.elapsed) for x in batches(portfolio, portfolio.years))

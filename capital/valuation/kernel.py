@@ -10,7 +10,7 @@ from hmd_loaders.populations.data import SEXES
 from mortality import Rates
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
-# For each sex: the youngest age, and ₖp with axes (k, age, scenario).
+# For each kind of cohort: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
 # With more outputs than this, matrix products on the whole cube are the faster way.
 _FEW_OUTPUTS = 64
@@ -67,7 +67,8 @@ class Kernel:
     """A present value is Σ w(t) × ₜp. Only ₜp changes between scenarios, so w is summed once.
 
     ``singles`` has the keys sex, group, age and output; a group's lives share one matrix product.
-    ``couples`` has the keys sex, age, partner's sex, partner's age and output.
+    ``couples`` has the keys sex, age, partner's sex, partner's age and output. Where lives have
+    ``factors`` on μ, a "sex" is a kind of cohort, as in ``Cohorts``.
     """
 
     def __init__(
@@ -76,8 +77,9 @@ class Kernel:
         couples: SummedWeights | None,
         outputs: int,
         date: ValuationDate,
+        factors: Floats,
     ) -> None:
-        self._outputs, self._date = outputs, date
+        self._outputs, self._date, self._factors = outputs, date, factors
         self._singles, self._couples = [], []
         self._ages = {
             sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
@@ -96,7 +98,7 @@ class Kernel:
             weights = np.zeros((len(targets), values.shape[1], len(ages)))
             weights[place, :, column] = values
             self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
-        simple = not self._couples and outputs <= _FEW_OUTPUTS
+        simple = not self._couples and outputs <= _FEW_OUTPUTS and (factors == 1).all()
         self._by_duration = {sex: self._durations(sex) for sex in self._ages} if simple else None
 
     def values(self, rates: Rates) -> Floats:
@@ -124,10 +126,17 @@ class Kernel:
 
     def cubes(self, rates: Rates) -> Cubes:
         """The survival of every life in the book."""
-        return {
-            sex: (ages.start, rates._survival(SEXES[sex], ages, self._date))
-            for sex, ages in self._ages.items()
-        }
+        cubes = {}
+        for code, sex in enumerate(SEXES):
+            if not (kinds := {k: x for k, x in self._ages.items() if k % len(SEXES) == code}):
+                continue
+            every = range(min(x.start for x in kinds.values()), max(x.stop for x in kinds.values()))
+            alive = rates._survival(sex, every, self._date)
+            for kind, ages in kinds.items():
+                own = alive[:, ages.start - every.start : ages.stop - every.start]
+                factor = self._factors[kind // len(SEXES)]
+                cubes[kind] = ages.start, own if factor == 1 else own**factor
+        return cubes
 
     def slopes(self, cubes: Cubes, groups: Ints) -> dict[int, Floats]:
         """By sex, what the value gains for each unit less of μ: (year, group, age now).

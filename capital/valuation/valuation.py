@@ -1,6 +1,7 @@
 """A book on a mortality basis and a curve."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,14 +13,15 @@ from mortality import Projection, Rates
 from mortality.projection.jump_off import jump_off_warnings
 from mortality.tables.life_functions import survival
 from mortality.tables.rates import along_cohorts
-from mortality.tables.timeline import OLDEST_AGE
+from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_basis, as_curve, band_labels
 from ..inputs.age_bands import band_of
-from ..inputs.policies.portfolio import MONTHS
+from ..inputs.policies.batches import MONTHS
 from .cash_flows import cash_flow_frame
 from .contracts import Contracts, contracts_of
 from .kernel import Kernel
+from .nodes import Cohorts
 from .segments import Segments
 from .weights import CurveAndCover, build_kernel
 
@@ -54,6 +56,7 @@ class Valuation:
         """Every file that the figures rest on."""
         data = self.basis.projection.fit.observed._all_sources if self.basis.projection else ()
         found = [*self.portfolio._sources, self.curve.origin.source, *self.basis.sources, *data]
+        found += [self.portfolio.inflation.origin.source] if self.portfolio.inflation else []
         return tuple(source for source in found if source)
 
     def seen_as(self, view: CurveAndCover) -> "Valuation":
@@ -62,17 +65,53 @@ class Valuation:
 
     def contracts(self) -> Iterator[Contracts]:
         """The model points, a batch at a time."""
-        return (batch.covered(self.cover) for batch in contracts_of(self.portfolio))
+        return (batch.covered(self.cover) for batch in contracts_of(self.portfolio, self.date))
 
     @cached_property
     def q(self) -> Floats:
-        """The best estimate along each cohort, with axes (sex, age now, year)."""
-        q = np.ones((len(SEXES), OLDEST_AGE + 1, self.years))
+        """The best estimate along each cohort, with axes (sex, age on 1 January, calendar year).
+
+        Within a year there is a last row, for those who were born since that day.
+        """
+        begun, years = bool(self.date.elapsed), self.date.spanned(self.years)
+        q = np.ones((len(SEXES), OLDEST_AGE + 1 + begun, years))
         for code, sex in enumerate(SEXES):
-            ages = [self.portfolio._codes(f"{who}age")[self._is(who, code)] for who in _LIVES]
-            if (youngest := int(np.concatenate(ages).min(initial=OLDEST_AGE))) < OLDEST_AGE:
-                q[code, youngest:] = self.basis._cohort_q(sex, youngest, self.years)
+            if (youngest := int(self.cohorts.youngest[code])) < OLDEST_AGE:
+                q[code, youngest : OLDEST_AGE + 1] = self.basis._cohort_q(sex, youngest, years)
+                if begun:
+                    q[code, youngest - 1, 1:] = self.basis._cohort_q(sex, youngest, years - 1, 1)[0]
         return q
+
+    @cached_property
+    def cohorts(self) -> Cohorts:
+        """Those that the lives lie between."""
+        ages, youngest = self.portfolio._rated_ages, np.full(len(SEXES), OLDEST_AGE)
+        for code, sex in enumerate(SEXES):
+            own = np.concatenate(
+                [x[self._is(who, code)] for who, x in zip(_LIVES, ages, strict=True)]
+            )
+            if len(own):
+                youngest[code] = max(
+                    int(own.min() - self.date.elapsed), self.basis.youngest_age(sex)
+                )
+        return Cohorts.of(self.portfolio._factors[~np.isnan(ages)], youngest, self.date.elapsed)
+
+    @property
+    def whole(self) -> bool:
+        """Whether every life follows one cohort of the table as it stands."""
+        portfolio = self.portfolio
+        exact = (portfolio._rated_ages % 1 > 0).any() or (portfolio._factors != 1).any()
+        return not (self.date.elapsed or exact)
+
+    @cached_property
+    def grouping_error(self) -> float | None:
+        """Where rows were grouped: the share by which that raises a sample's gross value."""
+        if self.portfolio._sample is None:
+            return None
+        rows, points = self.portfolio._sample
+        rows = replace(rows, valuation_year=None, valuation_date=None)
+        exact = Valuation(self.basis, rows, self.curve, self.age_bands).point_values
+        return float((self.point_values[points].sum() - exact.sum()) / (np.abs(exact).sum() or 1))
 
     @cached_property
     def point_values(self) -> Floats:
@@ -93,21 +132,27 @@ class Valuation:
         return self._kernel.present_values(self._kernel.cubes(rates))
 
     def values_on(self, q: Floats) -> Floats:
-        """Each segment's present value on one basis: q with axes (sex, age now, year)."""
-        cubes = {sex: (0, survival(1 - own).T[..., None]) for sex, own in enumerate(q)}
+        """Each segment's present value on one basis, which has the axes of ``self.q``."""
+        cubes = {kind: (0, own.T[..., None]) for kind, own in enumerate(self.cohorts.alive(q))}
         return self._kernel.present_values(cubes)[:, 0]
 
     @cached_property
     def slopes(self) -> dict[int, tuple[int, Floats]]:
         """By sex: the youngest age, and ∂BEL / ∂log μ with axes (year, fund, attained age)."""
-        cubes = self._kernel.cubes(best := self.basis.best_estimate())
+        cubes, cohorts = self._kernel.cubes(best := self.basis.best_estimate()), self.cohorts
+        by_kind, years = self._kernel.slopes(cubes, self.segments.codes[:, 0]), self.q.shape[-1]
         found: dict[int, tuple[int, Floats]] = {}
-        for sex, gains in self._kernel.slopes(cubes, self.segments.codes[:, 0]).items():
-            youngest, slopes = cubes[sex][0], np.zeros((self.years, *gains.shape[1:]))
-            steps = range(min(self.years, OLDEST_AGE - youngest))
+        for sex in sorted({kind % len(SEXES) for kind in by_kind}):
+            kinds = by_kind.keys() & range(sex, max(by_kind) + 1, len(SEXES))
+            gains = np.sum(
+                [by_kind[k] * cohorts.factors[k // len(SEXES)] for k in sorted(kinds)], 0
+            )
+            youngest, slopes = int(cohorts.youngest[sex]), np.zeros((years, *gains.shape[1:]))
+            steps = range(min(years, OLDEST_AGE - youngest))
             for k, force in enumerate(along_cohorts(best, SEXES[sex], youngest, self.date, steps)):
                 finite = np.nan_to_num(force[:, 0], posinf=0)
                 slopes[k, :, youngest + k :] = -gains[k, :, youngest : OLDEST_AGE + 1 - k] * finite
+            slopes[0] *= 1 - self.date.elapsed
             found[sex] = youngest, slopes
         return found
 
@@ -144,13 +189,17 @@ class Valuation:
     def _check_covered(self) -> None:
         basis, portfolio = self.basis, self.portfolio
         self.warnings: list[str] = []
-        if portfolio.valuation_year not in (None, self.date.year):
+        day = portfolio.valuation_date
+        if (read := ValuationDate.of(None if day else portfolio.valuation_year, day)) not in (
+            None,
+            self.date,
+        ):
             raise InputError(
-                f"{portfolio.source.place} was read for 1 January {portfolio.valuation_year}, and "
-                f"is valued on {self.date}. Read it with that valuation_year."
+                f"{portfolio.source.place} was read for {read}, and is valued on {self.date}. Read "
+                f"it with that valuation_{'date' if day or self.date.exact else 'year'}."
             )
-        for who, word in _LIVES.items():
-            ages = portfolio._codes(f"{who}age")
+        for (who, word), rated in zip(_LIVES.items(), portfolio._rated_ages, strict=True):
+            ages = np.nan_to_num(rated).astype(np.int64)
             for code, sex in enumerate(SEXES):
                 if len(points := self._is(who, code)):
                     basis._check_covers(

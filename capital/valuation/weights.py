@@ -1,17 +1,20 @@
 """A book as weights on survival, summed for the kernel that values its scenarios."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmd_loaders.base import Floats, Ints
 from hmd_loaders.populations.data import SEXES
+from mortality.tables.life_functions import survival
 
 from ..inputs import Curve
-from .contracts import Contracts, contracts_of
+from .contracts import COUPLE, Contracts, contracts_of
 from .kernel import Kernel, SummedWeights
+from .nodes import on_survival
 
 if TYPE_CHECKING:
     from .valuation import Valuation
@@ -37,7 +40,7 @@ def unit_weights(
 ) -> Iterator[tuple[Contracts, Floats]]:
     """Each batch with its weights (view, leg, point, time). This valuation's come first."""
     every = [CurveAndCover(valuation.curve, valuation.cover), *views]
-    for batch in contracts_of(valuation.portfolio):
+    for batch in contracts_of(valuation.portfolio, valuation.date):
         yield batch, np.array([batch.covered(v.cover).weights(v.curve) for v in every])
 
 
@@ -47,17 +50,31 @@ def build_kernel(valuation: "Valuation", views: Sequence[CurveAndCover] = ()) ->
     # A group holds the members of one sex and age band, or their partners.
     _, sex, band = valuation.segments.codes[valuation.segment_of_point].T
     groups = 2 * (band * len(SEXES) + sex)
+    cohorts, whole = valuation.cohorts, valuation.whole
     for batch, weights in unit_weights(valuation, views):
-        amount, premium, pension = batch.amounts[..., None]
-        group, member, partner = groups[batch.points], batch.lives[0], batch.lives[-1]
+        group, nodes = (
+            groups[batch.points],
+            [list(cohorts.around(batch, who)) for who in range(len(batch.lives))],
+        )
+        alive = 1 if whole else survival(batch.of_statuses(1 - batch.own_q(valuation.q)))
         for output, legs in zip(outputs[:, batch.points], weights, strict=True):
-            singles.add([member[0], group, member[1], output], amount * legs[0] + premium * legs[1])
-            if batch.joint:
-                singles.add([partner[0], group + 1, partner[1], output], pension * legs[2])
-                couples.add([*member, *partner, output], pension * legs[3])
+            values = batch.by_status(legs, batch.amounts)
+            values = values if whole else cohorts.at_new_years(values * alive)
+            for who, own in enumerate(nodes):
+                for node in own:
+                    singles.add([node.kind, group + who, node.age, output], values[who], node.share)
+            for member, partner in product(*nodes) if batch.joint else ():
+                keys = [*member[:2], *partner[:2], output]
+                couples.add(keys, values[COUPLE], member.share * partner.share)
     size = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
-    joint = couples.total() if couples.parts else None
-    return Kernel(singles.total(), joint, size, valuation.date)
+    alone, joint = singles.total(), couples.total() if couples.parts else None
+    if not whole:
+        central = cohorts.alive(valuation.q)
+        alone = replace(alone, weights=on_survival(alone.weights, central[*alone.keys.T[[0, 2]]]))
+        if joint:
+            both = central[*joint.keys.T[:2]] * central[*joint.keys.T[2:4]]
+            joint = replace(joint, weights=on_survival(joint.weights, both))
+    return Kernel(alone, joint, size, valuation.date, cohorts.factors)
 
 
 class _Gathered:
@@ -66,7 +83,9 @@ class _Gathered:
     def __init__(self) -> None:
         self.parts: list[tuple[Ints, Floats]] = []
 
-    def add(self, keys: list[Ints], weights: Floats) -> None:
+    def add(self, keys: list[Ints], weights: Floats, shares: Floats) -> None:
+        if (shares != 1).any():
+            weights, keys = (weights * shares[:, None])[shares > 0], [x[shares > 0] for x in keys]
         self.parts.append((np.column_stack(keys), weights))
         if len(self.parts) > 16:
             total = self.total()

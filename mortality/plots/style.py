@@ -92,11 +92,11 @@ def whole_ticks(*axes: Any) -> None:
 def money_axis(axis: Any, label: str) -> None:
     """Amounts as 20k, 3m or 1.5bn, in place of a power of ten in the corner."""
     axis.set_label_text(f"{label} (currency)")
-    axis.set_major_formatter(_short)
+    axis.set_major_formatter(short_amount)
     if axis.axis_name == "x":
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def _short(amount: float, _: Any) -> str:
+def short_amount(amount: float, _: Any = None) -> str:
     size, unit = next((each for each in _UNITS if abs(amount) >= each[0]), (1, ""))
     return f"{round(amount / size, 9) + 0.0:g}{unit}".replace("-", "−")

@@ -62,6 +62,8 @@ def check_options(projection: "Projection") -> None:
     if projection.valuation_year is not None:
         first = projection.first_year
         check_whole("valuation_year", projection.valuation_year, first, first + MAX_HORIZON)
+    if projection.valuation_date is not None:
+        _check_date(projection)
     if projection.trend_start is not None:
         earliest = int((data.group or data).years[0])
         check_whole("trend_start", projection.trend_start, earliest, int(data.years[-3]))
@@ -72,6 +74,19 @@ def check_options(projection: "Projection") -> None:
         )
     check_option("catching_up", projection.catching_up, get_args(CatchingUp))
     _check_excess(projection)
+
+
+def _check_date(projection: "Projection") -> None:
+    date, years = projection._date, projection.fit.observed.years
+    if date.year < projection.first_year:
+        raise InputError(
+            f"The valuation date, {date}, is before the end of the data, 31 December {years[-1]}. "
+            "Value on a later date, or fit only what was known: "
+            f"years = [{years[0]}, {date.year - 1}]."
+        )
+    check_whole(
+        "The valuation date's year", date.year, date.year, projection.first_year + MAX_HORIZON
+    )
 
 
 def _check_excess(projection: "Projection") -> None:

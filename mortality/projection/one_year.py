@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class OneYearBlock:
-    """``rates`` are as simulated in the valuation year, and the new best estimate after it.
+    """``rates`` are as simulated for a year from the valuation date, then the new best estimate.
 
     A scenario that is not ``converged`` must not be used. ``retried`` marks those that needed
     the safeguarded solver. ``deaths`` (scenario, sex, age) are the new year's.
@@ -56,7 +56,7 @@ class OneYearAhead:
         projection, date, new = self._projection, self._projection._date, self._new
         last_shock = new.year if projection.shocks else None
         random = Randomness(block, "one year", projection.drift_uncertainty, last_shock)
-        simulated = self._forecaster.rates(date.year, random)
+        simulated = self._forecaster.rates(date.years(date.spanned(1))[-1], random)
         deaths, group_deaths = expected_deaths(
             simulated, new.year, new.exposures, new.group_exposures
         )
@@ -68,7 +68,7 @@ class OneYearAhead:
         found = OneYearBlock(revised, converged, retried, deaths)
         if new.year < projection.first_year:
             return found
-        return replace(found, rates=Spliced(simulated, revised, date.year_at(1)))
+        return replace(found, rates=Spliced(simulated, revised, date.year_at(1), date.elapsed))
 
 
 def _drawn(expected: Floats, block: Block, purpose: str) -> Floats:

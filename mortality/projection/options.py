@@ -1,6 +1,7 @@
 """The keyword arguments of ``Fit.project``, for type checkers. ``Projection`` explains them."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, Literal, TypedDict
 
 from ..bootstrap.bootstrap import Bootstrap
@@ -40,3 +41,4 @@ class ProjectionOptions(TypedDict, total=False):
     catching_up: CatchingUp
     allow_implausible: bool
     valuation_year: int | None
+    valuation_date: date | None

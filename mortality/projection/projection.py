@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -70,6 +71,8 @@ class Projection(ShownAsTable):
         view, or is "included" in it.
     allow_implausible: whether to go on with a projection that is absurd beside the data's trend.
     valuation_year: lives are valued on 1 January of it; by default the year after the data.
+    valuation_date: any day from the data's end on, in place of that. A book is then valued on it,
+        at exact ages. Life tables stay those of 1 January.
     """
 
     fit: Fit
@@ -92,6 +95,7 @@ class Projection(ShownAsTable):
     catching_up: CatchingUp = "apart"
     allow_implausible: bool = False
     valuation_year: int | None = None
+    valuation_date: date | None = None
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -119,7 +123,8 @@ class Projection(ShownAsTable):
 
     @property
     def _date(self) -> ValuationDate:
-        return ValuationDate(self.valuation_year or self.first_year)
+        given = ValuationDate.of(self.valuation_year, self.valuation_date)
+        return given or ValuationDate(self.first_year)
 
     @property
     def last_year(self) -> int:

@@ -4,6 +4,7 @@ import json
 import re
 import typing
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -101,12 +102,12 @@ class ProjectionSettings(Section):
             options[key] = options[key] and options[key].create(kind)
         return options
 
-    def project(self, fit: Fit, workers: int | None = None) -> Projection:
+    def project(self, fit: Fit, workers: int | None = None, day: date | None = None) -> Projection:
         """``fit`` must leave out this section's shock years already."""
         options = self.options()
         if options["bootstrap"]:
             options["bootstrap"] = options["bootstrap"].draw(fit, workers=workers)
-        return fit.project(**options)
+        return fit.project(**options, valuation_date=day)
 
 
 def resolve(folder: Path, path: str) -> Path:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _YEARS_A_PASS = 6
 
 @dataclass(frozen=True, eq=False)
 class SurvivalState:
-    """Lives of consecutive ages at ``date``, on their way through a block's rates.
+    """Cohorts of consecutive ages on 1 January, on their way from ``date`` through some rates.
 
     ``alive`` (k, age, scenario) holds duration k at k modulo its length. ``sums`` (sum, scenario)
     gathers it, times ``weights`` (k, age, sum).
@@ -60,7 +60,7 @@ class Rates(ABC):
         alive = aligned((horizon + 1, len(ages), self.size))
         alive[0] = 1
         nothing = np.zeros((horizon + 1, len(ages), 0)), np.zeros((0, self.size))
-        self._carry(SurvivalState(sex, ages.start, date, alive, *nothing), range(horizon))
+        self._from_date(SurvivalState(sex, ages.start, date, alive, *nothing), horizon)
         return alive
 
     def _survival_sums(self, sex: str, ages: range, date: ValuationDate, weights: Floats) -> Floats:
@@ -70,10 +70,19 @@ class Rates(ABC):
         """
         alive, sums = aligned((2, len(ages), self.size)), aligned((weights.shape[2], self.size))
         alive[0], sums[:] = 1, weights[0].sum(axis=0)[:, None]
-        self._carry(
-            SurvivalState(sex, ages.start, date, alive, weights, sums), range(len(weights) - 1)
+        self._from_date(
+            SurvivalState(sex, ages.start, date, alive, weights, sums), len(weights) - 1
         )
         return sums
+
+    def _from_date(self, lives: SurvivalState, count: int) -> None:
+        """Through ``count`` calendar years. Of the first, only what is left of it counts."""
+        begun = bool(lives.date.elapsed and count)
+        if begun:
+            self._carry(replace(lives, sums=np.zeros_like(lives.sums)), range(1))
+            lives.alive[1] **= 1 - lives.date.elapsed
+            lives.sums[...] += lives.weights[1].T @ lives.alive[1]
+        self._carry(lives, range(begun, count))
 
     def _carry(self, lives: SurvivalState, steps: range) -> None:
         """Take ``lives`` from duration k to k + 1, for each k in ``steps``."""
@@ -115,11 +124,15 @@ def cohort_force(rates: Rates, sex: str, youngest: int, date: ValuationDate, yea
 
 @dataclass(frozen=True, eq=False)
 class Spliced(Rates):
-    """``early`` before the year ``switch``, and ``late`` from then on."""
+    """``early`` before the year ``switch``, and ``late`` from then on.
+
+    In that year itself the ``share`` of the time still has the early rates.
+    """
 
     early: Rates
     late: Rates
     switch: int
+    share: float = 0.0
 
     @property
     def size(self) -> int:
@@ -132,7 +145,9 @@ class Spliced(Rates):
     def _carry(self, lives: SurvivalState, steps: range) -> None:
         early = max(self.switch - lives.date.year - steps.start, 0)
         self.early._carry(lives, steps[:early])
-        self.late._carry(lives, steps[early:])
+        mixed = bool(self.share) and self.switch - lives.date.year in steps
+        super()._carry(lives, steps[early : early + mixed])
+        self.late._carry(lives, steps[early + mixed :])
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))
@@ -142,6 +157,9 @@ class Spliced(Rates):
             for rates, span in ((self.early, before), (self.late, after))
             if span
         ]
+        if self.share and self.switch in years:
+            early = self.early.force(sex, range(self.switch, self.switch + 1), youngest)[0]
+            parts[-1][0] = self.share * early + (1 - self.share) * parts[-1][0]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

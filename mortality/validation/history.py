@@ -16,7 +16,7 @@ from ..projection.projection import Projection
 
 FEWEST_YEARS = 10
 # The options that belong to today's data alone, switched off.
-UNDATED: dict[str, Any] = {"valuation_year": None, **OF_EXCESS}
+UNDATED: dict[str, Any] = {"valuation_year": None, "valuation_date": None, **OF_EXCESS}
 OF_TODAY: dict[str, Any] = UNDATED | {"bootstrap": None}
 # A test must score a bad forecast too, and what emerges after shock years has the catching-up.
 AS_TESTED: dict[str, Any] = {"allow_implausible": True, "catching_up": "included"}

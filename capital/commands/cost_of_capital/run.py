@@ -124,7 +124,7 @@ def run_cost_of_capital(
 
 
 def _dated(study: StudyInputs) -> bool:
-    return bool(study.settings.data or study.settings.projection.valuation_year)
+    return bool(study.settings.data or study._date())
 
 
 def _cohort(

@@ -163,6 +163,7 @@ def run_demographic(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> DemographicResults:
     """Find the demographic profit of the study's cohorts, and its SCR, in each chosen year."""
+    study._refuse_date("demographic")
     cohort, settings = (
         study._needs("cohort", study._sections(Sections).cohort),
         study._sections(Sections).demographic,

@@ -163,6 +163,7 @@ def run_risk_adjustment(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> RiskAdjustmentResults:
     """Find the adjustment for each of the study's risks by every technique, and aggregate them."""
+    study._refuse_date("risk-adjustment")
     inputs = AdjustmentInputs(study)
     settings, simulation = inputs.settings, study.settings.simulation
     read = [(own, *inputs.read(own)) for own in settings.each]

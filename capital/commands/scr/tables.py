@@ -1,6 +1,13 @@
 """The tables of ``capital scr``."""
 
-from capital.report.basis_tables import VARS, basis_lines, refit_line, simulation_line
+from capital.report.basis_tables import (
+    VARS,
+    basis_lines,
+    book_lines,
+    date_of,
+    refit_line,
+    simulation_line,
+)
 from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
 from capital.scr.value_at_risk import COMPONENTS
@@ -20,7 +27,6 @@ from mortality.files.report_table import (
     number,
     share,
 )
-from mortality.tables.timeline import ValuationDate
 
 MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
 _CASES = {"gone": "Gone at once", "assumed": "As assumed", "permanent": "Permanent"}
@@ -49,8 +55,8 @@ def money_of(record: Part) -> Money:
 
 def facts(record: Part) -> Lines:
     yield from basis_lines(record)
-    date = ValuationDate(record["valuation_year"])
-    yield f"{record['total']['lives']:,.0f} lives valued on {date}"
+    yield f"{record['total']['lives']:,.0f} lives valued on {date_of(record)}"
+    yield from book_lines(record)
     if _simulated(record):
         yield simulation_line(record["study"])
 

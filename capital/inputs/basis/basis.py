@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import date
 from functools import cached_property
 from typing import Literal
 
@@ -43,7 +44,7 @@ class Basis(Shown):
 
     ``tables`` maps "male" and "female" to a table each. With a projection too, the tables are the
     best estimate, and a scenario multiplies their μ by the model's own relative change.
-    Without one, ``valuation_year`` is needed and there are no scenarios.
+    Without one, ``valuation_year`` or ``valuation_date`` is needed, and there are no scenarios.
     """
 
     projection: Projection | None = None
@@ -51,6 +52,7 @@ class Basis(Shown):
     tables: Mapping[str, PublishedTable] | None = None
     experience: Experience | None = None
     valuation_year: int | None = None
+    valuation_date: date | None = None
 
     def __post_init__(self) -> None:
         if self.tables:
@@ -62,23 +64,37 @@ class Basis(Shown):
                     f"valuation_year is {self.valuation_year}, and the projection's is "
                     f"{self.projection.valued_from}. Give it to the projection alone."
                 )
+            if ValuationDate.of(None, self.valuation_date) not in (None, self._date):
+                raise InputError(
+                    f"valuation_date is {self.valuation_date}, and the projection is valued on "
+                    f"{self._date}. Give it to the projection alone."
+                )
         elif not self.tables:
             raise InputError("A basis needs a projection or tables. Give one of them.")
-        elif self.valuation_year is None:
+        elif self.valuation_year is None and self.valuation_date is None:
             raise InputError("A table without a model has no valuation date. Give valuation_year.")
         else:
-            check_whole("valuation_year", self.valuation_year, 1500, 2500)
+            check_whole("valuation_year", self.valued_from, 1500, 2500)
         for table in (self.tables or {}).values():
             table._check_valued_in(self.valued_from)
 
     @property
     def valued_from(self) -> int:
-        """Lives are valued on 1 January of this year."""
+        """The calendar year that follows the valuation date."""
         return self._date.year
 
     @property
     def _date(self) -> ValuationDate:
-        return self.projection._date if self.projection else ValuationDate(self.valuation_year or 0)
+        own = ValuationDate.of(self.valuation_year, self.valuation_date)
+        return self.projection._date if self.projection else own or ValuationDate(0)
+
+    def _on(self, date: ValuationDate) -> "Basis":
+        """The same mortality, valued on another ``date``."""
+        year, day = (None, date.day) if date.exact else (date.year, None)
+        model = self.projection and replace(
+            self.projection, valuation_year=year, valuation_date=day
+        )
+        return replace(self, projection=model, valuation_year=year, valuation_date=day)
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -153,7 +169,7 @@ class Basis(Shown):
         if self.experience:
             true, revised = self.experience._one_year(block, model.death_noise)
             early, late = (ExperiencedRates(rates, f, self.experience.on) for f in (true, revised))
-            rates = Spliced(early, late, self._date.year_at(1))
+            rates = Spliced(early, late, self._date.year_at(1), self._date.elapsed)
         return replace(year, rates=rates)
 
     def to_frame(self, sex: str) -> "pd.DataFrame":
@@ -226,9 +242,13 @@ class Basis(Shown):
             "later, and get that generation's rates."
         ]
 
-    def _cohort_q(self, sex: str, youngest: int, years: int) -> Floats:
-        """The best estimate along each cohort, with axes (age now from ``youngest``, year)."""
-        force = cohort_force(self.best_estimate(), sex, youngest, self._date, years)
+    def _cohort_q(self, sex: str, youngest: int, years: int, later: int = 0) -> Floats:
+        """The best estimate along each cohort, with axes (age from ``youngest``, calendar year).
+
+        The ages are those on 1 January of the valuation year, or so many years ``later``.
+        """
+        start = ValuationDate(self.valued_from + later)
+        force = cohort_force(self.best_estimate(), sex, youngest, start, years)
         return death_probability(force[..., 0].T)
 
     def _youngest(self, sex: str) -> list[tuple[int, str, str]]:

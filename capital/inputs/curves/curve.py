@@ -98,6 +98,21 @@ class _Shifted(Curve):
 
 
 @dataclass(frozen=True)
+class Forward(Curve):
+    """``curve`` as its forward rates expect it to be after so many ``years``."""
+
+    curve: Curve
+    years: float
+
+    def discount_factors(self, times: Floats) -> Floats:
+        start = np.array([self.years])
+        return self.curve.discount_factors(times + start[0]) / self.curve.discount_factors(start)[0]
+
+    def __str__(self) -> str:
+        return f"{self.curve}, {self.years:.3g} years on"
+
+
+@dataclass(frozen=True)
 class Adjusted(Curve):
     """``curve``, which holds a volatility adjustment, and the same ``without`` it."""
 

@@ -117,6 +117,11 @@ def one_currency(tables: Sequence[Table]) -> str | None:
     return next(filter(currency_of, found), None)
 
 
+def has_parts(tables: Sequence[Table]) -> bool:
+    """Whether rows that share an id are parts of one member's pension."""
+    return all({"id", "part"} <= table.cells.keys() for table in tables)
+
+
 def repeated(
     tables: Sequence[Table], values: Sequence[NDArray[Any]], choice: str | None
 ) -> tuple[Bools, tuple[str, ...]]:
@@ -132,6 +137,9 @@ def repeated(
         return none, ()
     ids = Column.joined([table.column("id") for table in tables])
     codes, examples = ids.distinct()
+    if has_parts(tables):
+        parts = Column.joined([table.column("part") for table in tables]).distinct()[0]
+        codes, examples = distinct_rows([codes, parts])
     if len(examples) == len(ids):
         return none, ()
     shared = np.flatnonzero((np.bincount(codes)[codes] > 1) & ~ids.blank())
@@ -166,6 +174,6 @@ def repeated(
             f"{places(rest)}: these rows share their id with another, such as "
             f"{ids[int(rest[0])]!r}, "
             "and differ in their values. Each is valued. If that is right, state duplicates = "
-            '"keep".'
+            '"keep". If they are parts of one member\'s pension, name them in a column part.'
         )
     return copies & (choice == "drop"), tuple(notes)

@@ -1,7 +1,7 @@
 """The member file: its columns, and the checks on each row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,26 +20,30 @@ from hmd_loaders.tables.headings import plain_key
 from hmd_loaders.tables.log import lines_text
 from hmd_loaders.tables.wanted import Wanted
 from mortality.runtime.plugins import list_plugins, load_plugin
-from mortality.tables.timeline import OLDEST_AGE, ValuationDate
+from mortality.tables.timeline import OLDEST_AGE
 
+from ..products.annuities import LIMITS, LINKED
 from ..products.insurance import Endowment, PureEndowment, TermInsurance, WholeLife
 from ..products.product import Product, Terms
-from .doubts import question_ages, question_births, question_shares, question_young
-from .reader import EMPTY, PolicyReader
+from .doubts import question_young
+from .lives import OF_LIVES, LivesReader
+from .reader import EMPTY
 from .status import start_as_status, statuses
-from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
+from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, INFLATION_WORDS, UNDATED_PENSION
 
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 _RATES = ("indexation", "deferred_indexation")
-_PARTNER = ("partner_sex", "partner_age", "partner_date_of_birth")
+# These count only where the valuation has a date.
+_DATES = ("start_date", "end_date", "guarantee_end_date")
 KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
-    *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *_RATES, *_PARTNER),
+    *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *_RATES, *LIMITS),
+    *OF_LIVES,
 )
 # These say which rows count, and shape no policy.
-_OF_ROWS = ("id", "status", "date_of_death", "currency")
+_OF_ROWS = ("id", "part", "status", "date_of_death", "currency")
 _ALIASES = (
-    {key: key for key in (*KNOWN, *_OF_ROWS)}
+    {key: key for key in (*KNOWN, *_OF_ROWS, *_DATES)}
     | dict.fromkeys(["dob", "birth_date", "born"], "date_of_birth")
     | dict.fromkeys(["partner_dob", "partner_birth_date"], "partner_date_of_birth")
     | dict.fromkeys(["sum_insured", "sum_assured"], "amount")
@@ -62,12 +66,22 @@ _CHOICES = {
     "timing": "advance or arrears",
 }
 # Columns that give one of a product's terms in another way.
-_OTHER_FORM = {"term": "end_age", "partner_amount": "partner_share"}
+_OTHER_FORMS = {
+    "term": ("end_age", "end_date"),
+    "start_age": ("start_date",),
+    "guarantee": ("guarantee_end_date",),
+    "partner_amount": ("partner_share",),
+    LINKED[0]: _RATES,
+    LINKED[1]: _RATES[::-1],
+}
 
 
 @dataclass(frozen=True, eq=False)
 class MemberRows:
-    """A member file's rows. ``terms`` hold all that shapes a policy; ``amounts`` are per life."""
+    """A member file's rows. ``terms`` hold all that shapes a policy; ``amounts`` are per life.
+
+    Their axes are (amount, row). The last is 1 for a policy, and 0 for a further part of one.
+    """
 
     funds: Labels
     product_codes: Ints
@@ -77,32 +91,43 @@ class MemberRows:
     amounts: Floats
     warnings: tuple[str, ...]
 
+    def take(self, rows: Ints | slice) -> "MemberRows":
+        return replace(
+            self,
+            funds=Labels(self.funds.codes[rows], self.funds.values),
+            product_codes=self.product_codes[rows],
+            terms={key: each[rows] for key, each in self.terms.items()},
+            counts=self.counts[rows],
+            amounts=self.amounts[:, rows],
+        )
+
 
 @dataclass(frozen=True)
-class MemberReader(PolicyReader):
+class MemberReader(LivesReader):
     """Turns a table into ``MemberRows``, and reports all its bad cells together."""
 
-    date: ValuationDate | None = None
-    date_order: str | None = None
     status_codes: Mapping[str, str] | None = None
 
     def read(self) -> MemberRows:
         table = self.table
         codes, products = self._products()
-        own = sorted({key for each in products for key in each.needs + each.takes} - set(KNOWN))
-        notes = self.unused_columns([*KNOWN, *_OF_ROWS, *own])
+        own = sorted(
+            {key for each in products for key in each.needs + each.takes} - {*KNOWN, *LINKED}
+        )
+        rows = [key for key in _OF_ROWS if key != "part" or "id" in table.cells]
+        notes = self.unused_columns([*KNOWN, *rows, *own, *_DATES * self.exact])
         funds = self.labels("fund", DEFAULT_FUND)
         table.reject(funds.where(lambda name: not name), "fund", "needs a name. Fill it in")
         counts, amount = self.counts(), self.amounts("amount")
 
-        terms = {"sex": self.sexes("sex"), "age": self._ages("")}
-        table.reject(np.isnan(terms["age"]), self._present("age", "date_of_birth"), "needs a value")
+        terms = {"sex": self.sexes("sex"), **self.life("")}
+        table.reject(np.isnan(terms["age"]), self.present("age", "date_of_birth"), "needs a value")
         annuities = np.array(["start_age" in x.needs + x.takes for x in products])[codes]
         status = statuses(table, self.status_codes)
-        terms |= self._terms(terms["age"], amount, own, annuities, status)
+        terms |= self._terms(terms, amount, own, annuities, status)
         if "start_age" not in terms and "term" not in terms:
             question_young(table, terms["age"], annuities & status.where(IN_PAYMENT.__ne__))
-        terms |= self._partners(terms, amount)
+        terms |= self.partner(terms, amount) | self.ratings("", terms["age"])
         self._check_periods(codes, products)
         table.check()
         for code, product in enumerate(products):
@@ -110,15 +135,20 @@ class MemberReader(PolicyReader):
         table.check()
 
         others = [terms.pop(key, np.zeros(len(table))) for key in ("premium", "partner_amount")]
-        amounts = np.nan_to_num([amount, *others])
+        amounts = np.nan_to_num([amount, *others, np.ones(len(table))])
         return MemberRows(funds, codes, products, terms, counts, amounts, table.warnings + notes)
 
     def _terms(
-        self, age: Floats, amount: Floats, own: list[str], annuities: Bools, status: Labels
+        self,
+        life: Mapping[str, Floats],
+        amount: Floats,
+        own: list[str],
+        annuities: Bools,
+        status: Labels,
     ) -> dict[str, Floats]:
-        table = self.table
-        terms = {key: self.years(key) for key in _YEARS if key in table.cells}
-        if "start_age" in terms and self._is_guessed("start_age"):
+        table, age = self.table, life["age"]
+        terms = {key: self.span(key) for key in _YEARS if key in table.cells}
+        if "start_age" in terms and self.is_guessed("start_age"):
             # An export gives a retirement age in every row, also where there is no pension.
             terms["start_age"][~annuities] = np.nan
             if "status" not in table.cells and (later := terms["start_age"] > age).any():
@@ -128,10 +158,15 @@ class MemberReader(PolicyReader):
                     f"{lines_text(table.row_word, table.lines[later])} are deferred. If they are "
                     "in payment, list it under ignore.",
                 )
+        if self.exact and "start_date" in table.cells:
+            wait = self._until("start_date")
+            # For other products it is the day on which the policy began.
+            start = np.where(annuities, age + np.maximum(wait, 0), np.nan)
+            if "start_age" in terms:
+                terms["start_age"] = np.maximum(terms["start_age"], age)
+            terms["start_age"] = self._either(terms, "start_age", "start_date", start)
         start_as_status(table, status, terms | {"age": age}, annuities)
-        for key in _RATES:
-            if key in table.cells:
-                terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.02 or 2%")
+        terms |= self._rises()
         for key, words in _WORDS.items():
             if key in table.cells:
                 terms[key] = self.word(key, words, f"is not known. Write {_CHOICES[key]}")
@@ -140,13 +175,12 @@ class MemberReader(PolicyReader):
                 terms[key] = self.amounts(key, optional=True)
         terms |= {key: table.numbers(key, EMPTY, percent=True) for key in own if key in table.cells}
 
-        if "end_age" in table.cells:
-            term = self.years("end_age", OLDEST_AGE + 1) - np.fmax(age, terms.get("start_age", age))
-            table.reject(term < 0, "end_age", "lies before the age or the start_age. Correct it")
-            terms["term"] = self._either(terms, "term", term)
+        self._dated_terms(terms, life)
         if "partner_share" in table.cells:
             share = self.share("partner_share", 0, 1, "0.7 or 70%")
-            terms["partner_amount"] = self._either(terms, "partner_amount", share * amount)
+            terms["partner_amount"] = self._either(
+                terms, "partner_amount", "partner_share", share * amount
+            )
         # An export fills the cells that do not apply with zeros.
         zero_is_empty = ("indexation", "guarantee", "premium", "partner_amount", "premium_term")
         if "premium" in terms and "premium_term" in terms:
@@ -156,13 +190,58 @@ class MemberReader(PolicyReader):
             terms[key][terms[key] == 0] = np.nan
         return terms
 
-    def _is_guessed(self, key: str) -> bool:
-        """Whether the column has one of the other names for ``key``, and was not declared."""
-        heading = self.table.headings[key]
-        stated = [name for _, name in self.table.declared.meanings]
-        return self.table.wanted.key_of(str(heading)) != key and not any(
-            map(heading.is_called, stated)
-        )
+    def _rises(self) -> dict[str, Floats]:
+        """Each indexation is a rate, or a word for inflation, which may have limits."""
+        table, terms = self.table, {}
+        for key, linked in zip(_RATES, LINKED, strict=True):
+            if key in table.cells:
+                labels = table.text(key)
+                words = [x for x in labels.values if plain_key(x) in INFLATION_WORDS]
+                example = '0.02 or 2%, or "inflation"'
+                terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, example, words)
+                if words:
+                    terms[linked] = np.where(labels.where(words.__contains__), 1, np.nan)
+        none = np.full(len(table), np.nan)
+        if LINKED[0] in terms or LINKED[1] in terms:
+            # Rises before the start are as those after it, unless they are given.
+            given = ~np.isnan(terms.get(_RATES[1], none))
+            own = terms.get(LINKED[1], none)
+            terms[LINKED[1]] = np.where(given, np.nan, np.fmax(own, terms.get(LINKED[0], none)))
+            if _RATES[1] in terms:
+                terms[_RATES[1]][own == 1] = 0
+        linked_rows = np.fmax(*(terms.get(key, none) for key in LINKED)) == 1
+        for key in (key for key in LIMITS if key in table.cells):
+            limit = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.05 or 5%")
+            cause = 'plays no part unless the indexation is "inflation". Leave it empty'
+            table.reject(~linked_rows & (np.abs(limit) > 0), key, cause)
+            terms[key] = np.where(linked_rows, limit, np.nan)
+        floor, cap = (terms.get(key, none) for key in LIMITS)
+        table.reject(cap < floor, LIMITS[1], f"is below the {LIMITS[0]}. Correct one")
+        table.reject(cap == 0, LIMITS[1], "would allow no rise. Leave it empty if there is no cap")
+        return terms
+
+    def _dated_terms(self, terms: dict[str, Floats], life: Mapping[str, Floats]) -> None:
+        """The term and the guarantee from the ends that the file gives in their place."""
+        table, age = self.table, life["age"]
+        wait = np.fmax(terms.get("start_age", age) - age, 0)
+        if "end_age" in table.cells:
+            term = self.span("end_age", OLDEST_AGE + 1) - age - wait
+            table.reject(term < 0, "end_age", "lies before the age or the start_age. Correct it")
+            terms["term"] = self._either(terms, "term", "end_age", term)
+            terms["_term_in_days"] = (term >= 0) * life.get("_age_in_days", 0.0)
+        for key, column in (("term", "end_date"), ("guarantee", "guarantee_end_date")):
+            if self.exact and column in table.cells:
+                left = self._until(column) - wait
+                if key == "term":
+                    cause = "is not after the valuation date and the start. Leave the row out"
+                    table.reject(left <= 0, column, cause)
+                terms[key] = self._either(terms, key, column, np.maximum(left, 0))
+                terms[f"_{key}_in_days"] = np.fmax(left >= 0, terms.get(f"_{key}_in_days", 0.0))
+
+    def _until(self, column: str) -> Floats:
+        """A declared century is that of the births, and these dates lie around the valuation."""
+        assert self.date
+        return self.years_until(column, self.date.year - 40)
 
     def _check_periods(self, codes: Ints, products: tuple[Product, ...]) -> None:
         table, heading = self.table, self.table.headings["amount"]
@@ -187,57 +266,26 @@ class MemberReader(PolicyReader):
                     f'"year":{toml_lines(period={**(table.declared.period or {}), key: period})}'
                 )
 
-    def _partners(self, terms: dict[str, Floats], amount: Floats) -> dict[str, Floats]:
-        """The partner's sex and age, in the rows that have a partner's pension."""
-        table, pension = self.table, terms.get("partner_amount")
-        given = [key for key in _PARTNER if key in table.cells]
-        if pension is None:
-            if given and not all(map(self._is_guessed, given)):
-                raise InputError(
-                    f"{table.source.place} has {given[0]}, but no partner's pension. Add "
-                    "partner_amount or partner_share, or list the partner's columns under ignore."
-                )
-            if given:
-                table.warnings += (
-                    f"{table.source.place} has {str(table.headings[given[0]])!r}, but no column "
-                    "partner_amount or partner_share, so no partner's pension is valued.",
-                )
-            return {}
-        if "partner_amount" in table.cells and not given and self._is_guessed("partner_amount"):
-            heading = table.headings["partner_amount"]
-            del table.log.used[heading.position], terms["partner_amount"]
-            table.warnings += (
-                f"{table.source.place}: {str(heading)!r} is not valued, so the BEL lacks the "
-                "partners' pensions. They need partner_sex, and partner_age or "
-                "partner_date_of_birth.",
-            )
-            return {}
-        has = pension > 0
-        if "partner_amount" in table.cells and "partner_share" not in table.cells:
-            question_shares(table, pension[has], amount[has], self._is_guessed("partner_amount"))
-        age, sex = self._ages("partner_", has), np.full(len(table), np.nan)
-        if "partner_sex" in table.cells:
-            sex = self.sexes("partner_sex", has & ~table.blank("partner_sex"))
-        cause = "is needed for the partner's pension. Fill it in"
-        table.reject(has & np.isnan(sex), "partner_sex", cause)
-        table.reject(has & np.isnan(age), self._present(*_PARTNER[1:]), cause)
-        return {"partner_sex": sex, "partner_age": np.where(has, age, np.nan)}
-
     def _check_product(self, product: Product, rows: Bools, terms: Mapping[str, Floats]) -> None:
         table, name = self.table, f"the product {product.name}"
 
         def column(key: str) -> str:
-            return self._present(key, _OTHER_FORM.get(key, key))
+            return self.present(key, *_OTHER_FORMS.get(key, ()))
 
         for key in product.needs:
             empty = np.isnan(terms[key]) if key in terms else True
             table.reject(rows & empty, column(key), f"is needed by {name}. Fill it in")
-        for key in terms.keys() - {"sex", "age", *_PARTNER, *product.needs, *product.takes}:
+        taken = {"sex", "age", *OF_LIVES, *product.needs, *product.takes}
+        for key in [key for key in terms if key not in taken and not key.startswith("_")]:
             filled = np.abs(terms[key]) > 0
             table.reject(rows & filled, column(key), f"plays no part in {name}. Leave it empty")
             terms[key][rows] = np.nan
         if "start_age" in terms and "start_age" in product.needs + product.takes:
             terms["start_age"][rows] = np.fmax(terms["start_age"], terms["age"])[rows]
+        for key in [] if product.fractional else terms.keys() & _YEARS:
+            span = terms[key] - terms["age"] * (key == "start_age")
+            cause = f"leaves a part of a year, and {name} takes whole years only. Round it"
+            table.reject(rows & (np.abs(span - span.round()) > 1e-9), column(key), cause)
         for bad, key, cause in product.faults(Terms(terms)):
             table.reject(rows & np.ravel(bad), column(key), cause)
 
@@ -254,45 +302,9 @@ class MemberReader(PolicyReader):
             self.table.check()
             raise
 
-    def _ages(self, prefix: str, needed: Bools | bool = True) -> Floats:
-        """The stated whole age, or else the age at the birthday nearest to the valuation date."""
-        table, age, birth = self.table, f"{prefix}age", f"{prefix}date_of_birth"
-        stated = np.full(len(table), np.nan)
-        if age in table.cells:
-            stated = self.years(age, whole=birth not in table.cells or table.blank(birth))
-            question_ages(table, age, np.where(needed, stated, np.nan))
-        if birth not in table.cells:
-            return stated
-        if self.date is None:
-            raise InputError(
-                f"{table.source.place} has dates of birth, so it needs the valuation year. Give "
-                "valuation_year."
-            )
-        days = table.dates(birth, EMPTY, order=self.date_order)
-        question_births(table, birth, np.where(needed, days, np.datetime64("NaT")))
-        months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
-        months_old = np.datetime64(self.date.day, "M").astype(np.int64) - months
-        found = (months_old + 5) // 12
-        table.reject(
-            ((months_old <= 0) | (found > OLDEST_AGE)) & needed,
-            birth,
-            f"gives no age from 0 to {OLDEST_AGE} on {self.date}, and may be a placeholder. "
-            "Correct it",
-        )
-        table.reject(
-            np.abs(stated - found) > 1 + (stated % 1 > 0) / 2,
-            age,
-            f"does not fit the date of birth on {self.date}. Correct one",
-        )
-        return np.where(stated % 1 == 0, stated, found)
-
-    def _either(self, terms: Mapping[str, Floats], key: str, other: Floats) -> Floats:
+    def _either(self, terms: Mapping[str, Floats], key: str, column: str, other: Floats) -> Floats:
         if key not in terms:
             return other
         differ = np.abs(terms[key] - other) > 0.01
-        self.table.reject(differ, _OTHER_FORM[key], f"does not agree with {key}. Give one of them")
+        self.table.reject(differ, column, f"does not agree with {key}. Give one of them")
         return np.where(np.isnan(terms[key]), other, terms[key])
-
-    def _present(self, *columns: str) -> str:
-        """The first of ``columns`` that the table has, for a message."""
-        return next((key for key in columns if key in self.table.cells), columns[0])

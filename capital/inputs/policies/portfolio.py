@@ -1,52 +1,49 @@
 """A book of policies, grouped into model points."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints, ShownAsTable, pd, spans, warn
+from hmd_loaders.base import Bools, Floats, InputError, Ints, ShownAsTable, pd, spans, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Source, Table
+from hmd_loaders.tables import Source
 from hmd_loaders.tables.frames import whole_frame
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
-from ..products.product import Product, Schedule, Terms
-from .book import book_rows, place_of
+from ..curves.curve import Curve, as_curve
+from ..products.annuities import LINKED
+from ..products.product import Product
+from .assumptions import Partners, PolicyExpenses
+from .batches import batches
+from .book import BookOptions, BookRows, book_rows, place_of
 from .files import Paths, policy_tables, sound_rows
 from .members import TIMINGS, WANTED
-from .reader import AMOUNTS, distinct_rows
+from .points import model_points
 
-# Model points valued at a time, which bounds the memory that a varied book takes.
-_BATCH = 2048
-MONTHS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class PointBatch:
-    """Model points of one product that are paid in the same ``months`` of each year.
-
-    ``lives`` has axes (member or partner, sex or age, point); there is no partner's row if these
-    points have none. ``amounts`` (amount, point) are the totals of ``AMOUNTS``.
-    """
-
-    points: Ints
-    lives: Ints
-    amounts: Floats
-    schedule: Schedule
-    months: Ints
+LIVES = ("", "partner_")
 
 
 @dataclass(frozen=True, eq=False)
 class Policies:
-    """The file's rows: each one's model point, lives, and amounts (amount, row) for each life."""
+    """The file's rows: each one's model point, lives, and amounts (amount, row) for each life.
+
+    ``members`` number those whose pension has several parts, and are −1 for other rows.
+    """
 
     point: Ints
     counts: Floats
     amounts: Floats
     lines: Ints
+    members: Ints
+
+    @property
+    def in_parts(self) -> int:
+        """The number of members with several parts."""
+        return int(self.members.max()) + 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +51,8 @@ class Portfolio(ShownAsTable):
     """Policies grouped into model points. Make one with ``read`` or ``from_frame``.
 
     A model point holds the rows that differ in their counts and amounts alone. ``source`` says
-    where the first rows came from. ``valuation_year`` is the year for which any dates were read.
+    where the first rows came from. ``valuation_year`` is the year for which any dates were read,
+    and ``valuation_date`` the day, if there was one.
     """
 
     funds: tuple[str, ...]
@@ -66,6 +64,12 @@ class Portfolio(ShownAsTable):
     _policies: Policies
     _tables: tuple[tuple[Source, str], ...]
     _currency: str | None = None
+    _: KW_ONLY
+    valuation_date: date | None = None
+    expenses: PolicyExpenses | None = None
+    inflation: Curve | None = None
+    # Where rows were grouped: some of them as they are, and the model points that hold them.
+    _sample: "tuple[Portfolio, Ints] | None" = None
 
     @classmethod
     def read(
@@ -80,17 +84,25 @@ class Portfolio(ShownAsTable):
         date_order: str | None = None,
         status_codes: Mapping[str, str] | None = None,
         duplicates: Literal["keep", "drop"] | None = None,
+        valuation_date: date | None = None,
+        partners: Partners | None = None,
+        expenses: PolicyExpenses | None = None,
+        inflation: Curve | float | None = None,
         **declared: Any,
     ) -> "Portfolio":
         """Read a member file, text or a workbook. ``docs/portfolio.md`` lists its columns.
 
         Several files or sheets make one book. Dates of birth or of death need the
-        ``valuation_year``. The other options settle what a file leaves in doubt, and
+        ``valuation_year``, or a ``valuation_date``, with which ages are exact. ``partners`` stands
+        in for those who are not known, and ``inflation`` is the curve or the rate that linked
+        pensions follow. The other options settle what a file leaves in doubt, and
         ``docs/tables.md`` says what else can be ``declared``.
         """
         wanted = WANTED.given(declared | {"sheet": sheet, "decimal": decimal, "encoding": encoding})
         tables = policy_tables(path, wanted, "amount")
-        return cls._grouped(tables, valuation_year, sex_codes, date_order, status_codes, duplicates)
+        on = ValuationDate.of(valuation_year, valuation_date)
+        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners)
+        return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
 
     @classmethod
     def from_frame(
@@ -102,35 +114,65 @@ class Portfolio(ShownAsTable):
         date_order: str | None = None,
         status_codes: Mapping[str, str] | None = None,
         duplicates: Literal["keep", "drop"] | None = None,
+        valuation_date: date | None = None,
+        partners: Partners | None = None,
+        expenses: PolicyExpenses | None = None,
+        inflation: Curve | float | None = None,
         **declared: Any,
     ) -> "Portfolio":
         """Take members from a frame with a member file's columns. The options are ``read``'s."""
         tables = [sound_rows(whole_frame(frame, WANTED.given(declared)), "amount")]
-        return cls._grouped(tables, valuation_year, sex_codes, date_order, status_codes, duplicates)
+        on = ValuationDate.of(valuation_year, valuation_date)
+        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners)
+        return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
 
     @classmethod
-    def _grouped(cls, tables: list[Table], year: int | None, *options: Any) -> "Portfolio":
-        book = book_rows(tables, None if year is None else ValuationDate(year), *options)
-        members = book.members
-        keys = {"fund": members.funds.codes, "product": members.product_codes, **members.terms}
-        point, first = distinct_rows(list(keys.values()))
-        points: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
-        points["count"] = np.bincount(point, members.counts)
-        for key, amounts in zip(AMOUNTS, members.amounts, strict=True):
-            points[key] = np.bincount(point, members.counts * amounts)
-        points["line"] = book.places[first].astype(np.float64)
-        warn(members.warnings, depth=2)
-        return cls(
+    def _of(
+        cls,
+        book: BookRows,
+        on: ValuationDate | None,
+        expenses: PolicyExpenses | None = None,
+        inflation: Curve | float | None = None,
+        *,
+        exactly: bool = False,
+    ) -> "Portfolio":
+        members, points = book.members, model_points(book.members, book.places, exactly=exactly)
+        curve, notes = None if inflation is None else as_curve(inflation), list(members.warnings)
+        if expenses and expenses.per_policy and expenses.inflation is None and curve is None:
+            notes.append(
+                "The expenses by policy never rise. Give their inflation, or 0 to confirm that."
+            )
+        rows = (members.counts, members.amounts, book.places, book.member_of_row)
+        sample = None
+        if points.grouped:
+            chosen = points.sample()
+            exact = cls._of(book.take(chosen), on, expenses, curve, exactly=True)
+            sample = exact, np.unique(points.of_row[chosen])
+        portfolio = cls(
             members.funds.values,
             members.products,
-            tables[0].source,
-            members.warnings,
-            year if book.dated else None,
-            points,
-            Policies(point, members.counts, members.amounts, book.places),
+            book.tables[0][0],
+            tuple(notes),
+            on.year if on and book.dated else None,
+            points.columns,
+            Policies(points.of_row, *rows),
             book.tables,
             book.currency,
+            valuation_date=on.day if on and on.exact and book.dated else None,
+            expenses=expenses,
+            inflation=curve,
+            _sample=sample,
         )
+        if curve is None and portfolio._linked.any():
+            raise InputError(
+                f"{portfolio.place(int(portfolio._linked.argmax()))}: the pension is linked to "
+                "inflation. Give the expected inflation under [inflation], as a rate or a file."
+            )
+        return portfolio
+
+    def _warned(self) -> "Portfolio":
+        warn(self.warnings, depth=2)
+        return self
 
     @property
     def _sources(self) -> tuple[Source, ...]:
@@ -150,12 +192,15 @@ class Portfolio(ShownAsTable):
                 frame[key] = np.array([*words, None], dtype=object)[codes]
         if "frequency" in frame:
             frame["frequency"] = self._codes("frequency", 1)
-        return frame.astype({"age": int})
+        return frame if (frame["age"] % 1).any() else frame.astype({"age": int})
 
     def _codes(self, key: str, empty: int = -1) -> Ints:
         """Each model point's fund, sex, age or other whole term."""
+        return self._term(key, empty).astype(np.int64)
+
+    def _term(self, key: str, empty: float) -> Floats:
         values = self._points.get(key, np.full(len(self), np.nan))
-        return np.where(np.isnan(values), empty, values).astype(np.int64)
+        return np.where(np.isnan(values), empty, values)
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -178,12 +223,12 @@ class Portfolio(ShownAsTable):
     @cached_property
     def years(self) -> int:
         """The number of years in which anything can be paid."""
-        youngest = min(self._codes("age").min(), self._codes("partner_age", OLDEST_AGE).min())
-        used = np.zeros(OLDEST_AGE + 1 - youngest, dtype=bool)
-        for batch in self._batches(len(used)):
+        used = np.zeros(OLDEST_AGE + 1 - int(np.nanmin(self._rated_ages)), dtype=bool)
+        for batch in batches(self, len(used)):
             legs = batch.schedule
             for leg in (legs.survival, legs.death, legs.guaranteed, legs.premiums, legs.partner):
                 used |= leg.any(axis=0)
+            used |= batch.expenses is not None and batch.expenses.any(axis=(0, 1))
         return int(np.flatnonzero(used).max(initial=0)) + 1
 
     @cached_property
@@ -197,47 +242,25 @@ class Portfolio(ShownAsTable):
             np.maximum.at(most, policies.point, share)
         return extremes
 
-    def _batches(self, years: int) -> Iterator[PointBatch]:
-        lives = np.array(
-            [[self._codes(f"{who}sex"), self._codes(f"{who}age")] for who in ("", "partner_")]
+    @cached_property
+    def _rated_ages(self) -> Floats:
+        """The ages whose rates the lives have (member or partner, point). NaN is nobody."""
+        return np.array(
+            [self._term(f"{x}age", np.nan) + self._term(f"{x}age_adjustment", 0) for x in LIVES]
         )
-        joint = lives[1, 1] >= 0
-        kinds = [
-            self._codes("product"),
-            self._codes("frequency", 1),
-            self._codes("timing", 0),
-            joint,
-        ]
-        kind, firsts = distinct_rows(kinds)
-        for code, first in enumerate(firsts):
-            product, frequency, arrears, has_partner = (int(values[first]) for values in kinds)
-            months = (np.arange(frequency) + arrears) * (MONTHS // frequency)
-            every = np.flatnonzero(kind == code)
-            for points in np.split(every, range(_BATCH, len(every), _BATCH)):
-                own = lives[: 1 + has_partner, :, points]
-                amounts = np.array([self._points[key][points] for key in AMOUNTS])
-                terms = Terms({k: v[points] for k, v in self._points.items() if k not in AMOUNTS})
-                schedule = self.products[product].schedule(terms, np.arange(float(years)))
-                schedule = _within_life(schedule.filled(len(points), years), own[:, 1], amounts)
-                yield PointBatch(points, own, amounts, schedule, months)
+
+    @cached_property
+    def _factors(self) -> Floats:
+        """What multiplies their μ."""
+        return np.array([self._term(f"{x}mortality_factor", 1) for x in LIVES])
+
+    @property
+    def _linked(self) -> Bools:
+        """The model points whose rises follow inflation."""
+        return np.any([self._term(key, 0) for key in LINKED], axis=0)
 
     def __repr__(self) -> str:
         return (
             f"Portfolio of {self.counts.sum():,.0f} lives in {len(self):,} model points, "
             f"ages {spans(np.unique(self._codes('age')))}, funds {', '.join(self.funds)}"
         )
-
-
-def _within_life(schedule: Schedule, ages: Ints, amounts: Floats) -> Schedule:
-    """The schedule without the years past age 120 and the legs that have no amount."""
-    years = schedule.survival.shape[1]
-    living = ages[..., None] + np.arange(years) <= OLDEST_AGE
-    amount, premium, partner = amounts[..., None] > 0
-    return Schedule(
-        survival=schedule.survival * (living[0] & amount),
-        death=schedule.death * (living[0] & amount),
-        premiums=schedule.premiums * (living[0] & premium),
-        partner=schedule.partner * (living[-1] & partner),
-        guaranteed=schedule.guaranteed * amount,
-        guaranteed_from=np.minimum(schedule.guaranteed_from, years),
-    )

@@ -32,11 +32,19 @@ class PolicyReader:
         codes = labels.spread([float(SEXES.index(x)) if x else np.nan for x in labels.values])
         return codes if needed is None else np.where(needed, codes, np.nan)
 
-    def years(self, column: str, highest: int = OLDEST_AGE, whole: Bools | bool = True) -> Floats:
+    def years(
+        self,
+        column: str,
+        highest: int = OLDEST_AGE,
+        whole: Bools | bool = True,
+        on_fractions: str = "",
+    ) -> Floats:
         """An age or a term, which is whole in the ``whole`` rows. An empty cell is NaN."""
         values = self.table.numbers(column, EMPTY)
         bad = (values < 0) | (values > highest) | ((values > np.floor(values)) & whole)
-        self.table.reject(bad, column, f"is not a whole number from 0 to {OLDEST_AGE}. Correct it")
+        advice = on_fractions * bool((bad & (values % 1 > 0)).any())
+        cause = f"is not a whole number from 0 to {OLDEST_AGE}. Correct it"
+        self.table.reject(bad, column, cause, advice)
         return values
 
     def amounts(self, column: str, optional: bool = False) -> Floats:
@@ -61,9 +69,11 @@ class PolicyReader:
             return np.ones(len(self.table))
         return quantities(self.table, "count", main=False)
 
-    def share(self, column: str, lowest: float, highest: float, example: str) -> Floats:
-        """A rate or a factor. An empty cell is NaN."""
-        values = shares(self.table, column, EMPTY)
+    def share(
+        self, column: str, lowest: float, highest: float, example: str, words: Sequence[str] = ()
+    ) -> Floats:
+        """A rate or a factor. An empty cell is NaN, and so is one of the ``words``."""
+        values = shares(self.table, column, (*EMPTY, *words))
         cause = f"is not from {lowest:g} to {highest:g}. Write it like {example}"
         self.table.reject((values < lowest) | (values > highest), column, cause)
         return values

@@ -13,7 +13,7 @@ from hmd_loaders.tables.log import lines_text
 from mortality.tables.timeline import ValuationDate
 
 from .reader import EMPTY
-from .vocabulary import DEFERRED, ENDED, IN_FORCE, IN_PAYMENT, STATUS_WORDS, STATUSES
+from .vocabulary import DEAD, DEFERRED, ENDED, IN_FORCE, IN_PAYMENT, STATUS_WORDS, STATUSES
 
 _MEANING = {plain_key(word): status for word, status in STATUS_WORDS.items()}
 # No book in force has a death before this. Such a date stands for none.
@@ -41,15 +41,7 @@ def in_force(
     if table.cells.keys().isdisjoint({"status", "date_of_death"}):
         return table
     status, place = statuses(table, codes), table.source.place
-    gone = status.where(ENDED.__eq__)
-    if "date_of_death" in table.cells and not table.blank("date_of_death").all():
-        if date is None:
-            raise InputError(
-                f"{place} has dates of death, so it needs the valuation year. Give valuation_year."
-            )
-        days = _deaths(table, date, order)
-        # A life that died later was in force at the valuation date.
-        gone = np.where(np.isnat(days), gone, days < np.datetime64(date.day))
+    gone = np.logical_or(*dead_and_ended(table, status, date, order))
     table.check()
     if (unknown := status.where(lambda meaning: not meaning) & ~gone).any():
         words = table.cells["status"].take(np.flatnonzero(unknown)).labels.values[:12]
@@ -71,6 +63,24 @@ def in_force(
             f"{place}: {_rows(gone)} left out as dead or ended, on {lines}.{advice}",
         )
     return table.without(gone, "dead or ended")
+
+
+def dead_and_ended(
+    table: Table, status: Labels, date: ValuationDate | None, order: str | None
+) -> tuple[Bools, Bools]:
+    """The rows that had died by the valuation date, and those that had ended otherwise."""
+    dead, ended = status.where(DEAD.__eq__), status.where(ENDED.__eq__)
+    if "date_of_death" not in table.cells or table.blank("date_of_death").all():
+        return dead, ended
+    if date is None:
+        raise InputError(
+            f"{table.source.place} has dates of death, so it needs the valuation year. Give "
+            "valuation_year."
+        )
+    days = _deaths(table, date, order)
+    # A life that died later was in force at the valuation date.
+    undated = np.isnat(days)
+    return np.where(undated, dead, days <= np.datetime64(date.last_day)), ended & undated
 
 
 def _deaths(table: Table, date: ValuationDate, order: str | None) -> Any:

@@ -74,7 +74,14 @@ FALLBACKS = _meanings(
     }
 )
 
-IN_PAYMENT, DEFERRED, IN_FORCE, ENDED = STATUSES = ("in-payment", "deferred", "in-force", "ended")
+INFLATION_WORDS = ("inflation", "inflatie", "inflazione", "inflacion", "cpi", "rpi", "hicp")
+IN_PAYMENT, DEFERRED, IN_FORCE, DEAD, ENDED = STATUSES = (
+    "in-payment",
+    "deferred",
+    "in-force",
+    "dead",
+    "ended",
+)
 STATUS_WORDS = _meanings(
     {
         IN_PAYMENT: "in payment, pensioner, retired, retiree, annuitant, beneficiary, widow, "
@@ -87,11 +94,11 @@ STATUS_WORDS = _meanings(
         IN_FORCE: "in force, alive, living, active, paid up, actief, in leven, levend, premievrij, "
         "aktiv, lebend, beitragsfrei, actif, en cours, vivant, vivante, attivo, attiva, in vigore, "
         "in vita, activo, activa, en vigor, vivo, viva",
-        ENDED: "ended, deceased, dead, died, death, lapsed, surrendered, cancelled, expired, "
-        "matured, ceased, commuted, transferred out, no liability, overleden, afgekocht, "
-        "vervallen, beëindigd, verstorben, gestorben, tot, storniert, abgefunden, abgelaufen, "
-        "décédé, décédée, décès, racheté, résilié, deceduto, deceduta, morto, morta, riscattato, "
-        "fallecido, fallecida, rescatado",
+        DEAD: "deceased, dead, died, death, overleden, verstorben, gestorben, tot, décédé, "
+        "décédée, décès, deceduto, deceduta, morto, morta, fallecido, fallecida",
+        ENDED: "ended, lapsed, surrendered, cancelled, expired, matured, ceased, commuted, "
+        "transferred out, no liability, afgekocht, vervallen, beëindigd, storniert, abgefunden, "
+        "abgelaufen, racheté, résilié, riscattato, rescatado",
     }
 )
 FREQUENCIES = _meanings(

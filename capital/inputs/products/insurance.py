@@ -8,25 +8,42 @@ import numpy as np
 from hmd_loaders.base import Floats
 from mortality.tables.timeline import OLDEST_AGE
 
-from .product import Fault, Product, Schedule, Terms
+from .product import Fault, Product, Schedule, Terms, share_before, whole_and_early
 
 
 @dataclass(frozen=True)
 class _Insurance(Product):
     takes = ("premium", "premium_term")
+    fractional = True
 
     def premiums(self, terms: Terms, years: Floats) -> Floats:
-        return 1.0 * (years < terms.get("premium_term", terms.get("term", np.inf)))
+        return share_before(terms.get("premium_term", terms.get("term", np.inf)), years)
+
+    def cover(self, terms: Terms, years: Floats, death: bool, survival: bool) -> Schedule:
+        """A last year that is not whole has its share of the deaths, and of the premium."""
+        term = terms.get("term", np.inf)
+        end, early = whole_and_early(term) if survival else (np.nan, 0.0)
+        return Schedule(
+            survival=years == end,
+            death=death * share_before(term, years),
+            premiums=self.premiums(terms, years),
+            in_force=share_before(term, years),
+            early=early,
+        )
 
     def faults(self, terms: Terms) -> Iterator[Fault]:
         term = terms.get("term")
-        yield term < 1, "term", "has run out. Give the years that are left"
+        yield term <= 0, "term", "has run out. Give the years that are left"
         yield (
             terms.age + term > OLDEST_AGE,
             "term",
             f"runs past age {OLDEST_AGE}. Give the years that are left",
         )
-        yield terms.get("premium_term") > term, "premium_term", "exceeds the term. Shorten it"
+        yield (
+            terms.get("premium_term") > np.ceil(term),
+            "premium_term",
+            "exceeds the term. Shorten it",
+        )
 
 
 @dataclass(frozen=True)
@@ -37,7 +54,7 @@ class TermInsurance(_Insurance):
     needs = ("term",)
 
     def schedule(self, terms: Terms, years: Floats) -> Schedule:
-        return Schedule(death=years < terms.get("term"), premiums=self.premiums(terms, years))
+        return self.cover(terms, years, death=True, survival=False)
 
 
 @dataclass(frozen=True)
@@ -47,7 +64,7 @@ class WholeLife(_Insurance):
     name = "whole-life"
 
     def schedule(self, terms: Terms, years: Floats) -> Schedule:
-        return Schedule(death=1.0, premiums=self.premiums(terms, years))
+        return self.cover(terms, years, death=True, survival=False)
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,7 @@ class PureEndowment(_Insurance):
     needs = ("term",)
 
     def schedule(self, terms: Terms, years: Floats) -> Schedule:
-        return Schedule(survival=years == terms.get("term"), premiums=self.premiums(terms, years))
+        return self.cover(terms, years, death=False, survival=True)
 
 
 @dataclass(frozen=True)
@@ -69,7 +86,4 @@ class Endowment(_Insurance):
     needs = ("term",)
 
     def schedule(self, terms: Terms, years: Floats) -> Schedule:
-        term = terms.get("term")
-        return Schedule(
-            survival=years == term, death=years < term, premiums=self.premiums(terms, years)
-        )
+        return self.cover(terms, years, death=True, survival=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from capital.inputs.policies.portfolio import MONTHS
+from capital.inputs.policies.batches import MONTHS
 from capital.valuation.cash_flows import FLOW_KINDS
 from hmd_loaders.base import pd
 from mortality.files.workbook import Cell, Sheet

@@ -71,11 +71,15 @@ def _tables(
     sheet.headings([title])
     blocks = (block for section in sections for block in section.blocks if block is not settings)
     for table in (block for block in blocks if isinstance(block, ReportTable)):
-        sheet.add()
-        sheet.note(table.title, bold=True)
-        sheet.headings(table.headings, range(table.labels), frozen=False)
-        for row in filter(None, table.rows):
-            sheet.add(_cells(row))
+        write_table(sheet, table)
+
+
+def write_table(sheet: Sheet, table: ReportTable) -> None:
+    sheet.add()
+    sheet.note(table.title, bold=True)
+    sheet.headings(table.headings, range(table.labels), frozen=False)
+    for row in filter(None, table.rows):
+        sheet.add(_cells(row))
 
 
 def _frames(start: Callable[[str], Sheet], document: Document) -> None:

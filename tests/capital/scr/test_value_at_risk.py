@@ -166,6 +166,11 @@ def test_losses_that_outgrow_memory_are_kept_whole(monkeypatch):
 @pytest.mark.parametrize("one_year", [True, False])
 def test_a_task_can_be_sent_to_another_process(projection, one_year):
     basis = Basis(projection, experience=Experience.given(0.9))
-    task = loss_task(Valuation(basis, book(("m", 60, 1)), 0.02), [], one_year, own_deaths=True)
+    task = loss_task(
+        Valuation(basis, book(("m", 60, 1)), 0.02),
+        [],
+        "one year" if one_year else "terminal",
+        own_deaths=True,
+    )
     block = Block(1, 0, 5)
     np.testing.assert_array_equal(task(block)[0], pickle.loads(pickle.dumps(task))(block)[0])
