@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from hmd_loaders.base import Floats
+from hmd_loaders.base import Bools, Floats
 from mortality.tables.life_functions import survival
 from mortality.tables.timeline import DAYS_A_YEAR, OLDEST_AGE, ValuationDate
 
@@ -72,16 +72,26 @@ class AgedBook:
         """A curve as its forward rates expect it to be."""
         return Forward(curve, self.interval.years) if self.interval.years else curve
 
-    def members(self, shares: Floats) -> BookRows:
-        """The members whose policies still run, with these ``shares`` of their rows' lives."""
-        terms = dict(self._terms)
-        if "partner_age" in terms:
-            # An assumption about unknown partners holds anew at each date.
-            known = np.where(self._term("_partner_supposed") == 1, 1, self._by_row[1])
-            known = known * (terms["partner_age"] <= OLDEST_AGE)
-            terms["partner_probability"] = self._term("partner_probability", 1) * known
-            terms["partner_age"] = np.minimum(terms["partner_age"], OLDEST_AGE)
-        return self._book(terms, self._amounts, shares)
+    def members(self, shares: Floats) -> Iterator[BookRows]:
+        """The members whose policies still run, with these ``shares`` of their rows' lives.
+
+        A known couple becomes two rows, as in a member file: with the partner, and without.
+        """
+        terms, amounts = self._terms, self._amounts
+        if "partner_age" not in terms:
+            yield self._book(terms, amounts, shares)
+            return
+        # An assumption about unknown partners holds anew at each date.
+        both = np.where(self._term("_partner_supposed") == 1, 1, self._by_row[1])
+        both = both * (terms["partner_age"] <= OLDEST_AGE)
+        yield self._book(terms, amounts, shares * both)
+        alone = {key: x for key, x in terms.items() if "partner_" not in key}
+        yield self._book(alone, amounts * [[1], [1], [0], [1]], shares * (1 - both))
+
+    @property
+    def running(self) -> Bools:
+        """The rows whose policies have not run out."""
+        return self._running(self._terms)
 
     def survivors(self, shares: Floats) -> Iterator[BookRows]:
         """What these ``shares`` of the members leave when they die: partners, and guarantees."""
@@ -106,9 +116,13 @@ class AgedBook:
     def _book(self, terms: dict[str, Floats], amounts: Floats, shares: Floats) -> BookRows:
         counts = self.rows.members.counts * shares
         members = replace(self.rows.members, terms=terms, counts=counts, amounts=amounts)
+        kept = np.flatnonzero(self._running(terms) & (counts > 0))
+        return replace(self.rows, members=members).take(kept)
+
+    @staticmethod
+    def _running(terms: dict[str, Floats]) -> Bools:
         rated = terms["age"] + np.nan_to_num(terms.get("age_adjustment", 0))
-        running = ~(terms.get("term", np.nan * counts) <= _NOTHING) & (rated <= OLDEST_AGE)
-        return replace(self.rows, members=members).take(np.flatnonzero(running & (counts > 0)))
+        return ~(terms.get("term", np.nan * rated) <= _NOTHING) & (rated <= OLDEST_AGE)
 
     @cached_property
     def _by_row(self) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints, pd
+from hmd_loaders.base import Bools, Floats, Ints, pd
 from hmd_loaders.tables import Table
 
 from ..inputs.policies.book import BookOptions, BookRows
@@ -31,12 +31,12 @@ def movements(
     after: BookRows,
     tables: Sequence[Table],
     options: BookOptions,
-    running: Floats,
+    running: Bools,
 ) -> Movements:
     """``tables`` are the later book's, with its dead and ended rows.
 
     An id's lives that are no longer in force went as its status says. Without one they died, unless
-    the file marks its dead. ``running`` is 0 for the earlier rows that have run out meanwhile.
+    the file marks its dead. ``running`` are the earlier rows that have not run out.
     """
     assert before.ids
     assert after.ids

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hmd_loaders.base import InputError
 from mortality.runtime.workers import Progress, StartProgress
 
@@ -94,9 +92,8 @@ class Walk:
             return None
         study = self.after.study
         settings = study._needs("portfolio", study.settings.portfolio)
-        running = np.isin(before.places, self.aged.members(np.ones(len(before.places))).places)
         tables, options = settings.tables(study.folder), settings.options(self.after.date)
-        found = movements(before, after, tables, options, 1.0 * running)
+        found = movements(before, after, tables, options, self.aged.running)
         self.notes.extend(found.notes)
         return found
 
@@ -153,18 +150,18 @@ class Walk:
             return Portfolio._of(rows, date, aged.expenses, prices) if rows else None
 
         curve, alive = aged.later(self.opening.curve), aged.expected
-        expected = book(aged.members(alive), *aged.survivors(1 - alive))
+        expected = book(*aged.members(alive), *aged.survivors(1 - alive))
         stage = Stage(expected, self.opening.basis._on(date), curve, self.before.study)
         yield "time", stage
         if moved := self.moved:
             left_behind, staying = list(aged.survivors(moved.died)), 1 - moved.died - moved.left
             yield (
                 "deaths",
-                stage._replace(portfolio=book(aged.members(1 - moved.died), *left_behind)),
+                stage._replace(portfolio=book(*aged.members(1 - moved.died), *left_behind)),
             )
-            yield "leavers", stage._replace(portfolio=book(aged.members(staying), *left_behind))
+            yield "leavers", stage._replace(portfolio=book(*aged.members(staying), *left_behind))
             joiners = self._later_rows.take(moved.new)
-            yield "joiners", stage._replace(portfolio=book(aged.members(staying), joiners))
+            yield "joiners", stage._replace(portfolio=book(*aged.members(staying), joiners))
         yield "members", (stage := stage._replace(portfolio=book(self._later_rows)))
         repriced = book(self._later_rows, prices=new) if old and new else stage.portfolio
         yield "curve", (stage := stage._replace(portfolio=repriced, curve=closing.curve))

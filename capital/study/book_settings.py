@@ -72,7 +72,7 @@ class PortfolioSettings(FileSettings):
         return BookOptions(date, *codes, self.duplicates, partners)
 
 
-class ExpenseSettings(Section):
+class PolicyExpenseSettings(Section):
     per_policy: float = 0.0
     share_of_benefits: float = 0.0
     inflation: float | None = None

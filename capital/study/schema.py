@@ -17,7 +17,12 @@ from ..simulation.run import FEWEST_SCENARIOS
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from .basis_settings import ExperienceSettings, TableSettings
-from .book_settings import ExpenseSettings, InflationSettings, PortfolioSettings, ValuationSettings
+from .book_settings import (
+    InflationSettings,
+    PolicyExpenseSettings,
+    PortfolioSettings,
+    ValuationSettings,
+)
 from .discount_settings import DiscountSettings
 from .fields import Confidence, checked_by
 
@@ -95,7 +100,7 @@ class SharedSettings(Section):
     experience: ExperienceSettings | None = None
     valuation: ValuationSettings | None = None
     portfolio: PortfolioSettings | None = None
-    expenses: ExpenseSettings | None = None
+    expenses: PolicyExpenseSettings | None = None
     inflation: InflationSettings | None = None
     discount: DiscountSettings | None = None
     simulation: SimulationSettings = SimulationSettings()
