@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mortality.files.report_table import Part
 
 from ..inputs.products.product import SLACK
@@ -25,7 +27,7 @@ def explanation(walk: Walk) -> Part:
         "steps": [{"step": key, "label": STEPS[key], **_figures(x)} for key, x in steps.items()],
         "after": _end(walk.after, closing),
         "years": walk.aged.interval.years,
-        "expected_payments": _expected_payments(walk),
+        **_time_in_parts(walk, steps["time"].figures["bel"]),
     }
     if moved := walk.moved:
         members = walk.aged.rows.members
@@ -46,12 +48,17 @@ def _end(run: OpenedRun, position: Position) -> Part:
     return where | {"date": str(run.date)} | _figures(position)
 
 
-def _expected_payments(walk: Walk) -> float:
-    """Benefits and expenses less premiums. What ends a year belongs to it."""
+def _time_in_parts(walk: Walk, step: float) -> Part:
+    """The first step's BEL. Payments are less premiums, and what ends a year belongs to it."""
     valuation, years = walk.opening, walk.aged.interval.years
     flows = valuation.cash_flows()
-    ending = flows["death_benefits"][(flows["time"] - years).abs() < SLACK].sum()
-    return float(flows["cash_flow"][flows["time"] < years - SLACK].sum() + ending)
+    ending = flows["death_benefits"].where((flows["time"] - years).abs() < SLACK, 0)
+    paid = flows["cash_flow"].where(flows["time"] < years - SLACK, ending)
+    left = (flows["cash_flow"] - paid) @ flows["discount_factor"]
+    grown = left / valuation.curve.discount_factors(np.array([years]))[0]
+    interest = float(grown - valuation.bel.sum() + paid.sum())
+    rest = step - float(grown - valuation.bel.sum())
+    return {"expected_payments": float(paid.sum()), "interest": interest, "rest_of_time": rest}
 
 
 def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:

@@ -67,8 +67,10 @@ def _further(record: Part) -> Iterator[ReportTable | str]:
     )
     if record["years"]:
         yield (
-            f"The first step has {money(record['expected_payments'])} of expected payments, less "
-            "premiums. The rest of it is interest at the earlier forward rates, and ageing."
+            f"The first step's BEL has {money(record['expected_payments'])} of expected payments "
+            f"less premiums, {money(record['interest'])} of interest at the earlier forward rates, "
+            f"and a rest of {money(record['rest_of_time'])}. That comes from counting pay days and "
+            "rises from each valuation date anew."
         )
     if deaths := record.get("deaths"):
         yield f"Deaths: {deaths['actual']:,.1f}, against {deaths['expected']:,.1f} expected."

@@ -52,7 +52,9 @@ def book_lines(record: Part) -> Lines:
             f"older by {partners['age_gap']:g} years"
         )
     if costs := study.get("expenses"):
-        rise = "" if costs["inflation"] is None else f", rising by {costs['inflation'] * 100:g}%"
+        rise = ", rising with inflation" * ("inflation" in record)
+        if costs["inflation"] is not None:
+            rise = f", rising by {costs['inflation'] * 100:g}%"
         kinds = [f"{costs['per_policy']:,g} a year for each policy{rise}"] * bool(
             costs["per_policy"]
         )

@@ -104,16 +104,17 @@ class OwnDeaths:
         if self._one_year:
             return (lives.alive[rows, 1] * change[1] > uniforms).astype(np.int64)
         steps = (len(change) - 1).bit_length()
-        shared = change.T * lives.alive if len(lives.alive) == 1 else change.T
-        padded, own = (
-            np.pad(x, [(0, 0), (0, 2**steps - len(change))]) for x in (shared, lives.alive)
-        )
+        padded, own = (np.zeros((len(x), 2**steps)) for x in (change.T, lives.alive))
+        padded[:, : len(change)], own[:, : len(change)] = change.T, lives.alive
+        if len(own) == 1:
+            padded *= own
         starts = np.arange(len(padded)) * 2**steps
+        to_own = rows * 2**steps - starts
         place = np.broadcast_to(starts, uniforms.shape).copy()
         for step in reversed(range(steps)):
-            alive = padded.take(place + 2**step)
+            alive = padded.take(later := place + 2**step)
             if len(own) > 1:
-                alive *= own.take(place + 2**step + (rows * 2**steps - starts))
+                alive *= own.take(later + to_own)
             place += (alive > uniforms) * 2**step
         return place - starts
 

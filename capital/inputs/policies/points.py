@@ -17,6 +17,8 @@ TOTALS = (*AMOUNTS, "count")
 # A book with more model points than this has its exact ages and terms grouped.
 MOST_EXACT_POINTS = 20_000
 _CHECKED_ROWS = 20_000
+# Of members' and of partners' ages. The finest that leaves no more than twice that many is used.
+_BINS_A_YEAR = ((8, 4), (4, 2), (2, 2), (2, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,13 @@ def model_points(members: MemberRows, places: Ints, *, exactly: bool = False) ->
     terms = {key: x for key, x in members.terms.items() if not key.startswith("_")}
     keys = {"fund": members.funds.codes, "product": members.product_codes, **terms}
     point, first = distinct_rows(list(keys.values()))
-    bins = {} if exactly or len(first) <= MOST_EXACT_POINTS else _bins(terms)
-    if bins:
+    bins: dict[str, Floats] = {}
+    for fineness in () if exactly or len(first) <= MOST_EXACT_POINTS else _BINS_A_YEAR:
+        if not (bins := _bins(terms, *fineness)):
+            break
         point, first = distinct_rows(list((keys | bins).values()))
+        if len(first) <= 2 * MOST_EXACT_POINTS:
+            break
     columns: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
     totals = members.counts * members.amounts
     for key in bins.keys() & terms.keys():
@@ -54,16 +60,16 @@ def model_points(members: MemberRows, places: Ints, *, exactly: bool = False) ->
     return ModelPoints(columns, point, bool(bins))
 
 
-def _bins(terms: Mapping[str, Floats]) -> dict[str, Floats]:
+def _bins(terms: Mapping[str, Floats], of_members: int, of_partners: int) -> dict[str, Floats]:
     """What stands for each term that has too many values. No bin spans a jump in the value."""
     bins: dict[str, Floats] = {}
     for key, values in terms.items():
         if not (values % 1 > 0).any():
             continue
         if key in ("age", "age_adjustment"):
-            bins[key] = np.floor(2 * values)
+            bins[key] = np.floor(of_members * values)
         elif key in ("partner_age", "partner_age_adjustment"):
-            bins[key] = np.floor(values)
+            bins[key] = np.floor(of_partners * values)
         elif key.endswith("mortality_factor"):
             bins[key] = np.floor(20 * np.log(values))
         elif key == "start_age":

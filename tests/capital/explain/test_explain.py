@@ -136,11 +136,8 @@ def test_when_all_goes_as_expected_only_time_moves_the_figures(
     run(folder, starter, "b", later, "[projection]\nvaluation_year = 2026", youngest=15)
     record, steps = explained(folder)
     assert_only(steps, "time", scale=1e5)
-    before, after = record["before"]["bel"], record["after"]["bel"]
-    if all(row["frequency"] == 1 and row["product"] == "annuity" for row in book) and not any(
-        "timing" in x for x in book
-    ):
-        assert after == pytest.approx((before - record["expected_payments"]) * 1.02, rel=0.002)
+    if not any(row.get("timing") or "partner_age" in row or "term" in row for row in book):
+        assert record["rest_of_time"] == pytest.approx(0, abs=1e-4)
 
 
 def test_a_quarter_that_goes_as_expected_has_time_alone(starter, data, tmp_path):

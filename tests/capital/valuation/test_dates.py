@@ -315,7 +315,7 @@ def test_grouping_keeps_the_bel_within_its_stated_error(fit, monkeypatch):
     exact = standard_formula(basis, Portfolio.from_frame(frame, valuation_date=MID_YEAR), 0.02)
     monkeypatch.setattr(points, "MOST_EXACT_POINTS", 1000)
     grouped = standard_formula(basis, Portfolio.from_frame(frame, valuation_date=MID_YEAR), 0.02)
-    assert len(grouped.valuation.portfolio) < 500
+    assert len(grouped.valuation.portfolio) <= 2000
     assert grouped.valuation.grouping_error == pytest.approx(grouped.bel / exact.bel - 1, abs=1e-9)
     assert abs(grouped.valuation.grouping_error) < 2e-4
     assert grouped.life == pytest.approx(exact.life, rel=1e-3)
