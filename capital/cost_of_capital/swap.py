@@ -106,7 +106,7 @@ class LongevitySwap(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        unseen = self.formula.valuation.basis._model()._unseen_notes
+        unseen = self.formula.valuation.basis._model()._news.notes
         own = (*self.formula.warnings, *self.one_year_var.warnings, *self.terminal_var.warnings)
         return tuple(dict.fromkeys([*own, *unseen]))
 

@@ -117,7 +117,7 @@ def simulate_book(
     task = BookTask(basis, one_year, book._second_order, running, market)
     rows = [(year, row) for year in running for row in task.rows(year)]
     run = run_scenarios(task, scenarios, seed, workers, progress)
-    warnings = run.notes + tuple(basis._model()._unseen_notes if one_year else ())
+    warnings = run.notes + tuple(basis._model()._news.notes if one_year else ())
     if failed := int((~run.usable).sum()):
         warnings += (
             f"{failed:,} of {scenarios:,} refits did not converge. Those scenarios are left out.",

@@ -80,7 +80,7 @@ def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:
     for key, loss in losses.items():
         var = walk.var("one_year_var", walk.before.study, before, "Prediction", key != "trend")
         found[key] = {"loss": loss, "percentile": var._whole.percentile(loss), "scr": var.scr}
-    if old.projection._catches_up_apart:
+    if old.projection._news.apart:
         walk.notes.append(
             "The mortality loss includes any catching-up on the shock years, which the earlier "
             "one-year VaR left out. A far percentile is then to be expected."

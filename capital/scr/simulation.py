@@ -104,7 +104,7 @@ def with_catching_up(
     var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
 ) -> ValueAtRisk:
     """A one-year VaR with the catching-up beside it, if its projection has one."""
-    if not var.valuation.basis._model()._catches_up_apart:
+    if not var.valuation.basis._model()._news.apart:
         return var
     count = min(var.scenarios, _MOST_FOR_CATCHING_UP)
     report = progress and progress("Catching-up", count)

@@ -147,7 +147,7 @@ def projection_warnings(projection: "Projection") -> list[str]:
                 "An observed rate of zero would stay zero for ever, so the projection jumps off "
                 f"from the fitted rate where there are no deaths: {data.describe(empty)}."
             )
-    if (unseen := projection._unseen_years) and not projection._catches_up_apart:
+    if (unseen := projection._news.unseen_years) and not projection._news.apart:
         messages.append(
             f"A one-year VaR here has more than one year's news: its year of data also reveals the "
             f"trend of {spans(unseen)}."

@@ -39,7 +39,8 @@ from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
 from .excess_fit import excess_of
 from .forecaster import Forecaster, StateForecaster
 from .index_forecaster import IndexForecaster
-from .one_year import OneYearAhead, OneYearBlock
+from .news import News
+from .one_year import OneYearBlock
 from .options import CatchingUp, ExcessFit, JumpOff
 from .plausibility import Gap, check_plausible, life_expectancy_gaps
 from .projected_rates import ProjectedRates
@@ -193,36 +194,7 @@ class Projection(ShownAsTable):
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its refitted best estimate."""
-        return self._one_year_ahead.block(block)
-
-    @cached_property
-    def _unseen_years(self) -> list[int]:
-        """The years at the end of the data whose trend a shock hid, or that have no data."""
-        own = self.fit.states and self.fit.states.excess()
-        hidden: list[int] = own.years.tolist() if own else []
-        after = range(int(self.fit.data.years[-1]) + 1, self.first_year)
-        return sorted({*after, *set(self.fit.shock_years).intersection(hidden)})
-
-    @property
-    def _catches_up_apart(self) -> bool:
-        return self.catching_up == "apart" and self._caught_up is not None
-
-    def _ordinary_year(self, block: Block) -> OneYearBlock:
-        """``one_year`` without the news that follows a pandemic alone, as in any later year."""
-        return self._ordinary_year_ahead.block(block)
-
-    def _catching_up(self, block: Block) -> OneYearBlock:
-        """A block of best estimates, once the trend of the ``_unseen_years`` is known."""
-        forecaster, year = self._forecaster, self.first_year - 1
-        if isinstance(forecaster, StateForecaster):
-            random = Randomness(block, "catching-up", self.shocks or self.drift_uncertainty, None)
-            if own := forecaster.states.catching_up(year, self.last_year, random):
-                rates, done = (
-                    forecaster._closed(own, year, self.last_year, True),
-                    np.ones(block.size, bool),
-                )
-                return OneYearBlock(rates, done, ~done, np.zeros((block.size, 0, 0)))
-        return self._last_year_seen.block(block)
+        return self._news.coming_year.block(block)
 
     def table(self, sex: str, last_year: int | None = None) -> MortalityTable:
         """The best-estimate table, from the year after the data."""
@@ -263,17 +235,6 @@ class Projection(ShownAsTable):
         found = [*fit.notes[:1], *incoherent(self)[:1]]
         cohorts = any(term.role == "cohort" for term in fit.predictor.terms) and not fit.states
         return " ".join([*found, *[fit.model._advice_on_projection(fit)] * cohorts])
-
-    @property
-    def _unseen_notes(self) -> list[str]:
-        """For a result with a one-year VaR that does not show the catching-up beside it."""
-        if not self._catches_up_apart:
-            return []
-        return [
-            "The one-year figures have one year's news. They leave out the catching-up on the "
-            f"trend of {spans(self._unseen_years)}, which “capital scr” shows. To have it in them, "
-            'set catching_up = "included".'
-        ]
 
     @cached_property
     def _gaps(self) -> list[Gap]:
@@ -325,24 +286,8 @@ class Projection(ShownAsTable):
         return forecaster
 
     @cached_property
-    def _one_year_ahead(self) -> OneYearAhead:
-        start = self._caught_up if self.catching_up == "apart" else None
-        return OneYearAhead(self, start or self._forecaster, self.first_year)
-
-    @cached_property
-    def _caught_up(self) -> Forecaster | None:
-        return self._forecaster.caught_up(self.first_year - 1, True) if self._unseen_years else None
-
-    @cached_property
-    def _ordinary_year_ahead(self) -> OneYearAhead:
-        if not self._unseen_years or (self._catches_up_apart and not self.fit.states):
-            return self._one_year_ahead
-        start = self._forecaster.caught_up(self.first_year - 1, False)
-        return OneYearAhead(self, start or self._forecaster, self.first_year)
-
-    @cached_property
-    def _last_year_seen(self) -> OneYearAhead:
-        return OneYearAhead(self, self._forecaster, self.first_year - 1)
+    def _news(self) -> News:
+        return News(self)
 
     def _horizon(self, last_year: int | None) -> int:
         if last_year is None:

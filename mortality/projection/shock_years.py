@@ -52,7 +52,7 @@ def shock_year_warnings(data: MortalityData, named: Collection[int], first_year:
                 findings.append(_finding(stretch.base, unnamed, named))
     if not findings:
         return []
-    new = sorted(wanted.union(jumps).difference(named).intersection(data.years.tolist()))
+    new = sorted(wanted.difference(named).intersection(data.years.tolist()))
     advice = "name its years in shock_years"
     if new and new[0] <= data.years[-1] - _RECENT_YEARS:
         last = int(data.years[-1])

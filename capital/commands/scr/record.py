@@ -65,7 +65,7 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
     if catching_up := results.one_year_var and results.one_year_var.catching_up:
         part["catching_up"] = asdict(catching_up.measures(fund=fund))
         if fund is None:
-            years = results.valuation.basis._model()._unseen_years
+            years = results.valuation.basis._model()._news.unseen_years
             part["catching_up"] |= {"scenarios": catching_up.scenarios, "years": years}
     if cases := results._excess_cases:
         part["bel_with_excess"] = {key: float(x.bel[rows].sum()) for key, x in cases.items()}

@@ -150,10 +150,10 @@ class Basis(Shown):
             converged = np.ones(block.size, dtype=bool)
             return self.paths(block), converged, ~converged
         if horizon == "catching-up":
-            year = self._model()._catching_up(block)
+            year = self._model()._news.catching_up(block)
             year = replace(year, rates=self._experienced(self._relative(year.rates)))
         elif horizon == "later year":
-            year = self._for_book(self._model()._ordinary_year(block), block)
+            year = self._for_book(self._model()._news.later_year.block(block), block)
         else:
             year = self.one_year(block)
         return year.rates, year.converged, year.retried

@@ -28,7 +28,8 @@ def question_ages(table: Table, column: str, ages: Floats) -> None:
     """Warn of a usual stand-in for an age that more rows have than the ages around it."""
     counts = np.bincount(np.clip(ages[~np.isnan(ages)], 0, 200).astype(np.int64), minlength=130)
     for age in _AGES:
-        if counts[age] > counts[max(age - 3, 0) : age + 4].sum() - counts[age]:
+        own = np.count_nonzero(ages == age) if counts[age] else 0
+        if own > counts[max(age - 3, 0) : age + 4].sum() - own:
             _placeholder(table, column, ages == age)
 
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmd_loaders.base import (
-    HIGHEST_RATE,
-    LOWEST_RATE,
     Bools,
     Floats,
     InputError,
@@ -28,16 +26,16 @@ from ..products.product import Product, Terms
 from .doubts import question_young
 from .lives import OF_LIVES, LivesReader
 from .reader import EMPTY
+from .rises import RATES, read_rises
 from .status import start_as_status, statuses
-from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, INFLATION_WORDS, UNDATED_PENSION
+from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
 
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
-_RATES = ("indexation", "deferred_indexation")
 # These count only where the valuation has a date.
 _DATES = ("start_date", "end_date", "guarantee_end_date")
 KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
-    *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *_RATES, *LIMITS),
+    *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *RATES, *LIMITS),
     *OF_LIVES,
 )
 # These say which rows count, and shape no policy.
@@ -71,8 +69,8 @@ _OTHER_FORMS = {
     "start_age": ("start_date",),
     "guarantee": ("guarantee_end_date",),
     "partner_amount": ("partner_share",),
-    LINKED[0]: _RATES,
-    LINKED[1]: _RATES[::-1],
+    LINKED[0]: RATES,
+    LINKED[1]: RATES[::-1],
 }
 
 
@@ -166,7 +164,7 @@ class MemberReader(LivesReader):
                 terms["start_age"] = np.maximum(terms["start_age"], age)
             terms["start_age"] = self._either(terms, "start_age", "start_date", start)
         start_as_status(table, status, terms | {"age": age}, annuities)
-        terms |= self._rises()
+        terms |= read_rises(self)
         for key, words in _WORDS.items():
             if key in table.cells:
                 terms[key] = self.word(key, words, f"is not known. Write {_CHOICES[key]}")
@@ -188,36 +186,6 @@ class MemberReader(LivesReader):
             terms["premium"][never_due] = 0
         for key in terms.keys() & zero_is_empty:
             terms[key][terms[key] == 0] = np.nan
-        return terms
-
-    def _rises(self) -> dict[str, Floats]:
-        """Each indexation is a rate, or a word for inflation, which may have limits."""
-        table, terms = self.table, {}
-        for key, linked in zip(_RATES, LINKED, strict=True):
-            if key in table.cells:
-                labels = table.text(key)
-                words = [x for x in labels.values if plain_key(x) in INFLATION_WORDS]
-                example = '0.02 or 2%, or "inflation"'
-                terms[key] = self.share(key, LOWEST_RATE, HIGHEST_RATE, example, words)
-                if words:
-                    terms[linked] = np.where(labels.where(words.__contains__), 1, np.nan)
-        none = np.full(len(table), np.nan)
-        if LINKED[0] in terms or LINKED[1] in terms:
-            # Rises before the start are as those after it, unless they are given.
-            given = ~np.isnan(terms.get(_RATES[1], none))
-            own = terms.get(LINKED[1], none)
-            terms[LINKED[1]] = np.where(given, np.nan, np.fmax(own, terms.get(LINKED[0], none)))
-            if _RATES[1] in terms:
-                terms[_RATES[1]][own == 1] = 0
-        linked_rows = np.fmax(*(terms.get(key, none) for key in LINKED)) == 1
-        for key in (key for key in LIMITS if key in table.cells):
-            limit = self.share(key, LOWEST_RATE, HIGHEST_RATE, "0.05 or 5%")
-            cause = 'plays no part unless the indexation is "inflation". Leave it empty'
-            table.reject(~linked_rows & (np.abs(limit) > 0), key, cause)
-            terms[key] = np.where(linked_rows, limit, np.nan)
-        floor, cap = (terms.get(key, none) for key in LIMITS)
-        table.reject(cap < floor, LIMITS[1], f"is below the {LIMITS[0]}. Correct one")
-        table.reject(cap == 0, LIMITS[1], "would allow no rise. Leave it empty if there is no cap")
         return terms
 
     def _dated_terms(self, terms: dict[str, Floats], life: Mapping[str, Floats]) -> None:

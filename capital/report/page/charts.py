@@ -75,7 +75,7 @@ def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure
 
 def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
     """Each SCR from shorter runs and from the whole one, as it comes and less its bias."""
-    title = "The SCR from shorter runs, with two standard errors either side"
+    title = "The SCR of shorter runs, ± 2 standard errors"
     with chart(title, 1, len(simulated), synthetic, 2.6) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
             found = var._convergence
@@ -87,7 +87,7 @@ def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> F
                 list(found), scr - bias, 2 * error, capsize=3, label="Less its bias", **style
             )
             axis.plot(
-                list(found), scr, ls="none", color=GREY, mfc="white", label="With it", **style
+                list(found), scr, ls="none", color=GREY, mfc="white", label="With its bias", **style
             )
             axis.axhline(var.scr, color=GREY, linestyle=":", label="Reported")
             axis.set(title=VARS[key], xlabel="Scenarios", xscale="log")

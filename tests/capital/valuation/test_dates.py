@@ -336,6 +336,7 @@ def test_grouping_keeps_the_bel_within_its_stated_error(fit, monkeypatch):
         ),
         ({"age": 70, "indexation": "inflation"}, r"expected inflation under \[inflation\]"),
         ({"age": 70, "indexation": 0.02, "indexation_cap": 0.05}, "plays no part unless"),
+        ({"age": 70, "indexation": "LPI 5"}, 'Write "inflation" for a linked pension'),
         ({"age": 70, "mortality_factor": 150}, "1.5 or 150%"),
         ({"age": 70, "age_adjustment": 75}, "and not the rated age"),
         ({"age": 70, "end_date": "2025-06-01"}, "not after the valuation date"),

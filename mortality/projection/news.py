@@ -1,0 +1,85 @@
+"""What a year can teach a projection, and what its shock years have kept from it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hmd_loaders.base import spans
+
+from ..dynamics.process import Randomness
+from ..runtime.blocks import Block
+from .forecaster import Forecaster, StateForecaster
+from .one_year import OneYearAhead, OneYearBlock
+
+if TYPE_CHECKING:
+    from .projection import Projection
+
+
+class News:
+    """The coming year's, that of any later year, and the catching-up on the ``unseen_years``."""
+
+    def __init__(self, projection: "Projection") -> None:
+        self._projection, self._year = projection, projection.first_year
+
+    @cached_property
+    def unseen_years(self) -> list[int]:
+        """The years at the end of the data whose trend a shock hid, or that have no data."""
+        fit = self._projection.fit
+        own = fit.states and fit.states.excess()
+        hidden: list[int] = own.years.tolist() if own else []
+        after = range(int(fit.data.years[-1]) + 1, self._year)
+        return sorted({*after, *set(fit.shock_years).intersection(hidden)})
+
+    @property
+    def apart(self) -> bool:
+        """Whether there is a catching-up that the coming year's news leaves out."""
+        return self._projection.catching_up == "apart" and self._caught_up is not None
+
+    @property
+    def notes(self) -> list[str]:
+        """For a result with a one-year VaR that does not show the catching-up beside it."""
+        if not self.apart:
+            return []
+        return [
+            "The one-year figures have one year's news. They leave out the catching-up on the "
+            f"trend of {spans(self.unseen_years)}, which “capital scr” shows. To have it in them, "
+            'set catching_up = "included".'
+        ]
+
+    @cached_property
+    def coming_year(self) -> OneYearAhead:
+        return self._ahead(self._caught_up if self.apart else None, self._year)
+
+    @cached_property
+    def later_year(self) -> OneYearAhead:
+        """The same without the news that only follows a pandemic."""
+        if not self.unseen_years or (self.apart and not self._projection.fit.states):
+            return self.coming_year
+        return self._ahead(
+            self._projection._forecaster.caught_up(self._year - 1, False), self._year
+        )
+
+    def catching_up(self, block: Block) -> OneYearBlock:
+        """A block of best estimates, once the trend of the ``unseen_years`` is known."""
+        projection, year = self._projection, self._year - 1
+        if isinstance(forecaster := projection._forecaster, StateForecaster):
+            uncertain = projection.shocks or projection.drift_uncertainty
+            random = Randomness(block, "catching-up", uncertain, None)
+            if own := forecaster.states.catching_up(year, projection.last_year, random):
+                rates = forecaster._closed(own, year, projection.last_year, True)
+                done = np.ones(block.size, dtype=bool)
+                return OneYearBlock(rates, done, ~done, np.zeros((block.size, 0, 0)))
+        return self._last_year_seen.block(block)
+
+    @cached_property
+    def _caught_up(self) -> Forecaster | None:
+        forecaster = self._projection._forecaster
+        return forecaster.caught_up(self._year - 1, True) if self.unseen_years else None
+
+    @cached_property
+    def _last_year_seen(self) -> OneYearAhead:
+        return self._ahead(None, self._year - 1)
+
+    def _ahead(self, start: Forecaster | None, year: int) -> OneYearAhead:
+        return OneYearAhead(self._projection, start or self._projection._forecaster, year)
