@@ -65,7 +65,7 @@ class AgedBook:
         portfolio, rises = self.valuation.portfolio, self.interval.rises
         if not (costs := portfolio.expenses):
             return None
-        level = index_of(costs.rises(portfolio.inflation, rises + 1))[-1]
+        level = index_of(costs._rises(portfolio.inflation, rises + 1))[-1]
         return replace(costs, per_policy=costs.per_policy * level)
 
     def later(self, curve: Curve) -> Curve:

@@ -19,7 +19,7 @@ def expense_charges(valuation: Valuation) -> tuple[Floats, Floats]:
     """
     portfolio, years = valuation.portfolio, valuation.years
     assert portfolio.expenses
-    rises = np.array([portfolio.expenses.rises(portfolio.inflation, years), np.zeros(years)])
+    rises = np.array([portfolio.expenses._rises(portfolio.inflation, years), np.zeros(years)])
     growth = index_of(_INFLATION / (1 + rises))[:, None]
     today, run_off = np.zeros(len(portfolio)), np.zeros((len(valuation.segments), years))
 

@@ -111,9 +111,12 @@ class SharedSettings(Section):
     risk_margin: RiskMarginSettings | None = None
 
     @model_validator(mode="after")
-    def _one_length(self) -> Self:
+    def _consistent(self) -> Self:
         if self.scr.precision and self.simulation.scenarios != SimulationSettings().scenarios:
             raise ValueError("Give simulation.scenarios or scr.precision, and not both.")
+        for name in ("expenses", "inflation"):
+            if getattr(self, name) and not self.portfolio:
+                raise ValueError(f"[{name}] plays no part without a [portfolio]. Remove it.")
         if self.valuation and self.projection.valuation_year is not None:
             raise ValueError("Give valuation.date or projection.valuation_year, and not both.")
         return self

@@ -44,7 +44,7 @@ class PolicyExpenses:
         if self.inflation is not None:
             check_rate(self.inflation, "inflation")
 
-    def rises(self, curve: Curve | None, years: int) -> Floats:
+    def _rises(self, curve: Curve | None, years: int) -> Floats:
         """The rise at the end of each year."""
         if self.inflation is None and curve is not None and self.per_policy:
             return yearly_inflation(curve, years)

@@ -57,7 +57,7 @@ def batches(portfolio: "Portfolio", years: int) -> Iterator[PointBatch]:
     inflation = yearly_inflation(curve, years) if curve and portfolio._linked.any() else None
     yearly = None
     if costs and costs.per_policy:
-        yearly = costs.per_policy * index_of(costs.rises(curve, years))
+        yearly = costs.per_policy * index_of(costs._rises(curve, years))
     kind, firsts = distinct_rows(kinds)
     for code, first in enumerate(firsts):
         product, frequency, arrears, has_partner = (int(values[first]) for values in kinds)

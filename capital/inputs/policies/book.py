@@ -14,7 +14,7 @@ from mortality.tables.timeline import ValuationDate
 from .assumptions import Partners
 from .doubts import has_parts, one_currency, repeated
 from .lives import RATINGS
-from .members import MemberReader, MemberRows
+from .members import DATES, MemberReader, MemberRows
 from .status import in_force
 
 # A row's place is its table's number times this, and its line. Both fit a float exactly.
@@ -89,7 +89,8 @@ def book_rows(whole: Sequence[Table], options: BookOptions) -> BookRows:
         warnings=tuple(dict.fromkeys(members.warnings + notes + _alike(members.funds.values))),
     )
     places = np.concatenate([x.lines + i * _LINES_A_TABLE for i, x in enumerate(tables)])
-    dated = any("date" in key for table in whole for key in table.log.used.values())
+    used = [key for table in whole for key in table.log.used.values()]
+    dated = any("date_of_" in key or key in DATES for key in used)
     sources = tuple((table.source, table.row_word) for table in tables)
     named = all("id" in table.cells for table in tables)
     ids = Column.joined([table.column("id") for table in tables]) if named else None

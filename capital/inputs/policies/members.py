@@ -32,7 +32,7 @@ from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
 
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 # These count only where the valuation has a date.
-_DATES = ("start_date", "end_date", "guarantee_end_date")
+DATES = ("start_date", "end_date", "guarantee_end_date")
 KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
     *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *RATES, *LIMITS),
@@ -41,7 +41,7 @@ KNOWN = (
 # These say which rows count, and shape no policy.
 _OF_ROWS = ("id", "part", "status", "date_of_death", "currency")
 _ALIASES = (
-    {key: key for key in (*KNOWN, *_OF_ROWS, *_DATES)}
+    {key: key for key in (*KNOWN, *_OF_ROWS, *DATES)}
     | dict.fromkeys(["dob", "birth_date", "born"], "date_of_birth")
     | dict.fromkeys(["partner_dob", "partner_birth_date"], "partner_date_of_birth")
     | dict.fromkeys(["sum_insured", "sum_assured"], "amount")
@@ -113,7 +113,7 @@ class MemberReader(LivesReader):
             {key for each in products for key in each.needs + each.takes} - {*KNOWN, *LINKED}
         )
         rows = [key for key in _OF_ROWS if key != "part" or "id" in table.cells]
-        notes = self.unused_columns([*KNOWN, *rows, *own, *_DATES * self.exact])
+        notes = self.unused_columns([*KNOWN, *rows, *own, *DATES * self.exact])
         funds = self.labels("fund", DEFAULT_FUND)
         table.reject(funds.where(lambda name: not name), "fund", "needs a name. Fill it in")
         counts, amount = self.counts(), self.amounts("amount")

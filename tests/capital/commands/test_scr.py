@@ -163,3 +163,28 @@ def test_a_year_end_in_a_pandemic_shows_the_excess_and_the_catching_up(starter, 
         assert words in result.stdout
         assert words in page
     assert "could not be made" not in page
+
+
+def test_a_quarter_end_with_expenses_and_inflation_from_a_study(starter, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "sex,date_of_birth,amount,indexation,indexation_cap,partner_share\n"
+        "m,1950-03-25,1000,inflation,2.5%,60%\n"
+    )
+    (tmp_path / "prices.csv").write_text("maturity,rate\n1,3%\n10,2.2%\n")
+    changes = [('"members.csv"', '"book.csv"\npartners = { probability = 0.8, age_gap = 3 }')]
+    extra = "[valuation]\ndate = 2025-03-31\n[expenses]\nper_policy = 20\n"
+    extra += '[inflation]\nfile = "prices.csv"\n'
+
+    def run(more):
+        study = write_study(tmp_path, starter, *changes, extra=extra + more)
+        return capital("scr", study, "--out", tmp_path / "out", "--scenarios", 20)
+
+    assert_refused(run(""), 'extrapolation = "flat-forward" under [inflation]')
+    printed = run('extrapolation = "flat-forward"').stdout
+    for words in ("valued on 31 March 2025", "no option value", "rising with inflation"):
+        assert words in printed
+    record, flows = read_results(tmp_path / "out"), pd.read_csv(tmp_path / "out/cash_flows.csv")
+    assert "prices.csv" in [each["path"] for each in record["provenance"]["inputs"]]
+    assert flows["expenses"][0] == 20
+    assert flows["present_value"].sum() == pytest.approx(record["total"]["bel"])
+    assert record["total"]["standard_formula"]["expense"] > 0
