@@ -1,5 +1,6 @@
 from .commands.cost_of_capital.run import CostOfCapitalResults, run_cost_of_capital
 from .commands.demographic.run import DemographicResults, run_demographic
+from .commands.experience.run import ExperienceResults, run_experience
 from .commands.risk_adjustment.run import RiskAdjustmentResults, run_risk_adjustment
 from .commands.scr.run import ScrResults, run_scr
 from .commands.study import Study
@@ -14,6 +15,8 @@ from .demographic.profit import ProfitDistribution
 from .demographic.sums import lognormal_sums
 from .demographic.treaties import QuotaShare, Surplus
 from .demographic.trend import TrendRisk, trend_risk
+from .experience.analysis import ExperienceAnalysis, analyse_experience
+from .experience.hazards import ProportionalHazards
 from .inputs.basis.basis import Basis
 from .inputs.basis.experience import Experience
 from .inputs.basis.published import PublishedTable
@@ -60,6 +63,8 @@ __all__ = [
     "DemographicResults",
     "Expenses",
     "Experience",
+    "ExperienceAnalysis",
+    "ExperienceResults",
     "Extrapolation2027",
     "FlatRate",
     "JointRisk",
@@ -76,6 +81,7 @@ __all__ = [
     "Portfolio",
     "Product",
     "ProfitDistribution",
+    "ProportionalHazards",
     "PublishedTable",
     "QuotaShare",
     "RiskAdjustment",
@@ -99,6 +105,7 @@ __all__ = [
     "ValueAtRisk",
     "ValueInForce",
     "VolatilityEstimate",
+    "analyse_experience",
     "backtest_capital",
     "joint_risk",
     "lognormal_sums",
@@ -109,6 +116,7 @@ __all__ = [
     "risk_margin",
     "run_cost_of_capital",
     "run_demographic",
+    "run_experience",
     "run_risk_adjustment",
     "run_scr",
     "standard_formula",

@@ -20,6 +20,7 @@ STUDIES = [
     "risk-margin",
     "hedged-margin",
     "mid-year",
+    "experience",
     "cost-of-capital",
 ]
 FITS = range(14)

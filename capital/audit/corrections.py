@@ -47,7 +47,32 @@ def _has_internal_margin(record: Record) -> bool:
     return "swap" in record or "internal_model" in record.get("total", {}).get("risk_margin", {})
 
 
+def _estimates_factors(record: Record) -> bool:
+    return bool((record["study"].get("experience") or {}).get("deaths"))
+
+
+def _on_observed_rates(record: Record) -> bool:
+    observed = record["study"].get("projection", {}).get("jump_off") == "observed"
+    return observed and _estimates_factors(record) and "table" not in record
+
+
 CORRECTIONS = (
+    Correction(
+        3,
+        "experience",
+        {"measured_on": "fitted"},
+        "Factors that multiply observed rates are now measured on observed rates. They were "
+        "measured on fitted ones, which counted the fit's miss twice.",
+        _on_observed_rates,
+    ),
+    Correction(
+        3,
+        "experience",
+        {"drawn_apart": True},
+        "The book's own simulated deaths now revise its estimated factors, and the trend alone no "
+        "longer includes their error. Other deaths revised them, which made the SCR too low.",
+        lambda record: _estimates_factors(record) and record["study"]["scr"].get("own_deaths"),
+    ),
     Correction(
         3,
         "projection",

@@ -28,6 +28,8 @@ _ADDED = {
         "excess",
         "*.bel_with_excess",
         "*.catching_up",
+        "*_var.trend",
+        "*_var.mis_estimation",
         "model.flatten_cohorts",
         "model.learns_excess",
         "model_risk.models.*.settings.*",

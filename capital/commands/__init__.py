@@ -66,4 +66,9 @@ COMMANDS = (
         "Find a book's value in force, and the price of longevity risk.",
         "run_off.csv cash_flows.csv",
     ),
+    Command(
+        "experience",
+        "Hold members' records against a standard, and fit the book's own mortality.",
+        "ratios.csv effects.csv exposure.csv",
+    ),
 )

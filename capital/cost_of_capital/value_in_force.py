@@ -181,6 +181,11 @@ def value_in_force(
         priced = Valuation(pricing, portfolio, discount)
         if priced.date != valuation.date:
             raise InputError("The pricing basis has another valuation year. Give both the same.")
+        if priced.basis._of_members is not valuation.basis._of_members:
+            raise InputError(
+                "The two bases give the members different factors of their own. Give both the "
+                "same experience, or give pricing as a number."
+            )
         # Two routes to one table differ in the last digit, which is no profit and no loss.
         same = np.allclose(priced.q, valuation.q, rtol=1e-12, atol=0)
         pricing_q = valuation.q if same else priced.q

@@ -54,6 +54,7 @@ class CohortBook(ShownAsTable):
         if not self.cohorts:
             raise InputError("There are no cohorts. Give at least one.")
         self.basis = as_basis(basis)._for_sexes({cohort.sex for cohort in self.cohorts})
+        self.basis._refuse_members("the demographic profit")
         self.curve, self.confidence = as_curve(discount), confidence
         self._second_order = SecondOrder.of(self.basis, self.cohorts)
         self._rates = tuple(

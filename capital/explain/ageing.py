@@ -16,6 +16,7 @@ from ..inputs.curves.curve import Forward
 from ..inputs.policies.assumptions import PolicyExpenses, index_of, yearly_inflation
 from ..inputs.policies.book import BookRows
 from ..inputs.policies.lives import RATINGS
+from ..inputs.policies.members import OTHER_PARTS
 from ..inputs.products.annuities import LINKED, pension_level
 from ..inputs.products.product import SLACK, Terms
 from ..valuation.valuation import Valuation
@@ -103,6 +104,7 @@ class AgedBook:
             terms = {key: x for key, x in alone.items() if key not in (*gone, *RATINGS)}
             own = ("sex", "age", *RATINGS)
             terms |= {key: aged[f"partner_{key}"] for key in own if f"partner_{key}" in aged}
+            terms[OTHER_PARTS[0]] = aged.get(OTHER_PARTS[1], none)
             terms |= {"term": wait + aged["term"]} if "term" in aged else {}
             there = self._term("partner_probability", 1) * self._by_row[1] * (pension > 0)
             yield self._book(terms, np.array([pension, none, none, policies]), shares * there)

@@ -79,7 +79,9 @@ def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:
     found: dict[str, Any] = {"data_year": new.first_year - 1}
     for key, loss in losses.items():
         var = walk.var("one_year_var", walk.before.study, before, "Prediction", key != "trend")
-        found[key] = {"loss": loss, "percentile": var._whole.percentile(loss), "scr": var.scr}
+        view = key if key in var.views else None
+        percentile, scr = var._part(view=view).percentile(loss), var.measures(view=view).scr
+        found[key] = {"loss": loss, "percentile": percentile, "scr": scr}
     if old.projection._news.apart:
         walk.notes.append(
             "The mortality loss includes any catching-up on the shock years, which the earlier "

@@ -11,6 +11,7 @@ from ..audit.stored import StoredRun
 from ..audit.verify import changed_inputs, find_study, study_again
 from ..report.basis_tables import date_of
 from ..report.paths import at
+from ..scr.loss_task import IDIOSYNCRATIC, MIS_ESTIMATION, TREND
 from ..study.inputs import StudyInputs
 
 # Each figure that is explained, and its path in a part of ``results.json``.
@@ -47,11 +48,18 @@ class OpenedRun:
         return date_of(self.stored.record)
 
     def recorded(self, *, trend: bool = False) -> dict[str, float]:
-        """The whole book's figures. With ``trend``, a VaR is that without its own deaths."""
+        """The whole book's figures. With ``trend``, a VaR is that without its own deaths.
+
+        A run that also has mis-estimation risk does not record that one.
+        """
         total, found = self.stored.record["total"], {}
         for key, path in FIGURES.items():
-            own = at(total, (key, "trend", "scr")) if trend else None
-            if (value := at(total, path) if own is None else own) is not None:
+            parts = total.get(key) if trend and key.endswith("_var") else None
+            if parts and IDIOSYNCRATIC in parts:
+                path = (key, TREND, "scr")
+                if MIS_ESTIMATION in parts:
+                    continue
+            if (value := at(total, path)) is not None:
                 found[key] = float(value)
         return found
 

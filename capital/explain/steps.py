@@ -77,7 +77,7 @@ class Walk:
     def aged(self) -> AgedBook:
         study, date = self.before.study, self.before.date
         settings = study._needs("portfolio", study.settings.portfolio)
-        rows = book_rows(settings.tables(study.folder), settings.options(date))
+        rows = book_rows(settings.tables(study.folder), settings.options(date, study._traits))
         return AgedBook(rows, self.opening, Interval.between(date, self.after.date))
 
     @cached_property
@@ -178,7 +178,8 @@ class Walk:
         settings = study._needs("portfolio", study.settings.portfolio)
         if settings.partners and old and old.partners:
             settings = settings.model_copy(update={"partners": old.partners})
-        return book_rows(settings.tables(study.folder), settings.options(self.after.date))
+        options = settings.options(self.after.date, self.before.study._traits)
+        return book_rows(settings.tables(study.folder), options)
 
     def _measured(self, label: str, stage: Stage) -> Position:
         if stage.portfolio is None:
@@ -217,7 +218,8 @@ def changes(walk: Walk) -> tuple[Position, dict[str, Position], Position]:
     keys, positions = walk.keys, dict(walk.positions())
     ends, chance, corrected = [], dict.fromkeys(keys, 0.0), dict.fromkeys(keys, 0.0)
     for run, name, sign in ((walk.before, "opening", -1), (walk.after, "assumptions", 1)):
-        repeated, whole, trend = positions[name].figures, run.recorded(), run.recorded(trend=True)
+        repeated, whole = positions[name].figures, run.recorded()
+        trend = repeated | run.recorded(trend=True)
         for key in keys:
             if abs(repeated[key] - trend[key]) <= _ROUNDING * max(map(abs, whole.values())):
                 repeated[key] = trend[key]

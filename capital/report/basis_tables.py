@@ -3,9 +3,19 @@
 import json
 from datetime import date
 
-from mortality.files.report_table import Lines, Number, Part, ReportTable, Rows, cells_of, labels_of
+from mortality.files.report_table import (
+    Blocks,
+    Lines,
+    Number,
+    Part,
+    ReportTable,
+    Rows,
+    cells_of,
+    labels_of,
+)
 from mortality.tables.timeline import ValuationDate
 
+from ..inputs.basis.effects import LEVELS
 from .paths import leaves
 from .provenance import inputs_of
 
@@ -16,6 +26,14 @@ _EXPERIENCE = {
     "standard_error": ("Std. error", ".4f"),
     "deaths": ("Deaths", ",.1f"),
     "expected_deaths": ("Expected", ",.1f"),
+}
+_EFFECTS = {
+    "factor": ("Factor", ".4f"),
+    "estimate": ("On log mu", ".4f"),
+    "standard_error": ("Std. error", ".4f"),
+    "lower": ("90% from", ".4f"),
+    "upper": ("to", ".4f"),
+    "credibility": ("Credibility", ".0%"),
 }
 
 
@@ -32,6 +50,8 @@ def basis_lines(record: Part) -> Lines:
     if record["study"]["experience"] and (experience := record.get("experience")):
         factors = [row["factor"] for row in experience["factors"]]
         span = " to ".join(dict.fromkeys(f"{x:.3f}" for x in (min(factors), max(factors))))
+        own = dict.fromkeys(x["effect"] for x in experience.get("effects", [])[LEVELS:])
+        span += f", and each member's own by {' and '.join(own)}" * bool(own)
         yield f"Experience factors on {experience['on']}: {span}"
     if "curve" in record:
         yield f"Discounted at {record['curve']['name']}"
@@ -120,3 +140,29 @@ def experience_table(record: Part) -> ReportTable:
     columns = {key: column for key, column in _EXPERIENCE.items() if key in factors[0]}
     rows = [[row["sex"], *cells_of(row, columns)] for row in factors]
     return ReportTable("Experience factors", ["Sex", *labels_of(columns)], rows)
+
+
+def effects_tables(record: Part) -> Blocks:
+    """A basis that was fitted to records, with all that is needed to work out a life's factor."""
+    fit = record["experience"]
+    rows = [
+        [x["effect"] + ", fading" * x["fades"], x["value"] or "doubled", *cells_of(x, _EFFECTS)]
+        for x in fit["effects"]
+    ]
+    title = f"The fitted effects, by {fit['weighting']}"
+    yield ReportTable(title, ["Effect", "Value", *labels_of(_EFFECTS)], rows, 2)
+    if size := fit["size"]:
+        yield (
+            f"The amount multiplies mu by (amount / {size['typical']:,.6g}) to the power "
+            f"{fit['effects'][LEVELS]['estimate']:.4f}. Amounts below {size['lowest']:,.6g} or "
+            f"above {size['highest']:,.6g} count as those."
+        )
+    if ages := fit["fade_ages"]:
+        yield f"A fading effect is whole up to age {ages[0]}, and gone at {ages[1]}."
+    if fit["dispersion"] is None:
+        yield "The deaths are too few to measure their dispersion, which is taken as 1."
+    else:
+        yield (
+            f"The deaths' dispersion is {fit['dispersion']:.2f}, and the effects' variances are "
+            f"multiplied by {fit['used_dispersion']:.2f}."
+        )

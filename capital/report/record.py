@@ -52,6 +52,7 @@ def basis_record(basis: Basis) -> dict[str, Any]:
             "factors": experience._rows(),
             "sources": [asdict(source) for source in experience.sources],
         }
+        record["experience"] |= experience._fitted.summary if experience._fitted else {}
     return record
 
 

@@ -108,7 +108,10 @@ def _assumptions(
         text = "Mortality by age, spot rates by maturity, and expected cash flows by year"
         blocks.append(picture(text, "plot_basis", basis, curve, rebuilt.flows, record["synthetic"]))
     blocks.append(settings)
-    if record["study"]["experience"] and "experience" in record:
+    if "effects" in record.get("experience", ()):
+        # The command that fits them shows them in a section of their own.
+        blocks += tables.effects_tables(record) if curve else ()
+    elif record["study"]["experience"] and "experience" in record:
         few = len(record["experience"]["factors"]) <= _MOST_FACTORS
         blocks.append(
             tables.experience_table(record) if few else "results.json lists the experience factors."

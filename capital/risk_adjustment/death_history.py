@@ -64,6 +64,7 @@ class DeathHistory:
         """
         check_choice("exposure", exposure, get_args(Exposure))
         basis = as_basis(basis)
+        basis._refuse_members("the risk adjustment")
         exposed = CellValues.read(source, "exposure", options, sex_codes)
         place = exposed.table.source.place
         if deaths is None and "deaths" not in exposed.table.cells:

@@ -53,6 +53,7 @@ class LongevityRisk(LifeRisk):
         release and the cost of capital need. ``options`` are the keys of docs/tables.md.
         """
         check_option("shock_on", shock_on, get_args(On))
+        as_basis(basis)._refuse_members("the risk adjustment")
         lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)
         curve = None if discount is None else as_curve(discount)
         lives = replace(lives, curve=curve, shock_on=shock_on)

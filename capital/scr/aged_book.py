@@ -24,7 +24,9 @@ from ..simulation.run import SimulatedRun, run_scenarios
 from ..simulation.sample import Sample
 from ..valuation.valuation import Valuation
 from .aged_lives import AgedLives
-from .value_at_risk import COMPONENTS, ValueAtRisk
+from .loss_task import IDIOSYNCRATIC
+from .member_effects import yearly_slopes
+from .value_at_risk import ValueAtRisk
 
 # The run has this share of the VaR's scenarios, but at least so many beyond the quantile, and in
 # all at least and at most these many.
@@ -35,6 +37,7 @@ _SHARE, _FEWEST_IN_TAIL, _FEWEST, _MOST = 0.2, 5, 1000, 5000
 class _AgedBookTask:
     """``slopes`` are by sex: the youngest age, and the slopes (year, fund, attained age).
 
+    ``of_members`` are the ``yearly_slopes`` in the parameters of the members' own factors.
     The rows are each fund's losses by time. With ``lives`` their chance losses follow.
     """
 
@@ -45,10 +48,14 @@ class _AgedBookTask:
     discount: Floats
     funds: int
     lives: AgedLives | None
+    of_members: Floats | None
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._scenarios(block, "later year")
+        rates, converged, retried = self.basis._standard_scenarios(block, "later year")
+        rates = self.basis._experienced(rates, draw := self.basis._draw(block, "later year"))
         losses = np.zeros((len(self.discount), self.funds, block.size))
+        if draw and (own := self.of_members) is not None:
+            losses += own @ draw.true + (own[::-1].cumsum(axis=0)[::-1] - own) @ draw.revised
         for sex, (youngest, slopes) in self.slopes.items():
             central = self.central[sex]
             years = along_cohorts(rates, sex, youngest, self.date, range(len(central)))
@@ -122,10 +129,17 @@ def future_vars(
             steps, sex = range(min(len(by_cohort), OLDEST_AGE - youngest)), SEXES[code]
             slopes[sex] = youngest, by_cohort
             central[sex] = list(along_cohorts(basis.best_estimate(), sex, youngest, date, steps))
-    lives = AgedLives(valuation, var.seed) if COMPONENTS[0] in var.views else None
+    lives = AgedLives(valuation, var.seed) if IDIOSYNCRATIC in var.views else None
     funds = len(valuation.portfolio.funds)
     task = _AgedBookTask(
-        basis, date, slopes, central, valuation.discount_factors[:-1], funds, lives
+        basis,
+        date,
+        slopes,
+        central,
+        valuation.discount_factors[:-1],
+        funds,
+        lives,
+        yearly_slopes(valuation),
     )
     fewest = max(_FEWEST, round(_FEWEST_IN_TAIL / (1 - var.confidence)))
     count = min(var.scenarios, max(fewest, min(round(_SHARE * var.scenarios), _MOST)))

@@ -5,23 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmd_loaders.base import Floats
-from mortality import Block
+from mortality import Block, Rates
 from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import one_blas_thread
 
 from ..inputs import Basis
 from ..inputs.basis.basis import Horizon
+from ..inputs.basis.evidence import EstimateDraw
 from ..valuation.kernel import Cubes, Kernel
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover, build_kernel
+from .member_effects import MemberEffects
 from .own_deaths import OwnDeaths
+
+TREND, MIS_ESTIMATION, IDIOSYNCRATIC = COMPONENTS = ("trend", "mis_estimation", "idiosyncratic")
 
 
 @dataclass(frozen=True, eq=False)
 class LossTask:
-    """The rows are the kernel's outputs. With ``lives`` they hold both risks together, and are
-    followed by each fund's trend loss and each fund's idiosyncratic loss. ``expected`` are the
-    outputs' best estimates, and ``by_fund`` (fund, segment) adds up the first of them.
+    """The rows are the kernel's outputs, with every risk together. Each fund's loss from each of
+    the ``components`` alone follows. ``expected`` are the outputs' best estimates, and ``by_fund``
+    (fund, segment) adds up the first of them.
     """
 
     basis: Basis
@@ -29,44 +33,69 @@ class LossTask:
     kernel: Kernel
     expected: Floats
     by_fund: Floats
+    members: MemberEffects | None = None
+    components: tuple[str, ...] = ()
     lives: OwnDeaths | None = None
     central: Cubes | None = None
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._scenarios(block, self.horizon)
-        if not (self.lives and self.central):
-            losses = self.kernel.values(rates) - self.expected
-        else:
-            cubes = self.kernel.cubes(rates)
-            trend = self.kernel.present_values(cubes) - self.expected
-            # The same draws serve both, so that their difference is the trend's alone.
-            together, alone = (
-                self.lives.deviations(each, block.rng("own deaths"), block.size)
+        basis, lives, alone = self.basis, self.lives, dict[str, Floats]()
+        standard, converged, retried = basis._standard_scenarios(block, self.horizon)
+        draw = basis._draw(block, self.horizon)
+        if lives and self.central:
+            cubes = self.kernel.cubes(basis._experienced(standard, draw))
+            # The same draws serve each use, so the deaths that cost money also revise the estimate.
+            if book := lives.as_evidence(cubes, block.rng("own deaths"), block.size):
+                draw = basis._draw(block, self.horizon, book)
+                cubes = self.kernel.cubes(basis._experienced(standard, draw))
+            together, alone[IDIOSYNCRATIC] = (
+                lives.deviations(each, block.rng("own deaths"), block.size)
                 for each in (cubes, self.central)
             )
-            apart = [self.by_fund @ each[: self.by_fund.shape[1]] for each in (trend, alone)]
-            losses = np.vstack([trend + together, *apart])
-        beyond = [cell for _, cell in sorted(rates.beyond_closing.items())]
-        return Outcomes(losses, converged, retried, beyond)
+            alone[TREND] = self._beyond(self.kernel.present_values(cubes), draw)
+            losses: Floats = alone[TREND] + together
+        else:
+            losses = self._losses(standard, draw)
+        if MIS_ESTIMATION in self.components:
+            alone[TREND] = self._losses(standard, None)
+            alone[MIS_ESTIMATION] = self._losses(basis._standard(), draw)
+        apart = [self.by_fund @ alone[key][: self.by_fund.shape[1]] for key in self.components]
+        beyond = [cell for _, cell in sorted(standard.beyond_closing.items())]
+        return Outcomes(np.vstack([losses, *apart]), converged, retried, beyond)
+
+    @property
+    def systematic(self) -> "LossTask":
+        """Without the members' own deaths, which take no normals, and without the components."""
+        return replace(self, lives=None, components=())
 
     def total(self, result: Outcomes) -> Floats:
         """The whole book's loss in each scenario, and NaN where the refit failed."""
         total = result.values[: self.by_fund.shape[1]].sum(axis=0)
         return np.where(result.converged, total, np.nan)
 
+    def _losses(self, standard: Rates, draw: EstimateDraw | None) -> Floats:
+        return self._beyond(self.kernel.values(self.basis._experienced(standard, draw)), draw)
+
+    def _beyond(self, values: Floats, draw: EstimateDraw | None) -> Floats:
+        losses = values - self.expected
+        return losses + self.members.losses(draw) if self.members and draw else losses
+
 
 def loss_task(
     valuation: Valuation, views: list[CurveAndCover], horizon: Horizon, own_deaths: bool
 ) -> LossTask:
-    kernel = build_kernel(valuation, views)
+    basis, kernel = valuation.basis, build_kernel(valuation, views)
+    evidence = basis._doubted(horizon)
     with one_blas_thread():
-        central = kernel.cubes(valuation.basis.best_estimate())
+        central = kernel.cubes(basis.best_estimate())
         expected = kernel.present_values(central)
+        members = MemberEffects.of(valuation, views) if evidence else None
     funds = np.arange(len(valuation.portfolio.funds))
     by_fund = 1.0 * (valuation.segments.codes[:, 0] == funds[:, None])
-    task = LossTask(valuation.basis, horizon, kernel, expected, by_fund)
-    if own_deaths:
-        return replace(
-            task, lives=OwnDeaths(valuation, views, horizon == "one year", central), central=central
-        )
-    return task
+    task = LossTask(basis, horizon, kernel, expected, by_fund, members)
+    if not own_deaths:
+        return replace(task, components=COMPONENTS[:2]) if evidence else task
+    evidence = None if basis.experience and basis.experience.drawn_apart else evidence
+    lives = OwnDeaths(valuation, views, horizon == "one year", central, evidence)
+    components = COMPONENTS if evidence else (TREND, IDIOSYNCRATIC)
+    return replace(task, components=components, lives=lives, central=central)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hmd_loaders.base import Floats, InputError, Ints
+from hmd_loaders.populations.data import SEXES
 from mortality.tables.life_functions import survival
 
+from ..inputs.basis.evidence import BookYear, Evidence
 from ..inputs.policies.portfolio import Policies
 from ..valuation.contracts import Contracts
 from ..valuation.kernel import Cubes
@@ -38,12 +41,16 @@ class _SameAgeLives:
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """Members, and their partners with the members' places. ``share`` (fund, life) adds them up."""
+    """Members, and their partners with the members' places. ``share`` (fund, life) adds them up.
+
+    ``rows`` has each member's row in the member file.
+    """
 
     members: _SameAgeLives
     partners: list[tuple[Ints, _SameAgeLives]]
     share: Floats
     outputs: Ints
+    rows: Ints
 
 
 class OwnDeaths:
@@ -51,10 +58,16 @@ class OwnDeaths:
 
     Over ``one_year`` only the first year's deaths are drawn, and the survivors keep their value.
     A life's survival changes in a scenario as that of the nearest cohort in ``central`` does.
+    The members' deaths in that year add to any ``evidence`` on their mortality.
     """
 
     def __init__(
-        self, valuation: Valuation, views: Sequence[CurveAndCover], one_year: bool, central: Cubes
+        self,
+        valuation: Valuation,
+        views: Sequence[CurveAndCover],
+        one_year: bool,
+        central: Cubes,
+        evidence: Evidence | None = None,
     ) -> None:
         _check_counts(valuation)
         self._one_year, self._central, self._cohorts = one_year, central, valuation.cohorts
@@ -62,31 +75,56 @@ class OwnDeaths:
         self._outputs = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
         self._in_parts = valuation.portfolio._policies.in_parts
         self._groups = list(_groups(valuation, views))
+        self._evidence = _book_year(valuation, evidence) if evidence and one_year else None
 
     def deviations(self, cubes: Cubes, rng: np.random.Generator, size: int) -> Floats:
         """From the expected values on ``cubes``, with axes (output, scenario).
 
         Cubes of one scenario serve all ``size``.
         """
-        totals, shared = np.zeros((self._outputs, size)), rng.random((2, self._in_parts, size))
-
-        def last_alive(lives: _SameAgeLives, change: Floats, who: int) -> Ints:
-            uniforms, parts = rng.random((len(lives.rows), size)), lives.members >= 0
-            uniforms[parts] = shared[who, lives.members[parts]]
-            return self._last_alive(lives, change, uniforms)
-
-        for group in self._groups:
+        totals = np.zeros((self._outputs, size))
+        for group, uniforms, of_partners in self._draws(rng, size):
             members, change = group.members, self._change(group.members, cubes)
-            last = last_alive(members, change, 0)
+            last = self._last_alive(members, change, uniforms)
             values = self._deviation(members, members.alive, change, last)
-            for places, partners in group.partners:
+            for (places, partners), own in zip(group.partners, of_partners, strict=True):
                 own_change = self._change(partners, cubes)
-                own_last = last_alive(partners, own_change, 1)
+                own_last = self._last_alive(partners, own_change, own)
                 both = partners.both, change * own_change, np.minimum(last[places], own_last)
                 values[:, places] += self._deviation(partners, partners.alive, own_change, own_last)
                 values[:, places] -= self._deviation(partners, *both)
             totals[group.outputs] += group.share @ values
         return totals
+
+    def as_evidence(self, cubes: Cubes, rng: np.random.Generator, size: int) -> BookYear | None:
+        """The members' deaths that ``deviations`` draws from the same stream, if they teach any."""
+        if not self._evidence:
+            return None
+        scores, year = self._evidence
+        surprise = np.zeros((len(scores), size))
+        for group, uniforms, _ in self._draws(rng, size):
+            staying = self._staying(group.members, self._change(group.members, cubes))
+            surprise += scores[:, group.rows] @ (staying - (staying > uniforms))
+        return year._replace(surprise=surprise)
+
+    def _draws(
+        self, rng: np.random.Generator, size: int
+    ) -> Iterator[tuple[_Group, Floats, list[Floats]]]:
+        """Each group, with uniforms (life, scenario) for its members and for its partners."""
+        shared = rng.random((2, self._in_parts, size))
+
+        def uniforms(lives: _SameAgeLives, who: int) -> Floats:
+            found, parts = rng.random((len(lives.rows), size)), lives.members >= 0
+            found[parts] = shared[who, lives.members[parts]]
+            return found
+
+        for group in self._groups:
+            yield group, uniforms(group.members, 0), [uniforms(x, 1) for _, x in group.partners]
+
+    @staticmethod
+    def _staying(lives: _SameAgeLives, change: Floats) -> Floats:
+        """Through the first year, with axes (life, scenario)."""
+        return lives.alive[lives.rows[:, None] * (len(lives.alive) > 1), 1] * change[1]
 
     def _change(self, lives: _SameAgeLives, cubes: Cubes) -> Floats:
         """Survival over its best estimate, with axes (time, scenario)."""
@@ -100,9 +138,9 @@ class OwnDeaths:
 
     def _last_alive(self, lives: _SameAgeLives, change: Floats, uniforms: Floats) -> Ints:
         """The last whole time t with ₜp above the draw, by bisection: (life, scenario)."""
-        rows = lives.rows[:, None] * (len(lives.alive) > 1)
         if self._one_year:
-            return (lives.alive[rows, 1] * change[1] > uniforms).astype(np.int64)
+            return (self._staying(lives, change) > uniforms).astype(np.int64)
+        rows = lives.rows[:, None] * (len(lives.alive) > 1)
         steps = (len(change) - 1).bit_length()
         padded, own = (np.zeros((len(x), 2**steps)) for x in (change.T, lives.alive))
         padded[:, : len(change)], own[:, : len(change)] = change.T, lives.alive
@@ -127,6 +165,21 @@ class OwnDeaths:
         chance = np.broadcast_to(alive[:, 1:2] * change[1], (weights.shape[1], change.shape[1]))
         later = (weights * alive)[..., 1:] @ change[1:] / np.where(chance > 0, chance, 1)
         return (last - chance[rows]) * later[:, rows]
+
+
+def _book_year(valuation: Valuation, evidence: Evidence) -> tuple[Floats, BookYear]:
+    """What a death in each row counts for (parameter, row), and the year without its surprise."""
+    portfolio, q = valuation.portfolio, np.zeros(len(valuation.portfolio))
+    for batch in valuation.contracts():
+        q[batch.points] = batch.own_q(valuation.q)[0, :, 0]
+    policies, sexes = portfolio._policies, portfolio._codes("sex")
+    own = portfolio._own.design[0] if portfolio._own else None
+    design = evidence.design(sexes, portfolio._rated_ages[0].astype(np.int64), own)[policies.point]
+    # A member with several parts dies once.
+    scores = design.T * (evidence.weights(policies.sizes[0]) * policies.amounts[-1])
+    deaths = policies.counts * q[policies.point]
+    by_sex: Any = np.bincount(sexes[policies.point], deaths * policies.amounts[-1], len(SEXES))
+    return scores, BookYear(scores * deaths @ design, by_sex, np.zeros(0))
 
 
 def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_Group]:
@@ -165,7 +218,7 @@ def _batch_groups(
             own_outputs = outputs[:, batch.points[points[chosen]]]
             targets, target = np.unique(own_outputs, axis=1, return_inverse=True)
             share = 1.0 * (target.ravel() == np.arange(targets.shape[1])[:, None])
-            yield _Group(lives(chosen, 0), partners, share, targets)
+            yield _Group(lives(chosen, 0), partners, share, targets, rows[chosen])
 
 
 def _alike(nodes: Ints) -> list[Ints]:

@@ -17,7 +17,7 @@ from ..simulation.run import check_scenarios, run_scenarios
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
 from .loss_task import loss_task
-from .value_at_risk import BASIC, CATCHING_UP, COMPONENTS, HORIZONS, ValueAtRisk
+from .value_at_risk import BASIC, CATCHING_UP, HORIZONS, ValueAtRisk
 
 Sampling = Literal["stratified", "plain"]
 # Finding the direction costs several hundred scenarios, which a shorter run would not earn back.
@@ -62,12 +62,10 @@ def simulate(
     views = dict(views)
     if valuation.curve.basic is not valuation.curve:
         views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
-    names = (*views, *(COMPONENTS if own_deaths else ()))
     task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths)
-    strata = None
+    names, strata = (*views, *task.components), None
     if sampling == "stratified" and scenarios >= FEWEST_TO_STRATIFY:
-        # The members' own deaths take no normals, so the direction is the trend's.
-        strata = find_strata(replace(task, lives=None), task.total, scenarios, seed, workers)
+        strata = find_strata(task.systematic, task.total, scenarios, seed, workers)
 
     while True:
         strata = strata and replace(strata, scenarios=scenarios)

@@ -34,7 +34,7 @@ HORIZONS: dict[str, Horizon] = {
     TERMINAL: "terminal",
     CATCHING_UP: "catching-up",
 }
-BASIC, COMPONENTS = "basic", ("trend", "idiosyncratic")
+BASIC = "basic"
 _FEWEST_IN_TAIL = 5
 
 
@@ -46,8 +46,8 @@ class ValueAtRisk(ShownAsTable):
     counts those that needed the safeguarded solver.
 
     ``views`` names the other losses that each fund has from the same scenarios: those on other
-    curves, "basic" without a volatility adjustment, and "trend" and "idiosyncratic" where the
-    members' own deaths are drawn.
+    curves, and "basic" without a volatility adjustment. Where the trend is not the only risk, each
+    stands alone too: "trend", "mis_estimation" of the experience, and "idiosyncratic".
 
     ``catching_up`` stands beside a one-year VaR after shock years. It is the VaR of learning the
     trend that those years hid, which the terminal VaR includes and this one does not.
@@ -180,10 +180,11 @@ class ValueAtRisk(ShownAsTable):
             return {}
         if slopes is None:
             task = loss_task(self.valuation, [], HORIZONS[self.method], False)
-            strata = find_strata(task, task.total, self.scenarios, self.seed, 1)
+            strata = find_strata(task.systematic, task.total, self.scenarios, self.seed, 1)
             slopes = strata.direction if strata else {}
         purpose = "one year " if self.method == ONE_YEAR else "paths "
-        return states.variance_shares({key.removeprefix(purpose): x for key, x in slopes.items()})
+        own = {key.removeprefix(purpose): x for key, x in slopes.items() if "experience" not in key}
+        return states.variance_shares(own)
 
     def _figures(self, segments: Ints) -> dict[str, float]:
         """The figures of some segments together, and their share of the total."""

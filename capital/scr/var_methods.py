@@ -12,8 +12,9 @@ from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_curve
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
+from .loss_task import COMPONENTS
 from .simulation import Sampling, simulate, with_catching_up
-from .value_at_risk import BASIC, COMPONENTS, ONE_YEAR, TERMINAL, ValueAtRisk
+from .value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 
 
 def one_year_var(

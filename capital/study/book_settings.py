@@ -1,11 +1,11 @@
 """The sections about the book: [valuation], [portfolio], [expenses] and [inflation]."""
 
-import datetime
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from hmd_loaders.tables import Table
 from mortality.settings.sections import Section, resolve
@@ -18,23 +18,7 @@ from ..inputs.policies.assumptions import Partners, PolicyExpenses
 from ..inputs.policies.book import BookOptions
 from ..inputs.policies.files import policy_tables
 from ..inputs.policies.members import WANTED
-from .fields import AgeBands, FileSettings, Rate, Sex, Texts, refuse
-
-Status = Literal["in-payment", "deferred", "in-force", "dead", "ended"]
-
-
-def _day(value: Any) -> Any:
-    """TOML has dates of its own, but users also put them in quotes."""
-    try:
-        day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        day = None
-    if type(day) is not datetime.date or not 1500 <= day.year < 2500:
-        raise ValueError(f"{str(value)!r} is not a day. Write the year first, as in 2025-06-30.")
-    return day
-
-
-Day = Annotated[datetime.date, BeforeValidator(_day)]
+from .fields import AgeBands, Day, FileSettings, Rate, Sex, Status, Texts, refuse
 
 
 class ValuationSettings(Section):
@@ -66,10 +50,10 @@ class PortfolioSettings(FileSettings):
         paths = [resolve(folder, path) for path in files]
         return policy_tables(paths, WANTED.given(self.reading()), "amount")
 
-    def options(self, date: ValuationDate | None) -> BookOptions:
+    def options(self, date: ValuationDate | None, traits: Sequence[str] = ()) -> BookOptions:
         partners = Partners(**dict(self.partners)) if self.partners else None
         codes = (self.sex_codes, self.date_order, self.status_codes)
-        return BookOptions(date, *codes, self.duplicates, partners)
+        return BookOptions(date, *codes, self.duplicates, partners, traits)
 
 
 class PolicyExpenseSettings(Section):

@@ -1,10 +1,11 @@
 """Kinds of value that several sections share."""
 
+import datetime
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ValidationError, WrapValidator
+from pydantic import AfterValidator, BeforeValidator, ValidationError, WrapValidator
 
 from hmd_loaders.base import check_confidence, check_rate
 from mortality.settings.declarations import Declarations
@@ -30,12 +31,26 @@ def either(advice: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
+def as_day(value: Any) -> Any:
+    """TOML has dates of its own, but users also put them in quotes."""
+    try:
+        day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        day = None
+    if type(day) is not datetime.date or not 1500 <= day.year < 2500:
+        raise ValueError(f"{str(value)!r} is not a day. Write the year first, as in 2025-06-30.")
+    return day
+
+
 Rate = Annotated[float, checked_by(partial(check_rate, name="the rate"))]
 Confidence = Annotated[float, checked_by(check_confidence)]
 AgeBands = Annotated[list[int], checked_by(band_labels)]
 Numbers = Annotated[float | list[float], either("a number, or a list of them")]
 Texts = Annotated[str | list[str], either("a text in quotes, or a list of them")]
 Sex = Literal["male", "female"]
+Status = Literal["in-payment", "deferred", "in-force", "dead", "ended"]
+BY_SEX = either("one value, or { male = ..., female = ... }")
+Day = Annotated[datetime.date, BeforeValidator(as_day)]
 
 
 class FileSettings(Declarations):

@@ -86,6 +86,14 @@ class StudyInputs:
 
     def basis(self, valuation_year: int | None = None) -> Basis:
         """The model's projection or the published table, or both, with the book's experience."""
+        basis = self._standard(valuation_year)
+        if experience := self.settings.experience:
+            with self._blaming("experience"):
+                basis = replace(basis, experience=experience.read(self.folder, basis))
+        note_inputs(basis.sources)
+        return basis
+
+    def _standard(self, valuation_year: int | None) -> Basis:
         settings = self.settings
         if settings.data is None and settings.table is None:
             raise InputError(
@@ -96,12 +104,7 @@ class StudyInputs:
         with self._blaming("table"):
             tables = settings.table.read(self.folder) if settings.table else None
         with self._blaming("projection"):
-            basis = Basis(projection, tables=tables, valuation_year=year, valuation_date=self._day)
-        if settings.experience:
-            with self._blaming("experience"):
-                basis = replace(basis, experience=settings.experience.read(self.folder, basis))
-        note_inputs(basis.sources)
-        return basis
+            return Basis(projection, tables=tables, valuation_year=year, valuation_date=self._day)
 
     def portfolio(self, valuation_year: int | None = None) -> Portfolio:
         """Read the member file. Dates of birth need the valuation year, if the study has none."""
@@ -111,10 +114,15 @@ class StudyInputs:
         )
         expenses, inflation = self._expenses, self._inflation()
         with self._blaming("portfolio"):
-            rows = book_rows(settings.tables(self.folder), settings.options(date))
+            rows = book_rows(settings.tables(self.folder), settings.options(date, self._traits))
             portfolio = Portfolio._of(rows, date, expenses, inflation)._warned()
         note_inputs([*portfolio._sources, inflation.origin.source if inflation else None])
         return portfolio
+
+    @property
+    def _traits(self) -> list[str]:
+        """The columns of the member file that the experience goes by."""
+        return self.settings.experience.hazards()._columns if self.settings.experience else []
 
     @property
     def _day(self) -> datetime.date | None:
@@ -178,16 +186,18 @@ class StudyInputs:
             )
         return self._input_warnings(valuation.basis, valuation.curve, of_book)
 
-    def _input_warnings(self, basis: Basis, curve: Curve, of_book: Sequence[str]) -> list[str]:
+    def _input_warnings(
+        self, basis: Basis, curve: Curve | None, of_book: Sequence[str]
+    ) -> list[str]:
         """What the inputs noticed, and where they do not fit each other."""
         notes, table = [*self.notes, *basis.warnings, *of_book], self.settings.table
-        notes += curve.origin.warnings
+        notes += curve.origin.warnings if curve else ()
         if table and table.shared(dict(basis.tables or {})):
             notes.append(
                 "One table serves both sexes. Unless it is unisex, give the file or the column as "
                 "{ male = ..., female = ... }."
             )
-        day = curve.origin.reference_date
+        day = curve and curve.origin.reference_date
         if day and abs((day - basis._date.day).days) > _DAYS_APART:
             notes.append(
                 f"The curve is of {day}, and the book is valued on {basis._date}. "

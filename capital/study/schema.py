@@ -16,7 +16,6 @@ from ..scr.standard_formula import StandardFormula
 from ..simulation.run import FEWEST_SCENARIOS
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
-from .basis_settings import ExperienceSettings, TableSettings
 from .book_settings import (
     InflationSettings,
     PolicyExpenseSettings,
@@ -24,7 +23,9 @@ from .book_settings import (
     ValuationSettings,
 )
 from .discount_settings import DiscountSettings
+from .experience_settings import ExperienceSettings
 from .fields import Confidence, checked_by
+from .table_settings import TableSettings
 
 Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 

@@ -67,7 +67,8 @@ class Contracts(PointBatch):
     @property
     def whole(self) -> bool:
         """Whether each life follows one cohort of the table as it stands."""
-        return not (self.elapsed or (self.ages % 1).any() or (self.factors != 1).any())
+        rated = (self.factors != 1).any() or (self.fadings != 1).any()
+        return not (self.elapsed or (self.ages % 1).any() or rated)
 
     @cached_property
     def statuses(self) -> Ints:
@@ -111,6 +112,10 @@ class Contracts(PointBatch):
         if past:
             hazard += np.maximum(past - begun, 0) * force[sex, age - 1, 1:]
             hazard += np.minimum(begun, past) * force[sex, age, 1:]
+        if (self.fadings != 1).any():
+            attained = self.ages[..., None] + np.arange(years)
+            fade = np.interp(attained, np.arange(len(self.fade)), self.fade)
+            hazard *= np.exp(np.log(self.fadings[..., None]) * fade)
         return -np.expm1(-self.factors[..., None] * hazard)
 
     def staying(self, q: Floats) -> Floats:

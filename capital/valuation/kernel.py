@@ -10,6 +10,8 @@ from hmd_loaders.populations.data import SEXES
 from mortality import Rates
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
+from .nodes import Cohorts
+
 # For each kind of cohort: the youngest age, and ₖp with axes (k, age, scenario).
 Cubes = Mapping[int, tuple[int, Floats]]
 # With more outputs than this, matrix products on the whole cube are the faster way.
@@ -68,7 +70,7 @@ class Kernel:
 
     ``singles`` has the keys sex, group, age and output; a group's lives share one matrix product.
     ``couples`` has the keys sex, age, partner's sex, partner's age and output. Where lives have
-    ``factors`` on μ, a "sex" is a kind of cohort, as in ``Cohorts``.
+    factors on μ, a "sex" is a kind of the ``cohorts``.
     """
 
     def __init__(
@@ -77,9 +79,9 @@ class Kernel:
         couples: SummedWeights | None,
         outputs: int,
         date: ValuationDate,
-        factors: Floats,
+        cohorts: Cohorts,
     ) -> None:
-        self._outputs, self._date, self._factors = outputs, date, factors
+        self._outputs, self._date, self._cohorts = outputs, date, cohorts
         self._singles, self._couples = [], []
         self._ages = {
             sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
@@ -98,7 +100,7 @@ class Kernel:
             weights = np.zeros((len(targets), values.shape[1], len(ages)))
             weights[place, :, column] = values
             self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
-        simple = not self._couples and outputs <= _FEW_OUTPUTS and (factors == 1).all()
+        simple = not self._couples and outputs <= _FEW_OUTPUTS and cohorts.standard
         self._by_duration = {sex: self._durations(sex) for sex in self._ages} if simple else None
 
     def values(self, rates: Rates) -> Floats:
@@ -126,16 +128,14 @@ class Kernel:
 
     def cubes(self, rates: Rates) -> Cubes:
         """The survival of every life in the book."""
-        cubes = {}
+        cubes: dict[int, tuple[int, Floats]] = {}
         for code, sex in enumerate(SEXES):
             if not (kinds := {k: x for k, x in self._ages.items() if k % len(SEXES) == code}):
                 continue
             every = range(min(x.start for x in kinds.values()), max(x.stop for x in kinds.values()))
             alive = rates._survival(sex, every, self._date)
-            for kind, ages in kinds.items():
-                own = alive[:, ages.start - every.start : ages.stop - every.start]
-                factor = self._factors[kind // len(SEXES)]
-                cubes[kind] = ages.start, own if factor == 1 else own**factor
+            for kind, own in self._cohorts.rated(alive, every.start, kinds).items():
+                cubes[kind] = kinds[kind].start, own
         return cubes
 
     def slopes(self, cubes: Cubes, groups: Ints) -> dict[int, Floats]:

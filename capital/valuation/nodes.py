@@ -5,8 +5,9 @@ That change is interpolated between the nearest cohorts, factors on μ and new y
 estimate is exact, and a loss is nearly so.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from hmd_loaders.populations.data import SEXES
 from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
+from ..inputs import Portfolio
 from .contracts import Contracts
 
 # With more factors than this, scenarios are worked out on a grid with so many to a doubling.
 _MOST_FACTORS, _TO_A_DOUBLING = 6, 3
 # Survival below this is none, so that dividing by it is safe.
-_GONE = 1e-200
+_GONE, _LOG_OF_NONE = 1e-200, -1e6
 
 
 class Node(NamedTuple):
@@ -34,31 +36,66 @@ class Node(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cohorts:
-    """A cohort's kind is its sex + 2 × its place among the rising ``factors``.
+    """A cohort's kind is its sex + 2 × its place among the pairs of ``fadings`` and ``factors``.
 
-    ``youngest`` is by sex. ``elapsed`` of the first year has passed at the valuation date.
+    Both rise, and multiply μ as in ``PointBatch``. ``youngest`` is by sex. ``elapsed`` of the first
+    year has passed at the valuation date.
     """
 
     factors: Floats
+    fadings: Floats
+    fade: Floats
     youngest: Ints
     elapsed: float
 
     @classmethod
-    def of(cls, factors: Floats, youngest: Ints, elapsed: float) -> Self:
-        """For lives with these ``factors``."""
-        if len(distinct := np.unique(factors)) > _MOST_FACTORS:
-            steps = _TO_A_DOUBLING * np.log2(distinct)
-            distinct = 2 ** (np.union1d(np.floor(steps), np.ceil(steps)) / _TO_A_DOUBLING)
-        return cls(distinct, youngest, elapsed)
+    def of(cls, portfolio: Portfolio, youngest: Ints, elapsed: float) -> Self:
+        there = ~np.isnan(portfolio._rated_ages)
+        factors, fadings = (_grid(x[there]) for x in (portfolio._factors, portfolio._fadings))
+        return cls(factors, fadings, portfolio._fade, youngest, elapsed)
+
+    @property
+    def standard(self) -> bool:
+        """Whether every life has the rates as they stand."""
+        return bool((self.factors == 1).all() and (self.fadings == 1).all())
+
+    def multiples(self, kind: int, ages: Ints, years: int) -> Floats:
+        """Of μ along the cohorts of these ``ages``, with axes (year, age)."""
+        factor, fading = self._pair(kind)
+        return factor * (fading**self.fade).take(ages + np.arange(years)[:, None], mode="clip")
+
+    def rated(self, alive: Floats, youngest: int, wanted: Mapping[int, range]) -> dict[int, Floats]:
+        """Some kinds' survival at some ages each, from their sex's ``alive`` (time, age, ...)."""
+        found = {}
+        with np.errstate(divide="ignore"):
+            logs = alive if self.standard else np.log(alive)
+        for kind, ages in wanted.items():
+            (factor, fading), own = (
+                self._pair(kind),
+                slice(ages[0] - youngest, ages.stop - youngest),
+            )
+            if fading != 1:
+                hazards = np.diff(np.maximum(logs[:, own], _LOG_OF_NONE), axis=0)
+                hazards *= self.multiples(kind, np.array(ages), len(hazards))[..., None]
+                summed = np.zeros(alive[:, own].shape)
+                for k, hazard in enumerate(hazards):
+                    np.add(summed[k], hazard, out=summed[k + 1])
+                found[kind] = np.exp(summed, out=summed)
+            else:
+                found[kind] = alive[:, own] if factor == 1 else np.exp(factor * logs[:, own])
+        return found
 
     def around(self, batch: Contracts, who: int) -> Iterator[Node]:
-        """Up to four nodes for the members, or for the partners."""
-        sex, factor = batch.lives[who, 0], batch.factors[who]
-        place = np.interp(factor, self.factors, np.arange(len(self.factors)))
+        """Up to eight nodes for the members, or for the partners."""
+        sex, grids = batch.lives[who, 0], (self.fadings, self.factors)
+        places = [
+            np.interp(own[who], grid, np.arange(len(grid)))
+            for own, grid in zip((batch.fadings, batch.factors), grids, strict=True)
+        ]
         age = np.clip(batch.ages[who] - self.elapsed, self.youngest[sex], OLDEST_AGE)
-        for number, of_factor in _either_side(place):
-            for whole, of_age in _either_side(age):
-                yield Node(sex + len(SEXES) * number, whole, of_factor * of_age)
+        for fading, factor, whole in product(*map(_either_side, [*places, age])):
+            kind = sex + len(SEXES) * (fading[0] * len(self.factors) + factor[0])
+            yield Node(kind, whole[0], fading[1] * factor[1] * whole[1])
 
     def nearest(self, batch: Contracts, who: int) -> Ints:
         """The kind and the age of the node with the largest share, with axes (2, point)."""
@@ -70,7 +107,14 @@ class Cohorts:
         staying = 1 - q[:, : OLDEST_AGE + 1]
         if self.elapsed:
             staying[..., 0] **= 1 - self.elapsed
-        return np.concatenate([survival(staying) ** factor for factor in self.factors])
+        kinds, found = (
+            range(len(SEXES) * len(self.factors) * len(self.fadings)),
+            dict[int, Floats](),
+        )
+        for sex, own in enumerate(survival(staying)):
+            wanted = dict.fromkeys(kinds[sex :: len(SEXES)], range(len(own)))
+            found |= self.rated(own.T[..., None], 0, wanted)
+        return np.array([found[kind][..., 0].T for kind in kinds])
 
     def at_new_years(self, values: Floats) -> Floats:
         """``values`` (..., anniversary), each shared between the new years on either side of it."""
@@ -88,6 +132,17 @@ class Cohorts:
             return changes
         later = (1 - self.elapsed) * changes[1:-1] + self.elapsed * changes[2:]
         return np.concatenate([changes[:1], later])
+
+    def _pair(self, kind: int) -> tuple[float, float]:
+        fading, factor = divmod(kind // len(SEXES), len(self.factors))
+        return self.factors[factor], self.fadings[fading]
+
+
+def _grid(factors: Floats) -> Floats:
+    if len(distinct := np.unique(factors)) <= _MOST_FACTORS:
+        return distinct
+    steps = _TO_A_DOUBLING * np.log2(distinct)
+    return 2 ** (np.union1d(np.floor(steps), np.ceil(steps)) / _TO_A_DOUBLING)
 
 
 def on_survival(expected: Floats, alive: Floats) -> Floats:

@@ -18,6 +18,7 @@ from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_basis, as_curve, band_labels
 from ..inputs.age_bands import band_of
 from ..inputs.policies.batches import MONTHS
+from ..inputs.policies.own_factors import doubts_on_sizes, with_own_factors
 from .cash_flows import cash_flow_frame
 from .contracts import Contracts, contracts_of
 from .kernel import Kernel
@@ -37,7 +38,8 @@ class Valuation:
         age_bands: Sequence[int] = AGE_BANDS,
         cover: Floats | None = None,
     ) -> None:
-        self.basis, self.portfolio, self.curve = as_basis(basis), portfolio, as_curve(discount)
+        self.basis, self.curve = as_basis(basis), as_curve(discount)
+        self.portfolio = portfolio = with_own_factors(portfolio, self.basis._of_members)
         self.date, self.age_bands, self.cover = self.basis._date, age_bands, cover
         self._check_covered()
         labels = band_labels(age_bands)
@@ -94,14 +96,13 @@ class Valuation:
                 youngest[code] = max(
                     int(own.min() - self.date.elapsed), self.basis.youngest_age(sex)
                 )
-        return Cohorts.of(self.portfolio._factors[~np.isnan(ages)], youngest, self.date.elapsed)
+        return Cohorts.of(self.portfolio, youngest, self.date.elapsed)
 
     @property
     def whole(self) -> bool:
         """Whether every life follows one cohort of the table as it stands."""
-        portfolio = self.portfolio
-        exact = (portfolio._rated_ages % 1 > 0).any() or (portfolio._factors != 1).any()
-        return not (self.date.elapsed or exact)
+        exact = self.date.elapsed or (self.portfolio._rated_ages % 1 > 0).any()
+        return self.cohorts.standard and not exact
 
     @cached_property
     def grouping_error(self) -> float | None:
@@ -144,8 +145,9 @@ class Valuation:
         found: dict[int, tuple[int, Floats]] = {}
         for sex in sorted({kind % len(SEXES) for kind in by_kind}):
             kinds = by_kind.keys() & range(sex, max(by_kind) + 1, len(SEXES))
+            span = (np.arange(OLDEST_AGE + 1), OLDEST_AGE + 1)
             gains = np.sum(
-                [by_kind[k] * cohorts.factors[k // len(SEXES)] for k in sorted(kinds)], 0
+                [by_kind[k] * cohorts.multiples(k, *span)[:, None] for k in sorted(kinds)], 0
             )
             youngest, slopes = int(cohorts.youngest[sex]), np.zeros((years, *gains.shape[1:]))
             steps = range(min(years, OLDEST_AGE - youngest))
@@ -206,6 +208,9 @@ class Valuation:
                         sex, ages[points], lambda i, p=points: portfolio.place(p[i]), word
                     )
                     self.warnings += basis._doubts_on(sex, ages[points])
+        if basis.experience:
+            self.warnings += basis.experience._doubts_on(float(portfolio.counts.sum()))
+            self.warnings += doubts_on_sizes(portfolio)
         own, discounted = portfolio._currency, self.curve.origin.currency
         if own and discounted and own != discounted:
             self.warnings.append(

@@ -74,7 +74,7 @@ def build_kernel(valuation: "Valuation", views: Sequence[CurveAndCover] = ()) ->
         if joint:
             both = central[*joint.keys.T[:2]] * central[*joint.keys.T[2:4]]
             joint = replace(joint, weights=on_survival(joint.weights, both))
-    return Kernel(alone, joint, size, valuation.date, cohorts.factors)
+    return Kernel(alone, joint, size, valuation.date, cohorts)
 
 
 class _Gathered:

@@ -42,6 +42,10 @@ class Labels:
     def __len__(self) -> int:
         return len(self.codes)
 
+    def take(self, rows: Ints | slice) -> "Labels":
+        """Some of the rows, with all the values."""
+        return Labels(self.codes[rows], self.values)
+
     def spread(self, by_value: ArrayLike) -> NDArray[Any]:
         """One entry for each distinct value, repeated to one for each row."""
         return np.asarray(by_value).take(self.codes, axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
-from capital.scr.value_at_risk import COMPONENTS
+from capital.scr.loss_task import COMPONENTS
 from hmd_loaders.base import Ints, pd
 from mortality.files.output import csv_encoding, csv_writer, grid_writer
 

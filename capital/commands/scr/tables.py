@@ -10,7 +10,7 @@ from capital.report.basis_tables import (
 )
 from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
-from capital.scr.value_at_risk import COMPONENTS
+from capital.scr.loss_task import COMPONENTS
 from hmd_loaders.base import pd, spans
 from mortality.files.model_tables import excess_tables, track_record_tables
 from mortality.files.report_table import (
@@ -167,7 +167,8 @@ def _method_rows(part: Part, money: Money, with_simplified: bool) -> list[list[s
             rows.append(
                 [*var_row(label, figures), "none" if fall is None else Number(-fall, "+.2%")]
             )
-            rows += [var_row(f"  {x} alone", figures[x]) for x in COMPONENTS if x in figures]
+            alone = {x: f"  {x.replace('_', '-')} alone" for x in COMPONENTS if x in figures}
+            rows += [var_row(words, figures[x]) for x, words in alone.items()]
             if key == "one_year_var" and "catching_up" in part:
                 rows.append(var_row("Catching-up, beside it", part["catching_up"]))
     margins = part.get("risk_margin", {})

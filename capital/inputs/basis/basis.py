@@ -1,10 +1,10 @@
 """The mortality that a book is valued on."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from hmd_loaders.base import (
     InputError,
     Ints,
     Shown,
+    check_option,
     check_whole,
     grid_frame,
     pd,
     spans,
+    toml_lines,
     warn,
     with_notices,
 )
@@ -29,7 +31,9 @@ from mortality.tables.life_functions import death_probability
 from mortality.tables.rates import Spliced, cohort_force
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
-from .experience import Experience
+from .effects import LEVELS, SEX
+from .evidence import BookYear, EstimateDraw, Evidence, FittedEvidence
+from .experience import Experience, MeasuredOn
 from .published import PublishedTable
 from .rates import ExperiencedRates, RescaledRates, TableRates
 
@@ -121,6 +125,24 @@ class Basis(Shown):
         parts = [self.projection, *(self.tables or {}).values(), self.experience]
         return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
 
+    @property
+    def _of_members(self) -> FittedEvidence | None:
+        """The experience's fit, if it gives each member a factor of their own."""
+        fitted = self.experience._fitted if self.experience else None
+        return fitted if fitted and fitted.effects.by_member else None
+
+    def _refuse_members(self, who: str) -> None:
+        if fitted := self._of_members:
+            names = " and ".join(dict.fromkeys(fitted.effects.names[LEVELS:]))
+            fading = (
+                [x for x in fitted.effects.fading if x == SEX] if fitted.effects.fading else None
+            )
+            raise InputError(
+                f"The experience gives each member a factor by {names}, and {who} takes one for "
+                "each sex and age. Fit that under [experience], by amounts if the records have any:"
+                + toml_lines(effects=[], fading=fading, weighting="amounts")
+            )
+
     def _for_sexes(self, sexes: Collection[str]) -> "Basis":
         """The basis without the tables that no life uses."""
         used = {sex: table for sex, table in (self.tables or {}).items() if sex in sexes}
@@ -128,49 +150,64 @@ class Basis(Shown):
 
     def best_estimate(self) -> Rates:
         """The central rates, as a block of one scenario."""
-        base = TableRates(self.tables) if self.tables else self._model().best_estimate()
-        return self._experienced(base)
+        return self._experienced(self._standard())
 
-    def _experienced(self, base: Rates) -> Rates:
-        if self.experience is None:
+    def _standard(self) -> Rates:
+        return TableRates(self.tables) if self.tables else self._model().best_estimate()
+
+    def _experienced(self, base: Rates, draw: EstimateDraw | None = None) -> Rates:
+        """``base`` times the experience: as estimated, or as in a ``draw``."""
+        if (experience := self.experience) is None:
             return base
-        return ExperiencedRates(base, self.experience.factors[..., None], self.experience.on)
+        if not (draw and (evidence := experience._doubted)):
+            return ExperiencedRates(base, experience.factors[..., None], experience.on)
+        early, late = (ExperiencedRates(base, evidence.factors(x), experience.on) for x in draw)
+        if draw.revised is draw.true:
+            return early
+        return Spliced(early, late, self._date.year_at(1), self._date.elapsed)
+
+    def _doubted(self, horizon: Horizon) -> Evidence | None:
+        """That of an experience whose error is drawn over this ``horizon``."""
+        return self.experience._doubted if self.experience and horizon != "catching-up" else None
+
+    def _draw(
+        self, block: Block, horizon: Horizon, book: BookYear | None = None
+    ) -> EstimateDraw | None:
+        """What that experience really is, and is later taken to be."""
+        if not (evidence := self._doubted(horizon)):
+            return None
+        if horizon == "terminal":
+            return EstimateDraw(true := evidence.true(block, "paths"), true)
+        true = evidence.true(block, "one year")
+        return EstimateDraw(true, evidence.revised(true, block, self._model().death_noise, book))
 
     def paths(self, block: Block) -> Rates:
         """A block of simulated futures."""
-        rates = self._model().paths(block)
-        if self.experience is None:
-            return self._relative(rates)
-        factors = self.experience._drawn(block, "paths")
-        return ExperiencedRates(self._relative(rates), factors, self.experience.on)
-
-    def _scenarios(self, block: Block, horizon: Horizon) -> tuple[Rates, Bools, Bools]:
-        """Any kind of block, and whether each refit converged and was retried."""
-        if horizon == "terminal":
-            converged = np.ones(block.size, dtype=bool)
-            return self.paths(block), converged, ~converged
-        if horizon == "catching-up":
-            year = self._model()._news.catching_up(block)
-            year = replace(year, rates=self._experienced(self._relative(year.rates)))
-        elif horizon == "later year":
-            year = self._for_book(self._model()._news.later_year.block(block), block)
-        else:
-            year = self.one_year(block)
-        return year.rates, year.converged, year.retried
+        return self._scenarios(block, "terminal")[0]
 
     def one_year(self, block: Block) -> OneYearBlock:
         """A block of simulated next years, each followed by its new best estimate."""
-        return self._for_book(self._model().one_year(block), block)
+        year, draw = self._model().one_year(block), self._draw(block, "one year")
+        return replace(year, rates=self._experienced(self._relative(year.rates), draw))
 
-    def _for_book(self, year: OneYearBlock, block: Block) -> OneYearBlock:
-        """The population's year, with the book's table and what its own deaths teach."""
+    def _scenarios(self, block: Block, horizon: Horizon) -> tuple[Rates, Bools, Bools]:
+        """Any kind of block, and whether each refit converged and was retried."""
+        rates, converged, retried = self._standard_scenarios(block, horizon)
+        return self._experienced(rates, self._draw(block, horizon)), converged, retried
+
+    def _standard_scenarios(self, block: Block, horizon: Horizon) -> tuple[Rates, Bools, Bools]:
+        """The same before any experience."""
         model = self._model()
-        rates = self._relative(year.rates)
-        if self.experience:
-            true, revised = self.experience._one_year(block, model.death_noise)
-            early, late = (ExperiencedRates(rates, f, self.experience.on) for f in (true, revised))
-            rates = Spliced(early, late, self._date.year_at(1), self._date.elapsed)
-        return replace(year, rates=rates)
+        if horizon == "terminal":
+            converged = np.ones(block.size, dtype=bool)
+            return self._relative(model.paths(block)), converged, ~converged
+        if horizon == "catching-up":
+            year = model._news.catching_up(block)
+        elif horizon == "later year":
+            year = model._news.later_year.block(block)
+        else:
+            year = model.one_year(block)
+        return self._relative(year.rates), year.converged, year.retried
 
     def to_frame(self, sex: str) -> "pd.DataFrame":
         """The best-estimate q, with ages down and years across, for as long as any life lasts."""
@@ -185,6 +222,11 @@ class Basis(Shown):
 
     def standard_force(self, sex: str, year: int) -> Floats:
         """μ at ages 0 to 120 in a past or coming year, before any experience. NaN where unknown."""
+        return self._measuring_force(sex, year, "fitted")
+
+    def _measuring_force(self, sex: str, year: int, measured_on: MeasuredOn) -> Floats:
+        """The same. A factor that will multiply observed rates can be measured on those."""
+        check_option("measured_on", measured_on, get_args(MeasuredOn))
         force = np.full(OLDEST_AGE + 1, np.nan)
         if self.tables:
             table = self.tables[sex]
@@ -199,16 +241,24 @@ class Basis(Shown):
                 model.best_estimate().force(sex, range(year, year + 1), youngest).flat
             )
         elif year in data.years and year not in model.fit.shock_years:
-            fitted, span = model.fit.rates(sex), model.closing.span
-            force[data.ages] = fitted[year]
+            past, span = model.fit.rates(sex), model.closing.span
+            if (measured_on, model.jump_off) == ("jump-off", "observed"):
+                own = data.sexes.index(sex)
+                crude = data.deaths[own] / np.where(data.usable[own], data.exposures[own], np.nan)
+                past = past.mask(crude > 0, crude)
+            force[data.ages] = past[year]
             if data.ages[-1] < OLDEST_AGE:
                 ends = [np.array([y]) for y in (year, data.years[-1])]
                 tails = (
-                    Tail(sex, data.ages[-span:], y, fitted[y].to_numpy()[None, -span:])
-                    for y in ends
+                    Tail(sex, data.ages[-span:], y, past[y].to_numpy()[None, -span:]) for y in ends
                 )
                 force[data.ages[-1] + 1 :] = model.closing.extend(*tails).flat
         return force
+
+    def _without_rates(self, years: Iterable[int]) -> list[int]:
+        """The shock years among these, if the standard is a model."""
+        shocks = () if self.tables else self._model().fit.shock_years
+        return sorted({int(year) for year in years}.intersection(shocks))
 
     def _check_covers(self, sex: str, ages: Ints, place: Callable[..., str], who: str) -> None:
         """Refuse the first life that has no rates. ``place(i)`` names life i's row."""

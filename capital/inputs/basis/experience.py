@@ -1,21 +1,31 @@
 """Experience factors: how a book's mortality stands to its standard, by sex and age."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, Ints, ShownAsTable, check_option, pd, warn
+from hmd_loaders.base import (
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_option,
+    pd,
+    spans,
+    toml_lines,
+    warn,
+)
 from hmd_loaders.populations.data import SEXES, check_sexes
 from hmd_loaders.tables import Source
 from hmd_loaders.tables.amounts import quantities, shares
 from hmd_loaders.tables.frames import TableSource, open_table
-from mortality import Block, Projection
+from mortality import Projection
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..age_bands import band_labels, band_of
+from .evidence import CountedEvidence, Evidence, FittedEvidence
 from .shocks import On
 
 if TYPE_CHECKING:
@@ -23,27 +33,20 @@ if TYPE_CHECKING:
 
 _LOWEST, _HIGHEST = 0.01, 10.0
 _RANGE = f"is not from {_LOWEST} to {_HIGHEST:g}. Write 0.85 for 85% of the standard"
-_FEW_DEATHS = 100
+FEW_DEATHS, _FAR_LARGER = 100, 5
+MeasuredOn = Literal["jump-off", "fitted"]
 _ALIASES = {"from_age": "age", "exposures": "exposure", "death": "deaths"}
-
-
-@dataclass(frozen=True, eq=False)
-class _Evidence:
-    """By (sex, band): deaths, expected deaths, and those expected in the latest year alone."""
-
-    deaths: Floats
-    expected: Floats
-    latest: Floats
-    band_of_age: Ints
-    labels: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experience(ShownAsTable):
     """``factors`` (sex, age) that multiply q or μ in every year. NaN marks ages without one.
 
-    Make one with ``given``, ``read`` or ``estimate``. An estimate that is ``uncertain`` has its
-    sampling error drawn in both VaRs.
+    Make one with ``given``, ``read``, ``estimate`` or ``analyse_experience``. The last can also
+    give each member a factor of their own, and these are then the average life's.
+
+    An estimate that is ``uncertain`` has its sampling error drawn in both VaRs. A book's own
+    simulated deaths revise it, unless they are ``drawn_apart``.
     """
 
     factors: Floats
@@ -51,7 +54,8 @@ class Experience(ShownAsTable):
     uncertain: bool = False
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = ()
-    _evidence: _Evidence | None = None
+    _evidence: Evidence | None = None
+    drawn_apart: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_option("on", self.on, get_args(On))
@@ -105,13 +109,15 @@ class Experience(ShownAsTable):
         *,
         age_bands: Sequence[int] = (),
         uncertain: bool = True,
+        measured_on: MeasuredOn = "jump-off",
         sex_codes: Mapping[str, str] | None = None,
         **options: Any,
     ) -> "Experience":
         """Actual over expected deaths, for each sex and age band: the Poisson estimate, on μ.
 
         The table has the columns sex, age, year, deaths and exposure, which is central and counts
-        lives. ``age_bands`` are the ages at which a new factor starts.
+        lives. ``age_bands`` are the ages at which a new factor starts. A model's past rates are
+        of the kind that it has as its "jump-off", unless ``measured_on`` is "fitted".
         """
         from .basis import as_basis
 
@@ -133,7 +139,17 @@ class Experience(ShownAsTable):
         for name in set(sexes.values).intersection(basis.sexes):
             for year in np.unique(years).tolist():
                 rows = (sex == SEXES.index(name)) & (years == year)
-                force[rows] = basis.standard_force(name, year)[ages[rows]]
+                force[rows] = basis._measuring_force(name, year, measured_on)[ages[rows]]
+        if shocks := basis._without_rates(years[exposure > 0]):
+            left_out = {
+                **(table.declared.leave_out or {}),
+                str(table.headings["year"].name): shocks,
+            }
+            raise InputError(
+                f"{table.source.place} has rows in {spans(shocks)}. The model has no ordinary "
+                "rates for its shock_years, and their deaths say little of the years to come. "
+                f"Leave those rows out:{toml_lines(leave_out=left_out)}"
+            )
         table.reject_rows(
             (exposure > 0) & ~np.isfinite(force),
             "the standard has no rate for this sex, age and year. Widen it, or remove the row",
@@ -146,7 +162,8 @@ class Experience(ShownAsTable):
         for total, values in zip(totals, (deaths, expected, latest), strict=True):
             np.add.at(total, (sex, band_of_age[ages]), values)
         totals[:, ~np.isin(range(len(SEXES)), sex)] = np.nan
-        evidence = _Evidence(totals[0], totals[1], totals[2], band_of_age, labels)
+        lives = float(exposure[years == years.max()].sum())
+        evidence = CountedEvidence(totals[0], totals[1], totals[2], band_of_age, labels, lives)
         notes = table.warnings + _check_evidence(evidence, table.source.place)
         factors = (evidence.deaths / evidence.expected)[:, band_of_age]
         warn(notes)
@@ -159,28 +176,31 @@ class Experience(ShownAsTable):
     def youngest_age(self, sex: str) -> int:
         return int(np.isnan(self.factors[SEXES.index(sex)]).sum())
 
-    def _drawn(self, block: Block, purpose: str) -> Floats:
-        """The true factors (sex, age, scenario): Gamma(deaths) / expected deaths."""
-        if not (self.uncertain and (evidence := self._evidence)):
-            return self.factors[..., None]
-        return self._true(evidence, block, purpose)[:, evidence.band_of_age]
+    @property
+    def _doubted(self) -> Evidence | None:
+        """The evidence, if its error is drawn."""
+        return self._evidence if self.uncertain else None
 
-    def _one_year(self, block: Block, death_noise: bool) -> tuple[Floats, Floats]:
-        """The true factors, and their estimate after one more year like the latest."""
-        if not (self.uncertain and (evidence := self._evidence)):
-            return self.factors[..., None], self.factors[..., None]
-        true = self._true(evidence, block, "one year")
-        deaths = np.nan_to_num(true * evidence.latest[..., None])
-        if death_noise:
-            deaths = block.rng("experience deaths").poisson(deaths).astype(np.float64)
-        expected = evidence.expected + evidence.latest
-        revised = (evidence.deaths[..., None] + deaths) / expected[..., None]
-        return true[:, evidence.band_of_age], revised[:, evidence.band_of_age]
+    @property
+    def _fitted(self) -> FittedEvidence | None:
+        return self._evidence if isinstance(self._evidence, FittedEvidence) else None
+
+    def _doubts_on(self, lives: float) -> list[str]:
+        """A warning for counts that are far larger than a book of so many ``lives``."""
+        evidence = self._doubted
+        if not (isinstance(evidence, CountedEvidence) and evidence.lives > _FAR_LARGER * lives):
+            return []
+        return [
+            f"The experience has {evidence.lives:,.0f} years of exposure in its latest year, and "
+            f"the book has {lives:,.0f} lives. If its deaths and exposures are amounts, they are "
+            "taken as lives here, and the SCR is too low. Count lives, or give the members' "
+            "records, which can be weighted by amounts."
+        ]
 
     def _rows(self) -> list[dict[str, Any]]:
         """Each factor with the age from which it holds, and an estimate's evidence."""
         rows: list[dict[str, Any]] = []
-        evidence = self._evidence
+        evidence = self._evidence if isinstance(self._evidence, CountedEvidence) else None
         for sex in self.sexes:
             code, first = SEXES.index(sex), self.youngest_age(sex)
             steps = evidence.band_of_age if evidence else self.factors[code]
@@ -200,17 +220,12 @@ class Experience(ShownAsTable):
         """The factors by sex and first age; an estimate's with their standard errors."""
         return pd.DataFrame(self._rows()).set_index(["sex", "from_age"])
 
-    @staticmethod
-    def _true(evidence: _Evidence, block: Block, purpose: str) -> Floats:
-        shape = np.nan_to_num(evidence.deaths, nan=1)[..., None]
-        draws = block.rng(f"experience {purpose}").gamma(shape, size=(*shape.shape[:2], block.size))
-        return draws / evidence.expected[..., None]
-
     def __repr__(self) -> str:
-        return f"Experience factors on {self.on}\n{self.to_frame().to_string()}"
+        own = ", for the average life" * bool(self._fitted and self._fitted.effects.by_member)
+        return f"Experience factors on {self.on}{own}\n{self.to_frame().to_string()}"
 
 
-def _check_evidence(evidence: _Evidence, place: str) -> tuple[str, ...]:
+def _check_evidence(evidence: CountedEvidence, place: str) -> tuple[str, ...]:
     notes = []
     for (sex, band), deaths in np.ndenumerate(evidence.deaths):
         lives = f"{SEXES[sex]} lives aged {evidence.labels[band]}"
@@ -222,7 +237,7 @@ def _check_evidence(evidence: _Evidence, place: str) -> tuple[str, ...]:
                 f"{place}: {lives} die at {factor:.3g} times the standard. Check that deaths and "
                 "exposure both count lives, and that exposure is in years."
             )
-        if deaths < _FEW_DEATHS:
+        if deaths < FEW_DEATHS:
             notes.append(
                 f"The experience factor of {lives} rests on {deaths:g} deaths, so its standard "
                 f"error is {deaths**-0.5:.0%} of it."

@@ -63,6 +63,10 @@ class ExperiencedRates(_DerivedRates):
     factors: Floats
     on: str
 
+    @property
+    def size(self) -> int:
+        return max(self.base.size, self.factors.shape[-1])
+
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         factors = self.factors[SEXES.index(sex), youngest:]
         return scaled_force(self.base.force(sex, years, youngest), factors, self.on)

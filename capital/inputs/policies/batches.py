@@ -28,14 +28,17 @@ class PointBatch:
 
     ``lives`` has axes (member or partner, sex or age, point); there is no partner's row if these
     points have none. The age is the whole part of ``ages`` (member or partner, point), which are
-    those of the rates. ``factors`` multiply μ. ``amounts`` (amount, point) are the ``TOTALS``.
-    ``expenses`` (member or partner, point, year) are a policy's, if it has any.
+    those of the rates. ``factors`` multiply μ, and so do ``fadings`` to the power ``fade`` (age).
+    ``amounts`` (amount, point) are the ``TOTALS``. ``expenses``
+    (member or partner, point, year) are a policy's, if it has any.
     """
 
     points: Ints
     lives: Ints
     ages: Floats
     factors: Floats
+    fadings: Floats
+    fade: Floats
     amounts: Floats
     schedule: Schedule
     months: Ints
@@ -78,6 +81,8 @@ def batches(portfolio: "Portfolio", years: int) -> Iterator[PointBatch]:
                 own,
                 ages[who, points],
                 factors[who, points],
+                portfolio._fadings[who, points],
+                portfolio._fade,
                 amounts,
                 _within_life(schedule, there, amounts),
                 months,

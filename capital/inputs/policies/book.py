@@ -14,7 +14,8 @@ from mortality.tables.timeline import ValuationDate
 from .assumptions import Partners
 from .doubts import has_parts, one_currency, repeated
 from .lives import RATINGS
-from .members import DATES, MemberReader, MemberRows
+from .members import DATES, OTHER_PARTS, MemberReader, MemberRows
+from .reader import joined_labels
 from .status import in_force
 
 # A row's place is its table's number times this, and its line. Both fit a float exactly.
@@ -31,6 +32,7 @@ class BookOptions:
     status_codes: Mapping[str, str] | None = None
     duplicates: str | None = None
     partners: Partners | None = None
+    traits: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def place_of(tables: Sequence[tuple[Source, str]], place: int) -> str:
 
 def book_rows(whole: Sequence[Table], options: BookOptions) -> BookRows:
     """Those in force. Each table settles its own decimal mark and order of dates."""
-    date, sex_codes, date_order, status_codes, duplicates, partners = vars(options).values()
+    date, sex_codes, date_order, status_codes, duplicates, partners, traits = vars(options).values()
     check_option("duplicates", duplicates or "keep", ("keep", "drop"))
     if status_codes and not any("status" in table.cells for table in whole):
         raise InputError(
@@ -75,9 +77,8 @@ def book_rows(whole: Sequence[Table], options: BookOptions) -> BookRows:
             + toml_lines(columns={**(whole[0].declared.columns or {}), "status": "HEADING"})
         )
     tables = [in_force(table, status_codes, date, date_order) for table in whole]
-    parts = [
-        MemberReader(x, sex_codes, date, date_order, partners, status_codes).read() for x in tables
-    ]
+    readers = (MemberReader(x, sex_codes, date, date_order, partners, status_codes) for x in tables)
+    parts = [reader.read(traits) for reader in readers]
     members, currency = _joined(parts), one_currency(tables)
     values = [members.funds.codes, members.product_codes, members.counts, *members.amounts]
     copies, notes = repeated(tables, [*values, *members.terms.values()], duplicates)
@@ -130,19 +131,23 @@ def _in_parts(book: BookRows) -> BookRows:
     leading = np.diff(codes[rows], prepend=-1) > 0
     amounts, member = members.amounts.copy(), np.full(len(codes), -1)
     amounts[-1, rows], member[rows] = leading, np.cumsum(leading) - 1
-    return replace(book, members=replace(members, amounts=amounts), member_of_row=member)
+    terms = dict(members.terms)
+    for key, own in zip(OTHER_PARTS, amounts[[0, 2]], strict=True):
+        terms[key] = (np.bincount(codes, own)[codes] - own) * shared
+    members = replace(members, amounts=amounts, terms=terms)
+    return replace(book, members=members, member_of_row=member)
 
 
 def _joined(parts: Sequence[MemberRows]) -> MemberRows:
     """A fund's name is one name however Unicode writes its accents and spaces."""
     names: dict[str, str] = {}
-    funds = _labels([part.funds for part in parts]).renamed(
+    funds = joined_labels([part.funds for part in parts]).renamed(
         lambda name: names.setdefault(" ".join(unicodedata.normalize("NFKC", name).split()), name)
     )
     if len(parts) == 1:
         return replace(parts[0], funds=funds)
     products = {each.name: each for part in parts for each in part.products}
-    named = _labels(
+    named = joined_labels(
         [Labels(x.product_codes, tuple(each.name for each in x.products)) for x in parts]
     )
     keys = dict.fromkeys(key for part in parts for key in part.terms)
@@ -155,15 +160,8 @@ def _joined(parts: Sequence[MemberRows]) -> MemberRows:
         np.concatenate([part.counts for part in parts]),
         np.hstack([part.amounts for part in parts]),
         tuple(note for part in parts for note in part.warnings),
+        {name: joined_labels([part.traits[name] for part in parts]) for name in parts[0].traits},
     )
-
-
-def _labels(parts: Sequence[Labels]) -> Labels:
-    if len(parts) == 1:
-        return parts[0]
-    firsts = np.cumsum([0, *(len(part.values) for part in parts)])
-    codes = np.concatenate([part.codes + first for part, first in zip(parts, firsts, strict=False)])
-    return Labels(codes, tuple(value for part in parts for value in part.values)).renamed(str)
 
 
 def _alike(funds: Sequence[str]) -> tuple[str, ...]:

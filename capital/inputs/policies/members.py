@@ -1,6 +1,6 @@
 """The member file: its columns, and the checks on each row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +33,8 @@ from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 # These count only where the valuation has a date.
 DATES = ("start_date", "end_date", "guarantee_end_date")
+# What a member's other rows add to the size of their pension, and of their partner's.
+OTHER_PARTS = ("_other_parts", "_partner_other_parts")
 KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
     *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *RATES, *LIMITS),
@@ -79,6 +81,7 @@ class MemberRows:
     """A member file's rows. ``terms`` hold all that shapes a policy; ``amounts`` are per life.
 
     Their axes are (amount, row). The last is 1 for a policy, and 0 for a further part of one.
+    ``traits`` are the columns that an experience goes by.
     """
 
     funds: Labels
@@ -88,15 +91,17 @@ class MemberRows:
     counts: Floats
     amounts: Floats
     warnings: tuple[str, ...]
+    traits: Mapping[str, Labels]
 
     def take(self, rows: Ints | slice) -> "MemberRows":
         return replace(
             self,
-            funds=Labels(self.funds.codes[rows], self.funds.values),
+            funds=self.funds.take(rows),
             product_codes=self.product_codes[rows],
             terms={key: each[rows] for key, each in self.terms.items()},
             counts=self.counts[rows],
             amounts=self.amounts[:, rows],
+            traits={name: x.take(rows) for name, x in self.traits.items()},
         )
 
 
@@ -106,8 +111,8 @@ class MemberReader(LivesReader):
 
     status_codes: Mapping[str, str] | None = None
 
-    def read(self) -> MemberRows:
-        table = self.table
+    def read(self, traits: Sequence[str] = ()) -> MemberRows:
+        table, labels = self.table, self.traits(traits)
         codes, products = self._products()
         own = sorted(
             {key for each in products for key in each.needs + each.takes} - {*KNOWN, *LINKED}
@@ -134,7 +139,8 @@ class MemberReader(LivesReader):
 
         others = [terms.pop(key, np.zeros(len(table))) for key in ("premium", "partner_amount")]
         amounts = np.nan_to_num([amount, *others, np.ones(len(table))])
-        return MemberRows(funds, codes, products, terms, counts, amounts, table.warnings + notes)
+        notes = table.warnings + notes
+        return MemberRows(funds, codes, products, terms, counts, amounts, notes, labels)
 
     def _terms(
         self,

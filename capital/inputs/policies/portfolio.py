@@ -1,19 +1,20 @@
 """A book of policies, grouped into model points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from hmd_loaders.base import Bools, Floats, InputError, Ints, ShownAsTable, pd, spans, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Source
+from hmd_loaders.tables import Labels, Source
 from hmd_loaders.tables.frames import whole_frame
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
+from ..basis.evidence import FittedEvidence
 from ..curves.curve import Curve, as_curve
 from ..products.annuities import LINKED
 from ..products.product import Product
@@ -21,10 +22,12 @@ from .assumptions import Partners, PolicyExpenses
 from .batches import batches
 from .book import BookOptions, BookRows, book_rows, place_of
 from .files import Paths, policy_tables, sound_rows
-from .members import TIMINGS, WANTED
+from .members import OTHER_PARTS, TIMINGS, WANTED
 from .points import model_points
 
 LIVES = ("", "partner_")
+# A fitted experience's factor on a life's μ, and that which fades with age.
+OWN_FACTORS = ("own_factor", "own_fading_factor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Policies:
     """The file's rows: each one's model point, lives, and amounts (amount, row) for each life.
 
     ``members`` number those whose pension has several parts, and are −1 for other rows.
+    ``other_parts`` (member or partner, row) are then the amounts in their other rows.
     """
 
     point: Ints
@@ -39,11 +43,31 @@ class Policies:
     amounts: Floats
     lines: Ints
     members: Ints
+    other_parts: Floats | None
+    traits: Mapping[str, Labels]
+
+    @property
+    def sizes(self) -> Floats:
+        """The whole pension, with axes (member or partner, row)."""
+        return self.amounts[[0, 2]] + (0 if self.other_parts is None else self.other_parts)
+
+    def take(self, rows: Ints) -> "Policies":
+        arrays: Any = {k: x[..., rows] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
+        traits = {name: each.take(rows) for name, each in self.traits.items()}
+        return replace(self, **arrays, traits=traits)
 
     @property
     def in_parts(self) -> int:
         """The number of members with several parts."""
         return int(self.members.max()) + 1
+
+
+class OwnFactors(NamedTuple):
+    """The ``plain`` book was split for ``fitted``. ``design`` is z (who, point, parameter)."""
+
+    fitted: FittedEvidence
+    plain: "Portfolio"
+    design: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +94,7 @@ class Portfolio(ShownAsTable):
     inflation: Curve | None = None
     # Where rows were grouped: some of them as they are, and the model points that hold them.
     _sample: "tuple[Portfolio, Ints] | None" = None
+    _own: OwnFactors | None = None
 
     @classmethod
     def read(
@@ -88,6 +113,7 @@ class Portfolio(ShownAsTable):
         partners: Partners | None = None,
         expenses: PolicyExpenses | None = None,
         inflation: Curve | float | None = None,
+        traits: Sequence[str] = (),
         **declared: Any,
     ) -> "Portfolio":
         """Read a member file, text or a workbook. ``docs/portfolio.md`` lists its columns.
@@ -95,13 +121,14 @@ class Portfolio(ShownAsTable):
         Several files or sheets make one book. Dates of birth or of death need the
         ``valuation_year``, or a ``valuation_date``, with which ages are exact. ``partners`` stands
         in for those who are not known, and ``inflation`` is the curve or the rate that linked
-        pensions follow. The other options settle what a file leaves in doubt, and
-        ``docs/tables.md`` says what else can be ``declared``.
+        pensions follow. ``traits`` name the columns that a fitted experience goes by. The other
+        options settle what a file leaves in doubt, and ``docs/tables.md`` says what else can be
+        ``declared``.
         """
         wanted = WANTED.given(declared | {"sheet": sheet, "decimal": decimal, "encoding": encoding})
         tables = policy_tables(path, wanted, "amount")
         on = ValuationDate.of(valuation_year, valuation_date)
-        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners)
+        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners, traits)
         return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
 
     @classmethod
@@ -118,12 +145,13 @@ class Portfolio(ShownAsTable):
         partners: Partners | None = None,
         expenses: PolicyExpenses | None = None,
         inflation: Curve | float | None = None,
+        traits: Sequence[str] = (),
         **declared: Any,
     ) -> "Portfolio":
         """Take members from a frame with a member file's columns. The options are ``read``'s."""
         tables = [sound_rows(whole_frame(frame, WANTED.given(declared)), "amount")]
         on = ValuationDate.of(valuation_year, valuation_date)
-        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners)
+        options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners, traits)
         return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
 
     @classmethod
@@ -143,6 +171,10 @@ class Portfolio(ShownAsTable):
                 "The expenses by policy never rise. Give their inflation, or 0 to confirm that."
             )
         rows = (members.counts, members.amounts, book.places, book.member_of_row)
+        others = None
+        if OTHER_PARTS[0] in members.terms:
+            none = np.zeros(len(book.places))
+            others = np.nan_to_num([members.terms.get(key, none) for key in OTHER_PARTS])
         sample = None
         if points.grouped:
             chosen = points.sample()
@@ -155,7 +187,7 @@ class Portfolio(ShownAsTable):
             tuple(notes),
             on.year if on and book.dated else None,
             points.columns,
-            Policies(points.of_row, *rows),
+            Policies(points.of_row, *rows, others, members.traits),
             book.tables,
             book.currency,
             valuation_date=on.day if on and on.exact and book.dated else None,
@@ -252,7 +284,19 @@ class Portfolio(ShownAsTable):
     @cached_property
     def _factors(self) -> Floats:
         """What multiplies their μ."""
-        return np.array([self._term(f"{x}mortality_factor", 1) for x in LIVES])
+        keys = ("mortality_factor", OWN_FACTORS[0])
+        return np.prod([[self._term(x + key, 1) for x in LIVES] for key in keys], axis=0)
+
+    @cached_property
+    def _fadings(self) -> Floats:
+        """The factor that multiplies it too, to a power that falls from 1 to 0 with age."""
+        return np.array([self._term(x + OWN_FACTORS[1], 1) for x in LIVES])
+
+    @property
+    def _fade(self) -> Floats:
+        """That power, by age."""
+        ages = np.arange(OLDEST_AGE + 1)
+        return self._own.fitted.effects.fade(ages) if self._own else np.zeros(len(ages))
 
     @property
     def _linked(self) -> Bools:

@@ -91,6 +91,18 @@ class PolicyReader:
             return self.table.text(column)
         return Labels(np.zeros(len(self.table), dtype=np.int64), (default,))
 
+    def traits(self, names: Sequence[str]) -> dict[str, Labels]:
+        """The columns that an experience analysis tells lives apart by."""
+        found = {}
+        for name in names:
+            try:
+                heading, cells = self.table.find(name)
+            except LookupError as error:
+                raise InputError(f"{error} The experience goes by that column.") from None
+            self.table.log.used.setdefault(heading.position, heading.key)
+            found[name] = cells.labels
+        return found
+
     def product_names(self, default: str) -> Labels:
         return self.labels("product", default).renamed(lambda x: column_key(x).replace("_", "-"))
 
@@ -127,6 +139,15 @@ def _is_slip(heading: str, key: str) -> bool:
     alike = initials(heading) == initials(key)
     near = sorted(heading) == sorted(key) or nearest(heading, [key], cutoff=0.9) is not None
     return alike and near and not heading.startswith(key)
+
+
+def joined_labels(parts: Sequence[Labels]) -> Labels:
+    """One below the other."""
+    if len(parts) == 1:
+        return parts[0]
+    firsts = np.cumsum([0, *(len(part.values) for part in parts)])
+    codes = np.concatenate([part.codes + first for part, first in zip(parts, firsts, strict=False)])
+    return Labels(codes, tuple(value for part in parts for value in part.values)).renamed(str)
 
 
 def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:

@@ -22,16 +22,17 @@ _EPOCH = np.datetime64("1970-01-01")
 _EARLIEST_RETIREMENT = 55
 
 
-def statuses(table: Table, codes: Mapping[str, str] | None) -> Labels:
-    """One of ``STATUSES`` for each row, or "" where the word is not known."""
+def statuses(
+    table: Table, codes: Mapping[str, str] | None, further: Mapping[str, str] | None = None
+) -> Labels:
+    """One of ``STATUSES`` for each row, or "" for a word that is neither usual nor ``further``."""
     if "status" not in table.cells:
         return Labels(np.zeros(len(table), dtype=np.int64), (IN_FORCE,))
     for meaning in (codes or {}).values():
         check_option("A meaning in status_codes", meaning, STATUSES)
     own = {folded(str(code)): meaning for code, meaning in (codes or {}).items()}
-    return table.text("status").renamed(
-        lambda x: own.get(folded(x)) or _MEANING.get(plain_key(x), "")
-    )
+    known = {**_MEANING, **(further or {})}
+    return table.text("status").renamed(lambda x: own.get(folded(x)) or known.get(plain_key(x), ""))
 
 
 def in_force(

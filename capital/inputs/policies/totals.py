@@ -15,7 +15,9 @@ def without_totals(table: Table, amount: str) -> Table:
     """A total has the word for it or no life at all. It adds up all the rows, or those since the
     total before. Any other is an error, as rows may have been lost.
     """
-    ages = [key for key in ("age", "date_of_birth") if key in table.cells]
+    if amount not in table.cells:
+        return table
+    ages = [key for key in ("age", "date_of_birth", "entry_age") if key in table.cells]
     lacks = [np.all(list(map(table.blank, ages)), axis=0)] if ages else []
     if "sex" in table.cells:
         lacks.append(table.cells["sex"].labels.where(lambda text: not text or TOTAL.search(text)))

@@ -74,6 +74,24 @@ FALLBACKS = _meanings(
     }
 )
 
+# Those of a book's history.
+RECORD_FALLBACKS = {
+    name: key
+    for name, key in FALLBACKS.items()
+    if key in ("sex", "date_of_birth", "amount", "id", "status", "date_of_death", "currency")
+} | _meanings(
+    {
+        "amount": "sum insured, sum assured",
+        "entry_date": "date of entry, start date, commencement date, date joined, ingangsdatum, "
+        "datum in, eintrittsdatum, rentenbeginn, date d'entrée, date d'effet, data di ingresso, "
+        "data di decorrenza, fecha de alta",
+        "exit_date": "date of exit, end date, cessation date, date left, einddatum, datum uit, "
+        "austrittsdatum, abgangsdatum, date de sortie, data di uscita, fecha de baja",
+        "entry_age": "age at entry, eintrittsalter",
+        "exit_age": "age at exit, austrittsalter",
+    }
+)
+
 INFLATION_WORDS = ("inflation", "inflatie", "inflazione", "inflacion", "cpi", "rpi", "hicp")
 IN_PAYMENT, DEFERRED, IN_FORCE, DEAD, ENDED = STATUSES = (
     "in-payment",
@@ -101,6 +119,8 @@ STATUS_WORDS = _meanings(
         "abgelaufen, racheté, résilié, riscattato, rescatado",
     }
 )
+# In a member file these may still have a pension. In a history they are no longer observed.
+LEFT = _meanings({ENDED: "left, leaver, withdrawn, transferred, exited, censored"})
 FREQUENCIES = _meanings(
     {
         "1": "yearly, annual, annually, jaarlijks, jährlich, annuel, annuelle, annuale, anual",

@@ -198,7 +198,7 @@ def test_the_estimates_error_adds_the_spread_that_the_delta_method_gives(fit, hi
     assert terminal_var(certain, book, 0.02, scenarios=10).total.sd < 1e-12
 
     # One more year beside five reveals about a sixth of the estimate's variance.
-    true, revised = (each[0, 65] for each in experience._one_year(Block(1, 0, 20_000), True))
+    true, revised = (each[0] for each in basis._draw(Block(1, 0, 20_000), "one year"))
     latest = history.query("year == 2024")["force"].sum()
     share = latest / (latest + history["force"].sum())
     assert (true.std(), revised.std()) == pytest.approx((error, error * share**0.5), rel=0.02)

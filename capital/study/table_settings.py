@@ -1,28 +1,22 @@
-"""The sections [table] and [experience]."""
+"""The section [table]."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from hmd_loaders.base import InputError
 from hmd_loaders.populations.data import SEXES
-from mortality.settings.declarations import DECLARING, Declarations
+from mortality.settings.declarations import Declarations
 from mortality.settings.sections import Span, resolve
 
-from ..inputs import Basis
 from ..inputs.basis.columns import NoSuchSex
-from ..inputs.basis.experience import Experience
 from ..inputs.basis.published import PublishedTable
-from .fields import AgeBands, FileSettings, Sex, either, refuse
+from .fields import BY_SEX, FileSettings, Sex, refuse
 
-_BY_SEX = either("one value, or { male = ..., female = ... }")
-
-
-TextBySex = Annotated[str | dict[Sex, str], _BY_SEX]
-NameBySex = Annotated[str | int | dict[Sex, str | int], _BY_SEX]
-NumberBySex = Annotated[float | dict[Sex, float], _BY_SEX]
+TextBySex = Annotated[str | dict[Sex, str], BY_SEX]
+NameBySex = Annotated[str | int | dict[Sex, str | int], BY_SEX]
 _OF_TABLE = ("file", "sheet", "column", "part")
 _OF_SCALE = ("sheet", "column", "part", "kind", "sign", "target", "transition")
 
@@ -99,41 +93,3 @@ class TableSettings(FileSettings):
             options["sheet"] = own["sheet"]
         options |= self.improvement_reading.declared() if self.improvement_reading else {}
         return table.improved(resolve(folder, own["improvement"]), self.base_year, **options)
-
-
-class ExperienceSettings(FileSettings):
-    factor: NumberBySex | None = None
-    file: str | None = None
-    deaths: str | None = None
-    on: Literal["q", "mu"] | None = None
-    age_bands: AgeBands = Field(default=[])
-    uncertainty: bool = True
-    sex_codes: dict[str, Sex] | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if sum(each is not None for each in (self.factor, self.file, self.deaths)) != 1:
-            raise ValueError("Give one of factor, file (of factors) and deaths (with exposures).")
-        if self.deaths is None:
-            refuse(self, "age_bands uncertainty", "unless the factors are estimated from deaths")
-        elif self.on == "q":
-            raise ValueError("Factors that are estimated from deaths apply to mu. Remove on.")
-        if self.factor is not None:
-            refuse(self, f"sheet sex_codes {DECLARING}", "without a file")
-        return self
-
-    def read(self, folder: Path, standard: Basis) -> Experience:
-        """The factors on ``standard``."""
-        options = self.reading() | {"sex_codes": self.sex_codes}
-        if self.deaths is not None:
-            return Experience.estimate(
-                resolve(folder, self.deaths),
-                standard,
-                age_bands=self.age_bands,
-                uncertain=self.uncertainty,
-                **options,
-            )
-        if self.file is not None:
-            return Experience.read(resolve(folder, self.file), on=self.on or "q", **options)
-        factor: Any = self.factor
-        return Experience.given(factor, on=self.on or "q")

@@ -1,0 +1,7 @@
+"""The command has no section of its own: ``capital scr`` reads [experience] too."""
+
+from capital.study.schema import SharedSettings
+
+
+class Sections(SharedSettings):
+    pass

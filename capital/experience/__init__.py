@@ -1,0 +1,1 @@
+"""A book's own mortality, from its members' records."""

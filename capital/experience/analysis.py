@@ -1,0 +1,293 @@
+"""An experience analysis: from a book's records to its ratios and its fitted basis."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hmd_loaders.base import (
+    TOML_LINE,
+    Figure,
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_choice,
+    check_rate,
+    check_whole,
+    labelled,
+    pd,
+    warn,
+    with_notices,
+)
+from hmd_loaders.populations.data import SEXES
+from hmd_loaders.tables import Labels
+from mortality import Projection
+from mortality.tables.timeline import DAYS_A_YEAR
+
+from ..inputs import Basis, as_basis, band_labels
+from ..inputs.age_bands import band_of
+from ..inputs.basis.effects import SEX, SIZE
+from ..inputs.basis.experience import Experience, MeasuredOn
+from ..inputs.policies.files import Paths
+from ..inputs.policies.records import RecordOptions, Records, read_records
+from .checks import doubts, gaps
+from .classes import classes_of, size_classes, tidy
+from .exposure import Exposure
+from .fitted_basis import fitted_experience
+from .hazards import ProportionalHazards, factor_table, fit_hazards
+from .ratios import SUMS, ratios
+from .standard import expected_deaths, standard_rates
+from .window import Stretch, StudyWindow, day_of, days_of
+
+AGE_BANDS = tuple(range(55, 100, 5))
+_OF_CELLS, _WEIGHTS = (SEX, "age", "year"), ("", "amount_", "square_")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExperienceAnalysis(ShownAsTable):
+    """Actual against expected deaths, and the fitted basis. Make one with ``analyse_experience``.
+
+    ``experience`` goes into a ``Basis``. ``columns`` are the other columns that were analysed, and
+    ``records`` counts those with any exposure.
+    """
+
+    experience: Experience
+    model: ProportionalHazards
+    columns: tuple[str, ...]
+    records: int
+    synthetic: bool
+    _window: StudyWindow
+    _age_bands: Sequence[int]
+    # The ``SUMS`` by sex, age and year; and by the bands of amount and each column's values.
+    _cells: "pd.DataFrame"
+    _groups: Mapping[str, "pd.DataFrame"]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.experience.warnings
+
+    def to_frame(self, by: str | Sequence[str] | None = SEX) -> "pd.DataFrame":
+        """The ratios by "amount", by one of the ``columns``, or by any of "sex", "age" and "year".
+
+        By None they are the total. ``exposure`` is in years. The other columns start with "lives."
+        or "amounts.": ``actual``, ``expected``, their ``ratio``, its ``standard_error``, the
+        ``lower`` and ``upper`` ends of its 90% interval, and the fitted basis's deaths (``fitted``)
+        with their Pearson ``residual``.
+        """
+        keys = [by] if isinstance(by, str) else list(by or ())
+        if len(keys) == 1 and keys[0] in self._groups:
+            sums = self._groups[keys[0]]
+        elif keys:
+            cells, known = self._cells, _OF_CELLS[: 2 + self._window.dated]
+            for key in keys:
+                check_choice("grouping", key, known if keys[1:] else (*known, *self._groups))
+            bands = pd.Index(band_labels(self._age_bands))
+            ages = pd.Categorical.from_codes(band_of(cells["age"], self._age_bands), bands)
+            sums = cells.assign(age=ages).groupby(keys, observed=True)[list(SUMS)].sum()
+        else:
+            sums = self._cells[list(SUMS)].sum().to_frame("total").T
+        return labelled(ratios(sums, SIZE in self._groups), self.synthetic)
+
+    def effects(self) -> "pd.DataFrame":
+        """Each effect on log μ, with its error, 90% interval, factor and credibility.
+
+        The amount's estimate is a power of it, and its factor is that of a doubling.
+        """
+        return pd.DataFrame(self._summary["effects"]).set_index(["effect", "value"])
+
+    def plot(self) -> Figure:
+        """The crude rates by age, with the standard, the fitted basis and the residuals."""
+        from .plots import plot_rates
+
+        return plot_rates(self)
+
+    @property
+    def _summary(self) -> dict[str, Any]:
+        assert self.experience._fitted
+        return self.experience._fitted.summary
+
+    @cached_property
+    def _by_single_age(self) -> "pd.DataFrame":
+        return ratios(self._cells.groupby("age")[list(SUMS)].sum(), False)
+
+    def __repr__(self) -> str:
+        main = self.to_frame().filter(regex=r"^exposure|^lives.(actual|exp)|ratio|error")
+        effects = self.effects()[["estimate", "standard_error", "factor", "credibility"]]
+        parts = [f"Experience of {self.records:,} records", main.to_string(), effects.to_string()]
+        return with_notices("\n".join(parts), self.synthetic, self.warnings)
+
+
+def analyse_experience(
+    records: "Paths | pd.DataFrame",
+    standard: Basis | Projection,
+    *,
+    period: Sequence[date] | None = None,
+    cut_out: Sequence[Sequence[date]] = (),
+    ages: Sequence[int] | None = None,
+    standard_year: int | None = None,
+    model: ProportionalHazards | None = None,
+    by: Sequence[str] = (),
+    age_bands: Sequence[int] = AGE_BANDS,
+    size_bands: Sequence[float] | None = None,
+    amount_period: str | None = None,
+    revaluation: float = 0.0,
+    uncertain: bool = True,
+    measured_on: MeasuredOn = "jump-off",
+    sex_codes: Mapping[str, str] | None = None,
+    status_codes: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    **declared: Any,
+) -> ExperienceAnalysis:
+    """Hold a book's ``records``, one row a life, against a ``standard``, and fit a ``model``.
+
+    period, cut_out: the first and last days that are studied, and pairs of days that are not.
+    ages: the first and last ages that are studied; by default all.
+    standard_year: the year of the standard's rates, for records that have ages and no dates.
+    by, age_bands, size_bands: other columns to give ratios by, and where the bands start.
+    amount_period: such as "month", where amounts are not for a year.
+    revaluation: the yearly rise that the amounts of ended records have missed since.
+    uncertain, measured_on: as for ``Experience.estimate``.
+
+    ``docs/experience.md`` lists the columns, and ``docs/tables.md`` what can be ``declared``.
+    """
+    basis, model = replace(as_basis(standard), experience=None), model or ProportionalHazards()
+    check_rate(revaluation, "revaluation")
+    band_labels(age_bands)
+    named = [by] if isinstance(by, str) else by
+    columns = [x for x in dict.fromkeys([*model._columns, *named]) if x not in (*_OF_CELLS, SIZE)]
+    year = None if period is None else days_of(period, "period")[1].year
+    declared |= {"period": {SIZE: amount_period}} if amount_period else {}
+    options = RecordOptions([*model._columns, *columns], year, sex_codes, status_codes, date_order)
+    lives = read_records(records, options, declared)
+    lives = replace(lives, traits=tidy(lives.traits))
+    window = _window(lives, basis, period, cut_out, standard_year)
+    exposure = Exposure(
+        _revalued(lives, window, revaluation), window.at_ages(ages) if ages else window
+    )
+    found = _analysed(exposure, basis, measured_on, model, columns, age_bands, size_bands)
+    notes = (*found.warnings, *doubts(found))
+    warn(notes)
+    return replace(found, experience=replace(found.experience, uncertain=uncertain, warnings=notes))
+
+
+def _analysed(
+    exposure: Exposure,
+    basis: Basis,
+    measured_on: MeasuredOn,
+    model: ProportionalHazards,
+    columns: Sequence[str],
+    age_bands: Sequence[int],
+    size_bands: Sequence[float] | None,
+) -> ExperienceAnalysis:
+    records, rates = exposure.records, standard_rates(exposure, basis, measured_on)
+    expected = expected_deaths(exposure, rates)
+    ratio = _overall_ratio(exposure, expected)
+    classes = classes_of(records, expected, model)
+    amounts = np.ones(len(expected)) if records.amounts is None else records.amounts
+    cells = exposure.cells(classes.of_record, amounts)
+    sexes, years = classes.sex[cells["class"]], np.searchsorted(list(rates), cells["year"])
+    force = np.array(list(rates.values()))[years, sexes, cells["age"]]
+    for own in _WEIGHTS:
+        cells[f"{own}expected"] = cells[f"{own}exposure"] * force
+    fit = fit_hazards(cells, classes, model)
+    factors = factor_table(classes, fit.estimates)
+    for own in _WEIGHTS:
+        cells[f"{own}fitted"] = cells[f"{own}expected"] * factors[cells["class"], cells["age"]]
+    cells[SEX] = pd.Categorical.from_codes(sexes, pd.Index(SEXES))
+    cells = cells.groupby(list(_OF_CELLS), observed=True, as_index=False)[list(SUMS)].sum()
+
+    groups = {name: records.traits[name] for name in columns}
+    if records.amounts is not None:
+        groups = {SIZE: size_classes(amounts, expected, size_bands)} | groups
+    own_rates = {year: factors * each[classes.sex] for year, each in rates.items()}
+    fitted = exposure.integral(own_rates, classes.of_record)
+    of_records = [exposure.years_of_records, 1.0 * exposure.died, expected, fitted]
+    of_records += [*(amounts * each for each in of_records), amounts**2 * fitted]
+    experience = fitted_experience(exposure, basis, classes, model, fit, own_rates)
+    notes = (*records.warnings, *experience.warnings, *gaps(exposure, rates, ratio))
+    return ExperienceAnalysis(
+        replace(experience, warnings=notes),
+        model,
+        tuple(columns),
+        int(np.count_nonzero(exposure.years_of_records)),
+        basis.synthetic,
+        exposure.window,
+        age_bands,
+        cells,
+        {name: _summed(of_records, labels, name) for name, labels in groups.items()},
+    )
+
+
+def _summed(of_records: Sequence[Floats], labels: Labels, name: str) -> "pd.DataFrame":
+    sums = (np.bincount(labels.codes, each, len(labels.values)) for each in of_records)
+    frame = pd.DataFrame(dict(zip(SUMS, sums, strict=True)), pd.Index(labels.values, name=name))
+    return frame if name == SIZE else frame.sort_index()
+
+
+def _overall_ratio(exposure: Exposure, expected: Floats) -> float:
+    records, deaths = exposure.records, int(exposure.died.sum())
+    if not (deaths and expected.any()):
+        raise InputError(
+            f"{records.place} has {deaths:,} deaths in what is studied, against "
+            f"{expected.sum():,.1f} expected. Check the period, the dates and the status."
+        )
+    if not 0.01 <= (ratio := deaths / expected.sum()) <= 10:
+        raise InputError(
+            f"{records.place}: the lives die at {ratio:.3g} times the standard. Check that the "
+            "file has both the living and the dead, and the standard's unit."
+        )
+    if records.amounts is not None and not records.amounts @ expected:
+        raise InputError(f"{records.place}: every amount is 0. List that column under ignore.")
+    return float(ratio)
+
+
+def _window(
+    records: Records,
+    basis: Basis,
+    period: Sequence[date] | None,
+    cut_out: Sequence[Sequence[date]],
+    standard_year: int | None,
+) -> StudyWindow:
+    if records.dated:
+        if standard_year is not None:
+            raise InputError(
+                f"{records.place} has dates, so standard_year plays no part. Remove it."
+            )
+        if period is None:
+            deaths = (records.born + records.exit * DAYS_A_YEAR)[records.died]
+            days = [day_of(f(deaths)) for f in (np.min, np.max)] if len(deaths) else []
+            raise InputError(
+                f"{records.place} has dates, so it needs the period for which every death is on "
+                "file. These are its first and last deaths:"
+                f"{TOML_LINE}period = [{', '.join(map(str, days))}]"
+            )
+        return StudyWindow.of(period, cut_out)
+    if period or cut_out:
+        raise InputError(
+            f"{records.place} has ages and no dates, so a period cannot apply. Add date_of_birth "
+            "or entry_date, or remove period and cut_out."
+        )
+    if standard_year is None and not (
+        basis.tables and not any(x.dated for x in basis.tables.values())
+    ):
+        raise InputError(
+            f"{records.place} has no dates, and the standard changes with the year. Give "
+            "standard_year, the year in the middle of the exposure."
+        )
+    check_whole("standard_year", year := standard_year or basis.valued_from, 1500, 2500)
+    return StudyWindow((Stretch(year, np.nan, np.nan),))
+
+
+def _revalued(records: Records, window: StudyWindow, rate: float) -> Records:
+    """With each ended record's amount raised to the last day that the file or the period has."""
+    if not rate:
+        return records
+    if records.amounts is None or not records.dated:
+        raise InputError(f"revaluation needs amounts and dates, which {records.place} lacks.")
+    ended = np.isfinite(records.exit) & ~records.staying
+    days = records.born + np.where(ended, records.exit, records.entry) * DAYS_A_YEAR
+    years = (max(days.max(), window.stretches[-1].end) - days) / DAYS_A_YEAR
+    return replace(records, amounts=records.amounts * (1 + rate) ** (years * ended))

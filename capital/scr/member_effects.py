@@ -1,0 +1,140 @@
+"""What an error in the members' own factors costs.
+
+The sexes' levels move a scenario's rates, and are valued exactly. The other effects differ from
+life to life, so their cost is taken to second order in the parameters, on the best estimate.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hmd_loaders.base import Floats
+from mortality.tables.life_functions import survival
+
+from ..inputs.basis.effects import LEVELS
+from ..inputs.basis.evidence import EstimateDraw
+from ..inputs.basis.shocks import force_of
+from ..valuation.contracts import Contracts
+from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover, output_rows, unit_weights
+
+
+class _Exposed(NamedTuple):
+    """A batch's lives. A change in the parameters moves log μ by ``loadings`` × ``shapes``.
+
+    There are two shapes, lasting and fading: (who, point, shape, year). ``loadings`` have the axes
+    (who, point, shape, parameter), and ``hazard`` (who, point, year). ``alive`` is by status.
+    """
+
+    shapes: Floats
+    loadings: Floats
+    hazard: Floats
+    alive: Floats
+
+    @classmethod
+    def of(cls, valuation: Valuation, batch: Contracts) -> Self:
+        own, q = valuation.portfolio._own, batch.own_q(valuation.q)
+        assert own
+        effects = own.fitted.effects
+        fade = effects.fade(batch.ages[..., None] + np.arange(q.shape[-1]))
+        design = own.design[: len(q), batch.points, None]
+        return cls(
+            np.stack([np.ones(q.shape), fade], axis=2),
+            design * np.array([~effects.fades, effects.fades]),
+            np.where(q < 1, force_of(q), 0),
+            survival(batch.of_statuses(1 - q)),
+        )
+
+    def at_stake(self, values: Floats) -> Floats:
+        """What falls at each time and needs each life, from the statuses' expected ``values``."""
+        return values[: len(self.hazard)] + values[2:].sum(axis=0)
+
+    def slopes(self, values: Floats) -> Floats:
+        """∂value / ∂log μ, with axes (who, point, year)."""
+        return -self.hazard * self.at_stake(values)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class MemberEffects:
+    """Each output's first and second derivatives.
+
+    They are in the first year's parameters, followed by those of the later years.
+    """
+
+    gradient: Floats
+    hessian: Floats
+
+    @classmethod
+    def of(cls, valuation: Valuation, views: Sequence[CurveAndCover]) -> Self | None:
+        """For a kernel's outputs. None if members have no factors of their own."""
+        if not (own := valuation.portfolio._own):
+            return None
+        outputs, count = output_rows(valuation, views), 2 * own.design.shape[-1]
+        size = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
+        gradient, hessian = np.zeros((size, count)), np.zeros((size, count, count))
+        for batch, weights in unit_weights(valuation, views):
+            lives = _Exposed.of(valuation, batch)
+            # Each shape becomes two: in the first year, and after it.
+            first = np.arange(lives.hazard.shape[-1]) == 0
+            shapes = np.concatenate([lives.shapes * first, lives.shapes * ~first], axis=2)
+            loadings = np.kron(np.eye(2), lives.loadings)
+            for rows, legs in zip(outputs[:, batch.points], weights, strict=True):
+                values = batch.by_status(legs, batch.amounts) * lives.alive
+                by_shape = shapes @ lives.slopes(values)[..., None]
+                np.add.at(gradient, rows, (by_shape * loadings).sum(axis=(0, 2)))
+                for one, other, bend in _curvatures(lives, shapes, values):
+                    right = bend @ loadings[other]
+                    for row in np.unique(rows):
+                        held = rows == row
+                        hessian[row] += _rows(loadings[one, held]).T @ _rows(right[held])
+        return cls(gradient, hessian)
+
+    def losses(self, draw: EstimateDraw) -> Floats:
+        """Beyond those of the sexes' levels alone, with axes (output, scenario)."""
+        return self._change(np.vstack(draw)) - self._change(np.vstack(list(map(_levels, draw))))
+
+    def _change(self, errors: Floats) -> Floats:
+        squares = (errors[:, None] * errors).reshape(-1, errors.shape[-1])
+        return self.gradient @ errors + self.hessian.reshape(len(self.hessian), -1) @ squares / 2
+
+
+def yearly_slopes(valuation: Valuation) -> Floats | None:
+    """∂BEL / ∂parameter in one year, with axes (year, fund, parameter). The levels have none."""
+    if not (own := valuation.portfolio._own):
+        return None
+    funds = valuation.portfolio._codes("fund")
+    found = np.zeros((valuation.years, len(valuation.portfolio.funds), own.design.shape[-1]))
+    for batch in valuation.contracts():
+        lives = _Exposed.of(valuation, batch)
+        values = batch.by_status(batch.weights(valuation.curve), batch.amounts) * lives.alive
+        slopes = lives.shapes * lives.slopes(values)[:, :, None]
+        for fund in np.unique(funds[batch.points]):
+            held = funds[batch.points] == fund
+            found[:, fund] += _rows(slopes[:, held]).T @ _rows(lives.loadings[:, held])
+    found[..., :LEVELS] = 0
+    return found
+
+
+def _curvatures(
+    lives: _Exposed, shapes: Floats, values: Floats
+) -> Iterator[tuple[int, int, Floats]]:
+    """For each pair of lives, the second derivatives in their shapes: (point, shape, shape)."""
+    summed = np.cumsum(shapes * lives.hazard[:, :, None], axis=-1)
+    at_stake, slopes = lives.at_stake(values), lives.slopes(values)
+    for one, other in product(range(len(shapes)), repeat=2):
+        shared = at_stake[one] if one == other else values[2]
+        bend = (summed[one] * shared[:, None, 1:]) @ summed[other].swapaxes(1, 2)
+        if one == other:
+            bend += (shapes[one] * slopes[one, :, None]) @ shapes[one].swapaxes(1, 2)
+        yield one, other, bend
+
+
+def _rows(values: Floats) -> Floats:
+    return values.reshape(-1, values.shape[-1])
+
+
+def _levels(errors: Floats) -> Floats:
+    return errors * (np.arange(len(errors)) < LEVELS)[:, None]
