@@ -1,6 +1,6 @@
 """An experience analysis: its time against reading the file, and how often its intervals hold.
 
-    python benchmarks/experience.py [--rows 1000000] [--books 1000]
+    python benchmarks/experience.py [--rows 1000000] [--books 500]
 
 The target is at most 5 times the reading, under 1 GiB. The lives are those that the tests make.
 """
@@ -8,6 +8,7 @@ The target is at most 5 times the reading, under 1 GiB. The lives are those that
 import argparse
 import tempfile
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -30,9 +31,18 @@ fading = ["sex", "amount"]
 """
 
 
+def write_records(path: Path, rows: int) -> None:
+    made_records(np.random.default_rng(1), rows).to_csv(path, index=False)
+
+
 def time_records(folder: Path, standard: Basis, rows: int) -> None:
     path = folder / "records.csv"
-    made_records(np.random.default_rng(1), rows).to_csv(path, index=False)
+    # A command's peak memory starts from that of this process, which therefore stays small.
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(write_records, path, rows).result()
+    (folder / "study.toml").write_text(STUDY)
+    seconds, peak = whole_process("experience", folder / "study.toml", "--out", folder / "out")
+    print(f"The command, with its report and workbook: {seconds:.1f} s, {peak:.0f} MiB")
     analyse = partial(analyse_experience, path, standard, period=PERIOD)
     fuller = ProportionalHazards(effects=["amount", "region"], fading=["sex", "amount"])
     tasks = {
@@ -45,9 +55,6 @@ def time_records(folder: Path, standard: Basis, rows: int) -> None:
     times = np.min([[best_time(task, 1) for task in tasks.values()] for _ in range(4)], axis=0)
     for name, seconds in zip(tasks, times, strict=True):
         print(f"{name:26}{seconds:6.2f} s{seconds / times[0]:6.1f}{seconds / times[1]:6.1f}")
-    (folder / "study.toml").write_text(STUDY)
-    seconds, peak = whole_process("experience", folder / "study.toml", "--out", folder / "out")
-    print(f"The command, with its report and workbook: {seconds:.1f} s, {peak:.0f} MiB")
 
 
 def coverage(standard: Basis, lives: int, books: int) -> None:
@@ -91,7 +98,7 @@ def true_ratios(records: pd.DataFrame, standard: Basis) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--books", type=int, default=1000)
+    parser.add_argument("--books", type=int, default=500)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     print_machine()

@@ -70,7 +70,8 @@ def test_writing_a_run_finds_no_root_and_draws_no_scenario(command, tmp_path, mo
         monkeypatch.setattr(name, None)
     monkeypatch.setattr("capital.simulation.sample.Sample.__init__", None)
     results.write(tmp_path)
-    assert "Projected mortality" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    section = "The fitted basis" if command.name == "experience" else "Projected mortality"
+    assert section in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 NEW_COMMAND = {

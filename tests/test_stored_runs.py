@@ -29,6 +29,7 @@ def test_a_stored_run_opens_and_is_verified(run, tmp_path):
         ("scr-simulated", "total.risk_margin.internal_model", ['driver = "standard-formula"']),
         ("cost-of-capital", "swap.prices.internal_model.price", ['driver = "standard-formula"']),
         ("scr-shock-years", "total.one_year_var.scr", ['catching_up = "included"']),
+        ("scr-estimated", "total.bel", ['measured_on = "fitted"', "drawn_apart = true"]),
     ],
 )
 def test_a_corrected_figure_is_named_with_its_reason_and_its_key(folder, figure, keys):

@@ -33,14 +33,14 @@ from ..inputs.basis.effects import SEX, SIZE
 from ..inputs.basis.experience import Experience, MeasuredOn
 from ..inputs.policies.files import Paths
 from ..inputs.policies.records import RecordOptions, Records, read_records
-from .checks import doubts, gaps
+from .checks import doubts, doubts_on_period, gaps
 from .classes import classes_of, size_classes, tidy
 from .exposure import Exposure
 from .fitted_basis import fitted_experience
 from .hazards import ProportionalHazards, factor_table, fit_hazards
 from .ratios import SUMS, ratios
 from .standard import expected_deaths, standard_rates
-from .window import Stretch, StudyWindow, day_of, days_of
+from .window import DaySpan, StudyWindow, day_of, days_of
 
 AGE_BANDS = tuple(range(55, 100, 5))
 _OF_CELLS, _WEIGHTS = (SEX, "age", "year"), ("", "amount_", "square_")
@@ -168,7 +168,7 @@ def analyse_experience(
         _revalued(lives, window, revaluation), window.at_ages(ages) if ages else window
     )
     found = _analysed(exposure, basis, measured_on, model, columns, age_bands, size_bands)
-    notes = (*found.warnings, *doubts(found))
+    notes = (*found.warnings, *doubts_on_period(window, basis), *doubts(found))
     warn(notes)
     return replace(found, experience=replace(found.experience, uncertain=uncertain, warnings=notes))
 
@@ -184,7 +184,7 @@ def _analysed(
 ) -> ExperienceAnalysis:
     records, rates = exposure.records, standard_rates(exposure, basis, measured_on)
     expected = expected_deaths(exposure, rates)
-    ratio = _overall_ratio(exposure, expected)
+    of_period = list(gaps(exposure, rates, _overall_ratio(exposure, expected)))
     classes = classes_of(records, expected, model)
     amounts = np.ones(len(expected)) if records.amounts is None else records.amounts
     cells = exposure.cells(classes.of_record, amounts)
@@ -207,7 +207,7 @@ def _analysed(
     of_records = [exposure.years_of_records, 1.0 * exposure.died, expected, fitted]
     of_records += [*(amounts * each for each in of_records), amounts**2 * fitted]
     experience = fitted_experience(exposure, basis, classes, model, fit, own_rates)
-    notes = (*records.warnings, *experience.warnings, *gaps(exposure, rates, ratio))
+    notes = (*records.warnings, *experience.warnings, *of_period)
     return ExperienceAnalysis(
         replace(experience, warnings=notes),
         model,
@@ -278,7 +278,7 @@ def _window(
             "standard_year, the year in the middle of the exposure."
         )
     check_whole("standard_year", year := standard_year or basis.valued_from, 1500, 2500)
-    return StudyWindow((Stretch(year, np.nan, np.nan),))
+    return StudyWindow((DaySpan(year, np.nan, np.nan),))
 
 
 def _revalued(records: Records, window: StudyWindow, rate: float) -> Records:

@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base import Floats, pd, spans
+from hmd_loaders.base import TOML_LINE, Floats, InputError, pd, spans
 from hmd_loaders.populations.data import SEXES
 from mortality.tables.timeline import DAYS_A_YEAR
 
+from ..inputs import Basis
 from ..inputs.basis.effects import SEX, SIZE
 from ..inputs.basis.experience import FEW_DEATHS
 from .exposure import Exposure
-from .window import day_of
+from .standard import cut_out_line
+from .window import StudyWindow, day_of
 
 if TYPE_CHECKING:
     from .analysis import ExperienceAnalysis
 
 _ERRORS, _CHANCE, _MISSING_DEATHS, _LONGEST_GAP = 3.3, 0.001, 7, 31
-_FEWEST_FOR_A_YEAR = 10
+_FEWEST_FOR_A_YEAR, _PANDEMIC = 10, (2020, 2021)
 
 
 def doubts(analysis: "ExperienceAnalysis") -> Iterator[str]:
@@ -35,26 +37,43 @@ def doubts(analysis: "ExperienceAnalysis") -> Iterator[str]:
 
 
 def gaps(exposure: Exposure, rates: Mapping[int, Floats], ratio: float) -> Iterator[str]:
-    """A warning for either end of the period that has lives, and should have deaths."""
+    """Either end of the period that should have deaths and has none. A long one is refused."""
     records, window, died = exposure.records, exposure.window, exposure.died
     if not window.dated:
         return
     days = np.round(records.born[died] + records.exit[died] * DAYS_A_YEAR)
+    first, last = day_of(days.min()), day_of(days.max())
     ends = {
-        f"before {day_of(days.min())}. If earlier deaths were removed from the file, start": (
+        f"before {first}. If earlier deaths were removed from the file, start": (
             window.between(-np.inf, days.min())
         ),
-        f"after {day_of(days.max())}. If the file is older than the period's end, or deaths are "
-        "reported late, end": window.between(days.max() + 1, np.inf),
+        f"after {last}. If the file is older than the period's end, or deaths are reported late, "
+        "end": window.between(days.max() + 1, np.inf),
     }
     for words, gap in ends.items():
-        if sum(each.end - each.start for each in gap.stretches) > _LONGEST_GAP:
-            missing = ratio * replace(exposure, window=gap).integral(rates, records.sex).sum()
-            if missing > _MISSING_DEATHS:
-                yield (
-                    f"{records.place}: about {missing:,.0f} deaths were to be expected, and there "
-                    f"is none, {words} the period there. As it is, mortality comes out too low."
-                )
+        if (length := sum(each.end - each.start for each in gap.stretches)) <= _LONGEST_GAP:
+            continue
+        missing = ratio * replace(exposure, window=gap).integral(rates, records.sex).sum()
+        doubt = (
+            f"{records.place}: about {missing:,.0f} deaths were to be expected, and there is none, "
+            f"{words} the period there"
+        )
+        if missing > 3 * _MISSING_DEATHS and length > DAYS_A_YEAR:
+            raise InputError(f"{doubt}:{TOML_LINE}period = [{first}, {last}]")
+        if missing > _MISSING_DEATHS:
+            yield f"{doubt}. As it is, mortality comes out too low."
+
+
+def doubts_on_period(window: StudyWindow, basis: Basis) -> Iterator[str]:
+    """A small book's deaths cannot show a pandemic that its standard lacks."""
+    model = None if basis.tables else basis.projection
+    years = [x for x in _PANDEMIC if x in window.years and not (model and x < model.first_year)]
+    if window.dated and years and not basis.synthetic:
+        yield (
+            f"The period takes in {spans(years)}, when the pandemic raised deaths. Unless the "
+            "standard allows for that, the fitted basis keeps it for ever. To leave it out, set "
+            f"{cut_out_line(window, years).strip()}."
+        )
 
 
 def _thin(analysis: "ExperienceAnalysis") -> Iterator[str]:

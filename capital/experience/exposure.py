@@ -14,7 +14,7 @@ from hmd_loaders.base import Bools, Floats, Ints, pd
 from mortality.tables.timeline import DAYS_A_YEAR, OLDEST_AGE
 
 from ..inputs.policies.records import Records
-from .window import Stretch, StudyWindow
+from .window import DaySpan, StudyWindow
 
 # The last stands for every age beyond the oldest.
 AGES = OLDEST_AGE + 2
@@ -96,12 +96,12 @@ class Exposure:
             years[dead[(start <= ages) & (ages < end)]] = stretch.year
         return years
 
-    def _edges(self, stretch: Stretch, rows: Ints | slice) -> tuple[Floats, Floats]:
+    def _edges(self, stretch: DaySpan, rows: Ints | slice) -> tuple[Floats, Floats]:
         """The ages between which some lives are studied in a stretch."""
         start, end = ((day - self.records.born[rows]) / DAYS_A_YEAR for day in stretch[1:])
         return np.fmax(start, self.window.ages[0]), np.fmin(end, self.window.ages[1])
 
-    def _pieces(self, stretch: Stretch) -> Iterator[tuple[Ints, Ints, Floats]]:
+    def _pieces(self, stretch: DaySpan) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Distinct records, each with an age and the years that it spent at that age."""
         records = self.records
         for first in range(0, len(records.sex), _LIVES):

@@ -13,7 +13,7 @@ from mortality.tables.timeline import OLDEST_AGE
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-class Stretch(NamedTuple):
+class DaySpan(NamedTuple):
     """The days from ``start`` up to, and not including, ``end``. They count from 1970."""
 
     year: int
@@ -32,7 +32,7 @@ class StudyWindow:
     ``ages`` are the first that is studied, and the first that is not.
     """
 
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[DaySpan, ...]
     ages: tuple[float, float] = (0, np.inf)
 
     @classmethod
@@ -52,7 +52,7 @@ class StudyWindow:
             np.column_stack([years, numbers]),
             1 + np.flatnonzero((np.diff(numbers) > 1) | (np.diff(years) > 0)),
         )
-        return cls(tuple(Stretch(int(x[0, 0]), float(x[0, 1]), x[-1, 1] + 1.0) for x in runs))
+        return cls(tuple(DaySpan(int(x[0, 0]), float(x[0, 1]), x[-1, 1] + 1.0) for x in runs))
 
     @property
     def years(self) -> list[int]:
@@ -67,7 +67,7 @@ class StudyWindow:
         """The first and the last."""
         return day_of(self.stretches[0].start), day_of(self.stretches[-1].end) - timedelta(1)
 
-    def joined(self) -> list[Stretch]:
+    def joined(self) -> list[DaySpan]:
         """The stretches, without their cuts at each new year."""
         found = [self.stretches[0]]
         for each in self.stretches[1:]:
@@ -76,7 +76,7 @@ class StudyWindow:
 
     def between(self, start: float, end: float) -> Self:
         """Its part within these days."""
-        cut = (Stretch(x.year, max(x.start, start), min(x.end, end)) for x in self.stretches)
+        cut = (DaySpan(x.year, max(x.start, start), min(x.end, end)) for x in self.stretches)
         return type(self)(tuple(x for x in cut if x.start < x.end), self.ages)
 
     def at_ages(self, ages: Sequence[int]) -> Self:

@@ -146,7 +146,7 @@ def effects_tables(record: Part) -> Blocks:
     """A basis that was fitted to records, with all that is needed to work out a life's factor."""
     fit = record["experience"]
     rows = [
-        [x["effect"] + ", fading" * x["fades"], x["value"] or "doubled", *cells_of(x, _EFFECTS)]
+        [x["effect"] + ", fading" * x["fades"], x["value"] or "as a power", *cells_of(x, _EFFECTS)]
         for x in fit["effects"]
     ]
     title = f"The fitted effects, by {fit['weighting']}"
@@ -154,8 +154,8 @@ def effects_tables(record: Part) -> Blocks:
     if size := fit["size"]:
         yield (
             f"The amount multiplies mu by (amount / {size['typical']:,.6g}) to the power "
-            f"{fit['effects'][LEVELS]['estimate']:.4f}. Amounts below {size['lowest']:,.6g} or "
-            f"above {size['highest']:,.6g} count as those."
+            f"{fit['effects'][LEVELS]['estimate']:.4f}, and its factor is that of a doubling. "
+            f"Amounts below {size['lowest']:,.6g} or above {size['highest']:,.6g} count as those."
         )
     if ages := fit["fade_ages"]:
         yield f"A fading effect is whole up to age {ages[0]}, and gone at {ages[1]}."

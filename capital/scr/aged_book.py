@@ -23,9 +23,9 @@ from ..inputs import Basis
 from ..simulation.run import SimulatedRun, run_scenarios
 from ..simulation.sample import Sample
 from ..valuation.valuation import Valuation
+from .aged_estimate import AgedEstimate
 from .aged_lives import AgedLives
 from .loss_task import IDIOSYNCRATIC
-from .member_effects import yearly_slopes
 from .value_at_risk import ValueAtRisk
 
 # The run has this share of the VaR's scenarios, but at least so many beyond the quantile, and in
@@ -37,7 +37,6 @@ _SHARE, _FEWEST_IN_TAIL, _FEWEST, _MOST = 0.2, 5, 1000, 5000
 class _AgedBookTask:
     """``slopes`` are by sex: the youngest age, and the slopes (year, fund, attained age).
 
-    ``of_members`` are the ``yearly_slopes`` in the parameters of the members' own factors.
     The rows are each fund's losses by time. With ``lives`` their chance losses follow.
     """
 
@@ -48,14 +47,14 @@ class _AgedBookTask:
     discount: Floats
     funds: int
     lives: AgedLives | None
-    of_members: Floats | None
+    estimate: AgedEstimate | None
 
     def __call__(self, block: Block) -> Outcomes:
         rates, converged, retried = self.basis._standard_scenarios(block, "later year")
-        rates = self.basis._experienced(rates, draw := self.basis._draw(block, "later year"))
+        rates = self.basis._experienced(rates)
         losses = np.zeros((len(self.discount), self.funds, block.size))
-        if draw and (own := self.of_members) is not None:
-            losses += own @ draw.true + (own[::-1].cumsum(axis=0)[::-1] - own) @ draw.revised
+        if self.estimate:
+            losses += self.estimate.losses(block)
         for sex, (youngest, slopes) in self.slopes.items():
             central = self.central[sex]
             years = along_cohorts(rates, sex, youngest, self.date, range(len(central)))
@@ -139,7 +138,7 @@ def future_vars(
         valuation.discount_factors[:-1],
         funds,
         lives,
-        yearly_slopes(valuation),
+        AgedEstimate.of(valuation),
     )
     fewest = max(_FEWEST, round(_FEWEST_IN_TAIL / (1 - var.confidence)))
     count = min(var.scenarios, max(fewest, min(round(_SHARE * var.scenarios), _MOST)))

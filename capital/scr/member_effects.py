@@ -101,11 +101,10 @@ class MemberEffects:
         return self.gradient @ errors + self.hessian.reshape(len(self.hessian), -1) @ squares / 2
 
 
-def yearly_slopes(valuation: Valuation) -> Floats | None:
+def yearly_slopes(valuation: Valuation) -> Floats:
     """∂BEL / ∂parameter in one year, with axes (year, fund, parameter). The levels have none."""
-    if not (own := valuation.portfolio._own):
-        return None
-    funds = valuation.portfolio._codes("fund")
+    own, funds = valuation.portfolio._own, valuation.portfolio._codes("fund")
+    assert own
     found = np.zeros((valuation.years, len(valuation.portfolio.funds), own.design.shape[-1]))
     for batch in valuation.contracts():
         lives = _Exposed.of(valuation, batch)

@@ -90,6 +90,13 @@ class ExperienceSettings(FileSettings):
         return {key: x for key, x in found.items() if key != "period" or not self.records}
 
     @property
+    def idle(self) -> set[str]:
+        """The keys whose defaults play no part, and so are not recorded."""
+        if self.records:
+            return set() if self.fading else {"fade_ages"}
+        return {*_OF_RECORDS, *_OF_MODEL, *["measured_on", "drawn_apart"] * (not self.deaths)}
+
+    @property
     def last_year(self) -> int | None:
         """That of the records."""
         return self.period[1].year if self.records and self.period else self.standard_year

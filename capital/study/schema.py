@@ -125,4 +125,5 @@ class SharedSettings(Section):
     def recorded(self) -> dict[str, Any]:
         """Every setting that can change a figure: not where the work is done, nor the files."""
         left_out: Any = {"simulation": {"workers"}, "cluster": True, "output": True}
+        left_out["experience"] = self.experience.idle if self.experience else set()
         return self.model_dump(mode="json", exclude=left_out)

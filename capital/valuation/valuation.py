@@ -18,7 +18,7 @@ from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_basis, as_curve, band_labels
 from ..inputs.age_bands import band_of
 from ..inputs.policies.batches import MONTHS
-from ..inputs.policies.own_factors import doubts_on_sizes, with_own_factors
+from ..inputs.policies.own_factors import doubts_on_book, with_own_factors
 from .cash_flows import cash_flow_frame
 from .contracts import Contracts, contracts_of
 from .kernel import Kernel
@@ -209,8 +209,7 @@ class Valuation:
                     )
                     self.warnings += basis._doubts_on(sex, ages[points])
         if basis.experience:
-            self.warnings += basis.experience._doubts_on(float(portfolio.counts.sum()))
-            self.warnings += doubts_on_sizes(portfolio)
+            self.warnings += doubts_on_book(portfolio, basis.experience)
         own, discounted = portfolio._currency, self.curve.origin.currency
         if own and discounted and own != discounted:
             self.warnings.append(

@@ -17,6 +17,7 @@ scenarios = 100
 OTHERS = {
     "cost-of-capital": "cost_of_capital/cohort.toml",
     "demographic": "demographic/endowment.toml",
+    "experience": "experience/study.toml",
     "risk-adjustment": "risk_adjustment/surrender.toml",
 }
 # Without a model the cohorts' report is quick. The model's sections are those of capital scr.

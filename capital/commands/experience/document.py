@@ -16,6 +16,7 @@ from . import tables
 if TYPE_CHECKING:
     from .run import ExperienceResults
 
+_UNUSED = ("portfolio", "expenses", "inflation", "discount")
 _GUIDE = (
     "A ratio is actual over expected deaths: below 100%, the book lives longer than the standard. "
     "By amounts, each life counts by its pension, as it does in a provision."
@@ -57,7 +58,7 @@ def experience_document(results: "ExperienceResults", frames: Frames) -> Documen
         _GUIDE,
         tables.facts(record),
         _headlines(record),
-        common.settings_of(record),
+        common.settings_of(record | {"study": record["study"] | dict.fromkeys(_UNUSED)}),
         own,
         None,
         None,

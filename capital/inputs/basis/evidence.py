@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hmd_loaders.base import Floats, Ints
 from hmd_loaders.populations.data import SEXES
 from mortality import Block
 
-from .effects import LEVELS, Effects
+from .effects import Effects
 
 
 class EstimateDraw(NamedTuple):
@@ -48,12 +48,20 @@ class Evidence(ABC):
         """
 
     @abstractmethod
+    def after(self, years: int) -> Self:
+        """With so many more years that all turn out as expected."""
+
+    @abstractmethod
+    def errors(self, parameters: Floats) -> Floats:
+        """How far they lie from the estimates, on the scale of log μ."""
+
+    @abstractmethod
     def factors(self, parameters: Floats) -> Floats:
         """The average life's, with axes (sex, age, scenario)."""
 
     @abstractmethod
     def design(self, sexes: Ints, ages: Ints, own: Floats | None) -> Floats:
-        """z (life, parameter) at these ages. ``own`` is that of members with their own factors."""
+        """z (life, parameter) at these ages. A life without its ``own`` is the average one."""
 
     def weights(self, amounts: Floats) -> Floats:
         """What each life's death counts for."""
@@ -92,6 +100,13 @@ class CountedEvidence(Evidence):
         if book:
             deaths += np.maximum(true * own + book.surprise, 0)
         return (past + deaths) / (expected + own + others)
+
+    def after(self, years: int) -> Self:
+        growth = 1 + years * self.latest / self.expected
+        return replace(self, deaths=self.deaths * growth, expected=self.expected * growth)
+
+    def errors(self, parameters: Floats) -> Floats:
+        return np.nan_to_num(np.log(parameters / (self.deaths / self.expected).reshape(-1, 1)))
 
     def factors(self, parameters: Floats) -> Floats:
         return parameters.reshape(*self.deaths.shape, -1)[:, self.band_of_age]
@@ -135,11 +150,21 @@ class FittedEvidence(Evidence):
             added, surprise = added + book.information, surprise + book.surprise
         return np.linalg.solve(self.information + added, added @ true + surprise)
 
+    def after(self, years: int) -> Self:
+        added, variance = years * self.latest.sum(axis=1)
+        variance += self.information @ self.covariance @ self.information
+        inverse = np.linalg.inv(information := self.information + added)
+        return replace(self, information=information, covariance=inverse @ variance @ inverse)
+
+    def errors(self, parameters: Floats) -> Floats:
+        return parameters
+
     def factors(self, parameters: Floats) -> Floats:
         return self.effects.levels(self.estimates[:, None] + parameters)
 
     def design(self, sexes: Ints, ages: Ints, own: Floats | None) -> Floats:
-        return self.effects.at_ages(np.eye(LEVELS)[sexes] if own is None else own, ages)
+        average = np.eye(len(self.estimates))[sexes]
+        return self.effects.at_ages(average if own is None else own, ages)
 
     def weights(self, amounts: Floats) -> Floats:
         return (amounts if self.by_amount else super().weights(amounts)) / self.scale

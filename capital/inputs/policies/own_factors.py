@@ -15,6 +15,8 @@ from hmd_loaders.tables.column import folded
 
 from ..basis.effects import LEVELS, NO_VALUE, Trait
 from ..basis.evidence import FittedEvidence
+from ..basis.experience import Experience
+from .lives import RATINGS
 from .points import MOST_EXACT_POINTS, TOTALS, ModelPoints
 from .portfolio import LIVES, OWN_FACTORS, OwnFactors, Portfolio
 from .reader import distinct_rows
@@ -77,8 +79,14 @@ def with_own_factors(portfolio: Portfolio, fitted: FittedEvidence | None) -> Por
     return replace(split, _points={**split._points, **own}, _own=factors, _sample=sample)
 
 
-def doubts_on_sizes(portfolio: Portfolio) -> Iterator[str]:
-    """A warning if the book's amounts seem to be in another unit than the records'."""
+def doubts_on_book(portfolio: Portfolio, experience: Experience) -> Iterator[str]:
+    """Where the book may not be like the lives that the ``experience`` was estimated from."""
+    yield from experience._doubts_on(float(portfolio.counts.sum()))
+    if experience._evidence and any(portfolio._term(key, 0).any() for key in RATINGS):
+        yield (
+            "The book's ratings come on top of the estimated experience, which takes every life as "
+            "standard. If its deaths include rated lives, their extra mortality counts twice."
+        )
     if not (portfolio._own and (scale := portfolio._own.fitted.effects.size)):
         return
     fitted, policies = portfolio._own.fitted, portfolio._policies

@@ -18,7 +18,7 @@ from mortality.tables.timeline import DAYS_A_YEAR, OLDEST_AGE
 from .doubts import one_currency, question_births
 from .files import Paths, policy_tables, sound_rows
 from .reader import EMPTY, PolicyReader, joined_labels
-from .status import statuses
+from .status import refuse_placeholders, statuses
 from .vocabulary import DEAD, ENDED, LEFT, RECORD_FALLBACKS, STATUSES
 
 _KEYS = (
@@ -72,7 +72,7 @@ class Records:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for table in self.tables for note in table.warnings))
+        return tuple(dict.fromkeys(_reworded(x) for table in self.tables for x in table.warnings))
 
     def refuse(self, rows: Bools, cause: str) -> None:
         """Raise one error for the marked rows, if there are any."""
@@ -95,9 +95,12 @@ def read_records(
             tables, [_RecordReader(x, options.sex_codes, options=options).read() for x in tables]
         )
     except InputError as error:
-        # For records, period is the time that is studied.
-        advice = re.sub(r'period = \{ amount = ("[\w-]+") \}', r"amount_period = \1", str(error))
-        raise InputError(advice) from None
+        raise InputError(_reworded(str(error))) from None
+
+
+def _reworded(advice: str) -> str:
+    """For records, period is the time that is studied."""
+    return re.sub(r'period = \{ amount = ("[\w-]+") \}', r"amount_period = \1", advice)
 
 
 def _joined(tables: Sequence[Table], parts: Sequence[dict[str, Any]]) -> Records:
@@ -152,6 +155,8 @@ class _RecordReader(PolicyReader):
         days = self.table.dates(column, EMPTY, order=order, century=century)
         if column == "date_of_birth":
             question_births(self.table, column, days)
+        elif column != "entry_date":
+            refuse_placeholders(self.table, column, days)
         return np.where(np.isnat(days), np.nan, days.astype(np.int64))
 
     def _born(self) -> Floats:
@@ -223,7 +228,10 @@ class _RecordReader(PolicyReader):
         undated = np.isnan(exit_) & ~table.problems.by_column().get(column, np.False_)
         undated &= ~np.isnan(entry)
         when = column if column in table.cells or not dated else "date_of_death"
-        table.reject(undated & died, when, "is needed for a death. Fill it in")
+        columns = {**(table.declared.columns or {}), "exit_date": "HEADING"}
+        advice = f"If a column has the day of exit, state which:{toml_lines(columns=columns)}"
+        cause = "is needed for a death. Fill it in"
+        table.reject(undated & died, when, cause, advice * (dated and when not in table.cells))
         table.reject(undated & left, column, "is needed for a life that left. Fill it in")
         cause = "is needed: without dates, a survivor needs the age when last seen. Fill it in"
         table.reject(undated & (not dated), "exit_age", cause)

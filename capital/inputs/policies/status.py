@@ -87,11 +87,16 @@ def dead_and_ended(
 def _deaths(table: Table, date: ValuationDate, order: str | None) -> Any:
     # A declared century is that of the births. Deaths are recent, and can follow the valuation.
     days = table.dates("date_of_death", EMPTY, order=order, century=date.year - 80)
-    if (odd := (days < _EARLIEST_DEATH) | (days == _EPOCH)).any():
-        words = {"date_of_death": [table.cells["date_of_death"][int(odd.argmax())]]}
-        advice = f"If it means that the member lives, state so:{toml_lines(missing=words)}"
-        table.reject(odd, "date_of_death", "looks like a placeholder. Correct it", advice)
+    refuse_placeholders(table, "date_of_death", days)
     return days
+
+
+def refuse_placeholders(table: Table, column: str, days: Any) -> None:
+    """In a column of the days on which lives died or left."""
+    if (odd := (days < _EARLIEST_DEATH) | (days == _EPOCH)).any():
+        words = {column: [table.cells[column][int(odd.argmax())]]}
+        advice = f"If it means that the member lives, state so:{toml_lines(missing=words)}"
+        table.reject(odd, column, "looks like a placeholder. Correct it", advice)
 
 
 def start_as_status(

@@ -197,9 +197,12 @@ def test_an_epidemic_year_is_named_and_can_be_cut_out(records, standard):
 
 
 def test_a_period_beyond_the_files_deaths_is_questioned(records, standard):
-    assert warned(analysed(records, standard, (PERIOD[0], date(2020, 6, 30))), "end the period")
+    late = analysed(records, standard, (PERIOD[0], date(2020, 6, 30)))
+    assert warned(late, "end the period")
+    assert warned(late, "the pandemic raised deaths")[0].endswith("[[2020-01-01, 2020-06-30]].")
     purged = records[~records["exit_date"].between("2000", "2012")]
-    assert warned(analysed(purged, standard), "start the period")
+    with pytest.raises(InputError, match=r"start the period there:\s+period = \[2012-01-"):
+        analysed(purged, standard)
     assert not warned(analysed(records, standard), "the period there")
 
 

@@ -18,6 +18,7 @@ from capital import (
 )
 from capital.inputs.basis.evidence import EstimateDraw
 from capital.scr.aged_book import future_vars
+from capital.scr.aged_estimate import AgedEstimate
 from capital.scr.loss_task import loss_task
 from capital.scr.member_effects import yearly_slopes
 from capital.valuation.valuation import Valuation
@@ -214,6 +215,24 @@ def test_the_aged_books_first_var_has_the_members_own_errors(calm, analysis):
     assert scr[0] == pytest.approx(var.scr - var.bias, rel=0.01)
 
 
+@pytest.mark.parametrize("source", ["records", "counts"])
+def test_the_news_of_all_years_adds_up_to_the_estimates_error(data, calm, analysis, source):
+    counts = own_population(data, range(2020, 2025))
+    counts[["deaths", "exposure"]] /= 100
+    experience = analysis.experience if source == "records" else Experience.estimate(counts, calm)
+    book = portfolio_of({"age": 66, "amount": 50_000, "region": "west"}, traits=["region"])
+    aged = AgedEstimate.of(Valuation(Basis(calm, experience=experience), book, 0.02))
+    block, evidence = Block(1, 0, 20_000), aged.evidence
+    news = []
+    for years in range(10):
+        true = (later := evidence.after(years)).true(block, "one year")
+        news.append(later.errors(later.revised(true, block, True, None)).var(axis=1))
+    now, left = (x.errors(x.true(block, "paths")).var(axis=1) for x in map(evidence.after, (0, 10)))
+    assert np.sum(news, axis=0) == pytest.approx(now - left, rel=0.05)
+    spread = aged.losses(block)[:, 0].std(axis=1)
+    assert spread[10] < spread[0] / 2
+
+
 def test_a_book_that_the_experience_cannot_rate_is_refused_or_questioned(projection, analysis):
     basis, life = Basis(projection, experience=analysis.experience), {"age": 70, "region": "north"}
     with pytest.raises(InputError, match=r"Read it with traits=\['region'\]"):
@@ -223,6 +242,8 @@ def test_a_book_that_the_experience_cannot_rate_is_refused_or_questioned(project
     monthly, yearly = (portfolio_of(life | {"amount": x}, traits=["region"]) for x in (700, 8400))
     assert "in the same money" in Valuation(basis, monthly, 0.02).warnings[0]
     assert not Valuation(basis, yearly, 0.02).warnings
+    rated = portfolio_of(life | {"amount": 8400, "mortality_factor": 2}, traits=["region"])
+    assert "counts twice" in Valuation(basis, rated, 0.02).warnings[0]
 
 
 def own_population(data, years):

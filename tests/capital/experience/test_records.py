@@ -103,6 +103,7 @@ def test_all_faults_are_reported_together_with_their_lines(standard, tmp_path):
         ("1,m,1940-01-01,2016-01-01,,alive,1", "a record after its death"),
         ("2,m,1941-06-01,2005-01-01,2010-01-01,left,1", "another sex or birth"),
         ("3,m,1940-01-01,1900-01-01,,alive,1", "before the birth"),
+        ("3,m,1940-01-01,2011-01-01,1899-12-30,alive,1", r'missing = { exit_date = \["1899-12-30'),
         ("3,m,1940-01-01,,,alive,1", "entry_date needs a value"),
         ("3,m,1940-01-01,2011-01-01,,left,1", "a life that left"),
         ("3,m,1940-01-01,2011-01-01,9999-12-31,died,1", "needed for a death"),

@@ -1,0 +1,60 @@
+"""What a future year teaches of the book's own mortality, to first order.
+
+Every year adds evidence like the latest, so the estimate's error shrinks, and its news with it.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hmd_loaders.base import Floats
+from mortality import Block
+from mortality.tables.timeline import OLDEST_AGE
+
+from ..inputs.basis.evidence import Evidence
+from ..valuation.valuation import Valuation
+from .member_effects import yearly_slopes
+
+
+@dataclass(frozen=True, eq=False)
+class AgedEstimate:
+    """``slopes`` (time, fund, parameter) are those of today's value in one year's log factors."""
+
+    evidence: Evidence
+    slopes: Floats
+    noisy: bool
+
+    @classmethod
+    def of(cls, valuation: Valuation) -> Self | None:
+        """None unless the experience is uncertain."""
+        if not (evidence := valuation.basis._doubted("later year")):
+            return None
+        ages, elapsed = np.arange(OLDEST_AGE + 1), valuation.date.elapsed
+        slopes = np.sum(
+            [
+                by_age @ evidence.design(np.full(len(ages), sex), ages, None)
+                for sex, (_, by_age) in valuation.slopes.items()
+            ],
+            axis=0,
+        )
+        if elapsed:
+            # From calendar years, of which the first is only what is left of it.
+            slopes = (
+                np.concatenate([slopes[:1], (1 - elapsed) * slopes[1:-1]]) + elapsed * slopes[1:]
+            )
+        if valuation.portfolio._own:
+            slopes += yearly_slopes(valuation)
+        return cls(evidence, slopes, valuation.basis._model().death_noise)
+
+    def losses(self, block: Block) -> Floats:
+        """Valued today, with axes (time, fund, scenario). All times share their normals."""
+        losses, later = [], self.slopes[::-1].cumsum(axis=0)[::-1] - self.slopes
+        for time, slopes in enumerate(zip(self.slopes, later, strict=True)):
+            evidence = self.evidence.after(time)
+            true = evidence.true(block, "one year")
+            now, then = map(
+                evidence.errors, (true, evidence.revised(true, block, self.noisy, None))
+            )
+            losses.append(slopes[0] @ now + slopes[1] @ then)
+        return np.array(losses)
