@@ -33,7 +33,7 @@ from ..inputs.basis.effects import SEX, SIZE
 from ..inputs.basis.experience import Experience, MeasuredOn
 from ..inputs.policies.files import Paths
 from ..inputs.policies.records import RecordOptions, Records, read_records
-from .checks import doubts, doubts_on_period, gaps
+from .checks import check_amounts, doubts, doubts_on_period, gaps
 from .classes import classes_of, size_classes, tidy
 from .exposure import Exposure
 from .fitted_basis import fitted_experience
@@ -185,6 +185,7 @@ def _analysed(
     records, rates = exposure.records, standard_rates(exposure, basis, measured_on)
     expected = expected_deaths(exposure, rates)
     of_period = list(gaps(exposure, rates, _overall_ratio(exposure, expected)))
+    check_amounts(exposure, expected)
     classes = classes_of(records, expected, model)
     amounts = np.ones(len(expected)) if records.amounts is None else records.amounts
     cells = exposure.cells(classes.of_record, amounts)
@@ -239,8 +240,6 @@ def _overall_ratio(exposure: Exposure, expected: Floats) -> float:
             f"{records.place}: the lives die at {ratio:.3g} times the standard. Check that the "
             "file has both the living and the dead, and the standard's unit."
         )
-    if records.amounts is not None and not records.amounts @ expected:
-        raise InputError(f"{records.place}: every amount is 0. List that column under ignore.")
     return float(ratio)
 
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _ERRORS, _CHANCE, _MISSING_DEATHS, _LONGEST_GAP = 3.3, 0.001, 7, 31
 _FEWEST_FOR_A_YEAR, _PANDEMIC = 10, (2020, 2021)
+# Of the power of the amount, and of a value's factor.
+_STEEPEST, _WIDEST = 0.6, 2.5
 
 
 def doubts(analysis: "ExperienceAnalysis") -> Iterator[str]:
@@ -64,6 +66,23 @@ def gaps(exposure: Exposure, rates: Mapping[int, Floats], ratio: float) -> Itera
             yield f"{doubt}. As it is, mortality comes out too low."
 
 
+def check_amounts(exposure: Exposure, expected: Floats) -> None:
+    """An administrator's system may show a pension that has stopped as 0."""
+    records, died = exposure.records, exposure.died
+    if records.amounts is None:
+        return
+    nothing = records.amounts == 0
+    actual, usual = (
+        np.count_nonzero(nothing & died),
+        died.sum() * np.average(nothing, weights=expected),
+    )
+    if actual == died.sum() or actual > max(3 * usual + _MISSING_DEATHS, 0.02 * died.sum()):
+        raise InputError(
+            f"{records.place}: {actual:,} of the {died.sum():,} deaths have an amount of 0. Give "
+            "each its last pension, or list that column under ignore."
+        )
+
+
 def doubts_on_period(window: StudyWindow, basis: Basis) -> Iterator[str]:
     """A small book's deaths cannot show a pandemic that its standard lacks."""
     model = None if basis.tables else basis.projection
@@ -95,6 +114,12 @@ def _thin(analysis: "ExperienceAnalysis") -> Iterator[str]:
             yield (
                 f"The effect of {name} is far from the standard, and credibility pulls it back by "
                 f"about {abs(pull):.0%}. Choose a nearer standard, or lower credibility_deaths."
+            )
+        far = _STEEPEST if row["effect"] == SIZE else np.log(_WIDEST)
+        if row["effect"] != SEX and abs(row["estimate"]) > far:
+            yield (
+                f"The effect of {name} is larger than is usual among pensioners. Check that the "
+                "column was not emptied or changed when a life died."
             )
     dispersion, free = summary["dispersion"], summary["dispersion_cells"] - len(SEXES)
     if dispersion and dispersion > 1.2 and chdtrc(free, dispersion * free) < _CHANCE:

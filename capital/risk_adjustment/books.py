@@ -84,6 +84,7 @@ class MemberBook(ExposedBook):
 
     def __post_init__(self) -> None:
         check_choice("choice of policies", self.policies, get_args(PolicyChoice))
+        self.valuation.basis._refuse_members("the risk adjustment")
         if not self.valuation.whole:
             raise InputError(
                 "The risk adjustment takes whole ages on 1 January, without a mortality_factor. "

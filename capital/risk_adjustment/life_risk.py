@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hmd_loaders.base import Floats, check_choice, check_option, check_whole, with_notices
 from mortality import Projection
 
-from ..inputs import Basis, Curve, On, Portfolio, as_basis, band_labels
+from ..inputs import Basis, Curve, On, Portfolio, band_labels
 from ..simulation.sample import Side
 from ..valuation.valuation import Valuation
 from .books import ExposedBook, Legs, MemberBook, PolicyChoice
@@ -58,7 +58,6 @@ class LifeRisk(Risk):
         for those that the standard formula would shock, or "all" to let the others offset them.
         """
         check_option("shock_on", shock_on, get_args(On))
-        as_basis(basis)._refuse_members("the risk adjustment")
         members = MemberBook(Valuation(basis, portfolio, discount), policies, shock_on)
         return cls._on(members, volatility, age_bands, model)
 

@@ -259,8 +259,8 @@ def _follow_lives(tables: Sequence[Table], found: dict[str, Any]) -> None:
     if len(examples) == len(ids):
         return
     rows = np.flatnonzero((np.bincount(codes)[codes] > 1) & ~ids.blank())
-    born, entry = np.nan_to_num(found["born"][rows]), found["entry"][rows]
-    rows = rows[np.lexsort([found["exit"][rows], born + entry * DAYS_A_YEAR, codes[rows]])]
+    start, end = (np.nan_to_num(found["born"]) + found[x] * DAYS_A_YEAR for x in ("entry", "exit"))
+    rows = rows[np.lexsort([end[rows], start[rows], codes[rows]])]
     same = codes[rows[1:]] == codes[rows[:-1]]
     first, second = rows[:-1][same], rows[1:][same]
     # A birth that comes from an age is known only as well as that was rounded.
@@ -269,7 +269,7 @@ def _follow_lives(tables: Sequence[Table], found: dict[str, Any]) -> None:
     faults = {
         "has another sex or birth in another row. Give each life an id of its own": other,
         "has records that overlap. Give one row for each stretch of time, with the amounts added "
-        "up": found["entry"][second] < found["exit"][first],
+        "up": start[second] < end[first] - 0.5,
         "has a record after its death. Correct the status or the dates": found["died"][first],
     }
     for cause, pairs in faults.items():

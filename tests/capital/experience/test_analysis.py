@@ -206,6 +206,16 @@ def test_a_period_beyond_the_files_deaths_is_questioned(records, standard):
     assert not warned(analysed(records, standard), "the period there")
 
 
+def test_columns_that_were_cleared_at_death_are_refused_or_questioned(records, standard):
+    cleared = (records["status"] == "died") & (records["id"] % 3 == 0)
+    with pytest.raises(InputError, match="deaths have an amount of 0"):
+        analysed(records.assign(amount=records["amount"].mask(cleared, 0)), standard)
+    unnamed = records.assign(region=records["region"].mask(cleared, ""))
+    assert warned(analysed(unnamed, standard, effects=["region"]), "region (empty) is larger")
+    unpaid = records.assign(amount=records["amount"].mask(records["id"] % 10 == 0, 0))
+    assert not warned(analysed(unpaid, standard), "larger")
+
+
 def test_revaluation_undoes_pensions_that_were_frozen_at_death(records, standard):
     years = (pd.Timestamp("2020-01-01") - pd.to_datetime(records["exit_date"])).dt.days / 365.25
     frozen = records.assign(amount=records["amount"] / 1.04 ** years.fillna(0))

@@ -9,6 +9,8 @@ import pytest
 
 from capital import (
     Basis,
+    Cohort,
+    CohortBook,
     Experience,
     Portfolio,
     ProportionalHazards,
@@ -239,6 +241,9 @@ def test_a_book_that_the_experience_cannot_rate_is_refused_or_questioned(project
         Valuation(basis, portfolio_of(life), 0.02)
     with pytest.raises(InputError, match=r"row 2: no life .* 'nort'\. Did you mean 'north'"):
         Valuation(basis, portfolio_of(life, life | {"region": "nort"}, traits=["region"]), 0.02)
+    cohort = Cohort("term", "male", 60, [1e5], term=3, technical_rate=0.01, first_order_loading=0)
+    with pytest.raises(InputError, match="the demographic profit takes one for each sex"):
+        CohortBook(basis, cohort, 0.02)
     monthly, yearly = (portfolio_of(life | {"amount": x}, traits=["region"]) for x in (700, 8400))
     assert "in the same money" in Valuation(basis, monthly, 0.02).warnings[0]
     assert not Valuation(basis, yearly, 0.02).warnings
