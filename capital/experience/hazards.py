@@ -167,7 +167,7 @@ def term_rows(classes: "LifeClasses", fit: HazardsFit) -> list[dict[str, Any]]:
                 "standard_error": variance**0.5,
                 "lower": estimate - reach,
                 "upper": estimate + reach,
-                "factor": float((2 if name == SIZE else np.e) ** estimate),
+                "factor": 2**estimate if name == SIZE else float(np.exp(estimate)),
                 "credibility": max(1 - variance / prior, 0) if prior else 1.0,
                 "fades": name in classes.effects.fading,
             }
