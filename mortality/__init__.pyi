@@ -3,6 +3,7 @@ from .bootstrap.bootstrap import Bootstrap, Resampling
 from .bootstrap.draws import ParameterDraws
 from .bootstrap.poisson import ParametricBootstrap, SemiparametricBootstrap
 from .bootstrap.residual import ResidualBootstrap
+from .closing.ag import AG
 from .closing.closing import Closing, Tail
 from .closing.coale_kisker import CoaleKisker
 from .closing.gompertz import Gompertz
@@ -14,6 +15,7 @@ from .dynamics.dynamics import Dynamics, Regression
 from .dynamics.process import ProcessEstimate, Randomness, StateProcess
 from .dynamics.random_walk import RandomWalk
 from .models.apc import APC
+from .models.apci import APCI
 from .models.cbd import CBD, M6, M7, M8
 from .models.fit import Fit
 from .models.gapc import AgePeriodCohortModel
@@ -21,10 +23,12 @@ from .models.lee_carter import LeeCarter
 from .models.lee_carter_svd import LeeCarterSVD
 from .models.li_lee import LiLee
 from .models.model import Model
+from .models.p_spline.model import PSpline
 from .models.plat import Plat
 from .models.predictor import Predictor, Term
 from .models.refit import ConvergenceError, Refits
 from .models.renshaw_haberman import RenshawHaberman
+from .models.smoothing import Smoothing
 from .models.state_space.model import StateSpace
 from .models.states import HiddenStates, ModelRates
 from .models.structure import AgeTerm, Structure
@@ -41,7 +45,9 @@ from .validation.diagnostics import Diagnostics, diagnose
 from .validation.pooled import PooledBacktest, pooled_backtest
 
 __all__ = [
+    "AG",
     "APC",
+    "APCI",
     "AR1",
     "ARIMA",
     "CBD",
@@ -72,6 +78,7 @@ __all__ = [
     "Model",
     "ModelRates",
     "MortalityTable",
+    "PSpline",
     "ParameterDraws",
     "ParametricBootstrap",
     "Plat",
@@ -89,6 +96,7 @@ __all__ = [
     "ResidualBootstrap",
     "SemiparametricBootstrap",
     "Simulation",
+    "Smoothing",
     "StateProcess",
     "StateSpace",
     "Structure",

@@ -32,6 +32,7 @@ _ADDED = {
         "*_var.mis_estimation",
         "model.flatten_cohorts",
         "model.learns_excess",
+        "model.smooth",
         "model_risk.models.*.settings.*",
     ),
 }

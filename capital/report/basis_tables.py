@@ -47,6 +47,11 @@ def basis_lines(record: Part) -> Lines:
             f"{record['model']['name']} on {data['population']}, ages {data['ages'][0]}-"
             f"{data['ages'][1]}, years {data['years'][0]}-{data['years'][1]}"
         )
+        if "scenarios_model" in record:
+            yield (
+                f"Long-term rate of {record['model']['long_term_rate'] * 100:g}%, with the "
+                f"relative changes of {record['scenarios_model']['name']} as scenarios"
+            )
     if record["study"]["experience"] and (experience := record.get("experience")):
         factors = [row["factor"] for row in experience["factors"]]
         span = " to ".join(dict.fromkeys(f"{x:.3f}" for x in (min(factors), max(factors))))

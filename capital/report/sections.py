@@ -9,7 +9,7 @@ from mortality import diagnose
 from mortality.files.model_tables import (
     dynamics_table,
     excess_tables,
-    fit_table,
+    fit_tables,
     life_expectancy_table,
     shock_table,
     track_record_tables,
@@ -36,6 +36,11 @@ _OF_STATES = (
     "The model follows hidden parts of mortality through the years, and projects from what it "
     "knows of them at the end. That knowledge is uncertain, as the bands and standard errors "
     "show, and each part gets new shocks. Together these are the source of the trend risk."
+)
+_OF_LONG_TERM = (
+    "The best estimate takes the last year's improvements to a long-term rate, which is an "
+    "assumption and has no error here. The trend risk is that of a second model, whose dynamics "
+    "follow those improvements in the table: each scenario has its relative changes."
 )
 _OF_SHOCKS = (
     " A p-value below 0.05 speaks against shocks that are normal (Shapiro-Wilk) and "
@@ -131,14 +136,14 @@ def _model_sections(
         return
     projection = checks.projection
     yield _data(record, projection.fit.observed)
-    draws, states = projection.draws, projection.fit.states
+    draws, states = projection.draws, projection._random_fit.states
     yield ReportSection(
         "Parameters",
-        _OF_STATES if states else _OF_INDEXES,
+        _OF_LONG_TERM if projection._of_scenarios else _OF_STATES if states else _OF_INDEXES,
         [
             Picture("The fitted parameters", projection.fit.plot if draws is None else draws.plot),
             f"Model: {record['model']['formula']}",
-            fit_table(record["fit"]),
+            *fit_tables(record["fit"]),
             dynamics_table(record["dynamics"]),
         ],
     )

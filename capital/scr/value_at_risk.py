@@ -175,7 +175,7 @@ class ValueAtRisk(ShownAsTable):
         The members' own deaths, and any doubt about their experience, are left out.
         """
         projection = self.valuation.basis.projection
-        states, slopes = projection and projection.fit.states, self._direction
+        states, slopes = projection and projection._random_fit.states, self._direction
         if not states:
             return {}
         if slopes is None:

@@ -1,11 +1,15 @@
 """Several populations added up."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..base import InputError, spans
 from .data import MortalityData
+
+# Among a sum's ``members``, this stands between a name and the year in which it joins.
+LATE = " from "
 
 
 def sum_populations(members: Sequence[MortalityData], name: str | None = None) -> MortalityData:
@@ -47,3 +51,13 @@ def sum_populations(members: Sequence[MortalityData], name: str | None = None) -
         notes=tuple(notes),
         members=tuple(each for x in members for each in x.members or [x.name]),
     )
+
+
+def absent_before(member: MortalityData, first: int) -> MortalityData:
+    """``member`` from the year ``first`` on, with nothing to add to a sum until its own years."""
+    earlier = np.arange(first, member.years[0])
+    margins = [(0, 0), (0, 0), (len(earlier), 0)]
+    deaths, exposures = (np.pad(x, margins) for x in (member.deaths, member.exposures))
+    years = np.append(earlier, member.years)
+    names = tuple(f"{name}{LATE}{member.years[0]}" for name in member.members or [member.name])
+    return replace(member, deaths=deaths, exposures=exposures, years=years, members=names)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError
+from ..base import InputError, check_whole, suggest
 from ..populations.data import SEXES, MortalityData, check_sexes
-from ..populations.groups import sum_populations
+from ..populations.groups import absent_before, sum_populations
 from ..tables import Source
 from .catalogue import Catalogue, Sources
 from .population import Span, check_span, read_population
@@ -35,6 +35,7 @@ def read_hmd(
     sexes: str | Sequence[str] = SEXES,
     group: Sequence[str] | None = None,
     group_years: Span | None = None,
+    group_from: Mapping[str, int] | None = None,
 ) -> MortalityData:
     """Read ``country`` from a folder, a zip or a workbook of HMD files, or from a list of those.
 
@@ -44,10 +45,11 @@ def read_hmd(
 
     ``group`` lists every member of a group to sum, ``country`` included if it belongs. Without
     ``group_years``, the group has those of the country's years that all its members have.
+    ``group_from`` gives some members a first year, before which the sum is of the others.
     """
     catalogue = Catalogue(source)
     data = read_country(catalogue, country, ages, years, sexes)
-    return with_group(data, catalogue, group, group_years)
+    return with_group(data, catalogue, group, group_years, group_from)
 
 
 def read_experience(
@@ -112,25 +114,61 @@ def read_country(
 
 
 def with_group(
-    data: MortalityData, catalogue: Catalogue, group: Sequence[str] | None, years: Span | None
+    data: MortalityData,
+    catalogue: Catalogue,
+    group: Sequence[str] | None,
+    years: Span | None,
+    firsts: Mapping[str, int] | None = None,
 ) -> MortalityData:
     """``data`` with the sum of the ``group``'s members."""
     if group is None:
-        if years is not None:
-            raise InputError("group_years is given without a group. Name the group's members.")
+        if years is not None or firsts:
+            key = "group_from" if years is None else "group_years"
+            raise InputError(f"{key} is given without a group. Name the group's members.")
         return data
     codes = [] if isinstance(group, str) else [code.upper() for code in group]
     ages, own_years = ((int(axis[0]), int(axis[-1])) for axis in (data.ages, data.years))
+    check_span("group_years", years)
+    first, last = years or own_years
+    joining = _joining(firsts or {}, codes, first, last)
     members = [
         read_country(
-            catalogue, code, ages, years or own_years, data.sexes, named=True, within=not years
+            catalogue,
+            code,
+            ages,
+            (joining.get(code, first), last),
+            data.sexes,
+            named=True,
+            within=not years and code not in joining,
         )
         for code in codes
     ]
     _check_distinct(members, f"group is {group!r}")
+    members = [
+        absent_before(member, first) if code in joining else member
+        for code, member in zip(codes, members, strict=True)
+    ]
     if years is None:
         members = [m.without_years(np.setdiff1d(m.years, data.years).tolist()) for m in members]
-    return replace(data, group=sum_populations(members, f"the group {', '.join(codes)}"))
+    names = (f"{code} from {joining[code]}" if code in joining else code for code in codes)
+    return replace(data, group=sum_populations(members, f"the group {', '.join(names)}"))
+
+
+def _joining(firsts: Mapping[str, int], codes: list[str], first: int, last: int) -> dict[str, int]:
+    """The members that join after the group's ``first`` year."""
+    late: dict[str, int] = {}
+    for code, year in firsts.items():
+        if code.upper() not in codes:
+            advice = suggest(code.upper(), codes)
+            raise InputError(f"group_from names {code}, which is not in the group. {advice}")
+        check_whole(f"group_from for {code}", year, 1500, last)
+        late |= {code.upper(): year} if year > first else {}
+    if late and late.keys() == set(codes):
+        raise InputError(
+            f"With group_from, the group has no member in {first}. Start group_years in "
+            f"{min(late.values())}."
+        )
+    return late
 
 
 def citation(sources: Iterable[Source]) -> str:

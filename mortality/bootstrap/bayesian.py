@@ -10,8 +10,8 @@ from hmd_loaders.base import Floats, InputError, check_whole
 from ..fitting.information import information
 from ..fitting.newton import Problem
 from ..models.fit import Fit
-from ..models.gapc import parameter_vectors
 from ..models.lee_carter import LeeCarter
+from ..models.solved import parameter_vectors
 from ..runtime.blocks import Block
 from ..runtime.workers import Progress, map_tasks
 from .bootstrap import Bootstrap
@@ -55,6 +55,8 @@ class Bayesian(Bootstrap):
                 f"bayesian is for lee-carter on {_FEWEST_YEARS} years or more, and this is "
                 f"{model.name} on {len(fit.data.years)}. Use the semiparametric bootstrap."
             )
+        if fit.smoothness:
+            raise InputError("bayesian does not smooth. Use the semiparametric bootstrap.")
         cells = model._cells(fit.data)
         starts = parameter_vectors(cells.design, fit.predictor)
         sexes = [(i, *each) for i, each in enumerate(zip(cells.problems(), starts, strict=True))]

@@ -9,7 +9,7 @@ from . import flags as f
 from . import options as o
 
 _FORMATS = {
-    "n_parameters": ("Parameters", ","),
+    "n_parameters": ("Parameters", ",.0f"),
     "log_likelihood": ("Log-likelihood", ",.0f"),
     "aic": ("AIC", ",.0f"),
     "bic": ("BIC", ",.0f"),

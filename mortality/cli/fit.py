@@ -30,7 +30,7 @@ _FILES = (
 )
 def fit(given: f.Given) -> None:
     """Fit a model and summarise the fit."""
-    from ..files.model_tables import fit_table, shock_table
+    from ..files.model_tables import fit_tables, shock_table
     from ..files.output import chart_writer, csv_writer, write_outputs
     from ..files.records import data_record, draws_record, fit_record, input_paths
     from ..validation.diagnostics import diagnose
@@ -64,7 +64,7 @@ def fit(given: f.Given) -> None:
             write_outputs(
                 given["out"], files, "summary.json", summary, input_paths(data), given["overwrite"]
             )
-    tables = [fit_table(record), *([shock_table(tests)] if tests else [])]
+    tables = [*fit_tables(record), *([shock_table(tests)] if tests else [])]
     last = f"\n{draws.describe()}" if draws else ""
     o.show(
         given, record, [f"{result.model}\n{result.data!r}", *tables, last], data.synthetic, messages

@@ -51,6 +51,7 @@ DATA = (
     flag("clip_cohorts", int, None, "Give no weight to the N oldest and N youngest cohorts.", "N"),
     flag("group", str, None, "Every member of the group, such as BEL,NLD,LUX.", "CODES"),
     flag("group_years", str, None, "The years of the group's data.", "FIRST-LAST"),
+    flag("group_from", str, None, "A member's first year, such as DEUTE=1990.", "YEARS"),
     flag("shock_years", str, None, "Years to leave out, such as 1918,2020-2022.", "YEARS"),
 )
 MODEL = _plugin("model", "lee-carter", "The model.")

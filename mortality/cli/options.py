@@ -22,7 +22,16 @@ if TYPE_CHECKING:
 
 
 # These change no figure, so an interrupted run can go on with others.
-_NO_SETTING = ("workers", "scheduler", "as_json", "resume", "out", "plots", "excel", "overwrite")
+_NO_SETTING: tuple[str, ...] = (
+    "workers",
+    "scheduler",
+    "as_json",
+    "resume",
+    "out",
+    "plots",
+    "overwrite",
+)
+_NO_SETTING += ("excel", "improvement", "by_birth_year", "xtbml")
 
 
 @contextmanager
@@ -90,6 +99,14 @@ def year_list(flag: str, text: str | None) -> list[int]:
     return years
 
 
+def _table(flag: str, text: str | None, example: str) -> dict[str, Any] | None:
+    """``a=1,b=2`` as a mapping."""
+    try:
+        return tomllib.loads(f"table = {{{text}}}")["table"] if text else None
+    except tomllib.TOMLDecodeError:
+        raise InputError(f"{flag} is {text!r}. Write {example}.") from None
+
+
 def data_settings(given: Given) -> "DataSettings":
     """``given`` holds a subcommand's arguments by name."""
     from ..settings.data import DataSettings
@@ -117,6 +134,7 @@ def model_settings(given: Given) -> "ModelSettings":
         "clip_cohorts": given["clip_cohorts"],
         "group": given["group"] and given["group"].replace(",", " ").split(),
         "group_years": span("--group-years", given["group_years"]),
+        "group_from": _table("--group-from", given["group_from"], "DEUTE=1990,ISL=1980"),
     }
     flags = {key: value for key, value in flags.items() if value is not None}
     return ModelSettings.checked(flags | parse_plugin(given["model"]))
@@ -130,10 +148,7 @@ def projection_settings(given: Given) -> "ProjectionSettings":
         if values.get(key):
             values[key] = parse_plugin(values[key])
     if text := values.get("excess_stated"):
-        try:
-            values["excess_stated"] = tomllib.loads(f"sizes = {{{text}}}")["sizes"]
-        except tomllib.TOMLDecodeError:
-            raise InputError(f"--excess-stated is {text!r}. Write 2023=0.07,2024=0.03.") from None
+        values["excess_stated"] = _table("--excess-stated", text, "2023=0.07,2024=0.03")
     values["shock_years"] = year_list("--shock-years", given["shock_years"])
     return ProjectionSettings.checked(values)
 

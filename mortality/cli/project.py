@@ -23,9 +23,12 @@ _OWN = (
     f.flag("last_year", int, None, "The tables' last. [default: when the youngest life is 120]"),
     f.flag("scenarios", int, 1000, "Paths for quantiles of life expectancy; 0 for none.", "N"),
     f.flag("excel", bool, False, "Also write tables.xlsx, with a sheet a sex."),
+    f.flag("improvement", bool, False, "Also write a base table and its improvement factors."),
+    f.flag("by_birth_year", bool, False, "Also write the tables by year of birth."),
+    f.flag("xtbml", bool, False, "Also write the tables by calendar year as XTbML."),
     f.OUT.replace(default=Path("tables")),
 )
-_FILES = ("projection.json", "q_male.csv", "q_female.csv", "q_total.csv", "tables.xlsx", "fans.png")
+_FILES = ("projection.json", "tables.xlsx", "fans.png")
 
 
 @f.takes(
@@ -43,14 +46,22 @@ _FILES = ("projection.json", "q_male.csv", "q_female.csv", "q_total.csv", "table
 )
 def project(given: f.Given) -> None:
     """Write projected tables of q by age and year."""
-    from ..files.model_tables import dynamics_table, excess_tables, fit_table, life_expectancy_table
-    from ..files.output import chart_writer, grid_writer, write_outputs
+    from ..files.exchange import FORMS, table_files, table_names
+    from ..files.model_tables import (
+        dynamics_table,
+        excess_tables,
+        fit_tables,
+        life_expectancy_table,
+    )
+    from ..files.output import Writer, chart_writer, write_outputs
     from ..files.records import input_paths, projection_record
     from ..files.workbook import write_tables
     from ..projection.jump_off import jump_off_warnings
 
     out, scenarios, seed, workers = (given[x] for x in ("out", "scenarios", "seed", "workers"))
-    with o.working(given, *_FILES):
+    forms = [form for form in FORMS if given[form]]
+    names = [name for sex in ("male", "female", "total") for name in table_names(sex, forms)]
+    with o.working(given, *_FILES, *names):
         settings = o.projection_settings(given)
         projection = settings.project(o.fit_from(given), workers)
         fit, synthetic = projection.fit, projection.synthetic
@@ -69,16 +80,19 @@ def project(given: f.Given) -> None:
             record["life_expectancy_quantiles"] = _quantiles(paths, record)
             if scenarios > 1 and projection.draws is not None:
                 record["variance_shares"] = _variance_shares(paths, record)
-        tables = {x: projection.table(x, given["last_year"]).to_frame() for x in projection.sexes}
-        files = {f"q_{sex}.csv": grid_writer(q, synthetic) for sex, q in tables.items()}
+        files: dict[str, Writer] = {}
+        last_year = given["last_year"]
+        for sex in projection.sexes:
+            files |= table_files(projection, sex, last_year, forms)
         if given["excel"]:
+            tables = {sex: projection.table(sex, last_year).to_frame() for sex in projection.sexes}
             files["tables.xlsx"] = partial(write_tables, tables, synthetic)
         if given["plots"] and scenarios:
             files["fans.png"] = chart_writer(paths.plot)
         write_outputs(
             out, files, "projection.json", record, input_paths(fit.observed), given["overwrite"]
         )
-    shown: list[ReportTable | str] = [f"{fit.model}\n{fit.data!r}", fit_table(record["fit"])]
+    shown: list[ReportTable | str] = [f"{fit.model}\n{fit.data!r}", *fit_tables(record["fit"])]
     shown += [dynamics_table(record["dynamics"]), *excess_tables(record)]
     shown += [life_expectancy_table(record), *_shares(record)]
     shown.append(f"\nWrote {', '.join(files)} and projection.json to {out}")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -46,11 +46,31 @@ class Tail:
         )
 
 
+class Deviation(NamedTuple):
+    """Li-Lee's: the group's rates, and by scenario the country's ``loading`` at the last fitted
+    age, its index ``kappa``, and the standard deviation of that index's yearly ``shock``.
+    """
+
+    group_rates: Tail
+    loading: Floats
+    kappa: Floats
+    shock: Floats
+
+
+class TrendTail(NamedTuple):
+    """A fit at the last fitted ages in its jump-off year, and the trend's ``loading`` there."""
+
+    rates: Tail
+    loading: Floats
+    deviation: Deviation | None
+
+
 @dataclass(frozen=True)
 class Closing(ABC):
     """A rule for the ages above the fitted ones, from the last ``span`` fitted ages."""
 
     name: ClassVar[str]
+    _by_parameters: ClassVar[bool] = False
     span: int = 11
 
     def __post_init__(self) -> None:
@@ -66,6 +86,17 @@ class Closing(ABC):
     def ceiling(self, sex: str) -> float:
         """The force of mortality that ``extend`` needs the tail to stay below."""
         return np.inf
+
+    def _of_parameters(self, trend: TrendTail) -> list[Floats]:
+        """Where it is ``_by_parameters``: log μ at the jump-off, and then each index's loading.
+
+        They have the axes (older age, scenario).
+        """
+        raise NotImplementedError
+
+    def _warnings(self, trend: TrendTail) -> list[str]:
+        """About closing the parameters of one fit."""
+        return []
 
     def __str__(self) -> str:
         return f"{self.name} on the last {self.span} fitted ages"

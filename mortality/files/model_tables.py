@@ -17,6 +17,11 @@ _FIT = {
     "dispersion": ("Dispersion", ".3f"),
 }
 
+_PENALISED = {
+    "effective_dimension": ("Effective dimension", ",.1f"),
+    "penalty": ("Penalty", ",.1f"),
+}
+
 _TRACK = {
     "forecasts": ("Forecasts", ",.0f"),
     "bias": ("Bias", ".1%"),
@@ -35,12 +40,21 @@ _SHOCKS = {
 }
 
 
-def fit_table(statistics: Part) -> ReportTable:
+def _fit_table(statistics: Part) -> ReportTable:
     rows = [
         [sex, "yes" if fit["converged"] else "NO", *cells_of(fit, _FIT)]
         for sex, fit in statistics.items()
     ]
     return ReportTable("Fit", ["Sex", "Converged", *labels_of(_FIT)], rows, 2)
+
+
+def fit_tables(statistics: Part) -> list[ReportTable]:
+    """The fit, and any smoothing."""
+    keys = [key for key in next(iter(statistics.values())) if key.startswith("smoothing_")]
+    columns = _PENALISED | {x: (f"Weight of {x.removeprefix('smoothing_')}", ".3g") for x in keys}
+    rows = [[sex, *cells_of(fit, columns)] for sex, fit in statistics.items() if keys]
+    smoothing = [ReportTable("Smoothing", ["Sex", *labels_of(columns)], rows)] if rows else []
+    return [_fit_table(statistics), *smoothing]
 
 
 def dynamics_table(estimates: list[Part]) -> ReportTable:

@@ -60,6 +60,7 @@ def projection_record(projection: Projection) -> dict[str, Any]:
             "fit": fit.statistics(),
             "dynamics": projection.estimates(),
         }
+        | ({"scenarios_model": describe_plugin(x.model)} if (x := fit._scenario_fit) else {})
         | excess_record(projection)
         | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
     )

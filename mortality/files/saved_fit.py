@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from hmd_loaders.tables import Source
 from hmd_loaders.tables.files import read_text
 
 from ..fitting.links import LINKS
+from ..fitting.penalty import Smoothness
 from ..models.fit import Fit
 from ..models.model import Model
-from ..models.predictor import Predictor, Term
+from ..models.predictor import Predictor, Role, Term
+from ..models.solved import SolvedModel
 from ..runtime.plugins import create_plugin, describe_plugin
 
 # Only a fit that its model must restore has format 2, so that no earlier release misreads it.
@@ -83,6 +85,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "weights": None if fit.weights is None else fit.weights.tolist(),
         "notes": fit.notes,
         "group": fit.group and _fit(fit.group),
+        **({"smoothness": list(map(asdict, fit.smoothness))} if fit.smoothness else {}),
     } | ({"states": fit.states.record() if fit.states else {}} if fit.states or estimated else {})
 
 
@@ -107,7 +110,7 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
     terms = []
     for term in record["terms"]:
         times = np.array(term["times"], dtype=np.int64)
-        if term["role"] not in ("trend", "deviation", "cohort") or (np.diff(times) < 1).any():
+        if term["role"] not in get_args(Role) or (np.diff(times) < 1).any():
             raise ValueError(f"the role or the times of {term['name']} are not valid")
         loading = _array(term["loading"], (sexes, ages))
         index = _array(term["index"], (sexes, len(times)))
@@ -116,20 +119,33 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
         raise ValueError("the link, the terms or the convergence are not valid")
     offset = getattr(model, "offset", None) if "offset" in record["functions"] else None
     level = _array(record["level"], (sexes, ages))
+    group = record["group"] and _read_fit(record["group"], None)
+    of_group = group.predictor.level if group and terms[-1].role == "deviation" else None
     fit = Fit(
         model,
         data,
-        Predictor(data.ages, level, tuple(terms), record["link"], offset),
+        Predictor(data.ages, level, tuple(terms), record["link"], offset, group_level=of_group),
         tuple(record["n_parameters"]),
         tuple(record["converged"]),
         iterations=record["iterations"] and tuple(record["iterations"]),
         weights=record["weights"] and _array(record["weights"], data.deaths.shape),
-        group=record["group"] and _read_fit(record["group"], None),
+        group=group,
         notes=tuple(record["notes"]),
         all_data=observed,
         shock_years=shock_years,
+        smoothness=_read_smoothness(record.get("smoothness", ()), model, sexes),
     )
     return model.restore(fit, record["states"]) if "states" in record else fit
+
+
+def _read_smoothness(records: Any, model: Model, sexes: int) -> tuple[Smoothness, ...]:
+    found = tuple(Smoothness(**each) for each in records)
+    names = list(model._smoothing()) if isinstance(model, SolvedModel) else []
+    if (found or names) and [list(each.weights) for each in found] != [names] * sexes:
+        raise ValueError("the smoothness does not suit the model")
+    for each in found:
+        _array([*each.weights.values(), each.penalty, each.effective_dimension], (len(names) + 2,))
+    return found
 
 
 def _read_model(record: dict[str, Any], given: Model | None) -> Model:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmd_loaders.base import Bools, Floats
 
-from .information import information
+from .information import Information
 from .newton import TOLERANCE, Problem, maximise
 from .scores import AlteredCells, CompiledScores, MovingOffset
 
@@ -39,15 +39,17 @@ class BlockSolver:
         self._problem, self._theta = problem, theta
         self._parameters = design.unpack(theta)
         residuals, self._variance = problem.moments(problem.predictor(theta))
-        expected = information(design, self._parameters, self._variance)
-        basis = expected.identified_basis(rank - design.period_start, design.held)
-        observed = information(design, self._parameters, self._variance, residuals)
+        expected = problem.information(self._parameters, self._variance)
+        basis: Floats = np.zeros((0, 0))
+        if isinstance(expected, Information):
+            basis = expected.identified_basis(rank - design.period_start, design.held)
+        observed = problem.information(self._parameters, self._variance, residuals)
         try:
             self._inverse = observed.solve(np.eye(design.size), basis)
         except np.linalg.LinAlgError:
             self._inverse = expected.solve(np.eye(design.size), basis)
         self._reach = design.largest_effects(self._parameters)
-        if design.is_lee_carter:
+        if design.is_lee_carter and not problem.penalty:
             # A step only has to point the right way: the exact score decides where it ends.
             # Lee-Carter's matrix is conditioned well enough for single precision to do that.
             self._inverse, self._reach = (
@@ -91,7 +93,8 @@ class BlockSolver:
         scale: Floats = np.ones(len(active))
         if self._problem.design.is_lee_carter and scenarios.last_year_alone:
             scale = self._first_step(theta, scenarios.deaths[..., 0])
-        if isinstance(scores, CompiledScores):
+        penalty = self._problem.penalty
+        if isinstance(scores, CompiledScores) and not penalty:
             move = scores.settle(theta, (self._padded, self._reach, scale), (TOLERANCE, _SLOW))
             converged = (move < TOLERANCE) & np.isfinite(theta.sum(axis=1))
             answer, active = theta, active[~converged]
@@ -99,6 +102,8 @@ class BlockSolver:
         last: list[Floats] = []
         for _ in range(_MAX_STEPS if len(active) else 0):
             score = scores(theta, active)
+            if penalty:
+                score -= penalty.pull(theta)
             step = self._step(score, scale)
             theta = target = theta + step
             move = (np.abs(step) * self._reach).max(axis=1).astype(np.float64)

@@ -2,14 +2,15 @@
 
     η(x, t) = offset(x, t) + Σᵢ βᵢ(x) κᵢ(t) + β₀(x) γ(t − x)
 
-The static age term α(x) is the first βᵢ, with κᵢ ≡ 1. The free parameters of one sex form a
-vector: the free age functions, then the period indexes, then the cohort index. Every function
-here takes such vectors with any leading axes, so one fit and a block of refits share them.
+The static age term α(x) is the first βᵢ, with κᵢ ≡ 1, and any trend by age is the second, with the
+centred year as its κᵢ. The free parameters of one sex form a vector: the free age functions, then
+the period indexes, then the cohort index. Every function here takes such vectors with any leading
+axes, so one fit and a block of refits share them.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Parameters:
     kappa: Floats
     cohort_beta: Floats
     gamma: Floats
+
+
+class Part(NamedTuple):
+    """One age function or index: a value for each of its ``labels``, from the place ``first``."""
+
+    axis: str
+    labels: Ints
+    first: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +50,18 @@ class Design:
     cohorts: Ints
     cohort_loading: Floats | None
     flat: Floats | None = field(default=None, kw_only=True)
+    age_trend: bool = field(default=False, kw_only=True)
 
     @property
     def first_period(self) -> int:
         """The first term whose index is estimated."""
-        return int(self.static_age)
+        return self.static_age + self.age_trend
 
     @cached_property
     def free_terms(self) -> list[int]:
         """The terms whose age function is estimated."""
         free = [self.first_period + i for i, given in enumerate(self.loadings) if given is None]
-        return [0, *free] if self.static_age else free
+        return [*range(self.first_period), *free]
 
     @property
     def has_cohorts(self) -> bool:
@@ -61,7 +71,7 @@ class Design:
     def is_lee_carter(self) -> bool:
         """Whether η is α + β κ and nothing more."""
         one_term = self.static_age and len(self.loadings) == 1 and self.loadings[0] is None
-        return one_term and not self.has_cohorts
+        return one_term and not (self.has_cohorts or self.age_trend)
 
     @property
     def free_cohort_loading(self) -> bool:
@@ -83,6 +93,19 @@ class Design:
     @property
     def size(self) -> int:
         return self.cohort_start + len(self.cohorts)
+
+    @property
+    def parts(self) -> list[Part]:
+        """In the order of a parameter vector."""
+        axes = [("age", self.ages)] * self.age_functions
+        axes += [("year", self.years)] * len(self.loadings)
+        axes += [("birth year", self.cohorts)] * self.has_cohorts
+        firsts = np.cumsum([0, *(len(labels) for _, labels in axes)]).tolist()
+        return [Part(*axis, first) for axis, first in zip(axes, firsts, strict=False)]
+
+    @cached_property
+    def centred_years(self) -> Floats:
+        return self.years - self.years.mean()
 
     @cached_property
     def cohort_of_cell(self) -> Ints:
@@ -123,6 +146,8 @@ class Design:
             if given is not None:
                 beta[..., term, :] = given
         kappa = np.ones((*lead, terms, years))
+        if self.age_trend:
+            kappa[..., 1, :] = self.centred_years
         kappa[..., self.first_period :, :] = theta[
             ..., self.period_start : self.cohort_start
         ].reshape(*lead, len(self.loadings), years)
@@ -182,6 +207,10 @@ class Design:
         """Where the indexes are functions of other parameters: their Jacobian, and their second
         derivatives summed against their score.
         """
+        return None
+
+    def whole_information(self, variance: Floats) -> Floats | None:
+        """Where the design has a quicker way to it than the family's."""
         return None
 
     def sum_by_cohort(self, cells: Floats) -> Floats:

@@ -22,7 +22,8 @@ from .design import Design, Parameters
 def has_ridge(design: Design) -> bool:
     """Whether ``design`` is Lee-Carter with a cohort effect that is the same at all ages."""
     loading = design.cohort_loading
-    lee_carter = design.static_age and len(design.loadings) == 1 and design.loadings[0] is None
+    one_term = len(design.loadings) == 1 and design.loadings[0] is None
+    lee_carter = one_term and design.first_period == 1
     free_cohorts = design.has_cohorts and design.flat is None
     return lee_carter and free_cohorts and loading is not None and not np.ptp(loading)
 
@@ -51,10 +52,6 @@ class RidgeDesign(Design):
     def size(self) -> int:
         return self.plain.size + 2
 
-    @property
-    def _tau(self) -> Floats:
-        return self.years - self.years.mean()
-
     def _split(self, theta: Floats) -> list[Floats]:
         sizes = [len(self.ages), len(self.ages), len(self.years), 1, 1]
         return np.split(theta, np.cumsum(sizes), axis=-1)
@@ -68,7 +65,7 @@ class RidgeDesign(Design):
 
     def from_plain(self, theta: Floats) -> Floats:
         """These coordinates for one plain vector, with no trend in k or g."""
-        given, tau = self.plain.unpack(theta), self._tau
+        given, tau = self.plain.unpack(theta), self.centred_years
         (alpha, beta), kappa = given.beta, given.kappa[1]
         by_age, by_cohort = self._linear_trend()
         drift = kappa @ tau / (tau @ tau)
@@ -83,7 +80,12 @@ class RidgeDesign(Design):
         """Plain vectors with the same rates, for vectors with any leading axes."""
         alpha, b, k, p, q, g = self._split(theta)
         by_age, by_cohort = self._linear_trend()
-        parts = [alpha - p / q * by_age, p + q * b, k + self._tau / q, g - p / q * by_cohort]
+        parts = [
+            alpha - p / q * by_age,
+            p + q * b,
+            k + self.centred_years / q,
+            g - p / q * by_cohort,
+        ]
         return np.concatenate(parts, axis=-1)
 
     def starts(self, theta: Floats) -> list[Floats]:
@@ -97,7 +99,9 @@ class RidgeDesign(Design):
 
     def unpack(self, theta: Floats) -> _RidgeParameters:
         alpha, b, k, p, q, g = self._split(theta)
-        wide = super().unpack(np.concatenate([alpha, b, self._tau + q * k, p * k, g], axis=-1))
+        wide = super().unpack(
+            np.concatenate([alpha, b, self.centred_years + q * k, p * k, g], axis=-1)
+        )
         return _RidgeParameters(wide.beta, wide.kappa, wide.cohort_beta, wide.gamma, k, p, q)
 
     def score(self, parameters: Parameters, residuals: Floats) -> Floats:

@@ -7,21 +7,23 @@ import numpy as np
 from hmd_loaders.base import Floats
 
 from .block import BlockSolution, BlockSolver
+from .constraints import Constraints
 from .newton import Problem, Solution, maximise
 from .ridge import RidgeDesign, has_ridge
 from .scores import MovingOffset
+from .smoothing import solve_penalised
 from .start import starting_values
 
 _ROUNDS = 16
 _ITERATIONS_A_ROUND = 24
 
 
-def solve(problem: Problem, warm: Floats | None = None) -> Solution:
+def solve(problem: Problem, constraints: Constraints | None, warm: Floats | None) -> Solution:
     """The maximum, from ``warm`` if that leads to one, and else from the data's own start."""
-    if not has_ridge(problem.design):
-        if warm is not None and (solution := _from(problem, warm)).converged:
+    if not _on_ridge(problem):
+        if warm is not None and (solution := _from(problem, constraints, warm)).converged:
             return solution
-        return _from(problem, starting_values(problem))
+        return _from(problem, constraints, starting_values(problem))
 
     design = RidgeDesign.of(problem.design)
     ridge = replace(problem, design=design)
@@ -31,8 +33,15 @@ def solve(problem: Problem, warm: Floats | None = None) -> Solution:
     return replace(best, theta=design.to_plain(best.theta))
 
 
-def _from(problem: Problem, start: Floats) -> Solution:
-    """Steps leave the design's held combinations as they are, so they must start at zero."""
+def _on_ridge(problem: Problem) -> bool:
+    return has_ridge(problem.design) and not problem.penalty
+
+
+def _from(problem: Problem, constraints: Constraints | None, start: Floats) -> Solution:
+    """Steps leave whatever is held as it is, so the start must meet it."""
+    if problem.penalty:
+        met = problem.design.pack(constraints.apply(start)) if constraints else start
+        return solve_penalised(problem, met)
     if (held := problem.design.held) is not None:
         held = np.pad(held, [(0, 0), (problem.design.period_start, 0)])
         start = start - held.T @ (held @ start)
@@ -59,7 +68,7 @@ def _race(problem: Problem, starts: list[Floats]) -> Solution:
 
 def block_solver(problem: Problem, theta: Floats, rank: int) -> BlockSolver:
     """A solver for refits near the maximum ``theta``."""
-    kind = _RidgeBlockSolver if has_ridge(problem.design) else BlockSolver
+    kind = _RidgeBlockSolver if _on_ridge(problem) else BlockSolver
     return kind(problem, theta, rank)
 
 

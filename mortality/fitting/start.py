@@ -20,6 +20,9 @@ def starting_values(problem: Problem) -> Floats:
     if design.static_age:
         beta[0] = (deaths * left).sum(axis=1) / deaths.sum(axis=1)
         left = left - beta[0][:, None]
+    if design.age_trend:
+        beta[1] = (deaths * left) @ kappa[1] / (deaths @ kappa[1] ** 2)
+        left = left - np.outer(beta[1], kappa[1])
 
     given = [term for term in range(len(beta)) if term not in design.free_terms]
     if given:
@@ -42,9 +45,8 @@ def starting_values(problem: Problem) -> Floats:
         if design.free_cohort_loading:
             cohort_beta = np.ones(len(design.ages))
         weighted = deaths * cohort_beta[:, None]
-        gamma = design.sum_by_cohort(weighted * left) / design.sum_by_cohort(
-            weighted * cohort_beta[:, None]
-        )
+        total = design.sum_by_cohort(weighted * cohort_beta[:, None])
+        gamma = design.sum_by_cohort(weighted * left) / np.where(total > 0, total, 1)
     return design.pack(Parameters(beta, kappa, cohort_beta, gamma))
 
 

@@ -1,5 +1,6 @@
 """The weighted cells that an age-period-cohort model is fitted to, and checks that they suffice."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +11,19 @@ from hmd_loaders.base import Floats, InputError, spans
 from ..fitting.design import Design
 from ..fitting.links import Link
 from ..fitting.newton import Problem
+from ..fitting.penalty import Penalty
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedCells:
-    """``weights`` and ``offset`` have axes (sex, age, year)."""
+    """``weights`` and ``offset`` have axes (sex, age, year). Each sex has its own penalty."""
 
     data: MortalityData
     design: Design
     link: Link
     weights: Floats
     offset: Floats | None
+    penalties: Sequence[Penalty] = ()
 
     def weigh(self, values: Floats) -> Floats:
         """Weighted ``values`` (..., sex, age, the last years), with zero in place of missing."""
@@ -38,9 +41,10 @@ class WeightedCells:
         """One problem for each sex."""
         deaths, at_risk = self.weigh(self.data.deaths), self.at_risk(self.data.deaths)
         offsets = [0.0] * len(deaths) if self.offset is None else list(self.offset)
+        penalties: Sequence[Penalty | None] = self.penalties or [None] * len(deaths)
         return [
             Problem(self.design, self.link, *cells)
-            for cells in zip(deaths, at_risk, offsets, strict=True)
+            for cells in zip(deaths, at_risk, offsets, penalties, strict=True)
         ]
 
     def check(self) -> None:

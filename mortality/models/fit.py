@@ -26,6 +26,7 @@ from hmd_loaders.base import (
 from hmd_loaders.populations.data import sex_position
 
 from ..fitting.links import LINKS
+from ..fitting.penalty import Smoothness
 from ..runtime.workers import one_blas_thread
 from .predictor import Predictor, named_arrays
 from .refit import Refits, Refitter
@@ -46,7 +47,7 @@ class Fit(ShownAsTable):
 
     ``weights`` (sex, age, year) defaults to one for every usable cell. ``group`` is the fit to
     the data's group, where the model has one. ``all_data`` still has the years left out.
-    ``states`` are those of a model that owns its forecast.
+    ``states`` are those of a model that owns its forecast. A penalised fit has its ``smoothness``.
     """
 
     model: "Model"
@@ -62,6 +63,7 @@ class Fit(ShownAsTable):
     all_data: MortalityData | None = None
     shock_years: tuple[int, ...] = ()
     states: HiddenStates | None = None
+    smoothness: tuple[Smoothness, ...] = ()
 
     def project(
         self, *, shock_years: Iterable[int] | None = None, **options: "Unpack[ProjectionOptions]"
@@ -95,10 +97,19 @@ class Fit(ShownAsTable):
     def _refitter(self) -> Refitter:
         return self.model.refitter(self)
 
+    @cached_property
+    def _scenario_fit(self) -> "Fit | None":
+        return self.model._scenario_fit(self)
+
     @property
     def observed(self) -> MortalityData:
         """The data with all their years."""
         return self.all_data or self.data
+
+    @property
+    def effective_dimension(self) -> tuple[float, ...]:
+        """By sex, what AIC and BIC count: under a penalty, less than ``n_parameters``."""
+        return tuple(x.effective_dimension for x in self.smoothness) or self.n_parameters
 
     @cached_property
     def cell_weights(self) -> Floats:
@@ -123,6 +134,7 @@ class Fit(ShownAsTable):
         """For each sex: the log-likelihood, deviance, counts, AIC, BIC and convergence.
 
         ``dispersion`` is Pearson's chi-squared over its degrees of freedom: 1 under the model.
+        A penalised fit adds its effective dimension, its penalty and each term's weight in that.
         """
         link = LINKS[self.predictor.link]
         at_risk = link.at_risk(self.data.deaths, self.data.exposures)
@@ -133,14 +145,14 @@ class Fit(ShownAsTable):
             cells = (x[i][counted] for x in (self.data.deaths, at_risk, self.expected_deaths))
             deaths, exposed, expected = cells
             log_likelihood = float(weights @ link.log_likelihood(deaths, exposed, expected))
-            parameters, observations = self.n_parameters[i], int(counted.sum())
+            parameters, observations = self.effective_dimension[i], int(counted.sum())
             variance = expected * link.dispersion(expected / exposed)
             pearson = float(weights @ ((deaths - expected) ** 2 / variance))
             freedom = observations - parameters
             rows[sex] = {
                 "log_likelihood": log_likelihood,
                 "deviance": float(weights @ link.deviance(deaths, exposed, expected)),
-                "n_parameters": parameters,
+                "n_parameters": self.n_parameters[i],
                 "n_observations": observations,
                 "aic": 2 * parameters - 2 * log_likelihood,
                 "bic": float(np.log(observations)) * parameters - 2 * log_likelihood,
@@ -148,6 +160,10 @@ class Fit(ShownAsTable):
                 "converged": self.converged[i],
                 "iterations": self.iterations[i] if self.iterations else None,
             }
+            if self.smoothness:
+                found = self.smoothness[i]
+                rows[sex] |= {"effective_dimension": parameters, "penalty": found.penalty}
+                rows[sex] |= {f"smoothing_{name}": x for name, x in found.weights.items()}
         return rows
 
     def summary(self) -> "pd.DataFrame":

@@ -9,11 +9,11 @@ from hmd_loaders.base import Floats, InputError, Ints, spans
 
 from ..fitting.scores import MovingOffset
 from .fit import Fit
-from .gapc import BlockRefitter
 from .lee_carter import LeeCarter
 from .model import Model
 from .predictor import Predictor
 from .refit import Refits, Refitter
+from .solved import BlockRefitter
 
 _STAGE = LeeCarter()
 
@@ -76,9 +76,10 @@ class LiLee(Model):
                 for sex, product in enumerate(original)
             ]
             own = second.solve(deaths, offsets)
+            # The second stage has taken over the change in the group's level.
+            both = _together(replace(extended, level=group.predictor.level), own.predictor)
             return Refits(
-                # The second stage has taken over the change in the group's level.
-                _together(replace(extended, level=group.predictor.level), own.predictor),
+                replace(both, group_level=extended.level),
                 common.converged & own.converged,
                 common.retried | own.retried,
             )
@@ -123,7 +124,8 @@ def _against(data: MortalityData, common: Predictor) -> MortalityData:
 
 def _together(common: Predictor, own: Predictor) -> Predictor:
     deviation = replace(own.terms[0], role="deviation")
-    return replace(common, level=common.level + own.level, terms=(*common.terms, deviation))
+    level, terms = common.level + own.level, (*common.terms, deviation)
+    return replace(common, level=level, terms=terms, group_level=common.level)
 
 
 def _deviation(fit: Fit) -> Fit:
@@ -132,6 +134,6 @@ def _deviation(fit: Fit) -> Fit:
     assert group is not None
     whole = fit.predictor
     common = replace(group.predictor, terms=whole.terms[:1])
-    own = replace(whole, level=whole.level - common.level, terms=whole.terms[1:])
+    own = replace(whole, level=whole.level - common.level, terms=whole.terms[1:], group_level=None)
     counts = tuple(np.subtract(fit.n_parameters, group.n_parameters).tolist())
     return Fit(_STAGE, _against(fit.data, common), own, counts, fit.converged)

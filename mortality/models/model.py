@@ -77,6 +77,10 @@ class Model(ABC):
             "the state-space model's."
         )
 
+    def _scenario_fit(self, fit: Fit) -> Fit | None:
+        """Where this model gives a best estimate alone: the fit whose scenarios it takes."""
+        return None
+
     def _going_on_from(self, fit: Fit) -> "Model":
         """The model for a track record's later origins, which may build on the first one's fit."""
         return self

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..fitting.links import LINKS, LinkName
 
 # From ages (age, 1) and years (year,), values that broadcast to (sex, age, year).
 Surface = Callable[[Ints, Ints], Floats]
+Role = Literal["trend", "deviation", "cohort", "time"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,22 +22,23 @@ class Term:
     """``loading`` (..., sex, age) times ``index`` (..., sex, time).
 
     ``times`` are calendar years, or birth years where ``role`` is "cohort". The role chooses the
-    dynamics: a "trend" drifts, and a "deviation" reverts. A block of refits has a leading
-    scenario axis, and a single fit has none.
+    dynamics: a "trend" drifts, a "deviation" reverts, and "time" rises by one each year. A block of
+    refits has a leading scenario axis, and a single fit has none.
     """
 
     name: str
     loading: Floats
     index: Floats
     times: Ints
-    role: Literal["trend", "deviation", "cohort"] = "trend"
+    role: Role = "trend"
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """η(x, t) = offset(x, t) + level(x) + Σ loading(x) index(t or t − x).
 
-    ``level`` has axes (..., sex, age). η is log μ or logit q, as ``link`` says.
+    ``level`` has axes (..., sex, age). η is log μ or logit q, as ``link`` says. Where the first
+    term is a group's trend, ``group_level`` is the group's part of the level.
     """
 
     ages: Ints
@@ -44,6 +46,7 @@ class Predictor:
     terms: tuple[Term, ...]
     link: LinkName = "log"
     offset: Surface | None = None
+    group_level: Floats | None = field(default=None, kw_only=True)
 
     def term(self, name: str) -> Term:
         """The term called ``name``."""
@@ -93,7 +96,8 @@ def combine(predictors: Sequence[Predictor], join: Callable[[list[Any]], Any]) -
     if isinstance(offset, ScenarioOffsets) or any(x.offset is not offset for x in predictors):
         offset = ScenarioOffsets(join(list(map(_offsets, predictors))), first.level.shape[-2])
     level = join([each.level for each in predictors])
-    return replace(first, level=level, terms=terms, offset=offset)
+    of_group = None if first.group_level is None else join([x.group_level for x in predictors])
+    return replace(first, level=level, terms=terms, offset=offset, group_level=of_group)
 
 
 def _offsets(predictor: Predictor) -> NDArray[np.object_]:
@@ -118,25 +122,35 @@ def select(predictor: Predictor, scenarios: Ints) -> Predictor:
 def named_arrays(predictor: Predictor) -> list[tuple[str, str, Ints, Floats]]:
     """Each parameter's name, the name and the labels of its last axis, and its values."""
     arrays = [("alpha", "age", predictor.ages, predictor.level)]
+    timed = any(term.role == "time" for term in predictor.terms)
     for term in predictor.terms:
         name = term.name
-        loading = name.replace("kappa", "beta") if "kappa" in name else f"{name}_loading"
+        loading = name.replace("kappa", "beta")
+        if term.role == "time":
+            loading = "beta"
+        elif timed or "kappa" not in name:
+            loading = f"{name}_loading"
         arrays.append((loading, "age", predictor.ages, term.loading))
         arrays.append((name, "cohort" if term.role == "cohort" else "year", term.times, term.index))
     return arrays
 
 
+def _arrays(predictor: Predictor) -> list[Floats]:
+    of_group = [] if predictor.group_level is None else [predictor.group_level]
+    return [values for _, _, _, values in named_arrays(predictor)] + of_group
+
+
 def as_rows(block: Predictor) -> Floats:
     """A block's parameters with axes (parameter, scenario)."""
-    return np.hstack([x.reshape(len(x), -1) for _, _, _, x in named_arrays(block)]).T
+    return np.hstack([x.reshape(len(x), -1) for x in _arrays(block)]).T
 
 
 def from_rows(single: Predictor, rows: Floats) -> Predictor:
     """The inverse of ``as_rows``, for a block of refits of ``single``."""
-    shapes = [values.shape for _, _, _, values in named_arrays(single)]
+    shapes = [values.shape for values in _arrays(single)]
     parts = np.split(rows, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
     level, *others = (x.T.reshape(-1, *shape) for x, shape in zip(parts, shapes, strict=True))
-    terms = zip(single.terms, others[::2], others[1::2], strict=True)
-    return replace(
-        single, level=level, terms=tuple(replace(t, loading=b, index=k) for t, b, k in terms)
-    )
+    of_group = None if single.group_level is None else others.pop()
+    pairs = zip(single.terms, others[::2], others[1::2], strict=True)
+    terms = tuple(replace(term, loading=b, index=k) for term, b, k in pairs)
+    return replace(single, level=level, terms=terms, group_level=of_group)

@@ -67,6 +67,16 @@ def with_deaths(data: MortalityData, deaths: Floats) -> MortalityData:
     return replace(data, deaths=altered)
 
 
+def with_year(data: MortalityData, year: int, deaths: Floats, exposures: Floats) -> MortalityData:
+    """``data`` with a later year, whose arrays are (sex, age)."""
+    return replace(
+        data,
+        deaths=np.concatenate([data.deaths, deaths[..., None]], axis=-1),
+        exposures=np.concatenate([data.exposures, exposures[..., None]], axis=-1),
+        years=np.append(data.years, year),
+    )
+
+
 def check_failures(failed: int, total: int) -> None:
     """Stop a run in which too many refits have failed."""
     if failed > MAX_FAILED_SHARE * total:

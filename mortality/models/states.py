@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from hmd_loaders.base import Bools, Floats, Ints, pd
 
+from ..closing.closing import Closing
 from ..dynamics.process import Randomness
 from ..tables.excess import Excess
 
@@ -44,6 +45,15 @@ class ModelRates(ABC):
     def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms | None:
         """``youngest`` is the place of the first age that each year needs."""
         return None
+
+    def _older(self, sex: int, years: range, closing: Closing) -> Floats | None:
+        """As ``force`` at the ages above the fitted ones, where those do not follow from these."""
+        return None
+
+    @property
+    def _beyond_closing(self) -> Mapping[int, str]:
+        """As ``Rates.beyond_closing``, of those older ages."""
+        return {}
 
 
 # From a year's deaths (scenario, sex, age) and any group's, to the new central rates and whether

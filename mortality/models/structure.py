@@ -1,11 +1,13 @@
 """The declarative form of a generalised age-period-cohort model (Villegas et al. 2018)."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hmd_loaders.base import Floats, InputError, Ints
+
+from .smoothing import Smoothing
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Structure:
     ``static_age`` says whether α is there. The cohort index is constrained to have no polynomial
     trend up to ``cohort_degree``; the other terms must be able to take that trend over.
     ``cohort_trend=False`` rules out a linear trend in it that they cannot take over. That is a
-    smaller model, with other rates.
+    smaller model, with other rates. ``age_trend`` adds β(x) (t − mean t). ``smoothing`` is by the
+    names in the formula, such as "alpha".
     """
 
     period: tuple[AgeTerm, ...]
@@ -55,10 +58,25 @@ class Structure:
     cohort: AgeTerm | None = None
     cohort_degree: int | None = None
     cohort_trend: bool = True
+    age_trend: bool = False
+    smoothing: Mapping[str, Smoothing] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not self.period:
             raise InputError("A model needs a period term to be projected. Add one.")
+        if self.age_trend and not (self.static_age and all(x.function for x in self.period)):
+            raise InputError("age_trend needs static_age, and given loadings. Change the terms.")
+        if unknown := [name for name in self.smoothing if name not in self._names]:
+            raise InputError(f"smoothing names {unknown[0]!r}. Choose among {self._names}.")
+
+    @property
+    def _names(self) -> list[str]:
+        """What is estimated, in the order of a parameter vector."""
+        pairs = zip(self.period, self.index_names, strict=True)
+        names = ["alpha"] * self.static_age + ["beta"] * self.age_trend
+        names += [name.replace("kappa", "beta") for term, name in pairs if not term.function]
+        names += ["beta_0"] * bool(self.cohort and not self.cohort.function)
+        return names + self.index_names + ["gamma"] * bool(self.cohort)
 
     @property
     def index_names(self) -> list[str]:
@@ -67,7 +85,7 @@ class Structure:
 
     def formula(self) -> str:
         """The right-hand side."""
-        parts = ["alpha(x)"] if self.static_age else []
+        parts = ["alpha(x)"] * self.static_age + ["beta(x) (t - mean t)"] * self.age_trend
         for term, name in zip(self.period, self.index_names, strict=True):
             loading = term.label if term.function else name.replace("kappa", "beta") + "(x)"
             parts.append(f"{loading} {name}(t)".strip())

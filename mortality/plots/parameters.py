@@ -13,8 +13,10 @@ _AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 
 def plot_parameters(fit: Fit, frame: pd.DataFrame, interval: str = "") -> Figure:
     """``frame`` is ``Fit.to_frame``, with ``lower`` and ``upper`` if there is an ``interval``."""
-    # A loading that is the same at every age says nothing.
-    panels = [part for _, part in frame.groupby("parameter", sort=False) if np.ptp(part["value"])]
+    # Time itself says nothing, and nor does a loading that is the same at every age.
+    clocks = [term.name for term in fit.predictor.terms if term.role == "time"]
+    grouped = frame.groupby("parameter", sort=False)
+    panels = [part for name, part in grouped if np.ptp(part["value"]) and name not in clocks]
     columns = 2 if len(panels) in (2, 4) else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     title = f"Parameters of {fit.model.name}, {fit.data.name}"

@@ -13,11 +13,14 @@ from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
 from ..dynamics.process import Process
 from ..dynamics.random_walk import RandomWalk
+from ..models.predictor import as_block
 from ..models.refit import ConvergenceError
+from ..runtime.plugins import plugin_label
 from ..tables.timeline import OLDEST_AGE
 from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
 from .plausibility import plausibility_warnings
 from .shock_years import shock_year_warnings
+from .trend_tail import has_one_trend, trend_tail
 
 if TYPE_CHECKING:
     from .projection import Projection
@@ -52,7 +55,8 @@ def check_options(projection: "Projection") -> None:
             raise InputError(f"{option} is {value!r}. Give a specification, such as {example}.")
     if fit.states:
         for option, default in _OF_INDEXES.items():
-            if getattr(projection, option) != default:
+            of_scenarios = fit._scenario_fit and option not in ("jump_off", "bootstrap")
+            if getattr(projection, option) != default and not of_scenarios:
                 raise InputError(
                     f"{option} has no meaning for the model {fit.model.name}, which forecasts from "
                     "its own states and their uncertainty. Leave it out."
@@ -71,6 +75,12 @@ def check_options(projection: "Projection") -> None:
         raise InputError(
             f"The closing needs {projection.closing.span} fitted ages, none above {OLDEST_AGE}, "
             f"and the fit has ages {spans(data.ages)}. Choose other ages."
+        )
+    if projection.closing._by_parameters and not has_one_trend(fit):
+        raise InputError(
+            f"The {projection.closing.name} closing extends the parameters of li-lee or "
+            f"lee-carter, with the log link and no offset. This is {plugin_label(fit.model)}, so "
+            "choose the kannisto-parameters closing."
         )
     check_option("catching_up", projection.catching_up, get_args(CatchingUp))
     _check_excess(projection)
@@ -130,7 +140,7 @@ def _check_excess(projection: "Projection") -> None:
 def projection_warnings(projection: "Projection") -> list[str]:
     """Estimate the dynamics, and say what about them or the options deserves a second look."""
     data = projection.fit.data
-    fit = projection.fit
+    fit = projection._random_fit
     messages = shock_year_warnings(fit.observed, fit.shock_years, projection.trend_start or 0)
     messages += incoherent(projection)
     messages += plausibility_warnings(projection) + _broken_trends(projection)
@@ -139,6 +149,9 @@ def projection_warnings(projection: "Projection") -> list[str]:
             f"The closing fills every age above {data.ages[-1]}, though it is meant for the "
             "oldest ages alone. Fit up to about age 90."
         )
+    if (closing := projection.closing)._by_parameters and data.ages[-1] < OLDEST_AGE:
+        for i, sex in enumerate(data.sexes):
+            messages += closing._warnings(trend_tail(as_block(fit.predictor), i, sex, closing.span))
     if projection.jump_off == "observed":
         empty = np.zeros_like(data.usable)
         empty[..., -1] = ~(data.usable & (data.deaths > 0))[..., -1]

@@ -81,6 +81,10 @@ class Forecaster(ABC):
         It is None if the model cannot tell.
         """
 
+    def catching_up(self, year: int, last_year: int, random: Randomness) -> ProjectedRates | None:
+        """As ``HiddenStates.catching_up``."""
+        return None
+
     def central_force(self, years: Ints) -> Floats:
         """The best estimate at the fitted ages, with axes (sex, year, age)."""
         span = range(int(years[0]), int(years[-1]) + 1)
@@ -123,6 +127,10 @@ class StateForecaster(Forecaster):
     def caught_up(self, year: int, one_off: bool) -> Self | None:
         states = self.states.caught_up(year, one_off)
         return replace(self, states=states) if states else None
+
+    def catching_up(self, year: int, last_year: int, random: Randomness) -> ProjectedRates | None:
+        own = self.states.catching_up(year, last_year, random)
+        return self._closed(own, year, last_year, True) if own else None
 
     def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
         return self.states.future(last_year, random)

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, InputError, spans
 
 from ..dynamics.dynamics import Dynamics
@@ -17,7 +16,7 @@ from ..dynamics.system import IndexSeries, System
 from ..fitting.links import LINKS
 from ..models.fit import Fit
 from ..models.predictor import Predictor, Term, as_block
-from ..models.refit import ConvergenceError
+from ..models.refit import ConvergenceError, with_year
 from ..models.states import ModelRates
 from ..runtime.workers import one_blas_thread
 from .forecaster import Forecaster, NewYear, Reviser
@@ -74,6 +73,7 @@ class IndexForecaster(Forecaster):
             for (term, sex), row in zip(
                 product(terms, self.sexes), estimate.estimates(), strict=True
             )
+            if term.role != "time"
         ]
 
     def prepared(self) -> Self:
@@ -117,15 +117,16 @@ class IndexForecaster(Forecaster):
             futures = np.split(estimate.future(last_year - lag, own), len(terms))
             indexes |= {x.name: self._joined(x, y) for x, y in zip(terms, futures, strict=True)}
         group = self.fit.group
-        return IndexRates(self.predictor, indexes, as_block(group.predictor) if group else None)
+        of_group = as_block(group.predictor) if group else None
+        return IndexRates(self.predictor, indexes, self.sexes, of_group)
 
     def reviser(self, expected: NewYear, last_year: int) -> Reviser:
         """Each scenario's refit starts from the fit to the expected new year."""
         fit, data = self.fit, self.fit.data
         for new in (*self.supposed, expected):
-            data = _appended(data, new.year, new.deaths, new.exposures)
-            if data.group and new.group_deaths is not None:
-                group = _appended(data.group, new.year, new.group_deaths, new.group_exposures)
+            data = with_year(data, new.year, new.deaths, new.exposures)
+            if data.group and new.group_deaths is not None and new.group_exposures is not None:
+                group = with_year(data.group, new.year, new.group_deaths, new.group_exposures)
                 data = replace(data, group=group)
         with one_blas_thread():
             longer = fit.model.estimate(data, fit)
@@ -199,12 +200,3 @@ class IndexForecaster(Forecaster):
         past = term.index[..., -len(needed) :].transpose(1, 2, 0)
         past = np.broadcast_to(past, (*past.shape[:2], future.shape[-1]))
         return IndexPath(first, np.concatenate([past, future], axis=1))
-
-
-def _appended(data: MortalityData, year: int, deaths: Floats, exposures: Any) -> MortalityData:
-    return replace(
-        data,
-        deaths=np.concatenate([data.deaths, deaths[..., None]], axis=-1),
-        exposures=np.concatenate([data.exposures, exposures[..., None]], axis=-1),
-        years=np.append(data.years, year),
-    )

@@ -7,10 +7,12 @@ import numpy as np
 
 from hmd_loaders.base import Floats, InputError, Ints, spans
 
+from ..closing.closing import Closing
 from ..fitting.links import LINKS
 from ..models.predictor import Predictor, ScenarioOffsets
 from ..models.states import LogTerms, ModelRates
 from ..runtime import kernels
+from .trend_tail import trend_tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,10 @@ class IndexRates(ModelRates):
 
     predictor: Predictor
     indexes: Mapping[str, IndexPath]
+    sexes: tuple[str, ...]
     of_group: Predictor | None = None
     _by_sex: dict[int, list[Floats]] = field(default_factory=dict, init=False)
+    _closed: dict[tuple[int, Closing], list[Floats]] = field(default_factory=dict, init=False)
 
     @property
     def size(self) -> int:
@@ -39,7 +43,7 @@ class IndexRates(ModelRates):
 
     @property
     def group(self) -> ModelRates | None:
-        return IndexRates(self.of_group, self.indexes) if self.of_group else None
+        return IndexRates(self.of_group, self.indexes, self.sexes) if self.of_group else None
 
     def force(self, sex: int, years: range, ages: slice) -> Floats:
         predictor = self.predictor
@@ -79,6 +83,19 @@ class IndexRates(ModelRates):
         if self.predictor.offset:
             shared += self._offset(sex, years)[..., 0]
         return LogTerms(by_age[0], by_age[1:], indexes, by_cohort, shared)
+
+    def _older(self, sex: int, years: range, closing: Closing) -> Floats | None:
+        if not closing._by_parameters:
+            return None
+        if (sex, closing) not in self._closed:
+            trend = trend_tail(self.predictor, sex, self.sexes[sex], closing.span)
+            self._closed[sex, closing] = closing._of_parameters(trend)
+        eta, *loadings = self._closed[sex, closing]
+        for term, loading in zip(self.predictor.terms, loadings, strict=True):
+            path = self.indexes[term.name]
+            later = path.values[sex, years.start - path.first : years.stop - path.first, None]
+            eta = eta + loading * (later - path.values[sex, 0])
+        return np.exp(eta)
 
     def _offset(self, sex: int, years: range) -> Floats:
         """The model's offset, with axes (year, age, scenario)."""

@@ -9,7 +9,7 @@ from hmd_loaders.base import spans
 
 from ..dynamics.process import Randomness
 from ..runtime.blocks import Block
-from .forecaster import Forecaster, StateForecaster
+from .forecaster import Forecaster
 from .one_year import OneYearAhead, OneYearBlock
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class News:
     @cached_property
     def unseen_years(self) -> list[int]:
         """The years at the end of the data whose trend a shock hid, or that have no data."""
-        fit = self._projection.fit
+        fit = self._projection._random_fit
         own = fit.states and fit.states.excess()
         hidden: list[int] = own.years.tolist() if own else []
         after = range(int(fit.data.years[-1]) + 1, self._year)
@@ -54,7 +54,7 @@ class News:
     @cached_property
     def later_year(self) -> OneYearAhead:
         """The same without the news that only follows a pandemic."""
-        if not self.unseen_years or (self.apart and not self._projection.fit.states):
+        if not self.unseen_years or (self.apart and not self._projection._random_fit.states):
             return self.coming_year
         return self._ahead(
             self._projection._forecaster.caught_up(self._year - 1, False), self._year
@@ -63,13 +63,11 @@ class News:
     def catching_up(self, block: Block) -> OneYearBlock:
         """A block of best estimates, once the trend of the ``unseen_years`` is known."""
         projection, year = self._projection, self._year - 1
-        if isinstance(forecaster := projection._forecaster, StateForecaster):
-            uncertain = projection.shocks or projection.drift_uncertainty
-            random = Randomness(block, "catching-up", uncertain, None)
-            if own := forecaster.states.catching_up(year, projection.last_year, random):
-                rates = forecaster._closed(own, year, projection.last_year, True)
-                done = np.ones(block.size, dtype=bool)
-                return OneYearBlock(rates, done, ~done, np.zeros((block.size, 0, 0)))
+        uncertain = projection.shocks or projection.drift_uncertainty
+        random = Randomness(block, "catching-up", uncertain, None)
+        if rates := projection._forecaster.catching_up(year, projection.last_year, random):
+            done = np.ones(block.size, dtype=bool)
+            return OneYearBlock(rates, done, ~done, np.zeros((block.size, 0, 0)))
         return self._last_year_seen.block(block)
 
     @cached_property

@@ -43,7 +43,7 @@ class ProjectedRates(Rates):
 
     @property
     def beyond_closing(self) -> Mapping[int, str]:
-        return self._beyond
+        return {**self.model._beyond_closing, **self._beyond}
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         position = sex_position(self.sexes, sex)
@@ -71,9 +71,11 @@ class ProjectedRates(Rates):
 
     def _older(self, sex: int, tail: Tail) -> Floats:
         """AG closes the trend alone, and gives the older ages the last fitted age's excess."""
+        years = range(tail.years[0], tail.years[-1] + 1)
+        if (own := self.model._older(sex, years, self.closing)) is not None:
+            return own * self.excess.factors(years)[sex, :, -1:, None] if self.excess else own
         if not (self.excess and self._excess_after_closing):
             return self._close(tail, self._jump_off(sex))
-        years = range(tail.years[0], tail.years[-1] + 1)
         factors = self.excess.factors(years)[sex, :, -len(tail.ages) :, None]
         trend = replace(tail, force=tail.force / factors)
         return self._close(trend, self._jump_off(sex)) * factors[:, -1:]

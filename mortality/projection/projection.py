@@ -25,6 +25,7 @@ from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
 from ..closing.kannisto import Kannisto
 from ..dynamics.autoregression import AR1
+from ..dynamics.clock import Clock
 from ..dynamics.process import Process, Randomness
 from ..dynamics.random_walk import RandomWalk
 from ..models.fit import Fit
@@ -41,9 +42,10 @@ from .forecaster import Forecaster, StateForecaster
 from .index_forecaster import IndexForecaster
 from .news import News
 from .one_year import OneYearBlock
-from .options import CatchingUp, ExcessFit, JumpOff
+from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
 from .plausibility import Gap, check_plausible, life_expectancy_gaps
 from .projected_rates import ProjectedRates
+from .relative import RelativeForecaster
 from .simulation import Simulation
 
 
@@ -100,6 +102,8 @@ class Projection(ShownAsTable):
 
     def __post_init__(self) -> None:
         check_options(self)
+        if self.fit._scenario_fit:
+            _ = self._of_scenarios
         check_plausible(self)
         if isinstance(self.bootstrap, Bootstrap):
             object.__setattr__(self, "bootstrap", self.bootstrap.sample(self.fit, None, None))
@@ -141,7 +145,9 @@ class Projection(ShownAsTable):
     def warnings(self) -> tuple[str, ...]:
         """What the data checks, the fit and the projection noticed."""
         drawn = () if self.draws is None else self.draws.warnings
-        return (*self.fit.warnings, *projection_warnings(self), *drawn)
+        own = (*self.fit.warnings, *projection_warnings(self), *drawn)
+        others = self._of_scenarios.warnings if self._of_scenarios else ()
+        return (*own, *(f"Of the scenarios' model: {x}" for x in others if x not in own))
 
     @property
     def draws(self) -> ParameterDraws | None:
@@ -259,7 +265,25 @@ class Projection(ShownAsTable):
         if (half_life, share) != (None, None) and (own := states.excess()):
             share = own.lasting_share if share is None else share
             states = states.with_fading(half_life or own.half_life, share)
-        return StateForecaster(self.fit, self.closing, states=states)
+        central = StateForecaster(self.fit, self.closing, states=states)
+        if not (other := self._of_scenarios):
+            return central
+        return RelativeForecaster(self.fit, self.closing, central=central, scenarios=other._trend)
+
+    @property
+    def _random_fit(self) -> Fit:
+        """The fit that the scenarios come from."""
+        return self.fit._scenario_fit or self.fit
+
+    @cached_property
+    def _of_scenarios(self) -> "Projection | None":
+        """That fit's projection, if it is another. Only its relative changes count."""
+        if not (fit := self.fit._scenario_fit):
+            return None
+        try:
+            return replace(self, fit=fit, allow_implausible=True, **OF_EXCESS)
+        except InputError as error:
+            raise type(error)(f"The scenarios come from {fit.model.name}. {error}") from error
 
     @property
     def _by_indexes(self) -> IndexForecaster:
@@ -267,6 +291,7 @@ class Projection(ShownAsTable):
         by_role = {
             "trend": self.dynamics,
             "deviation": AR1(constant=self.reversion_constant),
+            "time": Clock(),
             "cohort": self.cohort_dynamics or fit.model.cohort_dynamics,
         }
         forecaster = IndexForecaster(

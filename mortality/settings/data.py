@@ -86,7 +86,7 @@ class DataSettings(SourceSettings):
         self, data: MortalityData, catalogue: Catalogue, model: ModelSettings
     ) -> MortalityData:
         if model.model().needs_group or model.model().takes_group:
-            data = with_group(data, catalogue, model.group, model.group_years)
+            data = with_group(data, catalogue, model.group, model.group_years, model.group_from)
         elif model.group:
             note = f"The model {model.name} fits one population, so the group is not used."
             data = replace(data, notes=(*data.notes, note))

@@ -68,6 +68,7 @@ class ModelSettings(PluginSettings):
     name: str = "lee-carter"
     group: list[str] | None = None
     group_years: Span | None = None
+    group_from: dict[str, int] | None = None
 
     def model(self) -> Model:
         return self.create("model")

@@ -7,6 +7,7 @@ import numpy as np
 
 from hmd_loaders.base import (
     Floats,
+    InputError,
     Ints,
     ShownAsTable,
     check_option,
@@ -47,6 +48,25 @@ class MortalityTable(ShownAsTable):
     def to_frame(self) -> "pd.DataFrame":
         """q, with ages down and years across."""
         return grid_frame(self.q, self.ages, self.years, self.synthetic)
+
+    def improvement(self) -> "pd.DataFrame":
+        """1 − q(x, y) / q(x, y − 1), with ages down and the years y after the first across."""
+        if len(self.years) < 2:
+            raise InputError("A table of one year has no improvement. Choose a later last_year.")
+        q = self.q
+        return grid_frame(1 - q[:, 1:] / q[:, :-1], self.ages, self.years[1:], self.synthetic)
+
+    def by_birth_year(self) -> "pd.DataFrame":
+        """q with ages down and years of birth across, for the generations that reach 120 in it.
+
+        A life of age x on 1 January of the year y counts as born in y − x. Ages that a generation
+        had before the table's first year are NaN.
+        """
+        births = self.years - OLDEST_AGE
+        columns = births + self.ages[:, None] - self.years[0]
+        q = np.take_along_axis(self.q, np.maximum(columns, 0), axis=1)
+        frame = grid_frame(np.where(columns < 0, np.nan, q), self.ages, births, self.synthetic)
+        return frame.rename_axis(columns="year of birth")
 
     def life_expectancy(self, age: int, *, year: int | None = None, kind: Kind = "cohort") -> float:
         """The expected remaining years of life."""

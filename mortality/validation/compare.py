@@ -126,7 +126,7 @@ def _try(
             trial.expected = fit.predictor.force(fit.data.years) * fit.data.exposures
             trial.counted, trial.figures["n_parameters"] = (
                 fit.cell_weights > 0,
-                sum(fit.n_parameters),
+                sum(fit.effective_dimension),
             )
         projection = Projection(fit, **{**options, "allow_implausible": True})
         trial.notes += projection.warnings

@@ -65,7 +65,7 @@ class Diagnostics(ShownAsTable):
         from scipy.stats import chi2
 
         frame = self.fit.summary()
-        freedom = frame["n_observations"] - frame["n_parameters"]
+        freedom = frame["n_observations"] - np.array(self.fit.effective_dimension)
         dispersion = frame["dispersion"].astype(float)
         return frame.assign(dispersion_p=chi2.sf(dispersion * freedom, freedom))
 

@@ -35,6 +35,7 @@ _AGES = {
     "age (x)": "age",
     "attained age": "age",
     "exact age": "age",
+    "age (synthetic data)": "age",
 }
 _YEARS = dict.fromkeys(BIRTH_YEAR_HEADINGS, "year")
 

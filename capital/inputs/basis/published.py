@@ -188,6 +188,8 @@ class PublishedTable(Shown):
                 f"{self._q} reads like a base table that is meant to be projected, and it has no "
                 "improvement. Its rates serve every year as they are."
             )
+        if "synthetic data" in self._q.context.casefold():
+            notes.append(f"{place} was made from synthetic data, and is not for real valuations.")
         return tuple(notes)
 
     @property

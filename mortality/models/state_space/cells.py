@@ -6,6 +6,7 @@ import numpy as np
 
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Floats, InputError, spans
+from hmd_loaders.populations.groups import LATE
 
 from .posterior import Counts
 
@@ -43,6 +44,11 @@ def apart_from_group(data: MortalityData) -> MortalityData:
             "group may end earlier, but not later. Change years or group_years."
         )
     own, members = (each.members or (each.name,) for each in (data, group))
+    if any(name.partition(LATE)[0] in own for name in members if name not in own):
+        raise InputError(
+            f"{data.name} is in its own group for some years only. Leave it out of the group and "
+            "of group_from, since this model takes it out anyway."
+        )
     if not (others := tuple(name for name in members if name not in own)):
         raise InputError(f"The group has no member but {data.name}. Add others, or leave it out.")
     if others == members:

@@ -1,0 +1,1 @@
+"""Penalised splines in age and year."""

@@ -1,0 +1,227 @@
+"""What a P-spline fit knows of its last coefficients, and the forecast that its penalty gives.
+
+Read as a prior, the penalty makes the coefficients normal, with a precision of the penalty's matrix
+over the dispersion. The future ones follow from the fitted ones, so the fit stays as it is.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hmd_loaders.base import Bools, Floats, InputError, Ints, pd
+
+from ...dynamics.process import Randomness
+from ...fitting.newton import Problem
+from ...fitting.penalty import Splines
+from ...fitting.smoothing import dispersion
+from ...fitting.surface import SurfaceDesign
+from ...runtime import kernels
+from ..fit import Fit
+from ..refit import ConvergenceError, with_year
+from ..solved import parameter_vectors
+from ..states import HiddenStates, LogTerms, ModelRates, Update
+
+if TYPE_CHECKING:
+    from .model import PSpline
+
+# So many cubic B-splines reach the last fitted year.
+_REACHING = 4
+_SHOWN_AGES = (65, 75, 85)
+
+
+@dataclass(frozen=True, eq=False)
+class SplineStates(HiddenStates):
+    model: "PSpline"
+    fit: Fit
+
+    @cached_property
+    def _problems(self) -> list[Problem]:
+        return self.model._smoothed_cells(self.fit.data, self.fit).problems()
+
+    @property
+    def _design(self) -> SurfaceDesign:
+        design = self._problems[0].design
+        assert isinstance(design, SurfaceDesign)
+        return design
+
+    @cached_property
+    def _splines(self) -> Splines:
+        return Splines.over(self.fit.data.years, self.model._smoothing()["year"].knots)
+
+    @cached_property
+    def _theta(self) -> Floats:
+        return parameter_vectors(self._design, self.fit.predictor)
+
+    @cached_property
+    def _dispersions(self) -> Floats:
+        parts = (self._problems, self._theta, self.fit.effective_dimension)
+        return np.array(list(map(dispersion, *parts)))
+
+    @cached_property
+    def _covariances(self) -> Floats:
+        """Of each sex's coefficients."""
+        unit = np.eye(self._design.size)
+        inverses = [
+            problem.penalised_information(theta).solve(unit)
+            for problem, theta in zip(self._problems, self._theta, strict=True)
+        ]
+        return self._dispersions[:, None, None] * inverses
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """For each sex, a root of the covariance of the coefficients that reach the last year."""
+        places = np.arange(self._design.size).reshape(-1, self._splines.count)
+        last = places[:, -_REACHING:].ravel()
+        return np.linalg.cholesky(self._covariances[:, last[:, None], last])
+
+    @cached_property
+    def _correlation(self) -> float:
+        """Between the sexes' past changes of slope. Each coefficient counts by its deaths."""
+        design = self._design
+        if len(self._theta) != 2:
+            return 0.0
+        deaths = design.by_age.T @ sum(x.deaths for x in self._problems) @ design.by_year
+        first, second = np.diff(design.coefficients(self._theta), 2) * np.sqrt(deaths[:, 1:-1])
+        size = np.linalg.norm(first) * np.linalg.norm(second)
+        return float(np.vdot(first, second) / size) if size else 0.0
+
+    @cached_property
+    def _recursion(self) -> tuple[Floats, Floats, Floats]:
+        """The age patterns (spline, pattern) that the penalty keeps apart. Then, with axes (sex,
+        pattern), the complex root of each one's AR(2), and the standard deviation of its shocks.
+
+        A pattern with the age penalty s has λ |1 − z|⁴ + s as its precision at the frequency z. For
+        a straight line in age s is 0, and the root 1 carries the last slope on.
+        """
+        root = self.model._forms(self._design.ages, self._design.years)[0][1]
+        _, roughness, patterns = np.linalg.svd(root)
+        roughness = np.pad(roughness**2, (0, len(patterns) - len(roughness)))
+        by_age, by_year = np.array([list(x.weights.values()) for x in self.fit.smoothness]).T
+        if not by_year.all():
+            raise InputError(
+                "A P-spline is projected by its penalty, and that of the years has no weight. "
+                "Give smooth.year one above 0."
+            )
+        half = 1 + 0.5j * np.sqrt(roughness * (by_age / by_year)[:, None])
+        roots = 1 / (half + np.sqrt(half - 1) * np.sqrt(half + 1))
+        return patterns.T, roots, np.sqrt(self._dispersions / by_year)[:, None] * np.abs(roots)
+
+    def _normals(self, random: Randomness, name: str, *shape: int) -> Floats:
+        """With axes (sex, *shape, scenario), and the sexes' correlation."""
+        first, *rest = shape
+        normals = random.normals(name, first, len(self._theta), *rest).swapaxes(0, 1).copy()
+        rho = self._correlation
+        normals[1:] = rho * normals[:1] + np.sqrt(max(1 - rho**2, 0)) * normals[1:]
+        return normals
+
+    def future(self, last_year: int, random: Randomness | None) -> ModelRates:
+        last = self._design.coefficients(self._theta)[..., -_REACHING:, None]
+        if random:
+            last = last + np.zeros(random.block.size)
+            if random.coefficients:
+                normals = self._normals(random, "coefficients", self._spread.shape[-1])
+                last += (self._spread @ normals).reshape(last.shape)
+        return self._carried_on(last, last_year, random)
+
+    def _carried_on(self, last: Floats, last_year: int, random: Randomness | None) -> ModelRates:
+        """From the ``last`` coefficients, with axes (sex, spline of age, of year, scenario)."""
+        (patterns, roots, spread), fitted = self._recursion, self._splines
+        splines = fitted.reaching(last_year)
+        steps = splines.count - fitted.count
+        sizes = np.zeros((len(last), 2 + steps, len(patterns), last.shape[-1]))
+        if random and random.last_shock is not None:
+            count = min(fitted.reaching(random.last_shock).count - fitted.count, steps)
+            normals = self._normals(random, "shocks", count, len(patterns))
+            sizes[:, 2 : 2 + count] = spread[:, None, :, None] * (patterns.T @ normals)
+        sizes[:, :2] = patterns.T @ last[:, :, -2:].swapaxes(1, 2)
+        first, second = 2 * roots.real[..., None], np.abs(roots[..., None]) ** 2
+        for j in range(2, 2 + steps):
+            sizes[:, j] += first * sizes[:, j - 1] - second * sizes[:, j - 2]
+        later = (patterns @ sizes[:, 2:]).swapaxes(1, 2)
+        year = int(self.fit.data.years[-1])
+        by_year = splines.at(np.arange(year, last_year + 1))[:, fitted.count - _REACHING :]
+        return SplineRates(self._design.by_age, by_year, year, np.concatenate([last, later], 2))
+
+    def updater(
+        self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
+    ) -> Update:
+        """The whole fit again, on the knots of the longer data and with today's weights."""
+        force = self.future(year, None)
+        years, ages = range(year, year + 1), slice(None)
+        expected = exposures * [force.force(i, years, ages)[0, :, 0] for i in range(len(exposures))]
+        longer = self.model.estimate(with_year(self.fit.data, year, expected, exposures), self.fit)
+        if not all(longer.converged):
+            raise ConvergenceError(f"With a year more: {longer.convergence_message}")
+        states = SplineStates(self.model, longer)
+        to_last = np.linalg.pinv(states._design.by_year)[-_REACHING:]
+
+        def update(deaths: Floats, group: Floats | None) -> tuple[ModelRates, Bools]:
+            refits = longer.refit(deaths[..., None])
+            indexes = np.stack([term.index for term in refits.predictor.terms], axis=2)
+            last = np.moveaxis(indexes @ to_last.T, 0, -1)
+            return states._carried_on(last, last_year, None), refits.converged
+
+        return update
+
+    def estimates(self) -> list[dict[str, Any]]:
+        return [
+            {"index": "coefficients", "sex": sex, "process": "the penalty"}
+            | {"shock_variance": float(spread.max() ** 2)}
+            | ({"correlation": self._correlation} if len(self._theta) == 2 else {})
+            for sex, spread in zip(self.fit.data.sexes, self._recursion[2], strict=True)
+        ]
+
+    def parts(self) -> "pd.DataFrame | None":
+        if not all(self.fit.converged):
+            return None
+        design, data = self._design, self.fit.data
+        years = np.arange(data.years[0], data.years[-1] + 1)
+        by_year = self._splines.at(years)
+        shown: list[tuple[str, int | None, str, Ints, Floats]] = [
+            ("level", None, "age", data.ages, np.kron(design.by_age, by_year[-1]))
+        ]
+        for age in sorted({int(np.clip(x, data.ages[0], data.ages[-1])) for x in _SHOWN_AGES}):
+            falls = np.kron(design.by_age[age - data.ages[0]], -np.diff(by_year, axis=0))
+            shown.append(("improvement", age, "year", years[1:], falls))
+        frames = [
+            pd.DataFrame(
+                {"sex": sex, "part": part, "age": age, "by": by, "at": at, "value": rows @ theta}
+                | {"standard_error": np.sqrt(np.vecdot(rows @ covariance, rows))}
+            ).astype({"age": "Int64"})
+            for sex, theta, covariance in zip(
+                data.sexes, self._theta, self._covariances, strict=True
+            )
+            for part, age, by, at, rows in shown
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+
+@dataclass(frozen=True, eq=False)
+class SplineRates(ModelRates):
+    """``coefficients``: (sex, spline of age, of year, scenario). ``by_year`` is from ``year``."""
+
+    by_age: Floats
+    by_year: Floats
+    year: int
+    coefficients: Floats
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.shape[-1]
+
+    def _basis(self, years: range) -> Floats:
+        return self.by_year[years.start - self.year : years.stop - self.year]
+
+    def force(self, sex: int, years: range, ages: slice) -> Floats:
+        indexes = self._basis(years) @ self.coefficients[sex]
+        return np.exp(self.by_age[ages] @ indexes.swapaxes(0, 1))
+
+    def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms:
+        ages, terms = self.by_age.shape
+        indexes = kernels.aligned((terms, len(years), self.size))
+        np.matmul(self._basis(years), self.coefficients[sex], out=indexes)
+        loadings = np.ascontiguousarray(self.by_age.T)[..., None]
+        level, shared = kernels.aligned((ages, self.size)), np.zeros((len(years), ages))
+        return LogTerms(level, loadings, indexes, np.zeros(terms, dtype=bool), shared)
