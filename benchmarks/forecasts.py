@@ -20,6 +20,12 @@ POPULATIONS = "AUT,BEL,CHE,DEUTW,DNK,FIN,FRATNP,GBRTENW,IRL,ITA,NLD,NOR,SWE,USA"
 YEARS, ORIGINS, SCORED = (1960, 2019), range(1989, 2010, 5), (55, 89)
 # These have no free level for each age, and are meant for older ages.
 OLDER = ("cbd", "m6", "m7", "m8")
+# Further rows: a model's options, and the youngest age.
+OTHER_ROWS = {
+    "lee-carter": [({"smooth": True}, 0)],
+    "apci": [({}, 55), ({"long_term_rate": 0.015}, 20)],
+    "p-spline": [({}, 55)],
+}
 
 
 def entries(names: list[str]) -> Iterator[tuple[str, Model, int, bool]]:
@@ -30,6 +36,10 @@ def entries(names: list[str]) -> Iterator[tuple[str, Model, int, bool]]:
             yield f"`{name}`", model, 0, model.needs_group
         if name in (*OLDER, "lee-carter"):
             yield f"`{name}`, ages 55-90", model, 55, False
+        for options, youngest in OTHER_ROWS.get(name, ()):
+            words = [f"`{key} = {str(x).lower()}`" for key, x in options.items()]
+            label = ", ".join([f"`{name}`", *words, *[f"ages {youngest}-90"] * bool(youngest)])
+            yield label, create_plugin("model", name, options), youngest, False
         if model.takes_group:
             yield f"`{name}`, with a group", model, 0, True
 

@@ -1,7 +1,8 @@
 # Times R's mgcv on a penalised Poisson fit whose smoothing weights are given.
 # Reads a folder with cells.csv (deaths, exposure), design.csv and penalty.csv.
 suppressMessages(library(mgcv))
-read <- function(name) as.matrix(read.csv(file.path(commandArgs(TRUE)[1], name), header = FALSE))
+folder <- commandArgs(trailingOnly = TRUE)[1]
+read <- function(name) unname(as.matrix(read.csv(file.path(folder, name), header = FALSE)))
 cells <- read("cells.csv")
 deaths <- cells[, 1]
 exposure <- cells[, 2]

@@ -21,8 +21,9 @@ from mortality.runtime.plugins import create_plugin, list_plugins
 
 COUNTRIES = ("FRATNP", "GBRTENW", "ITA", "NLD", "USA")
 AGES = ((0, 90), (20, 90), (55, 89))
-COHORT_MODELS = ("apc", "renshaw-haberman", "m6", "m7", "m8", "plat")
+COHORT_MODELS = ("apc", "renshaw-haberman", "m6", "m7", "m8", "plat", "apci")
 STEADY = {"flatten_cohorts": 5, "clip_cohorts": 3}
+OTHER_FORMS = [("lee-carter", {"smooth": True}), ("apci", {"long_term_rate": 0.015})]
 # From Lee-Carter's: the BEL's share, the years of life at 65, and the terminal spread's multiple.
 BEL_GAP, YEARS_GAP, SPREAD = 0.07, 3.0, 5.0
 
@@ -57,6 +58,7 @@ def main(shared: Path, countries: list[str]) -> int:
     warnings.simplefilter("ignore")
     members = pd.read_csv(shared / "books" / "pension-funds.csv")
     plans = [(x.name, {}) for x in list_plugins("model")] + [(x, STEADY) for x in COHORT_MODELS]
+    plans += OTHER_FORMS
     counts, silent = Counter(), []
     for country, ages in product(countries, AGES):
         data = read_hmd(
@@ -68,8 +70,9 @@ def main(shared: Path, countries: list[str]) -> int:
             if options and name in ("m6", "m7", "m8") and ages[0] < 55:
                 continue
             run = figures(name, options, data, book)
-            counts[bool(options), name, run["outcome"]] += 1
-            counts[bool(options), name, "absurd"] += (bad := absurd(run, base))
+            row = (options is STEADY, name if options is STEADY else " ".join([name, *options]))
+            counts[*row, run["outcome"]] += 1
+            counts[*row, "absurd"] += (bad := absurd(run, base))
             if bad and run["outcome"] == "passed":
                 silent.append(f"{name} {options} {country} {ages}: {run} against {base}")
     table = pd.Series(counts).unstack(fill_value=0)

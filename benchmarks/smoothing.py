@@ -21,9 +21,11 @@ from scenario import runner, scenario_seconds
 from capital import Study
 from hmd_loaders import AssumptionWarning, MortalityData, read_hmd
 from mortality import APCI, Fit, LeeCarter, Model, PSpline
+from mortality.projection.simulation import life_force
 from mortality.runtime.plugins import plugin_label
 from mortality.runtime.workers import map_tasks
 from mortality.settings.sections import ModelSettings
+from mortality.tables.life_functions import life_expectancy
 from mortality.validation.history import History
 
 SCENARIO_MODELS = (
@@ -85,7 +87,11 @@ def yearly_moves(model: Model, data: MortalityData) -> list[np.ndarray]:
     history, real, foreseen = History(model, data), [], []
 
     def years_left(projection, year: int) -> np.ndarray:
-        return np.array([projection.table(x).life_expectancy(65, year=year) for x in data.sexes])
+        # As for a simulated path, rates beyond the closing's domain still give a figure.
+        rates = replace(projection.best_estimate(), simulated=True)
+        return np.ravel(
+            [life_expectancy(life_force(rates, x, 65, year, "cohort")) for x in data.sexes]
+        )
 
     before = history.projection(1999)
     for year in range(2000, 2020):

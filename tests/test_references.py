@@ -1,12 +1,13 @@
 """Real data against figures from StMoMo, from papers and from a separate implementation."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from hmd_loaders import read_hmd
-from mortality import LeeCarter
+from mortality import APCI, LeeCarter, PSpline
 from tests.support import capital, mortality, read_results
 
 STUDIES = [
@@ -17,6 +18,7 @@ STUDIES = [
     "lee-carter",
     "li-lee",
     "ag2020",
+    "ag2022",
     "risk-margin",
     "hedged-margin",
     "mid-year",
@@ -83,6 +85,29 @@ def test_lee_carter_parameters_and_forecasts_match_stmomo(shared, entry):
     }
     for key, value in found.items():
         assert value == pytest.approx(expected[key], rel=1e-5), key
+
+
+def test_apci_meets_the_figures_for_england_and_wales(shared):
+    data = read_hmd(shared / "data/hmd", "GBRTENW", ages=(20, 100), years=(1978, 2018))
+    fit = APCI(long_term_rate=0.015).fit(data)
+    for sex, (deviance, penalty, log_rate, years) in {
+        "male": (9409.4650, 806.0589, -4.41223968, 19.88),
+        "female": (10343.3008, 751.5877, -4.84582663, 22.53),
+    }.items():
+        assert fit.statistics()[sex]["deviance"] == pytest.approx(deviance, abs=0.01)
+        assert fit.statistics()[sex]["penalty"] == pytest.approx(penalty, abs=0.01)
+        assert np.log(fit.rates(sex).loc[65, 2018]) == pytest.approx(log_rate, abs=1e-8)
+        assert fit.project().table(sex).life_expectancy(65) == pytest.approx(years, abs=0.01)
+
+
+def test_p_splines_meet_the_figures_of_mgcv_and_mortalitysmooth(shared):
+    data = read_hmd(
+        shared / "data/hmd", "GBRTENW", ages=(50, 100), years=(1961, 2019), sexes="male"
+    )
+    fit = PSpline(smooth={"age": 10, "year": 100}).fit(replace(data, deaths=data.deaths.round()))
+    assert fit.statistics()["male"]["deviance"] == pytest.approx(10553.921281, abs=0.01)
+    assert fit.effective_dimension[0] == pytest.approx(115.388309, abs=1e-5)
+    assert np.log(fit.rates("male").loc[65, 2019]) == pytest.approx(-4.430278427, abs=1e-8)
 
 
 def test_lee_carter_converges_and_refits_on_every_population(shared):

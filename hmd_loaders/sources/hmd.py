@@ -144,12 +144,10 @@ def with_group(
         for code in codes
     ]
     _check_distinct(members, f"group is {group!r}")
-    members = [
-        absent_before(member, first) if code in joining else member
-        for code, member in zip(codes, members, strict=True)
-    ]
     if years is None:
         members = [m.without_years(np.setdiff1d(m.years, data.years).tolist()) for m in members]
+    pairs = zip(codes, members, strict=True)
+    members = [absent_before(m, first) if code in joining else m for code, m in pairs]
     names = (f"{code} from {joining[code]}" if code in joining else code for code in codes)
     return replace(data, group=sum_populations(members, f"the group {', '.join(names)}"))
 

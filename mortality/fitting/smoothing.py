@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from hmd_loaders.base import Floats
+from hmd_loaders.base import Floats, Ints
 
 from .newton import Problem, Solution, maximise
-from .penalty import Smoothness
+from .penalty import Penalty, Smoothness
 
 # Weights are whole powers of 10^(1/4), so that every machine finds the same ones.
 _A_DECADE = 4
 _STRIDES = (8, 4, 2, 1)
 # In decades from the weight at which a term's penalty and its data count alike.
-_LIGHTEST, _HEAVIEST = -6, 6
+_LIGHTEST, _ROUGH, _HEAVIEST = -6, -3, 6
 _LEAST_GAIN = 0.01
 
 
@@ -23,16 +23,30 @@ def solve_penalised(problem: Problem, start: Floats) -> Solution:
     assert problem.penalty is not None
     start = problem.penalty.nearest(start)
     if None in problem.penalty.weights.values():
-        return _by_bic(problem, start)
+        return _WeightSearch(problem, problem.penalty, start).best()
     return _measured(problem, maximise(problem, start))
 
 
-def dispersion(problem: Problem, theta: Floats, dimension: float) -> float:
-    """Pearson's chi-squared over its degrees of freedom, and at least the 1 of the model."""
+def dispersions(problem: Problem, theta: Floats) -> tuple[float, float]:
+    """Pearson's chi-squared over its degrees of freedom: of the cells, and of each year's total.
+
+    A hard winter strikes all ages at once, so the second is often far the larger. It is at least
+    the first, and that is at least the 1 of the model.
+    """
+    design, information = problem.design, problem.penalised_information(theta)
     residuals, variance = problem.moments(problem.predictor(theta))
-    pearson = (residuals[variance > 0] ** 2 / variance[variance > 0]).sum()
-    freedom = problem.counted.sum() - dimension
-    return max(float(pearson / freedom), 1.0) if freedom >= 1 else 1.0
+    freedom = problem.counted.sum() - information.effective_dimension()
+    of_cells = max(_pearson(residuals, variance, freedom), 1.0)
+    totals, years = variance.sum(axis=0), np.eye(len(design.years))[:, None]
+    scores = design.score(design.unpack(np.tile(theta, (len(years), 1))), variance * years)
+    # How much of each year's total the fit follows.
+    followed = np.vecdot(scores, information.solve(scores.T).T)[totals > 0] / totals[totals > 0]
+    return of_cells, max(_pearson(residuals.sum(axis=0), totals, (1 - followed).sum()), of_cells)
+
+
+def _pearson(residuals: Floats, variance: Floats, freedom: float) -> float:
+    squares = (residuals[variance > 0] ** 2 / variance[variance > 0]).sum()
+    return float(squares / freedom) if freedom >= 1 else 0.0
 
 
 def _measured(problem: Problem, solution: Solution) -> Solution:
@@ -45,50 +59,68 @@ def _measured(problem: Problem, solution: Solution) -> Solution:
     return replace(solution, smoothness=Smoothness(weights, penalty.value(theta), dimension))
 
 
-def _by_bic(problem: Problem, start: Floats) -> Solution:
+class _WeightSearch:
     """Minimises deviance / φ + log(cells) × effective dimension, by a pattern search.
 
-    The dispersion φ is that of a fit with next to no smoothing.
+    It starts where each penalty and the data count alike. For a weight along the years, φ is the
+    dispersion of that fit's yearly totals: a rougher one would hide runs of good or bad years. For
+    any other it is that of the cells, in a fit with next to no smoothing.
     """
-    penalty = problem.penalty
-    assert penalty is not None
-    names = [name for name, weight in penalty.weights.items() if weight is None]
-    information = np.diag(problem.penalised_information(start).data)
-    diagonals = [np.diag(penalty.matrices[name]) for name in names]
-    alike = [float(information @ x / (x @ x)) if x.any() else 1.0 for x in diagonals]
-    centre = np.round(np.log10(alike)).astype(int) * _A_DECADE
-    low, high = (centre + _A_DECADE * decades for decades in (_LIGHTEST, _HEAVIEST))
-    found: dict[tuple[int, ...], Solution] = {}
 
-    def fitted(powers: tuple[int, ...], near: Floats) -> Solution:
-        if powers not in found:
-            weights = [float(f"{10 ** (power / _A_DECADE):.2g}") for power in powers]
-            own = replace(problem, penalty=penalty.weighted(dict(zip(names, weights, strict=True))))
-            found[powers] = _measured(own, maximise(own, near))
-        return found[powers]
+    def __init__(self, problem: Problem, penalty: Penalty, start: Floats) -> None:
+        self._problem, self._penalty = problem, penalty
+        self._names = [name for name, weight in penalty.weights.items() if weight is None]
+        information = np.diag(problem.penalised_information(start).data)
+        diagonals = [np.diag(penalty.matrices[name]) for name in self._names]
+        alike = [float(information @ x / (x @ x)) if x.any() else 1.0 for x in diagonals]
+        self._centre = np.round(np.log10(alike) * _A_DECADE).astype(int)
+        self._found: dict[tuple[int, ...], Solution] = {}
+        self._first = self._fitted(self._centre, start)
 
-    best = tuple(centre.tolist())
-    if not (first := fitted(best, start)).converged:
-        return first
-    rough = fitted(tuple((centre - 3 * _A_DECADE).tolist()), first.theta)
-    rough = rough if rough.converged else first
-    assert rough.smoothness is not None
-    scale = dispersion(problem, rough.theta, rough.smoothness.effective_dimension)
-    origin, price = problem.predictor(first.theta), np.log(problem.counted.sum())
+    def best(self) -> Solution:
+        if not self._first.converged:
+            return self._first
+        powers = self._centre + _ROUGH * _A_DECADE
+        if not self._fitted(powers, self._first.theta).converged:
+            powers = self._centre
+        rough = self._fitted(powers, self._first.theta).theta
+        of_cells = dispersions(self._weighted(powers), rough)[0]
+        of_years = dispersions(self._weighted(self._centre), self._first.theta)[1]
+        by_year = np.isin(self._names, self._penalty.along.get("year", []))
+        units = np.eye(len(by_year), dtype=int)
+        powers = self._descended(self._centre, units, of_years) if by_year.any() else self._centre
+        return self._fitted(self._descended(powers, units[~by_year], of_cells), rough)
 
-    def criterion(solution: Solution) -> float:
-        if not (solution.converged and solution.smoothness):
-            return np.inf
-        deviance = -2 * problem.gain(origin, problem.predictor(solution.theta))
-        return deviance / scale + price * solution.smoothness.effective_dimension
+    def _descended(self, powers: Ints, directions: Ints, scale: float) -> Ints:
+        low, high = (self._centre + _A_DECADE * decades for decades in (_LIGHTEST, _HEAVIEST))
+        held = self._fitted(powers, self._first.theta)
+        for stride in _STRIDES:
+            moved = True
+            while moved:
+                moved = False
+                for unit, sign in product(directions, (1, -1)):
+                    trial = np.clip(powers + sign * stride * unit, low, high)
+                    other = self._fitted(trial, held.theta)
+                    if self._gain(held, other, scale) > _LEAST_GAIN:
+                        powers, held, moved = trial, other, True
+        return powers
 
-    for stride in _STRIDES:
-        moved = True
-        while moved:
-            moved = False
-            for unit, sign in product(np.eye(len(names), dtype=int), (1, -1)):
-                trial = tuple(np.clip(best + sign * stride * unit, low, high).tolist())
-                held = found[best]
-                if criterion(fitted(trial, held.theta)) < criterion(held) - _LEAST_GAIN:
-                    best, moved = trial, True
-    return found[best]
+    def _gain(self, held: Solution, other: Solution, scale: float) -> float:
+        """By how much the ``other`` one's BIC is lower."""
+        if not (other.converged and other.smoothness and held.smoothness):
+            return -np.inf
+        problem = self._problem
+        closer = 2 * problem.gain(problem.predictor(held.theta), problem.predictor(other.theta))
+        more = other.smoothness.effective_dimension - held.smoothness.effective_dimension
+        return closer / scale - np.log(problem.counted.sum()) * more
+
+    def _weighted(self, powers: Ints) -> Problem:
+        weights = [float(f"{10.0 ** (power / _A_DECADE):.2g}") for power in powers]
+        penalty = self._penalty.weighted(dict(zip(self._names, weights, strict=True)))
+        return replace(self._problem, penalty=penalty)
+
+    def _fitted(self, powers: Ints, near: Floats) -> Solution:
+        if (key := tuple(powers.tolist())) not in self._found:
+            problem = self._weighted(powers)
+            self._found[key] = _measured(problem, maximise(problem, near))
+        return self._found[key]

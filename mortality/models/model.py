@@ -32,6 +32,8 @@ class Model(ABC):
     needs_group: ClassVar[bool] = False
     # Whether it uses a group if the data have one, and does without if they have none.
     takes_group: ClassVar[bool] = False
+    # Whether its projection goes on along the slope of the last few years alone.
+    _follows_last_years: ClassVar[bool] = False
     cohort_dynamics: ClassVar[Process] = AR1(differenced=True)
     convergence_advice: ClassVar[str] = "Leave out the ages with few deaths, or use more years."
 

@@ -13,12 +13,13 @@ from ..bootstrap.draws import ParameterDraws
 from ..closing.closing import Closing
 from ..dynamics.process import Process
 from ..dynamics.random_walk import RandomWalk
+from ..models.fit import Fit
 from ..models.predictor import as_block
 from ..models.refit import ConvergenceError
 from ..runtime.plugins import plugin_label
 from ..tables.timeline import OLDEST_AGE
 from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
-from .plausibility import plausibility_warnings
+from .plausibility import instability_warnings, plausibility_warnings
 from .shock_years import shock_year_warnings
 from .trend_tail import has_one_trend, trend_tail
 
@@ -144,6 +145,7 @@ def projection_warnings(projection: "Projection") -> list[str]:
     messages = shock_year_warnings(fit.observed, fit.shock_years, projection.trend_start or 0)
     messages += incoherent(projection)
     messages += plausibility_warnings(projection) + _broken_trends(projection)
+    messages += instability_warnings(projection) + _smoothed_indexes(fit)
     if data.ages[-1] < _LOWEST_CLOSING_AGE:
         messages.append(
             f"The closing fills every age above {data.ages[-1]}, though it is meant for the "
@@ -166,6 +168,16 @@ def projection_warnings(projection: "Projection") -> list[str]:
             f"trend of {spans(unseen)}."
         )
     return messages
+
+
+def _smoothed_indexes(fit: Fit) -> list[str]:
+    weights = {} if fit.states or not fit.smoothness else fit.smoothness[0].weights
+    return [
+        f"The index {term.name} is smoothed, so its dynamics have too little volatility, and any "
+        "VaR is too small. Smooth only the functions of age."
+        for term in fit.predictor.terms
+        if weights.get(term.name)
+    ]
 
 
 def incoherent(projection: "Projection") -> list[str]:

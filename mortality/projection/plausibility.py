@@ -4,7 +4,8 @@ A model can fit well and still project badly, when its indexes offset each other
 stop doing so in the future. The yardstick has no model, so it says the same for all of them.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ from hmd_loaders import MortalityData
 from hmd_loaders.base import Floats, InputError, Ints
 
 from ..models.states import ModelRates
+from ..runtime.workers import one_blas_thread
 from ..tables.life_functions import life_expectancy
 from ..tables.rates import Rates
 from ..tables.timeline import OLDEST_AGE
 from .excess_fit import pooled_ratios
+from .forecaster import StateForecaster
 from .projected_rates import ProjectedRates
 from .simulation import life_force
 
@@ -80,14 +83,10 @@ def life_expectancy_gaps(projection: "Projection") -> list[Gap]:
         for model, year in ((own.model, own.jump_off_year), (yardstick, yardstick.year))
     ]
 
-    def years_left(rates: Rates, sex: str, year: int) -> float:
-        with np.errstate(all="ignore"):
-            return float(life_expectancy(life_force(rates, sex, age, year, "cohort"))[0])
-
     gaps = []
     for sex in data.sexes:
         for wait, (far, absurd) in _LIMITS.items():
-            projected, plain = (years_left(rates, sex, first + wait) for rates in both)
+            projected, plain = (_years_left(rates, sex, age, first + wait) for rates in both)
             gap = np.nan_to_num(abs(projected - plain), nan=np.inf)
             gaps.append(Gap(sex, age, first + wait, projected, plain, gap / far, gap / absurd))
     return gaps
@@ -110,6 +109,39 @@ def plausibility_warnings(projection: "Projection") -> list[str]:
         return [_finding(projection, absurd, "is absurd beside")]
     far = [gap for gap in gaps if gap.of_far > 1]
     return [_finding(projection, far, "is far from")] if far else []
+
+
+def instability_warnings(projection: "Projection") -> list[str]:
+    """For a model that follows its last years: how far the very last one moved it."""
+    fit, data = projection.fit, projection.fit.data
+    if not (fit.model._follows_last_years and fit.states):
+        return []
+    last, year = int(data.years[-1]), projection.first_year
+    age, found = int(np.clip(_AGE, data.ages[0], data.ages[-1])), ""
+    with suppress(InputError), one_blas_thread():
+        before = fit.model.estimate(data.without_years([last]), fit)
+        assert before.states is not None
+        earlier = StateForecaster(before, projection.closing, states=before.states)
+        both = [
+            replace(x.rates(year + OLDEST_AGE - age), simulated=True)
+            for x in (earlier, projection._trend)
+        ]
+        moves = (
+            f"{np.diff([_years_left(x, sex, age, year) for x in both])[0]:+.2f} years for {sex}"
+            for sex in data.sexes
+        )
+        found = f" Adding {last} to the data moved life expectancy at {age} by "
+        found += f"{' and '.join(moves)} lives."
+    return [
+        f"A {fit.model.name} projection is unstable, since it follows the slope of the last few "
+        f"years.{found} Its scenarios have no yearly shocks, and their spread rests on the "
+        "smoothing weight. Use it beside other models, and not for the capital itself."
+    ]
+
+
+def _years_left(rates: Rates, sex: str, age: int, year: int) -> float:
+    with np.errstate(all="ignore"):
+        return float(life_expectancy(life_force(rates, sex, age, year, "cohort"))[0])
 
 
 def _finding(projection: "Projection", gaps: list[Gap], verdict: str) -> str:

@@ -110,7 +110,12 @@ def _takes_a_function(hint: Any) -> bool:
 def describe_plugin(specification: Any) -> dict[str, Any]:
     """A specification's name and options, in the form that a study gives them."""
     options = plugin_options(type(specification))
-    return {"name": specification.name} | {key: getattr(specification, key) for key in options}
+    return {"name": specification.name} | {x: _plain(getattr(specification, x)) for x in options}
+
+
+def _plain(value: Any) -> Any:
+    """A table's keys are text in a study, as they are in JSON."""
+    return {str(k): _plain(x) for k, x in value.items()} if isinstance(value, dict) else value
 
 
 def plugin_label(specification: Any) -> str:

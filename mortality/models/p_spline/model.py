@@ -35,6 +35,7 @@ class PSpline(SolvedModel):
 
     name = "p-spline"
     convergence_advice = "Give larger weights in smooth, or leave out the ages with few deaths."
+    _follows_last_years = True
     smooth: dict[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ from hmd_loaders.base import Bools, Floats, InputError, Ints, pd
 from ...dynamics.process import Randomness
 from ...fitting.newton import Problem
 from ...fitting.penalty import Splines
-from ...fitting.smoothing import dispersion
+from ...fitting.smoothing import dispersions
 from ...fitting.surface import SurfaceDesign
 from ...runtime import kernels
 from ..fit import Fit
@@ -56,8 +56,8 @@ class SplineStates(HiddenStates):
 
     @cached_property
     def _dispersions(self) -> Floats:
-        parts = (self._problems, self._theta, self.fit.effective_dimension)
-        return np.array(list(map(dispersion, *parts)))
+        """Of the yearly totals, since it is their course that a forecast carries on."""
+        return np.array(list(map(dispersions, self._problems, self._theta)))[:, 1]
 
     @cached_property
     def _covariances(self) -> Floats:

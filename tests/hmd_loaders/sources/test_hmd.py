@@ -1,4 +1,5 @@
 import hashlib
+from functools import partial
 
 import numpy as np
 import pytest
@@ -114,6 +115,30 @@ def test_synthetic_mortality_has_a_human_shape(data):
     assert (rates[0, 20:] > rates[1, 20:]).all()
     at_70 = data.deaths[:, 70] / data.exposures[:, 70]
     assert (at_70[:, -1] < 0.7 * at_70[:, 0]).all()
+
+
+def test_a_member_joins_its_group_in_its_first_year(starter):
+    read = partial(read_hmd, starter / "data", ages=(60, 70), years=(1990, 2000))
+    first, second = read("SYNB"), read("SYNC")
+    group = read("SYNA", group=["SYNB", "SYNC"], group_from={"sync": 1995}).group
+    for key in ("deaths", "exposures"):
+        expected = getattr(first, key) + getattr(second, key) * (second.years >= 1995)
+        np.testing.assert_array_equal(getattr(group, key), expected)
+    assert (group.name, group.warnings) == ("the group SYNB, SYNC from 1995", ())
+
+
+@pytest.mark.parametrize(
+    ("group", "firsts", "words"),
+    [
+        (None, {"SYNC": 1995}, "without a group"),
+        (["SYNB"], {"SYNC": 1995}, "not in the group"),
+        (["SYNB", "SYNC"], {"SYNC": 2005}, "from 1500 to 2000"),
+        (["SYNB", "SYNC"], {"SYNB": 1993, "SYNC": 1995}, "Start group_years in 1993"),
+    ],
+)
+def test_a_first_year_that_cannot_be_meant_is_refused(starter, group, firsts, words):
+    with pytest.raises(InputError, match=words):
+        read_hmd(starter / "data", "SYNA", years=(1990, 2000), group=group, group_from=firsts)
 
 
 def test_a_group_is_the_sum_of_its_members(starter):

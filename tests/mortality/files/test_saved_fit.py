@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 
 from hmd_loaders import InputError
-from mortality import CBD, Block, Fit, LeeCarter, LeeCarterSVD, LiLee, RenshawHaberman
+from mortality import (
+    APCI,
+    CBD,
+    Block,
+    Fit,
+    LeeCarter,
+    LeeCarterSVD,
+    LiLee,
+    PSpline,
+    RenshawHaberman,
+)
 from tests.support import ROOT, assert_refused, cut, mortality
 
 STORED = ROOT / "tests" / "stored"
@@ -29,6 +39,10 @@ def older(grouped):
         CBD(link="logit"),
         RenshawHaberman(clip_cohorts=3, cohort_trend=False),
         LeeCarterSVD(),
+        LeeCarter(smooth={"beta": {"order": 3}}),
+        APCI(),
+        APCI(long_term_rate=0.01, scenarios_from="li-lee", year_weights={2020: 0.6}),
+        PSpline(),
     ],
     ids=lambda model: model.name,
 )
