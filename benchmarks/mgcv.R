@@ -15,6 +15,7 @@ timed <- function(engine) {
     family = quasipoisson, paraPen = penalty, scale = 1, control = list(epsilon = 1e-10)
   )
   seconds <- min(replicate(2, system.time(found <<- fit())[["elapsed"]]))
-  c(seconds, deviance(found), sum(found$edf))
+  roughness <- drop(coef(found) %*% penalty$design[[1]] %*% coef(found))
+  c(seconds, deviance(found) + roughness, sum(found$edf))
 }
 cat(timed(gam), timed(bam), "\n")

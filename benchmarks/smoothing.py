@@ -37,7 +37,7 @@ SCENARIO_MODELS = (
 
 
 def mgcv(fit: Fit) -> list[float]:
-    """Seconds, deviance and effective dimension by gam and by bam. Both get ready matrices."""
+    """Seconds, penalised deviance and effective dimension, by gam and by bam on ready matrices."""
     (problem,) = fit.model._smoothed_cells(fit.data, fit).problems()
     design, penalty = problem.design, problem.penalty
     columns = np.eye(design.size) if penalty.space is None else penalty.space.T
@@ -60,11 +60,11 @@ def print_fits(source: Path) -> None:
         ("p-spline", PSpline(smooth={"age": 10, "year": 100}), older),
     ):
         fit, ours = model.fit(data), best_time(partial(model.fit, data), 10)
-        gam, deviance, dimension, bam, *_ = mgcv(fit)
+        (gam, deviance, dimension, bam, *_), own = mgcv(fit), fit.statistics()["male"]
         print(
             f"{label}: {ours * 1e3:.0f} ms; gam {gam:.2f} s, {gam / ours:.0f} times; bam {bam:.2f} "
             f"s, {bam / ours:.0f} times. They differ by "
-            f"{deviance - fit.statistics()['male']['deviance']:.1e} in deviance, and "
+            f"{deviance - own['deviance'] - own['penalty']:.1e} in penalised deviance, and "
             f"{dimension - fit.effective_dimension[0]:.1e} in effective dimension",
             flush=True,
         )

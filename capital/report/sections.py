@@ -40,7 +40,7 @@ _OF_STATES = (
 _OF_LONG_TERM = (
     "The best estimate takes the last year's improvements to a long-term rate, which is an "
     "assumption and has no error here. The trend risk is that of a second model, whose dynamics "
-    "follow those improvements in the table: each scenario has its relative changes."
+    "are in the table: each scenario is the best estimate times that model's relative changes."
 )
 _OF_SHOCKS = (
     " A p-value below 0.05 speaks against shocks that are normal (Shapiro-Wilk) and "

@@ -127,15 +127,15 @@ def instability_warnings(projection: "Projection") -> list[str]:
             for x in (earlier, projection._trend)
         ]
         moves = (
-            f"{np.diff([_years_left(x, sex, age, year) for x in both])[0]:+.2f} years for {sex}"
+            f"{np.diff([_years_left(x, sex, age, year) for x in both])[0]:+z.2f} years for {sex}"
             for sex in data.sexes
         )
         found = f" Adding {last} to the data moved life expectancy at {age} by "
         found += f"{' and '.join(moves)} lives."
     return [
         f"A {fit.model.name} projection is unstable, since it follows the slope of the last few "
-        f"years.{found} Its scenarios have no yearly shocks, and their spread rests on the "
-        "smoothing weight. Use it beside other models, and not for the capital itself."
+        f"years.{found} Its SCRs rest on the smoothing weight, and in backtests they were far too "
+        "small. Use it beside other models, and not for the capital itself."
     ]
 
 

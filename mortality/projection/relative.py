@@ -29,7 +29,9 @@ class RelativeForecaster(Forecaster):
         return self.scenarios.systems
 
     def estimates(self) -> list[dict[str, Any]]:
-        return self.central.estimates() + self.scenarios.estimates()
+        name = self.scenarios.fit.model.name
+        others = [x | {"index": f"{x['index']} of {name}"} for x in self.scenarios.estimates()]
+        return self.central.estimates() + others
 
     def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
         return self.rates(last_year, random).model
@@ -53,7 +55,7 @@ class RelativeForecaster(Forecaster):
 
     def reviser(self, expected: NewYear, last_year: int) -> Reviser:
         """The other model sees the deaths on an exposure at which it expects as many."""
-        ratios = self._ratios_to(last_year)[:, expected.year - self.scenarios.jump_off_year]
+        ratios = self._ratios_to(last_year)[:, expected.year - self._first]
         scaled = expected._replace(exposures=expected.exposures * ratios[:, : len(self.ages)])
         revise = self.scenarios.reviser(scaled, last_year)
 
@@ -63,14 +65,18 @@ class RelativeForecaster(Forecaster):
 
         return revised
 
+    @property
+    def _first(self) -> int:
+        return max(self.central.jump_off_year, self.scenarios.jump_off_year)
+
     def _relative(self, rates: ProjectedRates) -> ProjectedRates:
-        own = _RelativeRates(rates, self._ratios_to(rates.last_year), self.scenarios.jump_off_year)
-        return self._closed(own, rates.jump_off_year, rates.last_year, True)
+        own = _RelativeRates(rates, self._ratios_to(rates.last_year), self._first)
+        return self._closed(own, max(rates.jump_off_year, self._first), rates.last_year, True)
 
     def _ratios_to(self, last_year: int) -> Floats:
-        """Of the two best estimates, with axes (sex, year from the scenarios' jump-off, age)."""
+        """Of the two best estimates, with axes (sex, year from the first that both have, age)."""
         if last_year not in self._ratios:
-            years = range(self.scenarios.jump_off_year, last_year + 1)
+            years = range(self._first, last_year + 1)
             both = [each.rates(last_year) for each in (self.central, self.scenarios)]
             # Rates that the other model drives beyond its closing still have relative changes.
             both[1] = replace(both[1], simulated=True)

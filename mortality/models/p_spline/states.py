@@ -2,6 +2,7 @@
 
 Read as a prior, the penalty makes the coefficients normal, with a precision of the penalty's matrix
 over the dispersion. The future ones follow from the fitted ones, so the fit stays as it is.
+A path also has the passing effect of each year, which that dispersion measures.
 """
 
 from dataclasses import dataclass
@@ -17,11 +18,11 @@ from ...fitting.newton import Problem
 from ...fitting.penalty import Splines
 from ...fitting.smoothing import dispersions
 from ...fitting.surface import SurfaceDesign
-from ...runtime import kernels
 from ..fit import Fit
 from ..refit import ConvergenceError, with_year
 from ..solved import parameter_vectors
-from ..states import HiddenStates, LogTerms, ModelRates, Update
+from ..states import HiddenStates, ModelRates, Update
+from .rates import SplineRates
 
 if TYPE_CHECKING:
     from .model import PSpline
@@ -60,6 +61,21 @@ class SplineStates(HiddenStates):
         return np.array(list(map(dispersions, self._problems, self._theta)))[:, 1]
 
     @cached_property
+    def _passing_years(self) -> tuple[Floats, float]:
+        """The effect of a year on all ages, which the surface leaves out: each sex's standard
+        deviation, beyond that of Poisson deaths, and the correlation between the sexes.
+        """
+        counted = self.fit.cell_weights > 0
+        actual, expected = (
+            np.where(counted, x, 0).sum(axis=1)
+            for x in (self.fit.data.deaths, self.fit.expected_deaths)
+        )
+        spread = np.sqrt((self._dispersions - 1) / expected.mean(axis=1))
+        misses = (actual - expected) / np.sqrt(np.where(expected > 0, expected, 1))
+        size = np.linalg.norm(misses, axis=1).prod()
+        return spread, float(misses[0] @ misses[1] / size) if len(misses) == 2 and size else 0.0
+
+    @cached_property
     def _covariances(self) -> Floats:
         """Of each sex's coefficients."""
         unit = np.eye(self._design.size)
@@ -75,17 +91,6 @@ class SplineStates(HiddenStates):
         places = np.arange(self._design.size).reshape(-1, self._splines.count)
         last = places[:, -_REACHING:].ravel()
         return np.linalg.cholesky(self._covariances[:, last[:, None], last])
-
-    @cached_property
-    def _correlation(self) -> float:
-        """Between the sexes' past changes of slope. Each coefficient counts by its deaths."""
-        design = self._design
-        if len(self._theta) != 2:
-            return 0.0
-        deaths = design.by_age.T @ sum(x.deaths for x in self._problems) @ design.by_year
-        first, second = np.diff(design.coefficients(self._theta), 2) * np.sqrt(deaths[:, 1:-1])
-        size = np.linalg.norm(first) * np.linalg.norm(second)
-        return float(np.vdot(first, second) / size) if size else 0.0
 
     @cached_property
     def _recursion(self) -> tuple[Floats, Floats, Floats]:
@@ -112,7 +117,7 @@ class SplineStates(HiddenStates):
         """With axes (sex, *shape, scenario), and the sexes' correlation."""
         first, *rest = shape
         normals = random.normals(name, first, len(self._theta), *rest).swapaxes(0, 1).copy()
-        rho = self._correlation
+        rho = self._passing_years[1]
         normals[1:] = rho * normals[:1] + np.sqrt(max(1 - rho**2, 0)) * normals[1:]
         return normals
 
@@ -123,9 +128,14 @@ class SplineStates(HiddenStates):
             if random.coefficients:
                 normals = self._normals(random, "coefficients", self._spread.shape[-1])
                 last += (self._spread @ normals).reshape(last.shape)
-        return self._carried_on(last, last_year, random)
+        rates = self._carried_on(last, last_year, random)
+        if random and random.last_shock is not None:
+            count = min(random.last_shock, last_year) - rates.year
+            normals = self._normals(random, "years", count)
+            rates.passing[:, 1 : 1 + count] = self._passing_years[0][:, None, None] * normals
+        return rates
 
-    def _carried_on(self, last: Floats, last_year: int, random: Randomness | None) -> ModelRates:
+    def _carried_on(self, last: Floats, last_year: int, random: Randomness | None) -> SplineRates:
         """From the ``last`` coefficients, with axes (sex, spline of age, of year, scenario)."""
         (patterns, roots, spread), fitted = self._recursion, self._splines
         splines = fitted.reaching(last_year)
@@ -142,7 +152,9 @@ class SplineStates(HiddenStates):
         later = (patterns @ sizes[:, 2:]).swapaxes(1, 2)
         year = int(self.fit.data.years[-1])
         by_year = splines.at(np.arange(year, last_year + 1))[:, fitted.count - _REACHING :]
-        return SplineRates(self._design.by_age, by_year, year, np.concatenate([last, later], 2))
+        passing = np.zeros((len(last), len(by_year), last.shape[-1]))
+        coefficients = np.concatenate([last, later], axis=2)
+        return SplineRates(self._design.by_age, by_year, year, coefficients, passing)
 
     def updater(
         self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
@@ -166,11 +178,16 @@ class SplineStates(HiddenStates):
         return update
 
     def estimates(self) -> list[dict[str, Any]]:
+        (passing, correlation), sexes = self._passing_years, self.fit.data.sexes
+        parts = {
+            ("coefficients", "the penalty"): self._recursion[2].max(axis=1),
+            ("passing years", "independent"): passing,
+        }
+        shared = {"correlation": correlation} if len(sexes) == 2 else {}
         return [
-            {"index": "coefficients", "sex": sex, "process": "the penalty"}
-            | {"shock_variance": float(spread.max() ** 2)}
-            | ({"correlation": self._correlation} if len(self._theta) == 2 else {})
-            for sex, spread in zip(self.fit.data.sexes, self._recursion[2], strict=True)
+            {"index": index, "sex": sex, "process": process, "shock_variance": x**2} | shared
+            for (index, process), spreads in parts.items()
+            for sex, x in zip(sexes, spreads.tolist(), strict=True)
         ]
 
     def parts(self) -> "pd.DataFrame | None":
@@ -196,32 +213,3 @@ class SplineStates(HiddenStates):
             for part, age, by, at, rows in shown
         ]
         return pd.concat(frames, ignore_index=True)
-
-
-@dataclass(frozen=True, eq=False)
-class SplineRates(ModelRates):
-    """``coefficients``: (sex, spline of age, of year, scenario). ``by_year`` is from ``year``."""
-
-    by_age: Floats
-    by_year: Floats
-    year: int
-    coefficients: Floats
-
-    @property
-    def size(self) -> int:
-        return self.coefficients.shape[-1]
-
-    def _basis(self, years: range) -> Floats:
-        return self.by_year[years.start - self.year : years.stop - self.year]
-
-    def force(self, sex: int, years: range, ages: slice) -> Floats:
-        indexes = self._basis(years) @ self.coefficients[sex]
-        return np.exp(self.by_age[ages] @ indexes.swapaxes(0, 1))
-
-    def _as_terms(self, sex: int, years: range, youngest: Ints) -> LogTerms:
-        ages, terms = self.by_age.shape
-        indexes = kernels.aligned((terms, len(years), self.size))
-        np.matmul(self._basis(years), self.coefficients[sex], out=indexes)
-        loadings = np.ascontiguousarray(self.by_age.T)[..., None]
-        level, shared = kernels.aligned((ages, self.size)), np.zeros((len(years), ages))
-        return LogTerms(level, loadings, indexes, np.zeros(terms, dtype=bool), shared)

@@ -97,6 +97,20 @@ def test_a_year_without_weight_has_no_say(older):
     assert years == sorted(years, reverse=True)
 
 
+def test_years_with_little_weight_are_shock_years_for_the_scenarios(older):
+    weights = {2022: 0, 2023: 0.25, 2024: 0.25}
+    projection = APCI(long_term_rate=0.015, year_weights=weights).fit(older).project()
+    other = APCI().fit(older, shock_years=weights).project()
+    found, expected = (
+        np.log(x.paths(Block(1, 0, 8)).force("male", range(2025, 2030), 60))
+        - np.log(x.best_estimate().force("male", range(2025, 2030), 60))
+        for x in (projection, other)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+    scrs = [one_year_var(x, MEMBERS, 0.02, scenarios=64).scr for x in (projection, other)]
+    assert scrs[0] == pytest.approx(scrs[1], rel=0.1)
+
+
 def test_it_takes_scenarios_as_a_published_table_does(converging, older, tmp_path):
     projection, tables = converging.project(), {}
     for sex in older.sexes:

@@ -50,6 +50,8 @@ def test_the_future_is_what_the_penalty_expects_of_it(small):
         ),
     }
 
+    passing = (scale - 1) / fit.expected_deaths.sum(axis=1).mean()
+
     def logs(rates):
         return np.log(rates.model.force(0, range(1925, 1951), slice(None))[[0, -1]]).reshape(42, -1)
 
@@ -59,7 +61,9 @@ def test_the_future_is_what_the_penalty_expects_of_it(small):
     for (drift, shocks), variance in variances.items():
         projection = fit.project(drift_uncertainty=drift, shocks=shocks)
         found = logs(projection.paths(Block(1, 0, 20_000), 1950))
-        np.testing.assert_allclose(found.var(axis=1), scale * variance, rtol=0.04)
+        np.testing.assert_allclose(
+            found.var(axis=1), scale * variance + shocks * passing, rtol=0.04
+        )
 
 
 def test_a_plane_goes_on_as_a_plane(small):
