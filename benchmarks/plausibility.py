@@ -21,7 +21,7 @@ from mortality.runtime.plugins import create_plugin, list_plugins
 
 COUNTRIES = ("FRATNP", "GBRTENW", "ITA", "NLD", "USA")
 AGES = ((0, 90), (20, 90), (55, 89))
-COHORT_MODELS = ("apc", "renshaw-haberman", "m6", "m7", "m8", "plat", "apci")
+COHORT_MODELS = ("apc", "renshaw-haberman", "m6", "m7", "m8", "plat")
 STEADY = {"flatten_cohorts": 5, "clip_cohorts": 3}
 OTHER_FORMS = [("lee-carter", {"smooth": True}), ("apci", {"long_term_rate": 0.015})]
 # From Lee-Carter's: the BEL's share, the years of life at 65, and the terminal spread's multiple.

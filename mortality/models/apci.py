@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import MortalityData
-from hmd_loaders.base import Floats, InputError, Ints, check_number, check_whole, spans
+from hmd_loaders.base import Floats, InputError, check_number, check_whole, spans
 
 from ..dynamics.autoregression import AR1
 from ..runtime.plugins import create_plugin, parse_plugin, plugin_label
-from .cohorts import CohortEffectModel
 from .convergence import Convergence
 from .fit import Fit
+from .gapc import AgePeriodCohortModel
 from .model import Model
 from .smoothing import Smoothing, changed_smoothing
 from .structure import CONSTANT, Structure
@@ -28,11 +28,11 @@ _OF_INDEXES = {
     "kappa": Smoothing(weight=1e7, order=2, suits_deaths=_DEATHS),
     "gamma": Smoothing(weight=1e7, order=3, suits_deaths=_DEATHS),
 }
-_LIGHT_YEAR = 0.5
+_LIGHT_YEAR, _OLDER_AGES = 0.5, 55
 
 
 @dataclass(frozen=True, kw_only=True)
-class APCI(CohortEffectModel):
+class APCI(AgePeriodCohortModel):
     """A level and a trend for each age, with period and cohort effects.
 
     log μ = α(x) + β(x) (t − mean t) + κ(t) + γ(t − x), with no linear trend in κ and no quadratic
@@ -110,10 +110,6 @@ class APCI(CohortEffectModel):
         given = self.year_weights or {}
         return super()._cell_weights(data) * [given.get(year, 1.0) for year in data.years.tolist()]
 
-    def _flat(self, data: MortalityData, weights: Floats, cohorts: Ints) -> Floats | None:
-        # A linear trend in γ changes no rate, and the constraints have taken it out.
-        return super()._flat(data, weights, cohorts) if self.flatten_cohorts > 1 else None
-
     def _notes(self, data: MortalityData) -> list[str]:
         given, notes = self.year_weights or {}, []
         if absent := set(given).difference(data.years.tolist()):
@@ -164,4 +160,9 @@ class APCI(CohortEffectModel):
     def _advice_on_projection(self, fit: Fit) -> str:
         if self._converges:
             return "Check long_term_rate, and the weights of any pandemic years."
+        if fit.data.ages[0] < _OLDER_AGES:
+            return (
+                "The young ages' cohort effects can bend its trend. Fit the ages from "
+                f"{_OLDER_AGES}, or give a long_term_rate."
+            )
         return super()._advice_on_projection(fit)
