@@ -101,22 +101,16 @@ class PenalisedInformation:
 
     def solve(self, scores: Floats, basis: object = None, damping: float = 0.0) -> Floats:
         """As ``Information.solve``. The penalty has its own basis."""
-        from scipy.linalg import cho_factor, cho_solve
-
         space, whole = self.penalty.space, self.data + self.penalty.matrix
         whole[np.diag_indices_from(whole)] *= 1 + damping
-        factor = cho_factor(whole, overwrite_a=True, check_finite=False)
+        # SciPy could solve with this factor, but brings a second BLAS with threads of its own.
+        np.linalg.cholesky(whole)
         if space is None:
-            return cho_solve(factor, scores, check_finite=False)
-        return space @ cho_solve(factor, space.T @ scores, check_finite=False)
+            return np.linalg.solve(whole, scores)
+        return space @ np.linalg.solve(whole, space.T @ scores)
 
     def effective_dimension(self) -> float:
-        from scipy.linalg import solve
-
-        whole = self.data + self.penalty.matrix
-        scale = np.diag(whole) ** -0.5
-        scale = scale * scale[:, None]
-        return float(np.trace(solve(whole * scale, self.data * scale, assume_a="pos")))
+        return float(np.trace(np.linalg.solve(self.data + self.penalty.matrix, self.data)))
 
 
 def differences(places: Ints, order: int) -> Floats:

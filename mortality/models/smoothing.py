@@ -83,21 +83,26 @@ def family_penalty(
     design: Design, names: list[str], smoothing: Mapping[str, Smoothing], constraints: Constraints
 ) -> Penalty:
     """For a member of the age-period-cohort family. ``names`` are those of ``design.parts``."""
-    from scipy.linalg import block_diag, null_space, orth
     from scipy.sparse import csr_array
 
     roots, spaces, origins = {}, [], []
     along: dict[str, list[str]] = {}
     for name, part, (rows, origin) in zip(names, design.parts, constraints.linear(), strict=True):
         space: Floats = np.eye(len(part.labels))
+        margins = (part.first, design.size - part.first - len(part.labels))
         along.setdefault(part.axis, []).append(name)
         if how := smoothing.get(name):
             basis, root = smooth_form(part.labels, how.order, how.knots, of_ages=part.axis == "age")
             if how.knots:
-                space, root = orth(basis), root @ np.linalg.pinv(basis)
-            margins = (part.first, design.size - part.first - len(part.labels))
+                space, root = _split(basis)[0], root @ np.linalg.pinv(basis)
             roots[name] = csr_array(np.pad(root, [(0, 0), margins]))
-        spaces.append(space @ null_space(rows @ space) if len(rows) else space)
+        free = space @ _split(space.T @ rows.T)[1] if len(rows) else space
+        spaces.append(np.pad(free, [margins, (0, 0)]))
         origins.append(np.full(len(part.labels), origin))
     weights = dict.fromkeys(roots)
-    return Penalty(roots, weights, along, block_diag(*spaces), np.concatenate(origins))
+    return Penalty(roots, weights, along, np.hstack(spaces), np.concatenate(origins))
+
+
+def _split(columns: Floats) -> list[Floats]:
+    """Orthonormal columns that span these, and those that are orthogonal to them."""
+    return np.hsplit(np.linalg.svd(columns)[0], [np.linalg.matrix_rank(columns)])
