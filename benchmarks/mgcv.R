@@ -1,6 +1,7 @@
 # Times R's mgcv on a penalised Poisson fit whose smoothing weights are given.
 # Reads a folder with cells.csv (deaths, exposure), design.csv and penalty.csv.
 suppressMessages(library(mgcv))
+options(digits = 14)
 folder <- commandArgs(trailingOnly = TRUE)[1]
 read <- function(name) unname(as.matrix(read.csv(file.path(folder, name), header = FALSE)))
 cells <- read("cells.csv")

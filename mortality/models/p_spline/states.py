@@ -76,21 +76,22 @@ class SplineStates(HiddenStates):
         return spread, float(misses[0] @ misses[1] / size) if len(misses) == 2 and size else 0.0
 
     @cached_property
-    def _covariances(self) -> Floats:
-        """Of each sex's coefficients."""
-        unit = np.eye(self._design.size)
-        inverses = [
-            problem.penalised_information(theta).solve(unit)
-            for problem, theta in zip(self._problems, self._theta, strict=True)
-        ]
-        return self._dispersions[:, None, None] * inverses
+    def _errors(self) -> Floats:
+        """For each sex, R with RᵀR as the covariance of its coefficients.
+
+        Under a heavy weight, rounding would leave that covariance itself with negative variances.
+        """
+        parts = zip(self._problems, self._theta, strict=True)
+        found = [problem.penalised_information(theta) for problem, theta in parts]
+        lower = np.linalg.cholesky([each.data + each.penalty.matrix for each in found])
+        return np.sqrt(self._dispersions)[:, None, None] * np.linalg.inv(lower)
 
     @cached_property
     def _spread(self) -> Floats:
-        """For each sex, a root of the covariance of the coefficients that reach the last year."""
+        """For each sex, the Cholesky factor for the coefficients that reach the last year."""
         places = np.arange(self._design.size).reshape(-1, self._splines.count)
-        last = places[:, -_REACHING:].ravel()
-        return np.linalg.cholesky(self._covariances[:, last[:, None], last])
+        upper = np.linalg.qr(self._errors[..., places[:, -_REACHING:].ravel()], mode="r")
+        return upper.mT * np.sign(np.einsum("sii->si", upper))[:, None]
 
     @cached_property
     def _recursion(self) -> tuple[Floats, Floats, Floats]:
@@ -205,11 +206,9 @@ class SplineStates(HiddenStates):
         frames = [
             pd.DataFrame(
                 {"sex": sex, "part": part, "age": age, "by": by, "at": at, "value": rows @ theta}
-                | {"standard_error": np.sqrt(np.vecdot(rows @ covariance, rows))}
+                | {"standard_error": np.linalg.norm(rows @ errors.T, axis=1)}
             ).astype({"age": "Int64"})
-            for sex, theta, covariance in zip(
-                data.sexes, self._theta, self._covariances, strict=True
-            )
+            for sex, theta, errors in zip(data.sexes, self._theta, self._errors, strict=True)
             for part, age, by, at, rows in shown
         ]
         return pd.concat(frames, ignore_index=True)

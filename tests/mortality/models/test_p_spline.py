@@ -85,6 +85,12 @@ def test_the_sexes_move_together_as_they_did(small):
     np.testing.assert_allclose(men, women, rtol=1e-6)
 
 
+def test_weights_that_lie_far_apart_still_give_paths(data):
+    projection = PSpline(smooth={"age": 0.01, "year": 1e11}).fit(data).project()
+    logs = np.log(projection.paths(Block(1, 0, 64)).force("male", range(2040, 2041), 70)[0, 0])
+    assert 0.01 < logs.std() < 0.2
+
+
 def test_a_longer_path_starts_alike(small):
     projection = PSpline(smooth=WEIGHTS).fit(small).project()
     short, long = (
