@@ -94,9 +94,9 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
     """Where one worker's time goes, and the floor set by the exponentials and the normals."""
     run, seconds, counts = runner(study, 1), Counter[str](), Counter[str]()
 
-    def lives(state: Any, step: int, limits: Any, *rest: Any) -> None:
-        alive, (youngest, oldest, span) = state[0], limits
-        years, fitted = rest[-2].shape
+    def lives(state: Any, limits: Any, terms: Any, closing: Any, *rest: Any) -> None:
+        alive, (step, youngest, oldest), span = state[0], limits, closing[1].shape[1]
+        years, fitted = terms[4].shape
         first = youngest + step + np.arange(years)
         rates = fitted - np.minimum(first, fitted - span)
         staying = np.minimum(first + alive.shape[1], oldest) - first
@@ -119,7 +119,7 @@ def print_parts(study: Study, scenarios: int = 20_480) -> None:
 
     parts = [
         ("refits", Fit, "refit", None),
-        ("survival and present values", loops, "kannisto_survival", lives),
+        ("survival and present values", loops, "survival", lives),
         ("Poisson deaths", one_year, "poisson_quantiles", None),
         ("dynamics and index paths", Forecaster, "rates", None),
         ("normals", Block, "normals", normals),

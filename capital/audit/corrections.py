@@ -8,6 +8,7 @@ from hmd_loaders.base import toml_lines
 
 from ..study.inputs import StudyInputs
 from ..study.schema import RiskMarginSettings
+from ..valuation.segments import MOST_FUNDS_IN_DETAIL
 from .differences import Change
 
 Record = Mapping[str, Any]
@@ -95,6 +96,13 @@ CORRECTIONS = (
         "The internal model's risk margin now rests on one-year VaRs of the aged book. It kept "
         "today's VaR in proportion, which misses any change in the book's mix of risks.",
         _has_internal_margin,
+    ),
+    Correction(
+        3,
+        "output",
+        {"fund_detail": True},
+        "A book of very many funds no longer has each fund's VaRs by sex and age, unless it asks.",
+        lambda record: len(record.get("funds", ())) > MOST_FUNDS_IN_DETAIL,
     ),
     Correction(
         3,

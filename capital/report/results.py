@@ -3,7 +3,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
@@ -68,19 +68,20 @@ class StudyResults(ShownAsTable):
         """
         wanted = self.study.settings.output.but(report=report, workbook=workbook)
         record, (files, contents) = self.to_dict(), self._files(wanted.report)
-        if wanted.report or wanted.workbook:
-            document = contents()
-            if wanted.report:
-                from .page.page import write_page
-
-                files[REPORT_FILE] = partial(write_page, document)
-            if wanted.workbook:
+        placed = record | {"study_location": location(Path(self.study.source.path), Path(folder))}
+        inputs = [source["path"] for source in sources_of(record)]
+        document = contents() if wanted.report or wanted.workbook else None
+        with ExitStack() as stack:
+            if document and wanted.workbook:
                 from .workbook.sheets import write_workbook
 
                 files[WORKBOOK_FILE] = partial(write_workbook, document)
-        placed = record | {"study_location": location(Path(self.study.source.path), Path(folder))}
-        inputs = [source["path"] for source in sources_of(record)]
-        write_outputs(Path(folder), files, RESULTS_FILE, placed, inputs, overwrite)
+            if document and wanted.report:
+                from .page.page import page_writer
+
+                workers = self.study.settings.simulation.workers
+                files[REPORT_FILE] = stack.enter_context(page_writer(document, workers))
+            write_outputs(Path(folder), files, RESULTS_FILE, placed, inputs, overwrite)
         return record
 
     @property

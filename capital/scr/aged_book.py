@@ -89,6 +89,7 @@ class FutureVars:
     """``run`` has rows by fund, by the trend and each of the aged ``books``, and by time."""
 
     var: ValueAtRisk
+    funds: tuple[str, ...]
     run: SimulatedRun
     strata: Strata | None
     years: int
@@ -96,7 +97,7 @@ class FutureVars:
 
     def run_off(self, fund: str | None, costs: Floats) -> tuple[Floats, float]:
         """SCR(t) less its bias, and the standard error of Σ ``costs`` × SCR(t) from t = 1."""
-        funds, usable = self.var.valuation.portfolio.funds, self.run.usable
+        funds, usable = self.funds, self.run.usable
         chosen = np.arange(len(funds)) if fund is None else np.array([funds.index(fund)])
         numbers = self.strata.numbers(slice(len(usable)))[usable] if self.strata else None
 
@@ -148,4 +149,6 @@ def future_vars(
         strata = find_strata(replace(task, lives=None), task.overall, count, var.seed, workers)
     report = progress and progress("Risk margin", count)
     run = run_scenarios(task, count, var.seed, workers, report, strata)
-    return FutureVars(var, run, strata, years, lives.books if lives else 0)
+    return FutureVars(
+        var, valuation.portfolio.funds, run, strata, years, lives.books if lives else 0
+    )

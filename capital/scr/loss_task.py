@@ -15,6 +15,7 @@ from ..inputs.basis.evidence import EstimateDraw
 from ..valuation.kernel import Cubes, Kernel
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover, build_kernel
+from .loss_rows import LossRows
 from .member_effects import MemberEffects
 from .own_deaths import OwnDeaths
 
@@ -24,15 +25,15 @@ TREND, MIS_ESTIMATION, IDIOSYNCRATIC = COMPONENTS = ("trend", "mis_estimation", 
 @dataclass(frozen=True, eq=False)
 class LossTask:
     """The rows are the kernel's outputs, with every risk together. Each fund's loss from each of
-    the ``components`` alone follows. ``expected`` are the outputs' best estimates, and ``by_fund``
-    (fund, segment) adds up the first of them.
+    the ``components`` alone follows. ``expected`` are the outputs' best estimates. The
+    worker adds up its own block to the ``rows`` that are kept.
     """
 
     basis: Basis
     horizon: Horizon
     kernel: Kernel
     expected: Floats
-    by_fund: Floats
+    rows: LossRows
     members: MemberEffects | None = None
     components: tuple[str, ...] = ()
     lives: OwnDeaths | None = None
@@ -59,9 +60,9 @@ class LossTask:
         if MIS_ESTIMATION in self.components:
             alone[TREND] = self._losses(standard, None)
             alone[MIS_ESTIMATION] = self._losses(basis._standard(), draw)
-        apart = [self.by_fund @ alone[key][: self.by_fund.shape[1]] for key in self.components]
+        apart = [self.rows.by_fund(alone[key]) for key in self.components]
         beyond = [cell for _, cell in sorted(standard.beyond_closing.items())]
-        return Outcomes(np.vstack([losses, *apart]), converged, retried, beyond)
+        return Outcomes(np.vstack([*self.rows.kept(losses), *apart]), converged, retried, beyond)
 
     @property
     def systematic(self) -> "LossTask":
@@ -70,29 +71,32 @@ class LossTask:
 
     def total(self, result: Outcomes) -> Floats:
         """The whole book's loss in each scenario, and NaN where the refit failed."""
-        total = result.values[: self.by_fund.shape[1]].sum(axis=0)
+        total = result.values[self.rows.whole].sum(axis=0)
         return np.where(result.converged, total, np.nan)
 
     def _losses(self, standard: Rates, draw: EstimateDraw | None) -> Floats:
         return self._beyond(self.kernel.values(self.basis._experienced(standard, draw)), draw)
 
     def _beyond(self, values: Floats, draw: EstimateDraw | None) -> Floats:
-        losses = values - self.expected
+        losses = np.subtract(values, self.expected, out=values)
         return losses + self.members.losses(draw) if self.members and draw else losses
 
 
 def loss_task(
-    valuation: Valuation, views: list[CurveAndCover], horizon: Horizon, own_deaths: bool
+    valuation: Valuation,
+    views: list[CurveAndCover],
+    horizon: Horizon,
+    own_deaths: bool,
+    in_detail: bool | None = None,
 ) -> LossTask:
-    basis, kernel = valuation.basis, build_kernel(valuation, views)
+    basis, kernel = valuation.basis, build_kernel(valuation, views) if views else valuation._kernel
     evidence = basis._doubted(horizon)
     with one_blas_thread():
         central = kernel.cubes(basis.best_estimate())
         expected = kernel.present_values(central)
         members = MemberEffects.of(valuation, views) if evidence else None
-    funds = np.arange(len(valuation.portfolio.funds))
-    by_fund = 1.0 * (valuation.segments.codes[:, 0] == funds[:, None])
-    task = LossTask(basis, horizon, kernel, expected, by_fund, members)
+    rows = LossRows.of(valuation.segments, in_detail)
+    task = LossTask(basis, horizon, kernel, expected, rows, members)
     if not own_deaths:
         return replace(task, components=COMPONENTS[:2]) if evidence else task
     evidence = None if basis.experience and basis.experience.drawn_apart else evidence

@@ -140,10 +140,13 @@ def internal_margin(
     today, curve = var.measures(fund=fund, view=view), formula.valuation.curve
     synthetic = var.valuation.basis.synthetic
     if driver == "aged-book":
-        if view not in var._future:
-            var._future[view] = future_vars(var, formula.valuation, workers, progress)
+        # Many funds' losses at every date would fill a disk, and the whole book needs only the sum.
+        merged = fund is None and not var._rows.in_detail
+        if (view, merged) not in var._future:
+            book = formula.valuation.as_one_fund() if merged else formula.valuation
+            var._future[view, merged] = future_vars(var, book, workers, progress)
         costs = rules.costs(np.ones(formula.valuation.years), curve)
-        scr, error = var._future[view].run_off(fund, costs)
+        scr, error = var._future[view, merged].run_off(fund, costs)
         scr[0] = max(today.scr, 0)
         error = float(np.hypot(error, costs[0] * today.standard_error))
         return RiskMargin(rules, scr, curve, DRIVERS[driver], error, synthetic)

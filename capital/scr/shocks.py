@@ -2,21 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import get_args
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints, check_option
+from hmd_loaders.base import Floats
 from mortality.tables.life_functions import survival
 
-from ..inputs import On, Portfolio, scaled_q
+from ..inputs import Portfolio, scaled_q
 from ..valuation.cash_flows import dated_flows, net_of
 from ..valuation.contracts import Contracts, prospective
 from ..valuation.valuation import Valuation
-
-# The nearest change first: 1 − factor, as a fall and as a rise.
-_STEPS = [(0.0, 0.0), (0.05, -0.05), (0.2, -0.2), (0.5, -0.5), (0.8, -1.0), (0.99, -4.0)]
 
 
 @dataclass(frozen=True)
@@ -129,26 +124,3 @@ def exposed_amounts(portfolio: Portfolio, batch: Contracts, values: Floats) -> F
         sums = np.array([np.bincount(own, amount, len(mixed)) for amount in each])
         exposed[:, mixed[:, case], case] = sums[:, mixed[:, case]]
     return exposed
-
-
-def equivalent_shock(valuation: Valuation, segments: Ints, loss: float, on: str) -> float | None:
-    """The smallest fall s for which (1 − s) × every rate raises the net provision by ``loss``."""
-    from scipy.optimize import brentq
-
-    check_option("on", on, get_args(On))
-
-    def value(fall: float) -> float:
-        return float(valuation.values_on(scaled_q(valuation.q, 1 - fall, on))[segments].sum())
-
-    target = value(0) + loss
-    if loss <= 0:
-        return 0.0 if loss == 0 else None
-    for nearer, further in pairwise(_STEPS):
-        found = [
-            brentq(lambda fall: value(fall) - target, start, end, xtol=1e-9)
-            for start, end in zip(nearer, further, strict=True)
-            if value(end) >= target
-        ]
-        if found:
-            return float(min(found, key=abs))
-    return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Literal, get_args
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from hmd_loaders.base import InputError, check_confidence, check_option, check_whole
 from mortality.runtime.journal import StaleRunError
-from mortality.runtime.sampling import find_strata
+from mortality.runtime.sampling import Strata, find_strata
 from mortality.runtime.workers import Progress, StartProgress
 
+from ..simulation.loss_store import LossStore
 from ..simulation.run import check_scenarios, run_scenarios
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
-from .loss_task import loss_task
+from .loss_task import LossTask, loss_task
 from .value_at_risk import BASIC, CATCHING_UP, HORIZONS, ValueAtRisk
 
 Sampling = Literal["stratified", "plain"]
@@ -44,6 +46,7 @@ def simulate(
     sampling: Sampling = "stratified",
     precision: float | None = None,
     own_deaths: bool = False,
+    in_detail: bool | None = None,
 ) -> ValueAtRisk:
     """One VaR, with each fund's losses also under the named ``views``.
 
@@ -62,7 +65,7 @@ def simulate(
     views = dict(views)
     if valuation.curve.basic is not valuation.curve:
         views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
-    task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths)
+    task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths, in_detail)
     names, strata = (*views, *task.components), None
     if sampling == "stratified" and scenarios >= FEWEST_TO_STRATIFY:
         strata = find_strata(task.systematic, task.total, scenarios, seed, workers)
@@ -84,6 +87,8 @@ def simulate(
             order,
             notes,
             strata.direction if strata else None,
+            _rows=task.rows,
+            _again_in_detail=partial(_in_detail, task, scenarios, seed, workers, strata),
         )
         if precision is None or result.standard_error <= precision * abs(result.scr):
             return result
@@ -96,6 +101,13 @@ def simulate(
         # The margin makes it likely that the next run is the last.
         growth = 1.3 * (result.standard_error / (precision * abs(result.scr) or math.nan)) ** 2
         scenarios = int(np.fmin(1000 * np.ceil(scenarios * growth / 1000), MOST_FOR_PRECISION))
+
+
+def _in_detail(
+    task: LossTask, scenarios: int, seed: int, workers: int | None, strata: Strata | None
+) -> LossStore:
+    detailed = replace(task, rows=replace(task.rows, in_detail=True))
+    return run_scenarios(detailed, scenarios, seed, workers, None, strata).store
 
 
 def with_catching_up(

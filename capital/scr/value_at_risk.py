@@ -1,6 +1,6 @@
 """Simulated losses, and the capital that they imply."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,8 +25,9 @@ from ..inputs.basis.basis import Horizon
 from ..simulation.loss_store import LossStore
 from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
+from .loss_rows import LossRows
 from .loss_task import loss_task
-from .shocks import equivalent_shock
+from .uniform_change import UniformChanges
 
 ONE_YEAR, TERMINAL, CATCHING_UP = "one-year VaR", "terminal VaR", "catching-up"
 HORIZONS: dict[str, Horizon] = {
@@ -65,8 +66,12 @@ class ValueAtRisk(ShownAsTable):
     notes: tuple[str, ...] = ()
     _direction: Mapping[str, Floats] | None = None
     catching_up: "ValueAtRisk | None" = field(default=None, kw_only=True)
+    _rows: LossRows = field(kw_only=True)
+    # The same scenarios again, for a part that those rows do not keep apart.
+    _again_in_detail: Callable[[], LossStore] = field(kw_only=True)
+    _changes: dict[str, UniformChanges] = field(default_factory=dict, init=False)
     # By view, the one-year VaRs of the aged book, once a risk margin has asked for them.
-    _future: dict[str | None, Any] = field(default_factory=dict, init=False)
+    _future: dict[tuple[str | None, bool], Any] = field(default_factory=dict, init=False)
 
     @property
     def sampling(self) -> str:
@@ -119,7 +124,7 @@ class ValueAtRisk(ShownAsTable):
 
     def _some_losses(self, fund: str | None, scenarios: slice) -> Floats:
         """``losses`` in consecutive scenarios."""
-        losses = self._losses.summed(self.valuation.segments.select(fund=fund), scenarios)
+        losses = self._of_segments(self.valuation.segments.select(fund=fund), scenarios)
         return np.where(self._usable[scenarios], losses, np.nan)
 
     def measures(
@@ -167,7 +172,12 @@ class ValueAtRisk(ShownAsTable):
         It is negative where a rise does the harm, and None where no uniform change costs so much.
         """
         scr = self.scr if fund is None else self.measures(fund=fund).scr
-        return equivalent_shock(self.valuation, self.valuation.segments.select(fund=fund), scr, on)
+        return self._costing(scr, self.valuation.segments.select(fund=fund), on)
+
+    def _costing(self, loss: float, segments: Ints, on: str) -> float | None:
+        if on not in self._changes:
+            self._changes[on] = UniformChanges(self.valuation, on)
+        return self._changes[on].costing(loss, segments)
 
     def variance_shares(self) -> dict[str, float]:
         """Each part's share of the whole book's variance to first order, if the model has parts.
@@ -188,8 +198,8 @@ class ValueAtRisk(ShownAsTable):
 
     def _figures(self, segments: Ints) -> dict[str, float]:
         """The figures of some segments together, and their share of the total."""
-        losses = self._losses.summed(segments)
-        share, error = self._whole.allocation(losses[self._usable], self.confidence)
+        losses = self._of_segments(segments)
+        share, error = self._whole.allocation(self._of_usable(losses), self.confidence)
         alone = asdict(self._sample(losses).measures(self.confidence))
         return alone | {"allocated": share, "allocated_standard_error": error}
 
@@ -225,22 +235,32 @@ class ValueAtRisk(ShownAsTable):
         return self._part()
 
     def _sample(self, losses: Floats) -> Sample:
-        strata = None if self._strata is None else self._strata[self._usable]
-        return Sample(losses[self._usable], strata)
+        strata = None if self._strata is None else self._of_usable(self._strata)
+        return Sample(self._of_usable(losses), strata)
+
+    def _of_usable(self, values: Any) -> Any:
+        return values if self._usable.all() else values[self._usable]
 
     def _summed(
         self, fund: str | None, sex: str | None, age_band: str | None, view: str | None
     ) -> Floats:
-        segments = self.valuation.segments
-        rows = segments.select(fund=fund, sex=sex, age_band=age_band)
+        rows = self.valuation.segments.select(fund=fund, sex=sex, age_band=age_band)
         if view is not None:
             if view not in self.views:
                 raise InputError(f"This run has no view {view!r}. {suggest(view, self.views)}")
             if sex or age_band:
                 raise InputError("A view is kept for each fund only. Leave out sex and age_band.")
-            first = len(segments) + self.views.index(view) * len(self.valuation.portfolio.funds)
-            rows = first + np.unique(segments.codes[rows, 0])
-        return self._losses.summed(rows)
+            return self._losses.summed(self._rows.of_view(self.views.index(view), rows))
+        return self._of_segments(rows)
+
+    def _of_segments(self, segments: Ints, scenarios: slice = slice(None)) -> Floats:
+        if (rows := self._rows.adding_up_to(segments)) is None:
+            return self._in_detail.summed(segments, scenarios)
+        return self._losses.summed(rows, scenarios)
+
+    @cached_property
+    def _in_detail(self) -> LossStore:
+        return self._again_in_detail()
 
     def __repr__(self) -> str:
         text = (

@@ -22,6 +22,7 @@ CONFIDENCE = 0.995
 MOST_SCENARIOS = 50_000
 # The fewest scenarios from which to see how a part moves with the total in the tail.
 _FEWEST_FOR_SLOPE = 50
+_NO_WEIGHT = 1e-25
 
 
 class Estimate(NamedTuple):
@@ -71,26 +72,33 @@ def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str
     )
 
 
+class _Tail(NamedTuple):
+    """The largest losses in order: their scenarios, values and weights in a quantile, and the one
+    that stands at its level.
+    """
+
+    places: Ints
+    values: Floats
+    weights: Floats
+    at_level: float
+
+
 class Sample:
     """Equally likely ``losses``: independent, or one from each of the numbered ``strata``."""
 
     def __init__(self, losses: Floats, strata: Ints | None = None) -> None:
-        self._values, self._order = losses, np.argsort(losses)
-        self._ordered = losses[self._order]
-        self._by_stratum = None
-        if strata is not None:
-            places = np.full(strata.max() + 1, -1)
-            places[strata[self._order]] = np.arange(len(losses))
-            self._by_stratum = places[places >= 0]
+        self._values, self._strata = losses, strata
+        self._tails: dict[float, _Tail] = {}
+        self._quantiles: dict[float, Estimate] = {}
 
     @property
     def mean(self) -> Estimate:
-        return self._average(self._ordered)
+        return self._average(self._values)
 
     @property
     def variance(self) -> Estimate:
-        count = len(self._ordered)
-        return self._average((self._ordered - self._ordered.mean()) ** 2 * count / (count - 1))
+        count = len(self._values)
+        return self._average((self._values - self._values.mean()) ** 2 * count / (count - 1))
 
     @property
     def moments(self) -> Moments:
@@ -101,40 +109,59 @@ class Sample:
     def measures(self, confidence: float) -> RiskMeasures:
         """The quantile, and the expected shortfall: the mean of the worst share 1 − confidence."""
         check_confidence(confidence)
-        shortfall = self._beyond(self._at(confidence), 1 - confidence, 1)
-        spread = float(self._ordered.mean()), float(self._ordered.std(ddof=1))
-        return RiskMeasures(*self.quantile(confidence), *shortfall, *spread, self.bias(confidence))
+        tail, share = self._tail(confidence), 1 - confidence
+        excess = np.maximum(tail.values - tail.at_level, 0) / share
+        shortfall = tail.at_level + float(excess.sum()) / len(self._values)
+        error = self.error_of(self._spread(excess, tail))
+        spread = float(self._values.mean()), float(self._values.std(ddof=1))
+        return RiskMeasures(
+            *self.quantile(confidence), shortfall, error, *spread, self.bias(confidence)
+        )
 
     def quantile(self, level: float) -> Estimate:
         """The quantile of Harrell and Davis (1982), and its jackknife standard error."""
         check_level(level)
-        # Measuring from one of the values leaves a constant sample without rounding error.
-        origin, weights = self._at(level), _harrell_davis_weights(len(self._ordered), level)
-        value = origin + float(weights @ (self._ordered - origin))
-        return Estimate(value, self._error(self._quantile_influence(level)))
+        if level not in self._quantiles:
+            tail = self._tail(level)
+            # Measuring from one of the values leaves a constant sample without rounding error.
+            value = tail.at_level + float(tail.weights @ (tail.values - tail.at_level))
+            self._quantiles[level] = Estimate(value, self.error_of(self._quantile_influence(level)))
+        return self._quantiles[level]
 
     def bias(self, level: float) -> float:
         """How much too high ``quantile`` is on average, if the tail is shaped like a normal one.
 
         The weights spread over a quantile function that bends upwards.
         """
-        height = max(self.quantile(level).value - self._at(0.5), 0)
-        return height * _normal_smoothing(len(self._ordered), level, self._by_stratum is not None)
+        count = len(self._values)
+        height = max(
+            self.quantile(level).value - np.partition(self._values, count // 2)[count // 2], 0
+        )
+        return float(height * _normal_smoothing(count, level, self._strata is not None))
 
     def unbiased_quantile(self, level: float) -> tuple[float, Floats]:
         """``quantile`` less its ``bias``, and each scenario's influence on it, for ``error_of``."""
-        influence = np.empty(len(self._ordered))
-        influence[self._order] = self._quantile_influence(level)
-        return self.quantile(level).value - self.bias(level), influence
+        return self.quantile(level).value - self.bias(level), self._quantile_influence(level)
 
     def error_of(self, influence: Floats) -> float:
-        """The standard error of a statistic that moves like the scenarios' mean ``influence``."""
-        return self._error(influence[self._order])
+        """The standard error of a statistic that moves like the scenarios' mean ``influence``.
+
+        Each stratum has one scenario, so the variance within strata is taken from the differences
+        between neighbouring ones. That errs on the high side.
+        """
+        if self._strata is None:
+            return float(influence.std(ddof=1) / np.sqrt(len(influence)))
+        # Most scenarios have none, and placing only the others is quick.
+        some, placed = np.flatnonzero(influence), np.zeros(self._strata.max() + 1)
+        placed[self._strata[some]] = influence[some]
+        if len(placed) > len(influence):
+            placed = placed[np.sort(self._strata)]
+        return float(np.linalg.norm(np.diff(placed)) / (2**0.5 * len(influence)))
 
     def interpolated(self, level: float) -> float:
         """The plain quantile, on the line between the two nearest values."""
         check_level(level)
-        return float(np.quantile(self._ordered, level))
+        return float(np.quantile(self._values, level))
 
     def tail_mean(self, level: float, side: Side) -> Estimate:
         """The mean of the values to the "left" or the "right" of the quantile at ``level``."""
@@ -148,13 +175,13 @@ class Sample:
         None or all of the scenarios is no certainty, and has the error of one.
         """
         check_choice("side", side, SIGNS)
-        count, found = len(self._ordered), int((SIGNS[side] * (self._ordered - value) >= 0).sum())
+        count, found = len(self._values), int((SIGNS[side] * (self._values - value) >= 0).sum())
         near = min(max(found, 1), count - 1) / count
         return Estimate(found / count, (near * (1 - near) / count) ** 0.5)
 
     def percentile(self, outcome: float) -> float:
         """Where one more ``outcome`` falls among the values. It is never 0 or 1."""
-        return (int(np.searchsorted(self._ordered, outcome)) + 0.5) / (len(self._ordered) + 1)
+        return (int((self._values < outcome).sum()) + 0.5) / (len(self._values) + 1)
 
     def allocation(self, part: Floats, confidence: float) -> tuple[float, float]:
         """Euler's share of the quantile for a ``part`` of the losses, and its standard error.
@@ -163,10 +190,9 @@ class Sample:
         weights, so the shares add up. The error has two sources: where the quantile lies, and the
         part's scatter about its line on the total.
         """
-        count, part = len(part), part[self._order]
-        weights = _harrell_davis_weights(count, confidence)
-        tail = slice(-min(count, max(round(4 * count * (1 - confidence)), _FEWEST_FOR_SLOPE)), None)
-        total, own = (values[tail] - values[tail].mean() for values in (self._ordered, part))
+        places, values, weights, _ = self._tail(confidence)
+        last, part = slice(-_for_slope(len(part), confidence), None), part[places]
+        total, own = (each[last] - each[last].mean() for each in (values, part))
         slope = own @ total / (total @ total) if total.any() else 0.0
         scatter = np.var(own - slope * total) * (weights @ weights)
         error = np.sqrt((slope * self.quantile(confidence)[1]) ** 2 + scatter)
@@ -179,41 +205,57 @@ class Sample:
         """
         from scipy.special import ndtr, ndtri
 
-        count, steps = len(self._ordered), np.diff(self._ordered)
-        z = ndtri(1 - np.arange(1, count) / count)
-        mean = self._ordered[0] + ndtr(z + price_of_risk) @ steps
-        slopes = np.exp(-price_of_risk * z - price_of_risk**2 / 2)
-        influence = np.concatenate([[0], np.cumsum(slopes * steps)])
-        return float(mean), self._error(influence)
+        order, count = np.argsort(self._values), len(self._values)
+        steps, z = np.diff(self._values[order]), ndtri(1 - np.arange(1, count) / count)
+        mean = self._values[order[0]] + ndtr(z + price_of_risk) @ steps
+        slopes, influence = np.exp(-price_of_risk * z - price_of_risk**2 / 2), np.zeros(count)
+        influence[order[1:]] = np.cumsum(slopes * steps)
+        return float(mean), self.error_of(influence)
 
-    def _at(self, level: float) -> float:
-        count = len(self._ordered)
-        return float(self._ordered[min(int(level * count), count - 1)])
+    def _tail(self, level: float) -> _Tail:
+        """Only these need sorting, and in a long run they are few."""
+        if level not in self._tails:
+            count = len(self._values)
+            first, weights = _weighted_tail(count, level)
+            places = np.flatnonzero(~(self._values < np.partition(self._values, first)[first]))
+            places = places[np.argsort(self._values[places])][-len(weights) :]
+            values = self._values[places]
+            at_level = float(values[min(int(level * count), count - 1) - first])
+            self._tails[level] = _Tail(places, values, weights, at_level)
+        return self._tails[level]
+
+    def _spread(self, values: Floats, tail: _Tail) -> Floats:
+        """By scenario, with zero outside the ``tail``."""
+        whole = np.zeros(len(self._values))
+        whole[tail.places] = values
+        return whole
 
     def _beyond(self, threshold: float, share: float, sign: int) -> Estimate:
-        excess, error = self._average(np.maximum(sign * (self._ordered - threshold), 0) / share)
+        excess, error = self._average(np.maximum(sign * (self._values - threshold), 0) / share)
         return Estimate(threshold + sign * excess, error)
 
     def _average(self, values: Floats) -> Estimate:
-        return Estimate(float(values.mean()), self._error(values))
+        return Estimate(float(values.mean()), self.error_of(values))
 
-    def _quantile_influence(self, confidence: float) -> Floats:
-        count = len(self._ordered)
+    def _quantile_influence(self, level: float) -> Floats:
+        count, tail = len(self._values), self._tail(level)
         # Leaving out the next larger loss instead moves one weight to the neighbouring value.
-        moves = _harrell_davis_weights(count - 1, confidence) * np.diff(self._ordered)
-        return (count - 1) * np.concatenate([[0], np.cumsum(moves)])
-
-    def _error(self, influence: Floats) -> float:
-        """The standard error of a statistic that moves like the mean of ``influence``.
-
-        Each stratum has one scenario, so the variance within strata is taken from the differences
-        between neighbouring ones. That errs on the high side.
-        """
-        if self._by_stratum is None:
-            return float(influence.std(ddof=1) / np.sqrt(len(influence)))
-        return float(
-            np.linalg.norm(np.diff(influence[self._by_stratum])) / (2**0.5 * len(influence))
+        moves = _harrell_davis_weights(count - 1, level)[count - len(tail.values) :] * np.diff(
+            tail.values
         )
+        return self._spread((count - 1) * np.concatenate([[0], np.cumsum(moves)]), tail)
+
+
+def _for_slope(count: int, level: float) -> int:
+    return min(count, max(round(4 * count * (1 - level)), _FEWEST_FOR_SLOPE))
+
+
+@lru_cache(maxsize=16)
+def _weighted_tail(count: int, level: float) -> tuple[int, Floats]:
+    """The first rank that counts for the quantile or its allocation, and the weights from there."""
+    weights = _harrell_davis_weights(count, level)
+    first = min(max(int(np.argmax(weights > _NO_WEIGHT)) - 1, 0), count - _for_slope(count, level))
+    return first, weights[first:].copy()
 
 
 @lru_cache(maxsize=4)

@@ -241,5 +241,6 @@ def study_var(
         views,
         **dict(settings.simulation),
         **settings.scr.model_dump(exclude={"methods"}),
+        in_detail=settings.output.fund_detail,
         progress=progress and progress(label, total),
     )

@@ -44,6 +44,7 @@ class OutputSettings(Section):
     report: bool = True
     workbook: bool = True
     track_record: bool = True
+    fund_detail: bool | None = None
 
 
 class ScrSettings(Section):

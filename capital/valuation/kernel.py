@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hmd_loaders.base import Floats, Ints
 from hmd_loaders.populations.data import SEXES
 from mortality import Rates
+from mortality.runtime import kernels
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
 
 from .nodes import Cohorts
@@ -40,6 +42,28 @@ class _Couples:
     weights: Floats
 
 
+class _Runs(NamedTuple):
+    """Couples of one pair of kinds, as the compiled ``joint_values`` takes them."""
+
+    runs: Ints
+    ages: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, keys: Ints, weights: Floats) -> "_Runs":
+        """``keys`` are the places of the two ages, and the output."""
+        order = np.lexsort(keys.T[[1, 2, 0]])
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys[:, [0, 2]], axis=0, prepend=-1).any(axis=1))
+        sizes = np.diff(starts, append=len(keys))
+        firsts = np.cumsum([0, *(sizes + -sizes % 4)])
+        places = np.arange(len(keys)) + np.repeat(firsts[:-1] - starts, sizes)
+        ages, padded = np.zeros(firsts[-1], np.int64), np.zeros((weights.shape[1], firsts[-1]))
+        ages[places], padded[:, places] = keys[:, 1], weights[order].T
+        runs = np.column_stack([keys[[*starts, 0]][:, [0, 2]], firsts])
+        return cls(np.ascontiguousarray(runs), ages, padded)
+
+
 @dataclass(frozen=True, eq=False)
 class SummedWeights:
     """Weights (row, time) summed over equal ``keys`` (row, key)."""
@@ -54,6 +78,10 @@ class SummedWeights:
         keys = keys[order]
         starts = np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1))
         return cls(keys[starts], np.add.reduceat(weights[order], starts))
+
+    def keyed(self, columns: list[int]) -> "SummedWeights":
+        """By these ``columns`` of the keys."""
+        return SummedWeights.of([(self.keys[:, columns], self.weights)])
 
     def split(self, columns: int) -> Iterable[tuple[list[int], Ints, Floats]]:
         """Each value of the first keys, with its rows' other keys and their weights."""
@@ -87,31 +115,39 @@ class Kernel:
             sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
             for (sex,), keys, _ in singles.split(1)
         }
-        for (sex, _), keys, values in singles.split(2):
+        # A group's array has a row for every output, which many funds would leave mostly empty.
+        # Each age is then a group of its own.
+        few = outputs <= _FEW_OUTPUTS
+        for (sex, _), keys, values in (singles if few else singles.keyed([0, 2, 2, 3])).split(2):
             age, (targets, place) = keys[:, 0], np.unique(keys[:, 1], return_inverse=True)
             values = values[:, : OLDEST_AGE + 1 - age.min()]
             weights = np.zeros((np.ptp(age) + 1, len(targets), values.shape[1]))
             weights[age - age.min(), place] = values
             self._singles.append(_Singles(sex, age.min(), targets, weights))
-        for (sex, x, partner_sex), keys, values in couples.split(3) if couples else ():
+        joint = couples and (couples if few else couples.keyed([0, 1, 2, 3, 3, 4]))
+        for (sex, x, partner_sex, *_), keys, values in joint.split(4 - few) if joint else ():
             ages, column = np.unique(keys[:, 0], return_inverse=True)
             targets, place = np.unique(keys[:, 1], return_inverse=True)
             values = values[:, : OLDEST_AGE + 1 - max(x, ages[0])]
             weights = np.zeros((len(targets), values.shape[1], len(ages)))
             weights[place, :, column] = values
             self._couples.append(_Couples(sex, x, partner_sex, ages, targets, weights))
-        simple = not self._couples and outputs <= _FEW_OUTPUTS and cohorts.standard
+        self._runs = self._in_runs(couples) if couples else {}
+        simple = few and cohorts.standard
         self._by_duration = {sex: self._durations(sex) for sex in self._ages} if simple else None
 
     def values(self, rates: Rates) -> Floats:
-        """``present_values`` of ``cubes``, which single lives with few outputs can skip."""
+        """``present_values`` of ``cubes``. With few outputs, single lives are summed on the way."""
         if self._by_duration is None:
             return self.present_values(self.cubes(rates))
-        values = np.zeros((self._outputs, rates.size))
+        values, cubes = np.zeros((self._outputs, rates.size)), {}
         for sex, (outputs, weights) in self._by_duration.items():
-            values[outputs] += rates._survival_sums(
-                SEXES[sex], self._ages[sex], self._date, weights
-            )
+            given = (SEXES[sex], self._ages[sex], self._date, weights)
+            if self._couples:
+                lives = rates._survival(*given)
+                cubes[sex] = lives.youngest, lives.alive
+            values[outputs] += lives.sums if self._couples else rates._survival_sums(*given)
+        self._add_couples(values, cubes)
         return values
 
     def _durations(self, sex: int) -> tuple[Ints, Floats]:
@@ -119,12 +155,26 @@ class Kernel:
         groups, ages = [each for each in self._singles if each.sex == sex], self._ages[sex]
         outputs = np.unique(np.concatenate([group.outputs for group in groups]))
         times = max(group.weights.shape[2] for group in groups)
+        times = OLDEST_AGE + 1 - ages.start if self._couples else times
         weights = np.zeros((times, len(ages), len(outputs)))
         for group in groups:
             own, first = group.weights.transpose(2, 0, 1), group.youngest - ages.start
             place = np.searchsorted(outputs, group.outputs)
             weights[: len(own), first : first + own.shape[1], place] += own
         return outputs, weights
+
+    def _in_runs(self, couples: SummedWeights) -> dict[tuple[int, int], _Runs]:
+        found, kinds = {}, couples.keys[:, [0, 2]]
+        for kind, other in np.unique(kinds, axis=0).tolist():
+            rows = (kinds == (kind, other)).all(axis=1)
+            keys, weights = couples.keys[rows][:, [1, 3, 4]], couples.weights[rows]
+            left = OLDEST_AGE - keys[:, :2].max(axis=1)
+            weights = (weights * (np.arange(weights.shape[1]) <= left[:, None]))[
+                :, : left.max() + 1
+            ]
+            keys -= (self._ages[kind].start, self._ages[other].start, 0)
+            found[kind, other] = _Runs.of(keys, weights)
+        return found
 
     def cubes(self, rates: Rates) -> Cubes:
         """The survival of every life in the book."""
@@ -133,7 +183,7 @@ class Kernel:
             if not (kinds := {k: x for k, x in self._ages.items() if k % len(SEXES) == code}):
                 continue
             every = range(min(x.start for x in kinds.values()), max(x.stop for x in kinds.values()))
-            alive = rates._survival(sex, every, self._date)
+            alive = rates._survival(sex, every, self._date).alive
             for kind, own in self._cohorts.rated(alive, every.start, kinds).items():
                 cubes[kind] = kinds[kind].start, own
         return cubes
@@ -180,11 +230,22 @@ class Kernel:
             ages, _, times = group.weights.shape
             first = group.youngest - youngest
             by_age = group.weights @ alive[:times, first : first + ages].swapaxes(0, 1)
-            values[group.outputs] += by_age.sum(axis=0)
+            values[group.outputs] += by_age[0] if ages == 1 else by_age.sum(axis=0)
+        self._add_couples(values, cubes)
+        return values
+
+    def _add_couples(self, values: Floats, cubes: Cubes) -> None:
+        size = values.shape[1]
+        if self._runs and kernels.worthwhile(size):
+            from mortality.runtime.kernels.loops import joint_values
+
+            own = {k: np.ascontiguousarray(cubes[k][1]) for k in set().union(*self._runs)}
+            for (kind, other), runs in self._runs.items():
+                joint_values(values, *runs, own[kind], own[other], kernels.aligned((size,)))
+            return
         for pairs in self._couples:
             (youngest, alive), (first, partners) = cubes[pairs.sex], cubes[pairs.partner_sex]
             outputs, times, _ = pairs.weights.shape
             both = np.take(partners[:times], pairs.partner_ages - first, axis=1)
             both *= alive[:times, pairs.age - youngest, None]
             values[pairs.outputs] += pairs.weights.reshape(outputs, -1) @ both.reshape(-1, size)
-        return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from hmd_loaders.base import InputError, Ints, check_choice, labelled, pd, suggest
 
 KEYS = ("fund", "sex", "age_band")
+# With more funds than this, what is costly to give for each fund's parts is given only on request.
+MOST_FUNDS_IN_DETAIL = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Each segment's fund, sex and age band, as places in ``names``: (segment, key)."""
+    """Each segment's fund, sex and age band, as places in ``names``: (segment, key), sorted."""
 
     codes: Ints
     names: tuple[Sequence[str], ...]
@@ -21,22 +24,41 @@ class Segments:
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def few_funds(self) -> bool:
+        return len(self.names[0]) <= MOST_FUNDS_IN_DETAIL
+
+    @cached_property
+    def _places(self) -> list[dict[str, int]]:
+        return [{name: place for place, name in enumerate(names)} for names in self.names]
+
+    @cached_property
+    def _fund_starts(self) -> Ints:
+        return np.searchsorted(self.codes[:, 0], np.arange(len(self.names[0]) + 1))
+
     def select(self, **wanted: str | None) -> Ints:
         """The segments with the given ``fund``, ``sex`` or ``age_band``."""
-        chosen = np.ones(len(self), dtype=bool)
-        for key, name in wanted.items():
-            column = _column(key)
-            if name is not None:
-                names = self.names[column]
-                check_choice(key, name, names)
-                chosen &= self.codes[:, column] == names.index(name)
-        return np.flatnonzero(chosen)
+        given, chosen = {_column(key): name for key, name in wanted.items()}, None
+        for column, name in sorted((x, name) for x, name in given.items() if name is not None):
+            if name not in self._places[column]:
+                check_choice(KEYS[column], name, self.names[column])
+            place = self._places[column][name]
+            if column == 0:
+                chosen = np.arange(*self._fund_starts[place : place + 2])
+            else:
+                chosen = np.arange(len(self)) if chosen is None else chosen
+                chosen = chosen[self.codes[chosen, column] == place]
+        return np.arange(len(self)) if chosen is None else chosen
 
-    def groups(self, by: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Ints]]:
+    def groups(
+        self, by: Sequence[str], among: Ints | None = None
+    ) -> Iterator[tuple[tuple[str, ...], Ints]]:
         """The names and the segments of each combination of the keys ``by`` that has members."""
-        columns = [_column(key) for key in by]
+        columns, among = [_column(key) for key in by], self.select() if among is None else among
         members: dict[tuple[int, ...], list[int]] = {}
-        for segment, codes in enumerate(self.codes[:, columns].tolist()):
+        for segment, codes in zip(
+            among.tolist(), self.codes[among][:, columns].tolist(), strict=True
+        ):
             members.setdefault(tuple(codes), []).append(segment)
         for found, rows in sorted(members.items()):
             pairs = zip(columns, found, strict=True)

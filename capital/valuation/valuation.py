@@ -1,6 +1,7 @@
 """A book on a mortality basis and a curve."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -134,14 +135,43 @@ class Valuation:
 
     def values_on(self, q: Floats) -> Floats:
         """Each segment's present value on one basis, which has the axes of ``self.q``."""
-        cubes = {kind: (0, own.T[..., None]) for kind, own in enumerate(self.cohorts.alive(q))}
-        return self._kernel.present_values(cubes)[:, 0]
+        return self.values_on_each([q])[:, 0]
+
+    def values_on_each(self, bases: Sequence[Floats]) -> Floats:
+        """The same with axes (segment, basis)."""
+        alive = np.stack([self.cohorts.alive(q).swapaxes(1, 2) for q in bases], axis=-1)
+        return self._kernel.present_values({kind: (0, own) for kind, own in enumerate(alive)})
+
+    def by_funds_alone(self) -> "Valuation":
+        """The same, with one segment for all of a fund's sexes and ages."""
+        funds = self.portfolio.funds
+        codes = np.pad(np.arange(len(funds))[:, None], [(0, 0), (0, 2)])
+        return self._in(Segments(codes, (funds, ["all"], ["all"])), self.portfolio._codes("fund"))
+
+    def as_one_fund(self) -> "Valuation":
+        """The same book without its division into funds."""
+        book = self.portfolio._own.plain if self.portfolio._own else self.portfolio
+        points = {**book._points, "fund": 0 * book._points["fund"]}
+        merged = replace(book, funds=book.funds[:1], _points=points)
+        return Valuation(self.basis, merged, self.curve, self.age_bands, self.cover)
+
+    def _in(self, segments: Segments, segment_of_point: Ints) -> "Valuation":
+        other = copy(self)
+        for name in ("bel", "slopes", "_kernel"):
+            vars(other).pop(name, None)
+        other.segments, other.segment_of_point = segments, segment_of_point
+        other.lives = other.by_segment(self.portfolio.counts)
+        return other
 
     @cached_property
     def slopes(self) -> dict[int, tuple[int, Floats]]:
         """By sex: the youngest age, and ∂BEL / ∂log μ with axes (year, fund, attained age)."""
+        return self._slopes(self.segments.codes[:, 0])
+
+    def _slopes(self, groups: Ints) -> dict[int, tuple[int, Floats]]:
+        """With ``groups`` of the segments in place of the funds."""
         cubes, cohorts = self._kernel.cubes(best := self.basis.best_estimate()), self.cohorts
-        by_kind, years = self._kernel.slopes(cubes, self.segments.codes[:, 0]), self.q.shape[-1]
+        by_kind, years = self._kernel.slopes(cubes, groups), self.q.shape[-1]
         found: dict[int, tuple[int, Floats]] = {}
         for sex in sorted({kind % len(SEXES) for kind in by_kind}):
             kinds = by_kind.keys() & range(sex, max(by_kind) + 1, len(SEXES))
@@ -163,7 +193,8 @@ class Valuation:
         """A warning if the model's fit misses the last deaths at the ages that the BEL rests on."""
         if self.basis.tables or not self.basis.projection:
             return []
-        weights = {SEXES[sex]: np.abs(x).sum(axis=(0, 1)) for sex, (_, x) in self.slopes.items()}
+        slopes = self._slopes(self.segments.codes[:, 0] * self.segments.few_funds)
+        weights = {SEXES[sex]: np.abs(x).sum(axis=(0, 1)) for sex, (_, x) in slopes.items()}
         return jump_off_warnings(self.basis.projection, weights)
 
     def by_segment(self, values: Floats, points: Ints | slice = slice(None)) -> Floats:

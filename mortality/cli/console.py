@@ -1,5 +1,6 @@
 """What both commands share on the terminal: errors, notices, tables and the progress bar."""
 
+import gc
 import io
 import signal
 import sys
@@ -61,6 +62,10 @@ def running(on_toml: str = "") -> Iterator[None]:
     """
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    # Loading libraries and drawing make many small objects that live long. Searching those for
+    # garbage at the usual pace takes a tenth of a run.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
     try:
         with warnings.catch_warnings():
             # Results carry their warnings, and the commands print them from there.
@@ -74,6 +79,7 @@ def running(on_toml: str = "") -> Iterator[None]:
         print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     finally:
+        gc.set_threshold(*thresholds)
         if previous is not None:
             signal.signal(signal.SIGTERM, previous)
 

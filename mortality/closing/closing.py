@@ -27,10 +27,18 @@ class Tail:
 
     def line(self, values: Floats, ages: Ints) -> Floats:
         """The least-squares line through ``values`` (year, age, scenario), read at ``ages``."""
-        centre = self.ages.mean()
-        spread = self.ages - centre
-        weights = 1 / len(spread) + np.outer(ages - centre, spread) / (spread @ spread)
-        return weights @ values
+        mean, slope = self._line_weights
+        return (mean + np.outer(ages - self.ages.mean(), slope)) @ values
+
+    @property
+    def _line_weights(self) -> Floats:
+        """Those of the values' mean and of their least-squares slope, with axes (2, age)."""
+        spread = self.ages - self.ages.mean()
+        return np.array([np.full(len(spread), 1 / len(spread)), spread / (spread @ spread)])
+
+    def _straight(self, logistic: bool) -> "Lines":
+        """The least-squares line."""
+        return Lines(logistic, self._line_weights, 0.0, 1.0, self.older - self.ages.mean())
 
     def require(self, valid: Bools, rule: str, remedy: str) -> None:
         """Refuse the first cell that is not ``valid``, and name it."""
@@ -44,6 +52,19 @@ class Tail:
             f"the {self.sex} force of mortality at age {self.ages[age]} in {self.years[year]} is "
             f"{self.force[year, age, scenario]:.4g}"
         )
+
+
+class Lines(NamedTuple):
+    """A closing as the compiled loop takes it. Its two sums u and v are ``of_tail`` (2, age) times
+    log μ at the last fitted ages. Each older age has ``constants`` + ``by_first`` u + ``by_second``
+    v, of which the first two may differ by scenario. A ``logistic`` one is a line in logit μ.
+    """
+
+    logistic: bool
+    of_tail: Floats
+    constants: Floats | float
+    by_first: Floats | float
+    by_second: Floats
 
 
 class Deviation(NamedTuple):
@@ -86,6 +107,10 @@ class Closing(ABC):
     def ceiling(self, sex: str) -> float:
         """The force of mortality that ``extend`` needs the tail to stay below."""
         return np.inf
+
+    def _as_lines(self, jump_off: Tail) -> Lines | None:
+        """``extend`` for the compiled loop. A subclass does not inherit it."""
+        return None
 
     def _of_parameters(self, trend: TrendTail) -> list[Floats]:
         """Where it is ``_by_parameters``: log μ at the jump-off, and then each index's loading.

@@ -7,7 +7,7 @@ import numpy as np
 from hmd_loaders.base import Floats, InputError, check_whole
 
 from ..tables.timeline import OLDEST_AGE
-from .closing import Closing, Tail
+from .closing import Closing, Lines, Tail
 
 
 @dataclass(frozen=True)
@@ -54,3 +54,12 @@ class CoaleKisker(Closing):
         slowing = (np.log(limit) - logs[:, -1:] - slope * reach) / (reach * (reach + 1) / 2)
         steps = np.minimum(tail.older - last, reach)[:, None]
         return np.exp(logs[:, -1:] + slope * steps + slowing * steps * (steps + 1) / 2)
+
+    def _as_lines(self, jump_off: Tail) -> Lines | None:
+        if (reach := self.limit_age - jump_off.ages[-1]) <= 0:
+            return None
+        steps = np.minimum(jump_off.older - jump_off.ages[-1], reach)
+        bent = steps * (steps + 1) / (reach * (reach + 1))
+        of_tail = np.array([np.eye(self.span)[-1], jump_off._line_weights[1]])
+        constants = np.log(self.ceiling(jump_off.sex)) * bent[:, None]
+        return Lines(False, of_tail, constants, 1 - bent[:, None], steps - reach * bent)

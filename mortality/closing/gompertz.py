@@ -6,7 +6,7 @@ import numpy as np
 
 from hmd_loaders.base import Floats
 
-from .closing import Closing, Tail
+from .closing import Closing, Lines, Tail
 
 
 @dataclass(frozen=True)
@@ -25,3 +25,6 @@ class Gompertz(Closing):
             "Choose another model",
         )
         return np.exp(tail.line(np.log(tail.force), tail.older))
+
+    def _as_lines(self, jump_off: Tail) -> Lines:
+        return jump_off._straight(logistic=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmd_loaders.base import Floats
 
-from .closing import Closing, Tail
+from .closing import Closing, Lines, Tail
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class Kannisto(Closing):
 
     def ceiling(self, sex: str) -> float:
         return 1.0
+
+    def _as_lines(self, jump_off: Tail) -> Lines:
+        return jump_off._straight(logistic=True)
 
 
 def logistic_extension(tail: Tail) -> Floats:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hmd_loaders.base import Floats
 
-from .closing import Closing, Tail
+from .closing import Closing, Lines, Tail
 from .kannisto import logistic_extension
 
 
@@ -23,3 +25,10 @@ class KannistoParameters(Closing):
     def extend(self, tail: Tail, jump_off: Tail) -> Floats:
         level, last = logistic_extension(jump_off), jump_off.force[:, -1:]
         return level * (tail.force[:, -1:] / last) ** ((1 - level) / (1 - last))
+
+    def _as_lines(self, jump_off: Tail) -> Lines:
+        level, last = logistic_extension(jump_off)[0], jump_off.force[0, -1]
+        power, of_tail = (1 - level) / (1 - last), np.eye(self.span)[[-1, -1]]
+        return Lines(
+            False, of_tail, np.log(level) - power * np.log(last), power, 0.0 * jump_off.older
+        )

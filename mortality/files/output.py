@@ -1,6 +1,8 @@
 """Writing a run's files so that a failure leaves the earlier ones whole."""
 
+import csv
 import hashlib
+import io
 import json
 import os
 import shutil
@@ -10,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hmd_loaders.base import Figure, InputError, pd
+from hmd_loaders.base import Figure, Floats, InputError, pd
 
 from .folder import SEAL, check_folder, reserved, seal_of, unchanged_outputs
 
@@ -105,6 +107,26 @@ def csv_writer(frame: "pd.DataFrame", synthetic: bool) -> Writer:
     ]
     encoding = csv_encoding(text for each in texts for text in each)
     return lambda path: safe.to_csv(path, index=False, lineterminator="\n", encoding=encoding)
+
+
+def write_numbered_rows(
+    path: Path, headings: list[str], stretches: Iterable[Floats], synthetic: bool
+) -> None:
+    """A CSV file of rows from 0, given a stretch (row, column) at a time. NaN is an empty cell."""
+    from pydantic_core import to_json
+
+    head, count = io.StringIO(), 0
+    csv.writer(head, lineterminator="\n").writerow([*headings, *["data"] * synthetic])
+    end = b",synthetic\n" if synthetic else b"\n"
+    with path.open("wb") as file:
+        file.write(head.getvalue().encode(csv_encoding(headings)))
+        for values in stretches:
+            # Its shortest exact digits come ten times as fast as Python's.
+            text = to_json(
+                list(zip(range(count, count + len(values)), *values.T.tolist(), strict=True))
+            )
+            file.write(text[2:-2].replace(b"],[", end).replace(b"NaN", b"") + end)
+            count += len(values)
 
 
 def csv_encoding(texts: Iterable[object]) -> str:

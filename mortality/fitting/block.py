@@ -14,7 +14,7 @@ from hmd_loaders.base import Bools, Floats
 
 from .information import Information
 from .newton import TOLERANCE, Problem, maximise
-from .scores import AlteredCells, CompiledScores, MovingOffset
+from .scores import AlteredCells, CompiledScores, MovingOffset, NearCells
 
 _MAX_STEPS = 60
 _FURTHEST_FALL = 3.0
@@ -56,6 +56,7 @@ class BlockSolver:
                 x.astype(np.float32) for x in (self._inverse, self._reach)
             )
             self._padded = np.pad(self._inverse, (0, -design.size % 4))
+            self._near = NearCells.of(problem, theta)
 
     def solve(
         self, deaths: Floats, at_risk: Floats | None = None, offset: MovingOffset | None = None
@@ -95,7 +96,10 @@ class BlockSolver:
             scale = self._first_step(theta, scenarios.deaths[..., 0])
         penalty = self._problem.penalty
         if isinstance(scores, CompiledScores) and not penalty:
-            move = scores.settle(theta, (self._padded, self._reach, scale), (TOLERANCE, _SLOW))
+            near = self._near if scenarios.last_year_alone else None
+            move = scores.settle(
+                theta, (self._padded, self._reach, scale), (TOLERANCE, _SLOW), near
+            )
             converged = (move < TOLERANCE) & np.isfinite(theta.sum(axis=1))
             answer, active = theta, active[~converged]
             theta, scale = theta.T[:, active].T, scale[active]

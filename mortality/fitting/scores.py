@@ -1,6 +1,7 @@
 """The exact score of each scenario in a block: the one pass over the cells that a step costs."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,24 @@ from .newton import Problem
 
 # Cells evaluated in one pass. About a megabyte of them stays in the processor's cache.
 _CELLS_A_PASS = 110_000
+_MOST_STEPS = 20
+
+
+class NearCells(NamedTuple):
+    """A Lee-Carter fit's years before the last, as the compiled ``add_near_scores`` takes them."""
+
+    origin: Floats
+    base: Floats
+    expected: Floats
+    residuals: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, theta: Floats) -> "NearCells":
+        residuals, expected = problem.moments(problem.predictor(theta))
+        residuals[:, -1] = 0
+        base = problem.design.score(problem.design.unpack(theta), residuals)
+        single = (np.ascontiguousarray(x[:, :-1], np.float32) for x in (expected, residuals))
+        return cls(np.array(theta), base, *single)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,24 +140,49 @@ class CompiledScores:
             self._arrays = [_lanes(array.take(kept, axis=-1)) for array in self._arrays]
             self._held, self._theta = filled, kernels.aligned((theta.shape[1], len(filled)))
         self._theta[:, : len(active)] = theta.T
-        score = kernels.aligned(self._theta.shape)
-        lee_carter_scores(score, self._theta, self._deaths, self._at_risk, *self._arrays)
+        score, (changes, loading, index) = kernels.aligned(self._theta.shape), self._arrays
+        lee_carter_scores(
+            score, self._theta, self._deaths, self._at_risk, changes, loading, index, 0
+        )
         return score.T[: len(active)]
 
     def settle(
-        self, theta: Floats, chord: tuple[Floats, Floats, Floats], limits: tuple[float, float]
+        self,
+        theta: Floats,
+        chord: tuple[Floats, Floats, Floats],
+        limits: tuple[float, float],
+        near: NearCells | None,
     ) -> Floats:
-        """Take the first steps of all the scenarios in one call, and give each one's last move.
+        """Step all the scenarios while most are settling fast, and give each one's last move.
 
-        Between the many short calls that NumPy would need, worker threads wait for each other.
+        ``limits`` are the move that counts as settled, and the factor by which moves must shrink.
+        With ``near`` the first steps are cheap ones. The last is always from the exact score.
         """
-        from ..runtime.kernels.loops import lee_carter_steps
+        from ..runtime.kernels.loops import add_near_scores, chord_step, lee_carter_scores
 
-        self._theta[...] = theta.T
-        cells = (self._deaths, self._at_risk, self._arrays[0], self._arrays[1], self._arrays[2])
-        score = kernels.aligned(self._theta.shape)
-        move = lee_carter_steps(self._theta, score, cells, chord, limits)
-        theta.T[...] = self._theta
+        (tolerance, slow), own, (changes, loading, index) = limits, self._theta, self._arrays
+        own[...] = theta.T
+        cells = (self._deaths, self._at_risk, changes, loading, index)
+        score = kernels.aligned(own.shape)
+        work = kernels.aligned((2, len(chord[0]), len(theta)), np.float32)
+        before: Floats = np.full(len(theta), np.inf)
+        for step in range(_MOST_STEPS):
+            start = own.copy() if near else None
+            lee_carter_scores(score, own, *cells, near.expected.shape[1] if near else 0)
+            if near:
+                add_near_scores(score, own, *near, work)
+            chord_step(own, score, *chord, move := np.zeros(len(theta), np.float32), work)
+            going = 2 * np.count_nonzero((tolerance <= move) & (move < slow * before)) > len(move)
+            if not (going or near):
+                break
+            if not going:
+                own[...], near = start, None
+                continue
+            # The next step may be the last if, at this pace, a third would have settled.
+            if step and 3 * np.count_nonzero(move * move < tolerance * before) > len(move):
+                near = None
+            before = move
+        theta.T[...] = own
         return move
 
 

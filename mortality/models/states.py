@@ -12,7 +12,12 @@ from ..tables.excess import Excess
 
 
 class LogTerms(NamedTuple):
-    """log μ in the form that the compiled ``kannisto_survival`` takes."""
+    """log μ in the form that the compiled ``survival`` takes.
+
+    It is ``shared`` (year, age) + ``level`` (age, scenario) + Σ ``loadings`` (term, age, scenario)
+    × ``indexes`` (term, time, scenario). Loadings may have one value for all scenarios. Any
+    ``noise`` (year, age, scenario) is added, and has the oldest age first.
+    """
 
     level: Floats
     loadings: Floats
@@ -48,6 +53,10 @@ class ModelRates(ABC):
 
     def _older(self, sex: int, years: range, closing: Closing) -> Floats | None:
         """As ``force`` at the ages above the fitted ones, where those do not follow from these."""
+        return None
+
+    def _with_older(self, terms: LogTerms, sex: int, closing: Closing) -> LogTerms | None:
+        """Its own ``terms`` up to age 120, where the closing extends the parameters."""
         return None
 
     @property

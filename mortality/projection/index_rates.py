@@ -87,15 +87,29 @@ class IndexRates(ModelRates):
     def _older(self, sex: int, years: range, closing: Closing) -> Floats | None:
         if not closing._by_parameters:
             return None
-        if (sex, closing) not in self._closed:
-            trend = trend_tail(self.predictor, sex, self.sexes[sex], closing.span)
-            self._closed[sex, closing] = closing._of_parameters(trend)
-        eta, *loadings = self._closed[sex, closing]
+        eta, *loadings = self._older_parameters(sex, closing)
         for term, loading in zip(self.predictor.terms, loadings, strict=True):
             path = self.indexes[term.name]
             later = path.values[sex, years.start - path.first : years.stop - path.first, None]
-            eta = eta + loading * (later - path.values[sex, 0])
+            eta = eta + loading * later
         return np.exp(eta)
+
+    def _with_older(self, terms: LogTerms, sex: int, closing: Closing) -> LogTerms:
+        older, fitted = self._older_parameters(sex, closing), len(terms.level)
+        by_age = kernels.aligned((len(older), fitted + len(older[0]), self.size))
+        by_age[0, :fitted], by_age[1:, :fitted], by_age[:, fitted:] = *terms[:2], older
+        shared = np.pad(terms.shared, [(0, 0), (0, len(older[0]))])
+        return terms._replace(level=by_age[0], loadings=by_age[1:], shared=shared)
+
+    def _older_parameters(self, sex: int, closing: Closing) -> list[Floats]:
+        """As ``_parameters``, at the ages that the closing fills."""
+        if (sex, closing) not in self._closed:
+            trend = trend_tail(self.predictor, sex, self.sexes[sex], closing.span)
+            level, *loadings = closing._of_parameters(trend)
+            for term, loading in zip(self.predictor.terms, loadings, strict=True):
+                level = level - loading * term.index[:, sex, -1]
+            self._closed[sex, closing] = [level, *loadings]
+        return self._closed[sex, closing]
 
     def _offset(self, sex: int, years: range) -> Floats:
         """The model's offset, with axes (year, age, scenario)."""

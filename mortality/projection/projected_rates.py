@@ -1,6 +1,7 @@
 """A model's rates under the projection's assumptions: the excess and the closing."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +9,12 @@ import numpy as np
 from hmd_loaders.base import Floats, InputError, Ints, spans
 from hmd_loaders.populations.data import sex_position
 
-from ..closing.closing import Closing, Tail
-from ..closing.kannisto import Kannisto
+from ..closing.closing import Closing, Lines, Tail
 from ..models.states import ModelRates
-from ..runtime import kernels
 from ..tables.excess import Excess
-from ..tables.rates import Rates, SurvivalState
+from ..tables.rates import Rates, Scaling, SurvivalState
 from ..tables.timeline import OLDEST_AGE
+from .compiled import carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,37 +80,40 @@ class ProjectedRates(Rates):
         trend = replace(tail, force=tail.force / factors)
         return self._close(trend, self._jump_off(sex)) * factors[:, -1:]
 
-    def _carry(self, lives: SurvivalState, steps: range) -> None:
-        usual = type(self.closing) is Kannisto and lives.alive.shape[2] == self.size
-        usual &= not self._excess_after_closing
-        if not (usual and steps and kernels.worthwhile(self.size) and self._compiled(lives, steps)):
-            super()._carry(lives, steps)
-
-    def _compiled(self, lives: SurvivalState, steps: range) -> bool:
-        """False, with nothing changed, where the plain route must deal with these rates."""
-        from ..runtime.kernels.loops import kannisto_survival
-
-        sex, years = (
-            sex_position(self.sexes, lives.sex),
-            lives.date.years(steps.stop)[steps.start :],
-        )
+    def _compiled(self, lives: SurvivalState, steps: range, scaling: Scaling) -> bool:
+        if lives.alive.shape[2] != self.size:
+            return False
+        sex = sex_position(self.sexes, lives.sex)
+        years = lives.date.years(steps.stop)[steps.start :]
         self._check(years, lives.youngest)
-        first, span = int(self.ages[0]), self.closing.span
-        needed = np.minimum(lives.youngest - first + np.array(steps), len(self.ages) - span)
+        first, closing = int(self.ages[0]), self.closing
+        needed = np.minimum(lives.youngest - first + np.array(steps), len(self.ages) - closing.span)
         if (terms := self.model._as_terms(sex, years, needed)) is None:
             return False
-        if self.excess:
+        ratios = np.ones((len(years), OLDEST_AGE + 1)) if scaling.ratios is None else scaling.ratios
+        ratios, lines = ratios[:, first:], None
+        if self.excess and (self._excess_after_closing or closing._by_parameters):
+            older = [(0, 0), (0, OLDEST_AGE - self.ages[-1])]
+            ratios = ratios * np.pad(self.excess.factors(years)[sex], older, "edge")
+        elif self.excess:
             terms.shared[...] += np.log(self.excess.factors(years)[sex])
-        start = lives.alive[steps.start % len(lives.alive)]
-        before = (start.copy(), lives.sums.copy())
-        limits = (int(lives.youngest) - first, OLDEST_AGE - first, span)
-        noise = np.zeros((0, 0, 0)) if terms.noise is None else terms.noise
-        state = (lives.alive, lives.weights, lives.sums)
-        if kannisto_survival(state, steps.start, limits, *terms[:-1], noise):
-            return True
-        # A rate left the closing's domain.
-        start[...], lives.sums[...] = before
-        return False
+        if self.ages[-1] < OLDEST_AGE and closing._by_parameters:
+            terms = self.model._with_older(terms, sex, closing)
+        elif self.ages[-1] < OLDEST_AGE and not (lines := self._lines(sex)):
+            return False
+        scaling = Scaling(
+            ratios, None if scaling.factors is None else scaling.factors[first:], scaling.on_q
+        )
+        return terms is not None and carried(
+            lives, steps.start, first, terms, lines, scaling, closing.ceiling(lives.sex)
+        )
+
+    def _lines(self, sex: int) -> Lines | None:
+        """None if the plain route must apply the closing, or say what is wrong with it."""
+        if "_as_lines" in vars(type(self.closing)):
+            with suppress(InputError):
+                return self.closing._as_lines(self._jump_off(sex))
+        return None
 
     def _check(self, years: range, youngest: int) -> None:
         ages = self.ages

@@ -21,6 +21,8 @@ from .cluster import code_hash
 
 # A run shorter than this writes nothing.
 QUIET_SECONDS = 3.0
+# Of blocks with more rows than this, only the first so many bytes are kept, to spare the disk.
+_WIDE_ROWS, _WIDE_BYTES = 500, 64 * 2**20
 _FRAME = struct.Struct("<QI")
 _active: "ContextVar[Checkpoints | None]" = ContextVar("checkpoints", default=None)
 
@@ -134,7 +136,9 @@ class Journal:
         self._owner.messages.append(f"{count:,} scenarios came from the interrupted run.")
 
     def add(self, block: Outcomes) -> None:
-        if self._waiting is None or block.attachment is not None:
+        size = self._end + sum(map(len, self._waiting or ()))
+        full = len(block.values) > _WIDE_ROWS and size > _WIDE_BYTES
+        if self._waiting is None or block.attachment is not None or full:
             self._waiting = None
             return
         self._waiting.append(_encode(block))

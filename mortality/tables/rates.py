@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hmd_loaders.base import Floats
 
-from ..runtime.kernels import aligned
+from ..runtime.kernels import aligned, worthwhile
 from .timeline import OLDEST_AGE, ValuationDate
 
 # Years evaluated at a time: few enough to stay in cache and to skip ages that no life still has.
@@ -29,6 +30,16 @@ class SurvivalState:
     alive: Floats
     weights: Floats
     sums: Floats
+
+
+class Scaling(NamedTuple):
+    """What some rates are multiplied by: μ by ``ratios`` (step, age from 0), and then μ, or else q,
+    by ``factors`` (age from 0, scenario).
+    """
+
+    ratios: Floats | None = None
+    factors: Floats | None = None
+    on_q: bool = False
 
 
 class Rates(ABC):
@@ -53,39 +64,54 @@ class Rates(ABC):
 
         A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
         """
-        return self._survival(sex, ages, ValuationDate(year))
+        return self._survival(sex, ages, ValuationDate(year)).alive
 
-    def _survival(self, sex: str, ages: range, date: ValuationDate) -> Floats:
+    def _survival(
+        self, sex: str, ages: range, date: ValuationDate, weights: Floats | None = None
+    ) -> SurvivalState:
+        """Every duration's, and its sums with any ``weights``."""
         horizon = OLDEST_AGE - ages.start
-        alive = aligned((horizon + 1, len(ages), self.size))
-        alive[0] = 1
-        nothing = np.zeros((horizon + 1, len(ages), 0)), np.zeros((0, self.size))
-        self._from_date(SurvivalState(sex, ages.start, date, alive, *nothing), horizon)
-        return alive
+        weights = np.zeros((horizon + 1, len(ages), 0)) if weights is None else weights
+        return self._from_date(sex, ages, date, weights, horizon + 1)
 
     def _survival_sums(self, sex: str, ages: range, date: ValuationDate, weights: Floats) -> Floats:
         """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario).
 
         It holds two years of survival at a time, so the work stays in the processor's cache.
         """
-        alive, sums = aligned((2, len(ages), self.size)), aligned((weights.shape[2], self.size))
-        alive[0], sums[:] = 1, weights[0].sum(axis=0)[:, None]
-        self._from_date(
-            SurvivalState(sex, ages.start, date, alive, weights, sums), len(weights) - 1
-        )
-        return sums
+        return self._from_date(sex, ages, date, weights, 2).sums
 
-    def _from_date(self, lives: SurvivalState, count: int) -> None:
-        """Through ``count`` calendar years. Of the first, only what is left of it counts."""
+    def _from_date(
+        self, sex: str, ages: range, date: ValuationDate, weights: Floats, held: int
+    ) -> SurvivalState:
+        """Through the years of ``weights``. Of the first, only what is left of it counts."""
+        alive, sums = aligned((held, len(ages), self.size)), aligned((weights.shape[2], self.size))
+        alive[0], sums[:], count = 1, weights[0].sum(axis=0)[:, None], len(weights) - 1
+        lives = SurvivalState(sex, ages.start, date, alive, weights, sums)
         begun = bool(lives.date.elapsed and count)
         if begun:
             self._carry(replace(lives, sums=np.zeros_like(lives.sums)), range(1))
             lives.alive[1] **= 1 - lives.date.elapsed
             lives.sums[...] += lives.weights[1].T @ lives.alive[1]
         self._carry(lives, range(begun, count))
+        return lives
 
     def _carry(self, lives: SurvivalState, steps: range) -> None:
         """Take ``lives`` from duration k to k + 1, for each k in ``steps``."""
+        for rates, own in self._pieces(lives.date, steps):
+            quick = own and worthwhile(self.size) and rates._compiled(lives, own, Scaling())
+            if not quick:
+                rates._plainly(lives, own)
+
+    def _pieces(self, date: ValuationDate, steps: range) -> list[tuple["Rates", range]]:
+        """Rates that are the same as these in some of the ``steps`` each, and may be simpler."""
+        return [(self, steps)]
+
+    def _compiled(self, lives: SurvivalState, steps: range, scaling: Scaling) -> bool:
+        """Carry them on these rates, scaled. False, with nothing changed, if it cannot be done."""
+        return False
+
+    def _plainly(self, lives: SurvivalState, steps: range) -> None:
         alive, years = (
             lives.alive,
             along_cohorts(self, lives.sex, lives.youngest, lives.date, steps),
@@ -142,12 +168,11 @@ class Spliced(Rates):
     def beyond_closing(self) -> Mapping[int, str]:
         return {**self.late.beyond_closing, **self.early.beyond_closing}
 
-    def _carry(self, lives: SurvivalState, steps: range) -> None:
-        early = max(self.switch - lives.date.year - steps.start, 0)
-        self.early._carry(lives, steps[:early])
-        mixed = bool(self.share) and self.switch - lives.date.year in steps
-        super()._carry(lives, steps[early : early + mixed])
-        self.late._carry(lives, steps[early + mixed :])
+    def _pieces(self, date: ValuationDate, steps: range) -> list[tuple[Rates, range]]:
+        early = max(self.switch - date.year - steps.start, 0)
+        late = early + (bool(self.share) and self.switch - date.year in steps)
+        first, last = self.early._pieces(date, steps[:early]), self.late._pieces(date, steps[late:])
+        return [*first, (self, steps[early:late]), *last]
 
     def force(self, sex: str, years: range, youngest: int) -> Floats:
         before = range(years.start, min(years.stop, self.switch))

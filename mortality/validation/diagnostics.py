@@ -22,6 +22,7 @@ from ..fitting.links import LINKS
 from ..models.fit import Fit
 from ..projection.projection import Projection
 from ..projection.shock_years import robust_outliers
+from .series_tests import autocorrelations, ljung_box_p, shapiro_wilk_p, skewness_and_kurtosis
 
 _FEWEST_SHOCKS = 8
 
@@ -62,12 +63,12 @@ class Diagnostics(ShownAsTable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The fit's statistics by sex, with a chi-squared test of no overdispersion."""
-        from scipy.stats import chi2
+        from scipy.special import chdtrc
 
         frame = self.fit.summary()
         freedom = frame["n_observations"] - np.array(self.fit.effective_dimension)
         dispersion = frame["dispersion"].astype(float)
-        return frame.assign(dispersion_p=chi2.sf(dispersion * freedom, freedom))
+        return frame.assign(dispersion_p=chdtrc(freedom, dispersion * freedom))
 
     def shock_tests(self) -> list[dict[str, Any]]:
         """For each index and sex, tests that its shocks are normal and independent."""
@@ -109,10 +110,6 @@ def diagnose(subject: Fit | Projection) -> Diagnostics:
 
 
 def _tests(shocks: Floats, times: Ints, coefficients: int) -> dict[str, Any]:
-    from scipy import stats
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-    from statsmodels.tsa.stattools import acf
-
     row: dict[str, Any] = {"count": len(shocks)}
     keys = ("skewness", "excess_kurtosis", "shapiro_p", "autocorrelation", "ljung_box_p")
     if len(shocks) < _FEWEST_SHOCKS or not np.ptp(shocks):
@@ -121,11 +118,10 @@ def _tests(shocks: Floats, times: Ints, coefficients: int) -> dict[str, Any]:
     fitted = max(coefficients - 1, 0)
     lags = max(min(10, len(shocks) // 5), fitted + 1)
     values = (
-        stats.skew(shocks),
-        stats.kurtosis(shocks),
-        stats.shapiro(shocks).pvalue,
-        acf(shocks, nlags=1)[1],
-        acorr_ljungbox(shocks, [lags], model_df=fitted)["lb_pvalue"].iloc[0],
+        *skewness_and_kurtosis(shocks),
+        shapiro_wilk_p(shocks),
+        autocorrelations(shocks, 1)[0],
+        ljung_box_p(shocks, lags, fitted),
     )
     row |= dict(zip(keys, map(float, values), strict=True))
     return row | {"outliers": spans(times[robust_outliers(shocks)])}

@@ -14,7 +14,6 @@ from .tables import backtest_tables, model_risk_tables
 if TYPE_CHECKING:
     from .run import ScrResults
 
-_MOST_FUNDS = 12
 _SETTINGS = ("scr", "standard_formula", "sensitivities", "risk_margin", "model_risk", "backtest")
 _SHEETS = {
     "curve.csv": "Curve",
@@ -33,7 +32,7 @@ _GUIDE = (
 def scr_document(results: "ScrResults", frames: Frames) -> Document:
     record = results._record
     valuation, simulated, money = results.valuation, results.simulated, tables.money_of(record)
-    flows, shown = frames["cash_flows.csv"], _largest_funds(record)
+    flows, shown = frames["cash_flows.csv"], tables.largest_funds(record)
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
     own = [
         *_excess(shown, money),
@@ -56,12 +55,6 @@ def scr_document(results: "ScrResults", frames: Frames) -> Document:
         Rebuilt(flows, record["total"]["bel"]),
         {"Funds": tables.fund_frame(record["funds"])} | sheets,
     )
-
-
-def _largest_funds(record: Part) -> Part:
-    funds = record["funds"]
-    largest = set(sorted(funds, key=lambda name: -abs(funds[name]["bel"]))[:_MOST_FUNDS])
-    return record | {"funds": {name: fund for name, fund in funds.items() if name in largest}}
 
 
 def _headlines(record: Part, money: Money) -> Iterator[Headline]:
@@ -133,17 +126,13 @@ def _sources_of_risk(record: Part) -> Iterator[ReportSection]:
 def _capital(record: Part, funds: int, money: Money) -> ReportSection:
     panels = {"Fund": _bars(record["funds"]), "Ages": _bars(record["total"]["by_age_band"])}
     title = "The SCR of each part alone"
-    left_out = (
-        f"Only the {_MOST_FUNDS} funds with the largest BEL are shown, of {funds:,}. Totals are "
-        "the whole book's, and results.json has every fund."
-    )
     return ReportSection(
         "Capital by fund and age",
         "A part taken alone bears its own worst case, so the parts need not add up to the total. "
         "Allocated amounts do: they are the parts' losses in the scenarios that set the total. "
         "Whiskers are two standard errors.",
         [
-            *([left_out] if funds > _MOST_FUNDS else []),
+            *([tables.funds_left_out(funds)] if funds > tables.MOST_FUNDS_SHOWN else []),
             common.picture(title, "plot_bars", title, "SCR", panels, record["synthetic"]),
             *tables.by_fund(record, money),
             *tables.by_age(record, money),

@@ -1,7 +1,8 @@
 """What ``capital scr`` records: ``results.json``, and the files beside it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,8 @@ import numpy as np
 from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
 from capital.scr.loss_task import COMPONENTS
-from hmd_loaders.base import Ints, pd
-from mortality.files.output import csv_encoding, csv_writer, grid_writer
+from hmd_loaders.base import Floats, Ints, pd
+from mortality.files.output import csv_writer, grid_writer, write_numbered_rows
 
 from .document import scr_document
 from .settings import Sections
@@ -54,7 +55,9 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
         figures = formula._figures(None if fund is None else rows)
         part["standard_formula"] = figures | {"simplified": formula.simplified(fund)}
     for key, var in results.simulated.items():
-        part[key]["equivalent_shock"] = var.equivalent_shock(fund, on=results._formula.shock_on)
+        part[key]["equivalent_shock"] = var._costing(
+            part[key]["scr"], rows, results._formula.shock_on
+        )
         if fund is None:
             part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
             if shares := var.variance_shares():
@@ -75,10 +78,10 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
             part["risk_margin"]["internal_model_standard_error"] = internal.standard_error
     if any((sensitivities := _sensitivities(results, fund, rows)).values()):
         part["sensitivities"] = sensitivities
-    return part | _splits(results, rows, ("sex", "age_band"))
+    return part | _splits(results, rows, ("sex", "age_band"), fund is None or results._in_detail)
 
 
-def _figures(results: "ScrResults", rows: Ints) -> dict[str, Any]:
+def _figures(results: "ScrResults", rows: Ints, simulated: bool = True) -> dict[str, Any]:
     valuation = results.valuation
     part: dict[str, Any] = {
         "lives": float(valuation.lives[rows].sum()),
@@ -86,16 +89,18 @@ def _figures(results: "ScrResults", rows: Ints) -> dict[str, Any]:
     }
     if results.standard_formula:
         part["standard_formula"] = results.standard_formula._figures(rows)
-    return part | {key: result._figures(rows) for key, result in results.simulated.items()}
+    return part | {key: var._figures(rows) for key, var in results.simulated.items() if simulated}
 
 
-def _splits(results: "ScrResults", rows: Ints, keys: tuple[str, ...]) -> dict[str, Any]:
+def _splits(
+    results: "ScrResults", rows: Ints, keys: tuple[str, ...], simulated: bool
+) -> dict[str, Any]:
     """The figures of some segments' parts by each of ``keys``."""
     return {
         f"by_{key}": {
-            name: _figures(results, shared) | _splits(results, shared, keys[i + 1 :])
-            for (name,), group in results.valuation.segments.groups([key])
-            if len(shared := np.intersect1d(rows, group))
+            name: _figures(results, own, simulated)
+            | _splits(results, own, keys[i + 1 :], simulated)
+            for (name,), own in results.valuation.segments.groups([key], rows)
         }
         for i, key in enumerate(keys)
     }
@@ -127,8 +132,12 @@ def _sensitivities(results: "ScrResults", fund: str | None, rows: Ints) -> dict[
 def scr_files(results: "ScrResults", charts: bool) -> Files:
     valuation = results.valuation
     basis = valuation.basis
+    split, formula = (
+        valuation if results._in_detail else valuation.by_funds_alone(),
+        results.standard_formula,
+    )
     frames = {
-        "cash_flows.csv": (results.standard_formula or valuation).cash_flows(),
+        "cash_flows.csv": (replace(formula, valuation=split) if formula else split).cash_flows(),
         "model_points.csv": results._formula.model_points(),
         "curve.csv": valuation.curve.to_frame(valuation.years).reset_index(),
     }
@@ -151,21 +160,22 @@ def scr_files(results: "ScrResults", charts: bool) -> Files:
 def _write_losses(results: "ScrResults", path: Path) -> None:
     """A stretch of scenarios at a time, so that memory does not grow with their number."""
     valuation, count = results.valuation, max(x.scenarios for x in results.simulated.values())
-    parts = {"total": None} | {f"funds.{fund}": fund for fund in valuation.portfolio.funds}
+    funds = valuation.portfolio.funds if results._in_detail else ()
+    parts = {"total": None} | {f"funds.{fund}": fund for fund in funds}
+    names = [f"{name}.{key}" for key in results.simulated for name in parts]
     step = max(_CELLS_AT_A_TIME // len(parts), 1)
-    for first in range(0, count, step):
-        rows = slice(first, first + step)
-        columns = {
-            f"{name}.{key}": pd.Series(result._some_losses(fund, rows))
-            for key, result in results.simulated.items()
-            for name, fund in parts.items()
-        }
-        frame = pd.DataFrame({"scenario": pd.Series(range(count)[rows])} | columns)
-        frame = frame.assign(data="synthetic") if valuation.basis.synthetic else frame
-        encoding = "utf-8" if first else csv_encoding(frame.columns)
-        frame.to_csv(
-            path, mode="a", header=not first, index=False, lineterminator="\n", encoding=encoding
-        )
+
+    def stretch(first: int) -> Floats:
+        found = np.full((len(names), min(step, count - first)), np.nan)
+        for row, (var, fund) in zip(
+            found, product(results.simulated.values(), parts.values()), strict=True
+        ):
+            losses = var._some_losses(fund, slice(first, first + step))
+            row[: len(losses)] = losses
+        return found.T
+
+    stretches = map(stretch, range(0, count, step))
+    write_numbered_rows(path, ["scenario", *names], stretches, valuation.basis.synthetic)
 
 
 def _run_off(results: "ScrResults") -> "pd.DataFrame":

@@ -17,6 +17,7 @@ from capital.simulation.sample import too_few
 from capital.study.inputs import StudyInputs, study_var
 from capital.validation.backtest import CapitalBacktest, backtest_capital
 from capital.validation.model_risk import ModelRisk
+from capital.valuation.segments import MOST_FUNDS_IN_DETAIL
 from capital.valuation.valuation import Valuation
 from capital.valuation.weights import CurveAndCover
 from hmd_loaders.base import InputError, labelled, pd
@@ -67,6 +68,12 @@ class ScrResults(StudyResults):
         both = {"one_year_var": self.one_year_var, "terminal_var": self.terminal_var}
         return {key: result for key, result in both.items() if result}
 
+    @property
+    def _in_detail(self) -> bool:
+        """Whether each fund has all that the whole book has."""
+        wanted = self.study.settings.output.fund_detail
+        return self.valuation.segments.few_funds if wanted is None else wanted
+
     def risk_margins(self, fund: str | None = None) -> dict[str, RiskMargin]:
         """The margins "standard_formula" and "internal_model", as far as the study has them."""
         return self._risk_margins(fund, None)
@@ -80,13 +87,15 @@ class ScrResults(StudyResults):
             if self.standard_formula:
                 margins["standard_formula"] = risk_margin(self.standard_formula, rules, fund=fund)
             if var := self.one_year_var:
-                view = BASIC if BASIC in var.views else None
+                view, driver = BASIC if BASIC in var.views else None, settings.driver
+                if driver == "aged-book" and fund is not None and not self._in_detail:
+                    driver = "standard-formula"
                 margins["internal_model"] = internal_margin(
                     var,
                     self._formula._basic,
                     rules,
                     fund=fund,
-                    driver=settings.driver,
+                    driver=driver,
                     view=view,
                     workers=self.study.settings.simulation.workers,
                     progress=progress,
@@ -137,6 +146,14 @@ class ScrResults(StudyResults):
                 messages += too_few(result.scenarios, level)
         for extra in (self.standard_formula, self.model_risk, self.backtest):
             messages += extra.warnings if extra else ()
+        if not self._in_detail and settings.output.fund_detail is None:
+            margins = " Their internal risk margins take the driver standard-formula."
+            messages.append(
+                f"With over {MOST_FUNDS_IN_DETAIL} funds, each has its totals, but no VaRs or cash "
+                "flows by sex and age, and no column in losses.csv."
+                f"{margins * bool(settings.risk_margin and self.one_year_var)} For all of those, "
+                "which take far more time and disk, set fund_detail = true under [output]."
+            )
         if not self.simulated and (
             settings.scr.own_deaths or settings.sensitivities.confidence_levels
         ):

@@ -11,6 +11,7 @@ from capital.report.basis_tables import (
 from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
 from capital.scr.loss_task import COMPONENTS
+from capital.valuation.segments import MOST_FUNDS_IN_DETAIL
 from hmd_loaders.base import pd, spans
 from mortality.files.model_tables import excess_tables, track_record_tables
 from mortality.files.report_table import (
@@ -28,6 +29,7 @@ from mortality.files.report_table import (
     share,
 )
 
+MOST_FUNDS_SHOWN = 12
 MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
 _CASES = {"gone": "Gone at once", "assumed": "As assumed", "permanent": "Permanent"}
 
@@ -36,6 +38,9 @@ def terminal(record: Part) -> Blocks:
     """What the command prints."""
     money = money_of(record)
     yield from facts(record)
+    if (count := len(record["funds"])) > MOST_FUNDS_IN_DETAIL:
+        record = largest_funds(record)
+        yield funds_left_out(count)
     yield from by_fund(record, money)
     yield from margin_methods(record)
     yield from excess(record, money)
@@ -47,6 +52,19 @@ def terminal(record: Part) -> Blocks:
     if "backtest" in record:
         yield from backtest_tables(record["backtest"], money)
     yield from refit_line(record)
+
+
+def largest_funds(record: Part) -> Part:
+    funds = record["funds"]
+    largest = set(sorted(funds, key=lambda name: -abs(funds[name]["bel"]))[:MOST_FUNDS_SHOWN])
+    return record | {"funds": {name: fund for name, fund in funds.items() if name in largest}}
+
+
+def funds_left_out(count: int) -> str:
+    return (
+        f"Only the {MOST_FUNDS_SHOWN} funds with the largest BEL are shown, of {count:,}. "
+        "Totals are the whole book's, and results.json has every fund."
+    )
 
 
 def money_of(record: Part) -> Money:

@@ -2,18 +2,36 @@
 
 import base64
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hmd_loaders.base import AssumptionWarning, InputError, plain
+from mortality.files.output import Writer
 from mortality.files.report_table import ReportTable
+from mortality.runtime.forks import started
 from mortality.runtime.workers import one_blas_thread
 
 from ..document import Document, PageTable, Picture
 
+Shown = tuple[str, object]
 
-def write_page(document: Document, path: Path) -> None:
+
+@contextmanager
+def page_writer(document: Document, workers: int | None) -> Iterator[Writer]:
+    """The charts are drawn meanwhile, so the page is best written after the other files."""
+    import_module("capital.report.page.charts")
+    blocks = [block for section in document.sections for block in section.blocks]
+    pictures = [partial(_shown, block) for block in blocks if isinstance(block, Picture)]
+    with one_blas_thread(), started(pictures, workers) as drawn:
+        yield partial(_write_page, document, iter(drawn))
+
+
+def _write_page(document: Document, drawn: Iterator[Callable[[], Shown]], path: Path) -> None:
     environment = Environment(
         loader=PackageLoader("capital.report.page", "."),
         autoescape=True,
@@ -22,15 +40,17 @@ def write_page(document: Document, path: Path) -> None:
         lstrip_blocks=True,
         finalize=_visible,
     )
-    with one_blas_thread():
-        sections = [(each, list(map(_shown, each.blocks))) for each in document.sections]
+    sections = [
+        (each, [next(drawn)() if isinstance(x, Picture) else _shown(x) for x in each.blocks])
+        for each in document.sections
+    ]
     page = environment.get_template("page.html").render(
         document=document, record=document.record, sections=sections
     )
     path.write_text(page, encoding="utf-8", newline="\n")
 
 
-def _shown(block: ReportTable | Picture | PageTable | str) -> tuple[str, object]:
+def _shown(block: ReportTable | Picture | PageTable | str) -> Shown:
     """The template's name for the block, and what it needs to show it."""
     if isinstance(block, str):
         return "text", block.strip()

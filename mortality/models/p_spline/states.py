@@ -90,7 +90,7 @@ class SplineStates(HiddenStates):
     def _spread(self) -> Floats:
         """For each sex, the Cholesky factor for the coefficients that reach the last year."""
         places = np.arange(self._design.size).reshape(-1, self._splines.count)
-        upper = np.linalg.qr(self._errors[..., places[:, -_REACHING:].ravel()], mode="r")
+        upper: Any = np.linalg.qr(self._errors[..., places[:, -_REACHING:].ravel()], mode="r")
         return upper.mT * np.sign(np.einsum("sii->si", upper))[:, None]
 
     @cached_property

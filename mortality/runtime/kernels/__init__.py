@@ -1,4 +1,4 @@
-"""Compiled loops for the two hot spots. Each has a NumPy twin that a test holds it to.
+"""Compiled loops for the hot spots. Each has a NumPy twin that a test holds it to.
 
 Loading Numba takes about half a second, so small jobs use the twins.
 """
@@ -18,9 +18,9 @@ def worthwhile(scenarios: int) -> bool:
     return scenarios >= _FEWEST_SCENARIOS and not os.environ.get("MORTALITY_CAPITAL_NO_COMPILE")
 
 
-def aligned(shape: tuple[int, ...]) -> Floats:
+def aligned(shape: tuple[int, ...], kind: type = np.float64) -> Floats:
     """Zeros that start on a cache line, so that no group of scenarios straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + 8)
-    first = -spare.ctypes.data % 64 // 8
+    spare: Floats = np.zeros(size + 16, kind)
+    first = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
     return spare[first : first + size].reshape(shape)

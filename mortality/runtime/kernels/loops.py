@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from hmd_loaders.base import Floats
+from hmd_loaders.base import Floats, Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,10 +20,21 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13))
 _LOG_SERIES = tuple(2 / (2 * n + 1) for n in range(11))
+_NEAR_SERIES = tuple(np.float32(1 / math.factorial(n)) for n in range(2, 6))
+# No loop makes an array: its caller gives it ``work`` space. It then counts no references, and
+# compiles much sooner.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract"},
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+# A log chance of survival below this gives a q that rounds to 1.
+_CERTAIN = -54 * math.log(2)
 
 
 def _compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    options: dict[str, Any] = _OPTIONS | {"nogil": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
@@ -31,8 +42,7 @@ def _compiled(function: Function) -> Function:
 
 
 def _inlined(function: Function) -> Function:
-    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:
@@ -84,81 +94,113 @@ def lee_carter_scores(
     changes: Floats,
     loading: Floats,
     index: Floats,
+    first_year: int,
 ) -> None:
     """The ``score`` of ``theta`` (parameter, scenario), for Poisson deaths, η = α + β κ + offset.
 
     ``changes`` (age, year, scenario) are added to the deaths of the last years. The offset is
-    ``loading`` (age, scenario) times ``index`` (year, scenario).
+    ``loading`` (age, scenario) times ``index`` (year, scenario). Years before the place
+    ``first_year`` are left out.
     """
     ages, years = deaths.shape
     count, first_changed = theta.shape[1], years - changes.shape[1]
-    score[:] = 0.0
-    unchanged = np.zeros(count)
+    for i in range(len(score)):
+        for s in range(count):
+            score[i, s] = 0.0
     for x in range(ages):
         alpha, beta, offset = theta[x], theta[ages + x], loading[x]
         by_alpha, by_beta = score[x], score[ages + x]
-        for t in range(years):
+        for t in range(first_year, years):
             kappa, by_kappa, offset_index = theta[2 * ages + t], score[2 * ages + t], index[t]
-            change = changes[x, t - first_changed] if t >= first_changed else unchanged
+            change, share = changes[x, max(t - first_changed, 0)], 1.0 * (t >= first_changed)
             observed, exposed = deaths[x, t], at_risk[x, t]
             for s in range(count):
                 b, k = beta[s], kappa[s]
                 rate = exp(alpha[s] + b * k + offset[s] * offset_index[s])
-                residual = observed + change[s] - exposed * rate
+                residual = observed + share * change[s] - exposed * rate
                 by_alpha[s] += residual
                 by_beta[s] += residual * k
                 by_kappa[s] += residual * b
 
 
 @_compiled
-def lee_carter_steps(
+def add_near_scores(
+    score: Floats,
+    theta: Floats,
+    origin: Floats,
+    base: Floats,
+    expected: Floats,
+    residuals: Floats,
+    work: Floats,
+) -> None:
+    """Add the score of the first years, whose deaths are unchanged, in single precision.
+
+    At ``origin`` they have the score ``base``, and these ``expected`` deaths and ``residuals``
+    (age, year). Only the change from there is rounded, and a short series gives it.
+    """
+    (ages, years), count, one = expected.shape, theta.shape[1], np.float32(1)
+    half, sixth, fourth, fifth = _NEAR_SERIES
+    moves, sums = work[0], work[1]
+    for i in range(len(theta)):
+        for s in range(count):
+            moves[i, s], sums[i, s] = theta[i, s] - origin[i], 0.0
+    for x in range(ages):
+        alpha, beta, loading = moves[x], moves[ages + x], np.float32(origin[ages + x])
+        by_alpha, by_beta = sums[x], sums[ages + x]
+        for t in range(years):
+            kappa, by_kappa = moves[2 * ages + t], sums[2 * ages + t]
+            index, mean, residual = (
+                np.float32(origin[2 * ages + t]),
+                expected[x, t],
+                residuals[x, t],
+            )
+            for s in range(count):
+                b, k = beta[s], kappa[s]
+                d = alpha[s] + b * index + (loading + b) * k
+                more = mean * d * (one + d * (half + d * (sixth + d * (fourth + d * fifth))))
+                by_alpha[s] -= more
+                by_beta[s] += residual * k - more * (index + k)
+                by_kappa[s] += residual * b - more * (loading + b)
+    for i in range(len(theta)):
+        for s in range(count):
+            score[i, s] += base[i] + sums[i, s]
+
+
+@_compiled
+def chord_step(
     theta: Floats,
     score: Floats,
-    cells: tuple[Floats, Floats, Floats, Floats, Floats],
-    chord: tuple[Floats, Floats, Floats],
-    limits: tuple[float, float],
-) -> Floats:
-    """Chord steps on every scenario, for as long as most are unsettled and settling fast.
+    inverse: Floats,
+    reach: Floats,
+    scale: Floats,
+    move: Floats,
+    work: Floats,
+) -> None:
+    """Move ``theta`` by ``inverse`` times its ``score``, and give each scenario's ``move``.
 
-    ``chord`` holds the inverse, padded to a multiple of four, the weights that turn a step into a
-    move, and each scenario's scale. ``limits`` are the move that counts as settled, and the factor
-    by which moves must shrink. Returns each scenario's last move.
+    The ``inverse`` is in single precision and padded to a multiple of four. Its last row and column
+    are multiplied by each scenario's ``scale``. ``reach`` turns a step into a move.
     """
-    (inverse, reach, scale), (tolerance, slow) = chord, limits
     size, count = theta.shape
-    columns = np.zeros((len(inverse), count), np.float32)
-    steps, move = np.empty((4, count), np.float32), np.full(count, np.inf)
-    for _ in range(20):
-        lee_carter_scores(score, theta, *cells)
-        for i in range(size):
+    columns, steps = work[0], work[1]
+    for i in range(size):
+        for s in range(count):
+            columns[i, s] = score[i, s] * (scale[s] if i == size - 1 else 1.0)
+            steps[i % 4, s] = 0.0
+    for first in range(0, size, 4):
+        _four_rows(steps, inverse[first : first + 4], columns)
+        for i in range(first, min(first + 4, size)):
+            step, row, weight = steps[i - first], theta[i], reach[i]
             for s in range(count):
-                columns[i, s] = score[i, s]
-        for s in range(count):
-            columns[size - 1, s] *= scale[s]
-        before, move = move, np.zeros(count)
-        for first in range(0, size, 4):
-            _four_rows(steps, inverse[first : first + 4], columns)
-            for i in range(first, min(first + 4, size)):
-                step, row, weight = steps[i - first], theta[i], reach[i]
-                if i == size - 1:
-                    for s in range(count):
-                        step[s] *= scale[s]
-                for s in range(count):
-                    row[s] += step[s]
-                    moved = abs(step[s]) * weight
-                    move[s] = move[s] if moved < move[s] else moved
-        fast = 0
-        for s in range(count):
-            fast += tolerance <= move[s] < slow * before[s]
-        if 2 * fast <= count:
-            break
-    return move
+                taken = step[s] * np.float32(scale[s] if i == size - 1 else 1.0)
+                row[s] += taken
+                move[s] = move[s] if abs(taken) * weight < move[s] else abs(taken) * weight
+                step[s] = 0.0
 
 
 @_inlined
 def _four_rows(out: Floats, rows: Floats, columns: Floats) -> None:
-    """``rows`` (4, n) times ``columns``. Taking four of each at a time keeps sums in registers."""
-    out[:] = 0.0
+    """Add ``rows`` (4, n) times ``columns``. Four of each at a time keep the sums in registers."""
     a, b, c, d = out[0], out[1], out[2], out[3]
     for j in range(0, len(columns), 4):
         first, second, third, fourth = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
@@ -175,92 +217,136 @@ def _four_rows(out: Floats, rows: Floats, columns: Floats) -> None:
 
 
 @_compiled
-def kannisto_survival(
+def survival(
     state: tuple[Floats, Floats, Floats],
-    first_step: int,
     limits: tuple[int, int, int],
-    level: Floats,
-    loadings: Floats,
-    indexes: Floats,
-    by_cohort: Any,
-    shared: Floats,
-    noise: Floats,
-) -> bool:
-    """Carry the arrays of a ``SurvivalState`` through the years of ``shared`` (year, age).
+    terms: tuple[Floats, Floats, Floats, Any, Floats, Floats],
+    closing: tuple[bool, Floats, Floats, Floats, Floats],
+    scaling: tuple[Floats, Floats, bool],
+    work: Floats,
+) -> None:
+    """Carry the arrays of a ``SurvivalState`` through the years of some ``LogTerms``.
 
-    log μ = ``shared`` + ``level`` (age, scenario) + Σ ``loadings`` (term, age, scenario) ×
-    ``indexes`` (term, time, scenario), and Kannistö's line through the last ``span`` ages above
-    them. ``limits`` are the youngest life's age, the oldest age and ``span``. Ages count from the
-    first fitted one, and cohorts from the oldest. Returns whether every rate was within the
-    closing's domain.
-
-    Loadings may have one value for all scenarios. ``noise`` (year, age, scenario) is added to
-    log μ unless it is empty, and has the oldest age first.
+    ``limits`` are the first step, the youngest life's age and the oldest age. Ages count from the
+    first fitted one, and cohorts from the oldest. ``closing`` and ``scaling`` are the fields of
+    ``Lines`` and ``Scaling``. The first row of ``work`` rises to the highest log μ at the closing's
+    own ages.
     """
-    (alive, weights, sums), (youngest, oldest, span) = state, limits
-    years, fitted = shared.shape
-    lives, count = alive.shape[1:]
-    eta, force = np.empty(count), np.empty(count)
-    mean, slope, highest = np.empty(count), np.empty(count), np.zeros(count)
-    centre, squares = fitted - (span + 1) / 2, span * (span * span - 1) / 12
+    (alive, weights, sums), (first_step, youngest, oldest) = state, limits
+    level, loadings, indexes, by_cohort, shared, noise = terms
+    logistic, of_tail, constants, by_first, by_second = closing
+    ratios, factors, on_q = scaling
+    (years, fitted), (lives, count), span = shared.shape, alive.shape[1:], of_tail.shape[1]
+    highest, eta, force, one, two = work[0], work[1], work[2], work[3], work[4]
     for year in range(years):
         step = first_step + year
         first, stop = youngest + step, min(youngest + step + lives, oldest)
         this_year, next_year = alive[step % len(alive)], alive[(step + 1) % len(alive)]
-        mean[:], slope[:] = 0.0, 0.0
-        for x in range(min(first, fitted - span), fitted):
-            base, constant = level[x], shared[year, x]
-            for term in range(len(loadings)):
-                time = year + fitted - 1 - x if by_cohort[term] else year
-                loading, index = loadings[term, x], indexes[term, time]
-                weight = loading[0]
-                if len(loading) == count and term:
-                    for s in range(count):
-                        eta[s] += loading[s] * index[s]
-                elif len(loading) == count:
-                    for s in range(count):
-                        eta[s] = base[s] + constant + loading[s] * index[s]
-                elif not term:
-                    for s in range(count):
-                        eta[s] = base[s] + constant + weight * index[s]
-                elif weight != 0:
-                    for s in range(count):
-                        eta[s] += weight * index[s]
-            if len(noise):
-                own = noise[year, fitted - 1 - x]
-                for s in range(count):
-                    eta[s] += own[s]
-            for s in range(count):
-                force[s] = exp(eta[s])
-            if x >= fitted - span:
-                weight = (x - centre) / squares
-                for s in range(count):
-                    highest[s] = highest[s] if force[s] < highest[s] else force[s]
-                    minus_logit = log(1 - force[s]) - eta[s]
-                    mean[s] += minus_logit * (1 / span)
-                    slope[s] += minus_logit * weight
-            if first <= x < stop:
-                now, later = this_year[x - first], next_year[x - first]
-                for s in range(count):
-                    later[s] = now[s] * exp(-force[s])
-        # Along the line the odds of surviving change by one factor from each age to the next.
-        start = max(first, fitted)
         for s in range(count):
-            mean[s] = exp(mean[s] + slope[s] * (start - centre))
-            slope[s] = exp(slope[s])
-        for x in range(start, stop):
-            now, later = this_year[x - first], next_year[x - first]
+            one[s] = two[s] = 0.0
+        for x in range(min(first, fitted - span), max(stop, fitted)):
+            older, wanted = x - fitted, first <= x < stop
+            if older >= 0 and not wanted:
+                continue
+            if older < 0:
+                base, constant = level[x], shared[year, x]
+                for term in range(len(loadings)):
+                    time = year - older - 1 if by_cohort[term] else year
+                    loading, index = loadings[term, x], indexes[term, time]
+                    weight = loading[0]
+                    if len(loading) == count and term:
+                        for s in range(count):
+                            eta[s] += loading[s] * index[s]
+                    elif len(loading) == count:
+                        for s in range(count):
+                            eta[s] = base[s] + constant + loading[s] * index[s]
+                    elif not term:
+                        for s in range(count):
+                            eta[s] = base[s] + constant + weight * index[s]
+                    elif weight != 0:
+                        for s in range(count):
+                            eta[s] += weight * index[s]
+                if len(noise):
+                    own = noise[year, -older - 1]
+                    for s in range(count):
+                        eta[s] += own[s]
+            elif not logistic:
+                base, loading, weight = constants[older], by_first[older], by_second[older]
+                for s in range(count):
+                    eta[s] = base[s] + loading[s] * one[s] + weight * two[s]
+            elif x == max(first, fitted):
+                # Along the line the odds of surviving change by one factor from age to age.
+                weight = by_second[older]
+                for s in range(count):
+                    one[s], two[s] = exp(-one[s] - weight * two[s]), exp(-two[s])
+            if older >= 0 and logistic:
+                for s in range(count):
+                    force[s] = 1 / (1 + one[s])
+                    one[s] *= two[s]
+            elif wanted or logistic:
+                for s in range(count):
+                    force[s] = exp(eta[s])
+            if -span <= older < 0:
+                weight, other = of_tail[0, span + older], of_tail[1, span + older]
+                for s in range(count):
+                    highest[s] = highest[s] if eta[s] < highest[s] else eta[s]
+                for s in range(count if logistic else 0):
+                    eta[s] -= log(1 - force[s])
+                for s in range(count):
+                    one[s] += weight * eta[s]
+                    two[s] += other * eta[s]
+            if not wanted:
+                continue
+            now, later, ratio = this_year[x - first], next_year[x - first], -ratios[year, x]
+            if len(factors) and not on_q:
+                factor = factors[x]
+                for s in range(count):
+                    force[s] *= factor[s]
             for s in range(count):
-                later[s] = now[s] * exp(-1 / (1 + mean[s]))
-                mean[s] *= slope[s]
-        for life in range(stop - first):
-            later = next_year[life]
+                later[s] = now[s] * exp(ratio * force[s])
+            if len(factors) and on_q:
+                factor = factors[x]
+                for s in range(count):
+                    scaled = now[s] - factor[s] * (now[s] - later[s])
+                    # A table's closing q of 1 stays, and no q exceeds 1.
+                    later[s] = scaled if scaled > 0 and ratio * force[s] > _CERTAIN else 0.0
             for row in range(len(sums)):
-                weight, total = weights[step + 1, life, row], sums[row]
+                weight, total = weights[step + 1, x - first, row], sums[row]
                 if weight != 0:
                     for s in range(count):
                         total[s] += weight * later[s]
-    inside = True
-    for s in range(count):
-        inside &= highest[s] < 1
-    return inside
+
+
+@_compiled
+def joint_values(
+    values: Floats,
+    runs: Ints,
+    ages: Ints,
+    weights: Floats,
+    members: Floats,
+    partners: Floats,
+    summed: Floats,
+) -> None:
+    """Add Σ ``weights`` (time, couple) × both lives' survival to ``values`` (output, scenario).
+
+    Survival has axes (time, age, scenario), and ``ages`` are the partners' places. A row of
+    ``runs`` is a member's place, an output and their first couple. Each has a multiple of four.
+    ``summed`` is a row of zeros to work in.
+    """
+    count = values.shape[1]
+    for t in range(len(weights)):
+        own, alive = weights[t], partners[t]
+        for run in range(len(runs) - 1):
+            due = False
+            for i in range(runs[run, 2], runs[run + 1, 2], 4):
+                w, x, y, z = own[i], own[i + 1], own[i + 2], own[i + 3]
+                if w != 0 or x != 0 or y != 0 or z != 0:
+                    due, a, b = True, alive[ages[i]], alive[ages[i + 1]]
+                    c, d = alive[ages[i + 2]], alive[ages[i + 3]]
+                    for s in range(count):
+                        summed[s] += w * a[s] + x * b[s] + y * c[s] + z * d[s]
+            if due:
+                member, total = members[t, runs[run, 0]], values[runs[run, 1]]
+                for s in range(count):
+                    total[s] += summed[s] * member[s]
+                    summed[s] = 0.0

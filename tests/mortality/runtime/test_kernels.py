@@ -11,9 +11,20 @@ import pytest
 from scipy import stats
 
 import mortality
-from mortality import APC, Block, Kannisto, LeeCarter, LiLee
+from mortality import (
+    AG,
+    APC,
+    Block,
+    CoaleKisker,
+    Gompertz,
+    Kannisto,
+    KannistoParameters,
+    LeeCarter,
+    LiLee,
+)
 from mortality.projection.poisson import poisson_quantiles
 from mortality.runtime.kernels import loops
+from mortality.tables.rates import Rates
 from tests.support import cut
 
 
@@ -37,8 +48,24 @@ def slope(ages, years):
         (LeeCarter(), {"shock_years": [2024], "excess_half_life": 2, "jump_off": "observed"}),
         (LiLee(), {}),
         (APC(clip_cohorts=3), {}),
+        (APC(clip_cohorts=3), {"closing": Gompertz()}),
+        (LeeCarter(), {"closing": CoaleKisker(), "excess_stated": {2025: 0.1}}),
+        (LeeCarter(), {"closing": KannistoParameters(span=8), "jump_off": "observed"}),
+        (LiLee(), {"closing": AG(), "excess_stated": {2025: 0.1}, "excess_half_life": 3}),
+        (LeeCarter(), {"shock_years": [2024], "excess_half_life": 2, "excess_fit": "ag"}),
     ],
-    ids=["later", "offset", "excess", "li-lee", "cohorts"],
+    ids=[
+        "later",
+        "offset",
+        "excess",
+        "li-lee",
+        "cohorts",
+        "gompertz",
+        "coale",
+        "once",
+        "ag",
+        "term",
+    ],
 )
 @pytest.mark.parametrize("ages", [range(55, 121), range(62, 66), range(95, 100)], ids=str)
 def test_compiled_refits_and_survival_equal_the_plain_ones(
@@ -58,10 +85,22 @@ def test_compiled_refits_and_survival_equal_the_plain_ones(
             )
         return cubes
 
-    compiled = survival()
+    with monkeypatch.context() as patch:
+        patch.setattr(Rates, "_plainly", lambda _, lives, steps: not steps or pytest.fail("plain"))
+        compiled = survival()
     monkeypatch.setenv("MORTALITY_CAPITAL_NO_COMPILE", "1")
     for found, expected, tolerance in zip(compiled, survival(), (1e-12, 1e-7), strict=True):
         np.testing.assert_allclose(found, expected, rtol=tolerance)
+
+
+def test_a_closing_that_is_derived_from_a_compiled_one_keeps_its_own_rule(fit):
+    class Doubled(Kannisto):
+        def extend(self, tail, jump_off):
+            return 2 * super().extend(tail, jump_off)
+
+    rates = fit.project(closing=Doubled()).paths(Block(1, 0, 128))
+    force = rates.force("male", range(2025, 2026), 100)[0, 0]
+    np.testing.assert_allclose(rates.survival("male", range(100, 101), 2025)[1, 0], np.exp(-force))
 
 
 def test_a_compiled_block_refit_equals_a_cold_fit(fit, data):
@@ -93,7 +132,7 @@ def test_the_loops_load_from_an_installation_that_cannot_be_written(tmp_path, ho
     script = """
 import loops, numpy as np
 score, grid = np.ones((3, 1)), np.ones((1, 1))
-loops.lee_carter_scores(score, 0 * score, 3 * grid, grid, np.zeros((1, 1, 1)), grid, 0 * grid)
+loops.lee_carter_scores(score, 0 * score, 3 * grid, grid, np.zeros((1, 1, 1)), grid, 0 * grid, 0)
 print(score[0, 0])
 """
     environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
