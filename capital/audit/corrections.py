@@ -98,7 +98,7 @@ CORRECTIONS = (
         _has_internal_margin,
     ),
     Correction(
-        3,
+        4,
         "output",
         {"fund_detail": True},
         "A book of very many funds no longer has each fund's VaRs by sex and age, unless it asks.",

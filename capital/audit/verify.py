@@ -32,9 +32,8 @@ _ADDED = {
         "*_var.mis_estimation",
         "model.flatten_cohorts",
         "model.learns_excess",
-        "model.smooth",
-        "model_risk.models.*.settings.*",
     ),
+    4: ("model.smooth", "model_risk.models.*.settings.*"),
 }
 
 

@@ -134,8 +134,8 @@ def instability_warnings(projection: "Projection") -> list[str]:
         found += f"{' and '.join(moves)} lives."
     return [
         f"A {fit.model.name} projection is unstable, since it follows the slope of the last few "
-        f"years.{found} Its SCRs rest on the smoothing weight, and in backtests they were far too "
-        "small. Use it beside other models, and not for the capital itself."
+        f"years.{found} Its SCRs rest on the smoothing weight, and in backtests the one-year "
+        "SCR was too small. Use it beside other models, and not for the capital itself."
     ]
 
 
