@@ -98,7 +98,8 @@ class MemberBook(ExposedBook):
 
     def legs(self, risk: str) -> Legs:
         valuation, total = self.valuation, None
-        for batch, amounts, _ in harmed(valuation, replace(SHOCKS[risk], on=self.shock_on)):
+        shock = replace(SHOCKS[risk], on=self.shock_on)
+        for batch, [(amounts, *_)] in harmed(valuation, shock):
             chosen = batch.amounts if self.policies == "all" else amounts
             values = batch.by_status(batch.weights(valuation.curve), chosen)
             lives = batch.lives[:, 0] * _AGES + batch.lives[:, 1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +35,12 @@ class Shock:
         """The shocked q of a batch's lives in every year."""
         return self.applied(own_q)
 
-    def change(self, batch: Contracts, q: Floats) -> Floats:
-        """To each leg's survival (leg, point, time), when it strikes at the valuation date."""
-        own = batch.own_q(q)
-        shocked = self.on_lives(batch, own)
+    def alive(self, batch: Contracts, own_q: Floats) -> Floats:
+        """Survival (status, point, time), when it strikes at the valuation date."""
+        shocked = self.on_lives(batch, own_q)
         if self.one_year:
-            shocked[..., 1:] = own[..., 1:]
-        after, before = (survival(batch.of_statuses(1 - x)) for x in (shocked, own))
-        return (after - before)[batch.statuses]
+            shocked[..., 1:] = own_q[..., 1:]
+        return survival(batch.of_statuses(1 - shocked))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,21 +79,37 @@ def run_off(valuation: Valuation, shock: Shock, *, harmed_only: bool = True) -> 
     return total
 
 
-def harmed(valuation: Valuation, shock: Shock) -> Iterator[tuple[Contracts, Floats, Floats]]:
-    """Each batch, the amounts (amount, point) that a shock now harms, and their rise (point)."""
+class Harm(NamedTuple):
+    """What a shock now does to a batch: the ``amounts`` (amount, point) that it harms, their
+    ``rise`` (point), and the ``change`` to each leg's survival (leg, point, time).
+    """
+
+    amounts: Floats
+    rise: Floats
+    change: Floats
+
+
+def harmed(valuation: Valuation, *shocks: Shock) -> Iterator[tuple[Contracts, list[Harm]]]:
+    """Each batch, and what each shock does to it."""
     for batch in valuation.contracts():
-        change = shock.change(batch, valuation.q)
-        rise = batch.by_amount((batch.weights(valuation.curve) * change).sum(axis=-1))
-        amounts = exposed_amounts(valuation.portfolio, batch, rise[..., None])[..., 0]
-        yield batch, amounts, (amounts * rise).sum(axis=0)
+        own, weights = batch.own_q(valuation.q), batch.weights(valuation.curve)
+        before, found = survival(batch.of_statuses(1 - own)), []
+        for shock in shocks:
+            change = (shock.alive(batch, own) - before)[batch.statuses]
+            rise = batch.by_amount((weights * change).sum(axis=-1))
+            amounts = exposed_amounts(valuation.portfolio, batch, rise[..., None])[..., 0]
+            found.append(Harm(amounts, (amounts * rise).sum(axis=0), change))
+        yield batch, found
 
 
-def cash_flow_changes(valuation: Valuation, shock: Shock) -> Floats:
-    """What a shock now adds to the harmed policies' cash flows, with axes (segment, month)."""
-    changes = np.zeros((len(valuation.segments), len(valuation.months)))
-    for batch, amounts, _ in harmed(valuation, shock):
-        flows = batch.flows(shock.change(batch, valuation.q), amounts)
-        changes += net_of(dated_flows(valuation, batch, flows))
+def cash_flow_changes(valuation: Valuation, *shocks: Shock) -> Floats:
+    """What each shock now adds to the harmed policies' cash flows: (shock, segment, month)."""
+    changes = np.zeros((len(shocks), len(valuation.segments), len(valuation.months)))
+    for batch, harms in harmed(valuation, *shocks):
+        for total, harm in zip(changes, harms, strict=True):
+            if harm.amounts.any():
+                flows = batch.flows(harm.change, harm.amounts)
+                total += net_of(dated_flows(valuation, batch, flows))
     return changes
 
 

@@ -80,7 +80,7 @@ class SimplifiedLongevity:
     def of(cls, valuation: Valuation, shock: Shock) -> "SimplifiedLongevity":
         sums = np.zeros((3, len(valuation.segments)))
         benefits = np.zeros((len(valuation.segments), len(valuation.months)))
-        for batch, amounts, _ in harmed(valuation, shock):
+        for batch, [(amounts, *_)] in harmed(valuation, shock):
             staying = batch.staying(valuation.q)
             flows = batch.flows(survival(staying), amounts)
             insured = amounts[[0, 2]]

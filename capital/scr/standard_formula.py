@@ -141,13 +141,9 @@ class StandardFormula(ShownAsTable):
 
     def cash_flows(self) -> "pd.DataFrame":
         """Expected cash flows by fund, sex, age band and time, and each shock's change to them."""
-        return cash_flow_frame(
-            self.valuation,
-            {
-                f"{name}_change": cash_flow_changes(self.valuation, shock)
-                for name, shock in self._shocks.items()
-            },
-        )
+        changes = cash_flow_changes(self.valuation, *self._shocks.values())
+        names = (f"{name}_change" for name in self._shocks)
+        return cash_flow_frame(self.valuation, dict(zip(names, changes, strict=True)))
 
     def run_off(self, fund: str | None = None) -> "pd.DataFrame":
         """By time t: the BEL and the charges of the expected in-force book, valued at t.
@@ -186,9 +182,9 @@ class StandardFormula(ShownAsTable):
     @cached_property
     def _by_point(self) -> dict[str, Floats]:
         charges = {name: np.zeros(len(self.valuation.portfolio)) for name in SHOCKS}
-        for name, shock in self._shocks.items():
-            for batch, _, rise in harmed(self.valuation, shock):
-                charges[name][batch.points] = rise
+        for batch, harms in harmed(self.valuation, *self._shocks.values()):
+            for name, harm in zip(self._shocks, harms, strict=True):
+                charges[name][batch.points] = harm.rise
         return dict(charges) | {name: today for name, (today, _) in self._of_expenses.items()}
 
     @cached_property

@@ -123,3 +123,19 @@ def test_a_bootstrap_resumes(starter, stop_after, tmp_path):
     run("whole")
     resumed, whole = ((tmp_path / x / "parameters.csv").read_bytes() for x in ("out", "whole"))
     assert resumed == whole
+
+
+def test_wide_blocks_stop_being_kept_and_the_run_still_goes_on(starter, tmp_path, stop_after):
+    study = write_study(tmp_path, starter, extra='[scr]\nmethods = ["terminal-var"]\n')
+
+    def run(out, *options):
+        return capital("scr", study, "--out", tmp_path / out, "--scenarios", 1200, *options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(journal, "_WIDE_ROWS", 0)
+        patch.setattr(journal, "_WIDE_BYTES", 5000)
+        stop_after(4)
+        assert run("out").exit_code == 130
+        assert "256 scenarios came from the interrupted run" in run("out", "--resume").stdout
+    run("whole")
+    assert read_results(tmp_path / "out")["total"] == read_results(tmp_path / "whole")["total"]

@@ -1,11 +1,12 @@
 import json
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from hmd_loaders import InputError
-from mortality.files.output import csv_writer, write_outputs
+from mortality.files.output import csv_writer, write_numbered_rows, write_outputs
 
 
 def text(content):
@@ -74,3 +75,14 @@ def test_an_input_is_never_replaced(tmp_path, earlier):
 def test_text_stays_text_in_csv(tmp_path):
     csv_writer(pd.DataFrame({"fund": ["=1+1", "a"], "@x": [-1.5, 2]}), False)(tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "fund,'@x\n'=1+1,-1.5\na,2.0\n"
+
+
+def test_numbered_rows_read_back_to_the_last_digit(tmp_path):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(50, 2)) * 10.0 ** rng.integers(-300, 300, (50, 2))
+    values[[0, 49], [1, 0]] = np.nan
+    write_numbered_rows(tmp_path / "rows.csv", ["n", "a, b", "é"], np.split(values, [7]), True)
+    frame = pd.read_csv(tmp_path / "rows.csv", dtype=str)
+    assert list(frame["n"]) == list(map(str, range(50)))
+    assert set(frame.pop("data")) == {"synthetic"}
+    np.testing.assert_array_equal(frame[["a, b", "é"]].map(float), values)
