@@ -16,26 +16,34 @@ from capital import Study, run_scr
 from capital.scr.loss_task import loss_task
 from mortality import Block, blocks, on_cluster
 from mortality.runtime.blocks import BLOCK_SIZE
+from mortality.runtime.cluster_worker import SharedTask
 from mortality.runtime.workers import map_tasks, one_blas_thread
 
 BLOCKS, SCENARIOS = 2000, 200_000
 
 
+def serial_seconds(study: Study, scenarios: int) -> float:
+    """The figures and files of a finished run. Figures are kept once found, so it is timed once."""
+    results = run_scr(study.with_simulation(scenarios=scenarios))
+    with tempfile.TemporaryDirectory() as folder:
+        return best_time(lambda: results.write(folder, report=False, workbook=False), 1)
+
+
 def main(path: str) -> None:
     print_machine()
-    study = Study.read(path).with_simulation(scenarios=SCENARIOS)
-    valuation, results = study._valuation(), run_scr(study)
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = best_time(lambda: results.write(folder, report=False, workbook=False), 2)
-    print(f"statistics and files: {seconds / SCENARIOS * BLOCK_SIZE * 1e3:.1f} ms a pair of blocks")
-    for one_year in (True, False):
-        task = loss_task(valuation, [], one_year, own_deaths=False)
+    study = Study.read(path)
+    valuation = study._valuation()
+    *_, few, many = (serial_seconds(study, count) for count in (2000, SCENARIOS // 10, SCENARIOS))
+    seconds = (many - few) / (0.9 * SCENARIOS) * BLOCK_SIZE
+    print(f"statistics and files: {seconds * 1e3:.1f} ms for one more pair of blocks")
+    for horizon in ("one year", "terminal"):
+        task = loss_task(valuation, [], horizon, own_deaths=False)
         with one_blas_thread():
             result = task(block := Block(1, 0, BLOCK_SIZE))
             seconds = best_time(lambda task=task, block=block: task(block), 20)
         print(
-            f"{'one-year' if one_year else 'terminal'} block: {seconds * 1e3:.1f} ms; "
-            f"{len(cloudpickle.dumps(task)) / 1e3:,.0f} kB to each worker once, "
+            f"{horizon} block: {seconds * 1e3:.1f} ms; "
+            f"{len(cloudpickle.dumps(SharedTask(task))) / 1e3:,.0f} kB to each worker once, "
             f"{len(cloudpickle.dumps(block))} B out and "
             f"{len(cloudpickle.dumps(result)) / 1e3:.0f} kB back"
         )

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -48,6 +49,17 @@ def peer_times(data: MortalityData, jobs: Sequence[dict[str, Any]]) -> list[dict
         command = [python, HERE / "pystmomo_jobs.py", arrays, json.dumps(jobs)]
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     return json.loads(output.splitlines()[-1])
+
+
+def gnm_times(data: MortalityData) -> list[float]:
+    """The seconds of gnm's cold fit and warm refit of both sexes, and its deviance."""
+    if not shutil.which("Rscript"):
+        print("gnm: R is not installed")
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_frame().to_csv(path := Path(folder, "cells.csv"))
+        output = subprocess.check_output(["Rscript", HERE / "gnm.R", path], text=True)
+    return list(map(float, output.split()))
 
 
 def whole_process(*arguments: object) -> tuple[float, float]:

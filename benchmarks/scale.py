@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import print_machine, whole_process
+from common import gnm_times, print_machine, whole_process
 
 from capital import Study
 
@@ -64,9 +64,11 @@ def main(path: str) -> None:
             print(f"{label:44} {seconds:6.1f} s {peak:5.0f} MiB", flush=True)
 
         print(f"capital --help: {min(whole_process('--help')[0] for _ in range(3)):.2f} s")
-        measure("cold: compiles its loops", path, *BARE, repeats=1)
-        measure("warm", path, *BARE)
+        measure("cold, with the report and the workbook", path, repeats=1)
         measure("warm, with the report and the workbook", path)
+        if found := gnm_times(Study.read(path).projection().fit.data):
+            print(f"{'gnm fits both sexes':44} {found[0]:6.1f} s")
+        measure("warm", path, *BARE)
         os.environ["MORTALITY_CAPITAL_NO_COMPILE"] = "1"
         measure("without the compiled loops", path, *BARE)
         del os.environ["MORTALITY_CAPITAL_NO_COMPILE"]

@@ -6,10 +6,7 @@ gnm is timed if R has it (Debian's r-cran-gnm).
 """
 
 import os
-import shutil
-import subprocess
 import sys
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -17,13 +14,12 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from multiprocessing import get_context
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import numba
 import numpy as np
-from common import HERE, best_time, peer_times, print_machine
+from common import best_time, gnm_times, peer_times, print_machine
 
 from capital import Study, one_year_var, terminal_var
 from mortality import Block, Fit
@@ -33,9 +29,11 @@ from mortality.projection.forecaster import Forecaster
 from mortality.runtime.kernels import aligned, loops
 
 
-def runner(study: Study, workers: int) -> Callable[[int], None]:
-    """Runs both VaRs with a number of scenarios."""
-    inputs = (study.projection(), study.portfolio(), study.curve())
+def runner(
+    study: Study, workers: int, basis: Any = None, book: Any = None
+) -> Callable[[int], None]:
+    """Runs both VaRs with a number of scenarios, on the study's own basis and book by default."""
+    inputs = (basis or study.projection(), book or study.portfolio(), study.curve())
 
     def run(scenarios: int) -> None:
         for method in (one_year_var, terminal_var):
@@ -70,13 +68,9 @@ def _in_process(scenarios: int) -> None:
 
 
 def print_gnm(fit: Fit, scenario: float) -> None:
-    if not shutil.which("Rscript"):
-        print("gnm: R is not installed")
+    if not (found := gnm_times(fit.data)):
         return
-    with tempfile.TemporaryDirectory() as folder:
-        fit.data.to_frame().to_csv(path := Path(folder, "cells.csv"))
-        output = subprocess.check_output(["Rscript", HERE / "gnm.R", path], text=True)
-    cold, warm, deviance = map(float, output.split())
+    cold, warm, deviance = found
     own = best_time(lambda: fit.model.fit(fit.data), 10)
     print(f"gnm, both sexes: fit {cold:.2f} s, {cold / own:.0f} times ours of {own * 1e3:.1f} ms")
     print(f"gnm, both sexes: warm refit {warm:.2f} s, {warm / scenario:,.0f} scenarios")

@@ -109,7 +109,8 @@ def cash_flow_changes(valuation: Valuation, *shocks: Shock) -> Floats:
         for total, harm in zip(changes, harms, strict=True):
             if harm.amounts.any():
                 flows = batch.flows(harm.change, harm.amounts)
-                total += net_of(dated_flows(valuation, batch, flows))
+                segments, dated = dated_flows(valuation, batch, flows)
+                total[segments] += net_of(dated)
     return changes
 
 

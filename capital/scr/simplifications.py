@@ -57,7 +57,8 @@ class SimplifiedMortality:
         if not claims.any():
             return {"scr": 0.0, "q": 0.0, "duration": 0.0}
         k = self.valuation.times[1:].astype(np.float64)
-        q, n = claims.sum() / insured.sum(), _modified_duration(self.valuation, k, claims)
+        value, fall = (claims @ _value_and_fall(self.valuation, k)).tolist()
+        q, n = claims.sum() / insured.sum(), fall / value
         discount = (1 + self.valuation.curve.spot_rates(k)) ** (0.5 - k)
         terms = at_risk * (1 - q) ** (k - 1) * discount * np.clip(n - k + 1, 0, 1)
         return {"scr": float(0.15 * q * terms.sum()), "q": float(q), "duration": n}
@@ -69,7 +70,7 @@ class SimplifiedLongevity:
 
     ``sums`` (kind, segment) are their amounts, the same times next year's q, and their BEL. A
     partner's pension counts with the partner's q.
-    ``benefits`` has axes (segment, month).
+    ``benefits`` are their value, and its fall as rates rise, with axes (segment, 2).
     """
 
     valuation: Valuation
@@ -79,7 +80,8 @@ class SimplifiedLongevity:
     @classmethod
     def of(cls, valuation: Valuation, shock: Shock) -> "SimplifiedLongevity":
         sums = np.zeros((3, len(valuation.segments)))
-        benefits = np.zeros((len(valuation.segments), len(valuation.months)))
+        benefits = np.zeros((len(valuation.segments), 2))
+        factors = _value_and_fall(valuation, valuation.months)
         for batch, [(amounts, *_)] in harmed(valuation, shock):
             staying = batch.staying(valuation.q)
             flows = batch.flows(survival(staying), amounts)
@@ -90,22 +92,26 @@ class SimplifiedLongevity:
             parts = (insured.sum(axis=0), (insured * q).sum(axis=0), bel)
             for total, values in zip(sums, parts, strict=True):
                 total += valuation.by_segment(values, batch.points)
-            benefits += dated_flows(valuation, batch, flows)[:2].sum(axis=0)
+            segments, dated = dated_flows(valuation, batch, flows)
+            benefits[segments] += (dated[0] + dated[1]) @ factors
         return cls(valuation, sums, benefits)
 
     def figures(self, segments: Ints) -> dict[str, float]:
         """0.2 q n 1.1^((n−1)/2) BE. A negative best estimate gives no charge."""
         insured, deaths, bel = self.sums[:, segments].sum(axis=1).tolist()
-        benefits = self.benefits[segments].sum(axis=0)
-        if not benefits.any():
+        value, fall = self.benefits[segments].sum(axis=0).tolist()
+        if not value:
             return {"scr": 0.0, "q": 0.0, "duration": 0.0, "bel": 0.0}
-        q, n = deaths / insured, _modified_duration(self.valuation, self.valuation.months, benefits)
+        q, n = deaths / insured, fall / value
         scr = 0.2 * q * n * 1.1 ** ((n - 1) / 2) * max(bel, 0)
         return {"scr": scr, "q": q, "duration": n, "bel": bel}
 
 
-def _modified_duration(valuation: Valuation, times: Floats, flows: Floats) -> float:
-    """The relative fall in value for a parallel rise in the spot rates."""
-    values = flows * valuation.curve.discount_factors(times)
+def _value_and_fall(valuation: Valuation, times: Floats) -> Floats:
+    """Of 1 at each time: its value, and the fall in that for a parallel rise in the spot rates.
+
+    Their ratio over some cash flows is the modified duration.
+    """
+    values = valuation.curve.discount_factors(times)
     rates = valuation.curve.spot_rates(np.where(times > 0, times, 1))
-    return float(values @ (times / (1 + rates)) / values.sum())
+    return np.column_stack([values, values * times / (1 + rates)])

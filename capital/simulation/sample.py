@@ -156,7 +156,7 @@ class Sample:
         placed[self._strata[some]] = influence[some]
         if len(placed) > len(influence):
             placed = placed[np.sort(self._strata)]
-        return float(np.linalg.norm(np.diff(placed)) / (2**0.5 * len(influence)))
+        return float(np.sqrt(np.square(np.diff(placed)).sum() / 2) / len(influence))
 
     def interpolated(self, level: float) -> float:
         """The plain quantile, on the line between the two nearest values."""

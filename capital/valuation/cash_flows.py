@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base import Floats, labelled, pd
+from hmd_loaders.base import Floats, Ints, labelled, pd
 from mortality.tables.life_functions import survival
 
 from ..inputs.policies.batches import MONTHS
@@ -28,9 +28,10 @@ def remaining_values(valuation: "Valuation") -> Floats:
     return np.cumsum(yearly[..., ::-1], axis=-1)[..., ::-1] / valuation.discount_factors[:-1]
 
 
-def dated_flows(valuation: "Valuation", batch: Contracts, flows: Flows) -> Floats:
-    """A batch's cash flows with axes (kind, segment, month), for the ``FLOW_KINDS``."""
-    return batch.by_month(flows, valuation.segment_of_point[batch.points], len(valuation.segments))
+def dated_flows(valuation: "Valuation", batch: Contracts, flows: Flows) -> tuple[Ints, Floats]:
+    """A batch's own segments, and their ``FLOW_KINDS`` with axes (kind, segment, month)."""
+    segments, place = np.unique(valuation.segment_of_point[batch.points], return_inverse=True)
+    return segments, batch.by_month(flows, place, len(segments))
 
 
 def net_of(kinds: Floats) -> Floats:
@@ -47,9 +48,10 @@ def cash_flow_frame(
     """
     kinds = np.zeros((len(FLOW_KINDS), len(valuation.segments), len(valuation.months)))
     for batch, flows in expected_flows(valuation):
-        kinds += dated_flows(valuation, batch, flows)
+        segments, dated = dated_flows(valuation, batch, flows)
+        kinds[:, segments] += dated
     changes = changes or {}
-    segment, month = np.nonzero(np.any([*kinds, *changes.values()], axis=0))
+    segment, month = np.nonzero(np.any([x != 0 for x in (*kinds, *changes.values())], axis=0))
     columns = {
         key: np.array(names, dtype=object)[valuation.segments.codes[segment, i]]
         for i, (key, names) in enumerate(zip(KEYS, valuation.segments.names, strict=True))

@@ -3,6 +3,7 @@
 import threading
 import time
 import uuid
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +26,7 @@ class SharedTask(WorkerPlugin):
 
     def __init__(self, task: Callable[[Any], Any]) -> None:
         self.name = f"mortality-capital-{uuid.uuid4().hex}"
-        self._code, self._pickled = code_hash(), cloudpickle.dumps(task)
+        self._code, self._pickled = code_hash(), zlib.compress(cloudpickle.dumps(task), 1)
         self._task: Callable[[Any], Any] | None = None
 
     def task(self) -> Callable[[Any], Any]:
@@ -35,7 +36,7 @@ class SharedTask(WorkerPlugin):
                     "A worker has other code for mortality-capital than this machine, and could "
                     "give other figures. Install the same version on every worker."
                 )
-            self._task = self._task or cloudpickle.loads(self._pickled)
+            self._task = self._task or cloudpickle.loads(zlib.decompress(self._pickled))
         return self._task
 
 
