@@ -72,7 +72,7 @@ def too_few(count: int, confidence: float, what: str = "scenarios") -> tuple[str
     )
 
 
-class _Tail(NamedTuple):
+class _Largest(NamedTuple):
     """The largest losses in order: their scenarios, values and weights in a quantile, and the one
     that stands at its level.
     """
@@ -88,7 +88,7 @@ class Sample:
 
     def __init__(self, losses: Floats, strata: Ints | None = None) -> None:
         self._values, self._strata = losses, strata
-        self._tails: dict[float, _Tail] = {}
+        self._tails: dict[float, _Largest] = {}
         self._quantiles: dict[float, Estimate] = {}
 
     @property
@@ -212,7 +212,7 @@ class Sample:
         influence[order[1:]] = np.cumsum(slopes * steps)
         return float(mean), self.error_of(influence)
 
-    def _tail(self, level: float) -> _Tail:
+    def _tail(self, level: float) -> _Largest:
         """Only these need sorting, and in a long run they are few."""
         if level not in self._tails:
             count = len(self._values)
@@ -221,10 +221,10 @@ class Sample:
             places = places[np.argsort(self._values[places])][-len(weights) :]
             values = self._values[places]
             at_level = float(values[min(int(level * count), count - 1) - first])
-            self._tails[level] = _Tail(places, values, weights, at_level)
+            self._tails[level] = _Largest(places, values, weights, at_level)
         return self._tails[level]
 
-    def _spread(self, values: Floats, tail: _Tail) -> Floats:
+    def _spread(self, values: Floats, tail: _Largest) -> Floats:
         """By scenario, with zero outside the ``tail``."""
         whole = np.zeros(len(self._values))
         whole[tail.places] = values

@@ -27,7 +27,7 @@ class Parameters:
     gamma: Floats
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """One age function or index: a value for each of its ``labels``, from the place ``first``."""
 
     axis: str
@@ -95,13 +95,13 @@ class Design:
         return self.cohort_start + len(self.cohorts)
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Component]:
         """In the order of a parameter vector."""
         axes = [("age", self.ages)] * self.age_functions
         axes += [("year", self.years)] * len(self.loadings)
         axes += [("birth year", self.cohorts)] * self.has_cohorts
         firsts = np.cumsum([0, *(len(labels) for _, labels in axes)]).tolist()
-        return [Part(*axis, first) for axis, first in zip(axes, firsts, strict=False)]
+        return [Component(*axis, first) for axis, first in zip(axes, firsts, strict=False)]
 
     @cached_property
     def centred_years(self) -> Floats:

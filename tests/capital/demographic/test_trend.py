@@ -140,7 +140,7 @@ def test_rates_beyond_the_closing_and_failed_refits_are_reported(small, monkeypa
 
     def flawed(self, block):
         year = one_year(self, block)
-        year.rates.late.beyond_closing[3] = "some cell"
+        year.rates.late._beyond[3] = "some cell"
         return replace(year, converged=np.arange(block.size) + block.number > 0)
 
     monkeypatch.setattr(Projection, "one_year", flawed)

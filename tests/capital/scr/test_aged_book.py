@@ -65,7 +65,7 @@ def test_the_slopes_are_the_bels_derivatives(var):
 @pytest.mark.parametrize("wait", [3, 12, 25])
 def test_each_later_scr_is_that_of_a_full_revaluation(var, projection, wait):
     valuation, best = var.valuation, projection.best_estimate()
-    strata = risk_margin(var) and var._future[None].strata
+    strata = risk_margin(var) and var._future[None, False].strata
     values = [
         valuation.present_values(Delayed(best, projection.one_year(strata.block(x)).rates, wait))
         for x in blocks(1000, 1)

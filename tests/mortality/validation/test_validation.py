@@ -115,7 +115,7 @@ def test_the_commands_print_and_write_their_results(starter, tmp_path):
     models = json.loads(mortality("compare", *source, "--json", "--clip-cohorts", 2).stdout)[
         "models"
     ]
-    assert len(models) == 10
+    assert len(models) == 12
     assert "Holdout error" in mortality("compare", *source, "--model", "cbd,apc").stdout
     runs = {
         "backtest": (["--horizon", 2, "--scenarios", 50], "Ages covered", "backtest.png"),
