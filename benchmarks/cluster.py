@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from copy import deepcopy
+from dataclasses import replace
 
 import cloudpickle
 from common import best_time, print_machine
@@ -23,17 +24,23 @@ BLOCKS, SCENARIOS = 2000, 200_000
 
 
 def serial_seconds(study: Study, scenarios: int) -> float:
-    """The figures and files of a finished run. Figures are kept once found, so it is timed once."""
+    """The statistics and the files of a run whose scenarios are finished."""
     results = run_scr(study.with_simulation(scenarios=scenarios))
-    with tempfile.TemporaryDirectory() as folder:
-        return best_time(lambda: results.write(folder, report=False, workbook=False), 1)
+
+    def finish() -> None:
+        # Copies have none of the figures that were found before.
+        fresh = replace(results, **{key: replace(x) for key, x in results.simulated.items()})
+        with tempfile.TemporaryDirectory() as folder:
+            fresh.write(folder, report=False, workbook=False)
+
+    return best_time(finish)
 
 
 def main(path: str) -> None:
     print_machine()
     study = Study.read(path)
     valuation = study._valuation()
-    *_, few, many = (serial_seconds(study, count) for count in (2000, SCENARIOS // 10, SCENARIOS))
+    few, many = (serial_seconds(study, count) for count in (SCENARIOS // 10, SCENARIOS))
     seconds = (many - few) / (0.9 * SCENARIOS) * BLOCK_SIZE
     print(f"statistics and files: {seconds * 1e3:.1f} ms for one more pair of blocks")
     for horizon in ("one year", "terminal"):

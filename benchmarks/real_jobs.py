@@ -16,7 +16,8 @@ from scenario import runner, scenario_seconds
 
 from capital import Basis, Experience, Portfolio, PublishedTable, Study
 from hmd_loaders import AssumptionWarning
-from mortality import Projection, create_plugin, list_plugins
+from mortality import Projection
+from mortality.runtime.plugins import create_plugin, list_plugins
 
 
 def main(path: str) -> None:
