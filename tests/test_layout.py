@@ -66,7 +66,7 @@ def test_each_test_folder_is_a_folder_of_the_source():
 def test_writing_a_run_finds_no_root_and_draws_no_scenario(command, tmp_path, monkeypatch):
     folder = {"scr": "scr-simulated"}.get(command.name, command.name)
     results = command.run(Study.read(ROOT / f"tests/stored/runs-format-1/{folder}/study.toml"))
-    for name in ("scipy.optimize.brentq", "mortality.runtime.runner.map_tasks"):
+    for name in ("scipy.optimize.brentq", "mortality.runtime.runner.map_long_run"):
         monkeypatch.setattr(name, None)
     monkeypatch.setattr("capital.simulation.sample.Sample.__init__", None)
     results.write(tmp_path)

@@ -5,9 +5,11 @@ import io
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -137,12 +139,20 @@ def progress_bars() -> Iterator[Callable[[str, int], Callable[[int], None]]]:
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress, TaskID
 
-    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bars:
+    # A thread that refreshed the bars would keep the work from running in copies of the process.
+    with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as bars:
+        shown = time.monotonic()
+
+        def advance(task: TaskID, count: int) -> None:
+            nonlocal shown
+            bars.advance(task, count)
+            if time.monotonic() > shown + 0.2:
+                bars.refresh()
+                shown = time.monotonic()
 
         def start(label: str, total: int) -> Callable[[int], None]:
-            task = bars.add_task(escape(plain(label)), total=total or None)
-            return lambda count: bars.advance(task, count)
+            return partial(advance, bars.add_task(escape(plain(label)), total=total or None))
 
         yield start

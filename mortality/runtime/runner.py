@@ -5,9 +5,10 @@ from contextlib import closing
 from functools import partial
 
 from .blocks import Block, Outcomes, blocks
+from .forks import map_long_run
 from .journal import next_journal
 from .sampling import Strata
-from .workers import Progress, in_worker, map_tasks
+from .workers import Progress, in_worker
 
 Task = Callable[[Block], Outcomes]
 
@@ -31,10 +32,13 @@ def run_blocks(
             progress(len(outcomes.converged))
         return outcomes
 
-    for outcomes in journal.finished(lambda: next(map_tasks(task, plan[:1], 1))) if journal else ():
+    def first() -> Outcomes:
+        return next(map_long_run(task, plan[:1], 1))
+
+    for outcomes in journal.finished(first) if journal else ():
         finished += 1
         yield counted(outcomes)
-    with closing(map_tasks(task, plan[finished:], workers)) as results:
+    with closing(map_long_run(task, plan[finished:], workers)) as results:
         for outcomes in results:
             if journal:
                 journal.add(outcomes)

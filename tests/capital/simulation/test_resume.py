@@ -22,7 +22,7 @@ def stop_after(monkeypatch):
         if left and left.pop():
             raise KeyboardInterrupt
 
-    def map_tasks(task, blocks, workers, real=runner.map_tasks):
+    def map_long_run(task, blocks, workers, real=runner.map_long_run):
         computed.extend(block.number for block in blocks)
         return real(task, blocks, workers)
 
@@ -31,7 +31,7 @@ def stop_after(monkeypatch):
         return computed
 
     monkeypatch.setattr(Journal, "add", add)
-    monkeypatch.setattr(runner, "map_tasks", map_tasks)
+    monkeypatch.setattr(runner, "map_long_run", map_long_run)
     return stop
 
 
