@@ -29,11 +29,22 @@ def held_bytes(folder: Path) -> int:
     return total
 
 
+def held_memory(study: Path) -> float:
+    """The MiB of the command and its copies together, with each shared page counted once."""
+    total = 0
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError, IndexError):
+            if os.fsencode(study) in (process / "cmdline").read_bytes():
+                total += int((process / "smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    return total / 1024
+
+
 def measure(study: Path, folder: Path) -> str:
-    done, sizes = threading.Event(), [0]
+    done, sizes, memory = threading.Event(), [0], [0.0]
 
     def watch() -> None:
         while not done.wait(0.5):
+            memory.append(held_memory(study))
             with suppress(OSError):
                 sizes.append(held_bytes(folder))
 
@@ -43,7 +54,8 @@ def measure(study: Path, folder: Path) -> str:
     finally:
         done.set()
         watcher.join()
-    return f"{seconds:6.1f} s {peak:5.0f} MiB {max(*sizes, held_bytes(folder)) / 2**20:5.0f} MiB"
+    disk = max(*sizes, held_bytes(folder)) / 2**20
+    return f"{seconds:6.1f} s {max(peak, *memory):5.0f} MiB {disk:5.0f} MiB"
 
 
 def main(path: str, *counts: str) -> None:

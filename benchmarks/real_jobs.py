@@ -35,7 +35,7 @@ def main(path: str) -> None:
             q = projection.table(sex).to_frame().iloc[:, 0].rename("q").rename_axis("age")
             q.to_csv(table := Path(scratch, f"{sex}.csv"))
             tables[sex] = PublishedTable.read(table)
-        write_members(members := Path(scratch, "members.csv"), 100_000, True)
+        write_members(members := Path(scratch, "members.csv"), 110_000, True)
         rows = pd.read_csv(members).dropna(subset="partner_age")[:50_000]
         couples = Portfolio.from_frame(rows.assign(frequency=12, indexation=0.02))
     jobs = {
@@ -48,7 +48,7 @@ def main(path: str) -> None:
             "book": couples,
         },
     }
-    seconds = scenario_seconds([runner(study, 2, **job) for job in jobs.values()], 12_288)
+    seconds = scenario_seconds([runner(study, 2, **job) for job in jobs.values()], 16_384)
     for label, own in zip(jobs, seconds, strict=True):
         print(f"{label:72} {own * 1e6:4.0f} us {own / seconds[0]:5.2f}")
 

@@ -9,11 +9,11 @@ import os
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import Pipe, get_context
+from multiprocessing.connection import Connection
 from typing import Any
 from unittest.mock import patch
 
@@ -43,12 +43,13 @@ def runner(
     return run
 
 
-def scenario_seconds(runs: Sequence[Callable[[int], None]], many: int = 22_528) -> list[float]:
+def scenario_seconds(runs: Sequence[Callable[[int], None]], many: int = 24_576) -> list[float]:
     """Two refits and both valuations: the slope of the time against the number of scenarios.
 
     The runs take turns, so that a busy spell on the machine does not fall on one of them alone.
     """
-    few = 2048
+    # Enough for two workers to run as they do in a long run.
+    few = 4096
     rounds = [
         [[best_time(partial(run, count), 1) for count in (few, many)] for run in runs]
         for _ in range(9)
@@ -56,15 +57,31 @@ def scenario_seconds(runs: Sequence[Callable[[int], None]], many: int = 22_528) 
     return (np.diff(np.min(rounds, axis=0))[:, 0] / (many - few)).tolist()
 
 
-_processes_own: list[Callable[[int], None]] = []
+def _serve(path: str, pipe: Connection) -> None:
+    run = runner(Study.read(path), 1)
+    while scenarios := pipe.recv():
+        pipe.send(run(scenarios))
 
 
-def _start_process(path: str) -> None:
-    _processes_own.append(runner(Study.read(path), 1))
+@contextmanager
+def two_processes(path: str) -> Iterator[Callable[[int], None]]:
+    """They share nothing, and so show how much the machine's second core can give at best.
 
+    A pool would leave a thread in this process, whose own workers would then be threads too.
+    """
+    pipes = [Pipe() for _ in range(2)]
+    for _, theirs in pipes:
+        get_context("spawn").Process(target=_serve, args=(path, theirs), daemon=True).start()
 
-def _in_process(scenarios: int) -> None:
-    _processes_own[0](scenarios)
+    def run(scenarios: int) -> None:
+        for ours, _ in pipes:
+            ours.send(scenarios)
+        for ours, _ in pipes if scenarios else ():
+            ours.recv()
+
+    run(2048)
+    yield run
+    run(0)
 
 
 def print_gnm(fit: Fit, scenario: float) -> None:
@@ -157,15 +174,12 @@ def main(path: str) -> None:
     print_machine()
     study = Study.read(path)
     fit = study.projection().fit
-    (peer,) = peer_times(fit.data, [{"model": "lc", "repeats": 10}])
-    print(f"pystmomo, both sexes once: {peer['seconds'] * 1e3:.1f} ms")
-    # Two processes that share nothing show how much the machine's second core can give at best.
-    with ProcessPoolExecutor(2, get_context("spawn"), _start_process, (path,)) as pool:
-
-        def apart(scenarios: int) -> None:
-            list(pool.map(_in_process, [scenarios] * 2))
-
+    job = [{"model": "lc", "repeats": 10}]
+    before = peer_times(fit.data, job)
+    with two_processes(path) as apart:
         one, two, pair = scenario_seconds([runner(study, 1), runner(study, 2), apart])
+    peer = min(*before, *peer_times(fit.data, job), key=lambda x: x["seconds"])
+    print(f"pystmomo, both sexes once: {peer['seconds'] * 1e3:.1f} ms")
     for label, ours in (("one worker", one), ("two workers", two), ("two processes", pair / 2)):
         print(
             f"one more scenario, {label}: {ours * 1e6:.0f} us, "
