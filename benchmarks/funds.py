@@ -20,13 +20,13 @@ from scale import with_members, write_members
 
 def held_bytes(folder: Path) -> int:
     """Of the files in ``folder``, and of those that a process holds open there without a name."""
-    total = 0
+    sizes = {}
     for path in [*folder.rglob("*"), *Path("/proc").glob("[0-9]*/fd/*")]:
         with suppress(OSError):
             target = os.readlink(path) if path.is_symlink() else ""
             if not target or (target.startswith(str(folder)) and target.endswith("(deleted)")):
-                total += path.stat().st_size
-    return total
+                sizes[path.stat().st_ino] = path.stat().st_size
+    return sum(sizes.values())
 
 
 def held_memory(study: Path) -> float:

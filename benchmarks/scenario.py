@@ -49,7 +49,7 @@ def scenario_seconds(runs: Sequence[Callable[[int], None]], many: int = 24_576) 
     The runs take turns, so that a busy spell on the machine does not fall on one of them alone.
     """
     # Enough for two workers to run as they do in a long run.
-    few = 4096
+    few = min(4096, many // 2)
     rounds = [
         [[best_time(partial(run, count), 1) for count in (few, many)] for run in runs]
         for _ in range(9)
