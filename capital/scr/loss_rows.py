@@ -19,10 +19,6 @@ class LossRows:
     segments: Segments
     in_detail: bool
 
-    @classmethod
-    def of(cls, segments: Segments, in_detail: bool | None) -> "LossRows":
-        return cls(segments, segments.few_funds if in_detail is None else in_detail)
-
     @cached_property
     def _cells(self) -> Ints:
         """Each segment's sex and age band, as one number."""

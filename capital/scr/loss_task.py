@@ -95,7 +95,7 @@ def loss_task(
         central = kernel.cubes(basis.best_estimate())
         expected = kernel.present_values(central)
         members = MemberEffects.of(valuation, views) if evidence else None
-    rows = LossRows.of(valuation.segments, in_detail)
+    rows = LossRows(valuation.segments, valuation.segments.in_detail(in_detail))
     task = LossTask(basis, horizon, kernel, expected, rows, members)
     if not own_deaths:
         return replace(task, components=COMPONENTS[:2]) if evidence else task

@@ -24,9 +24,9 @@ class Segments:
     def __len__(self) -> int:
         return len(self.codes)
 
-    @property
-    def few_funds(self) -> bool:
-        return len(self.names[0]) <= MOST_FUNDS_IN_DETAIL
+    def in_detail(self, wanted: bool | None = None) -> bool:
+        """Whether each fund's parts are kept apart: as ``wanted``, or else if the funds are few."""
+        return len(self.names[0]) <= MOST_FUNDS_IN_DETAIL if wanted is None else wanted
 
     @cached_property
     def _places(self) -> list[dict[str, int]]:

@@ -193,7 +193,7 @@ class Valuation:
         """A warning if the model's fit misses the last deaths at the ages that the BEL rests on."""
         if self.basis.tables or not self.basis.projection:
             return []
-        slopes = self._slopes(self.segments.codes[:, 0] * self.segments.few_funds)
+        slopes = self._slopes(self.segments.codes[:, 0] * self.segments.in_detail())
         weights = {SEXES[sex]: np.abs(x).sum(axis=(0, 1)) for sex, (_, x) in slopes.items()}
         return jump_off_warnings(self.basis.projection, weights)
 

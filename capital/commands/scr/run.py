@@ -71,8 +71,7 @@ class ScrResults(StudyResults):
     @property
     def _in_detail(self) -> bool:
         """Whether each fund has all that the whole book has."""
-        wanted = self.study.settings.output.fund_detail
-        return self.valuation.segments.few_funds if wanted is None else wanted
+        return self.valuation.segments.in_detail(self.study.settings.output.fund_detail)
 
     def risk_margins(self, fund: str | None = None) -> dict[str, RiskMargin]:
         """The margins "standard_formula" and "internal_model", as far as the study has them."""
