@@ -21,14 +21,17 @@ PLUGIN_BASES = (
 )
 
 
-def interface():
+def public():
     for package in PACKAGES:
         module = importlib.import_module(package)
-        for name in module.__all__:
-            value = getattr(module, name)
-            yield from described(f"{package}.{name}", value)
-            if inspect.isclass(value):
-                yield from members(f"{package}.{name}", value)
+        yield from ((f"{package}.{name}", getattr(module, name)) for name in module.__all__)
+
+
+def interface():
+    for name, value in public():
+        yield from described(name, value)
+        if inspect.isclass(value):
+            yield from members(name, value)
     for package in ("mortality", "capital"):
         app = importlib.import_module(f"{package}.cli.main").app
         for name, command in typer.main.get_command(app).commands.items():
@@ -49,24 +52,36 @@ def study_keys(prefix, section):
         yield from study_keys(f"{prefix}{name}.", inner)
 
 
-def members(name, kind):
-    """Methods and properties, fields, and the attributes that a constructor sets."""
-    owners = [owner for owner in kind.__mro__ if owner.__module__.split(".")[0] in PACKAGES]
-    for member in {key for owner in owners for key in vars(owner) if not key.startswith("_")}:
-        yield from described(f"{name}.{member}", getattr(kind, member))
-    if name in PLUGIN_BASES.split():
-        yield f"{name} needs {' '.join(sorted(kind.__abstractmethods__))}"
+def owners(kind):
+    return [owner for owner in kind.__mro__ if owner.__module__.split(".")[0] in PACKAGES]
+
+
+def member_names(kind):
+    return sorted({key for owner in owners(kind) for key in vars(owner) if not key.startswith("_")})
+
+
+def attributes(kind):
+    """The fields, or the attributes that the constructor sets. None without a constructor."""
     if dataclasses.is_dataclass(kind):
-        attributes = [field.name for field in dataclasses.fields(kind)]
-    elif kind.__init__ in [vars(owner).get("__init__") for owner in owners]:
+        found = [field.name for field in dataclasses.fields(kind)]
+    elif kind.__init__ in [vars(owner).get("__init__") for owner in owners(kind)]:
         nodes = ast.walk(ast.parse(textwrap.dedent(inspect.getsource(kind.__init__))))
-        attributes = [
+        found = [
             x.attr for x in nodes if isinstance(x, ast.Attribute) and isinstance(x.ctx, ast.Store)
         ]
     else:
-        return
-    yield from (f"{name}.{key}" for key in attributes if not key.startswith("_"))
-    yield from arguments(name, kind)
+        return None
+    return [key for key in found if not key.startswith("_")]
+
+
+def members(name, kind):
+    for member in member_names(kind):
+        yield from described(f"{name}.{member}", getattr(kind, member))
+    if name in PLUGIN_BASES.split():
+        yield f"{name} needs {' '.join(sorted(kind.__abstractmethods__))}"
+    if (found := attributes(kind)) is not None:
+        yield from (f"{name}.{key}" for key in found)
+        yield from arguments(name, kind)
 
 
 def described(name, value):
