@@ -36,7 +36,13 @@ Files = tuple[dict[str, Writer], Callable[[], Document]]
 
 
 class StudyResults(ShownAsTable):
-    """The figures of one command's run. They are all found by the time that the run returns."""
+    """The figures of one command's run. They are all found by the time that the run returns.
+
+    A notebook shows the main figures as a table, with any warnings below it.
+
+    Attributes:
+        study: The study that was run, with any settings that ``with_simulation`` replaced.
+    """
 
     if TYPE_CHECKING:
 
@@ -50,7 +56,7 @@ class StudyResults(ShownAsTable):
         return (*self._own_warnings, *past)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of ``results.json``."""
+        """The content of ``results.json``, as a copy that is yours to change."""
         return deepcopy(self._record)
 
     def write(
@@ -61,10 +67,23 @@ class StudyResults(ShownAsTable):
         workbook: bool | None = None,
         overwrite: bool = False,
     ) -> dict[str, Any]:
-        """Write ``results.json`` and the run's other files, and return the former's content.
+        """Write ``results.json`` and the run's other files, as the command does.
 
-        ``report`` and ``workbook`` take the place of the keys in the study's ``[output]``.
-        Only with ``overwrite`` is a file replaced that no run wrote, or that was edited since.
+        The files are written aside and then moved into place, so a failure leaves earlier results
+        whole. Files of an earlier run that this one does not write are removed, unless they were
+        edited since. An input is never replaced. ``docs/reference/results.md`` lists the files.
+
+        Args:
+            folder: Where the files go. It is made if it does not exist.
+            report: Whether to write ``report.html`` and any PNG charts. None follows the study's
+                ``[output]`` section.
+            workbook: Whether to write ``results.xlsx``. None follows that section too.
+            overwrite: Whether to replace a file that no run wrote, or that was edited since.
+                Otherwise such a file is refused, and nothing is written.
+
+        Returns:
+            The same as ``to_dict``. The file also holds the other files' hashes and the study's
+            location.
         """
         wanted = self.study.settings.output.but(report=report, workbook=workbook)
         record, (files, contents) = self.to_dict(), self._files(wanted.report)
