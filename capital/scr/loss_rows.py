@@ -1,5 +1,6 @@
 """Which losses a VaR keeps of each scenario, so that its memory grows no faster than its funds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +59,17 @@ class LossRows:
             if sizes[found := np.unique(codes[segments])].sum() == len(segments):
                 return first + found
         return None
+
+    def reported(self, views: int) -> Iterator[Ints]:
+        """The rows of each part that a run reports, with so many ``views``."""
+        segments = self.segments
+        for funds in ([], ["fund"]):
+            for within in ([], ["sex"], ["age_band"], ["sex", "age_band"]):
+                if self.in_detail or not (funds and within):
+                    found = (self.adding_up_to(x) for _, x in segments.groups(funds + within))
+                    yield from (rows for rows in found if rows is not None)
+            for _, chosen in segments.groups(funds):
+                yield from (self.of_view(view, chosen) for view in range(views))
 
     def of_view(self, view: int, segments: Ints) -> Ints:
         """The rows of these segments' funds, in the view with this number."""

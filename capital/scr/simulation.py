@@ -15,6 +15,7 @@ from mortality.runtime.sampling import Strata, find_strata
 from mortality.runtime.workers import Progress, StartProgress
 
 from ..simulation.loss_store import LossStore
+from ..simulation.reduction import Reducer
 from ..simulation.run import check_scenarios, run_scenarios
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
@@ -72,7 +73,8 @@ def simulate(
 
     while True:
         strata = strata and replace(strata, scenarios=scenarios)
-        run = run_scenarios(task, scenarios, seed, workers, progress, strata)
+        reducer = Reducer.of(task.rows.reported(len(names)), scenarios, confidence)
+        run = run_scenarios(task, scenarios, seed, workers, progress, strata, reducer)
         notes = tuple(f"{method[0].upper()}{method[1:]}: {note}" for note in run.notes)
         order = strata.numbers(slice(scenarios)) if strata else None
         result = ValueAtRisk(
@@ -88,6 +90,7 @@ def simulate(
             notes,
             strata.direction if strata else None,
             _rows=task.rows,
+            _reduced=run.reduced,
             _again_in_detail=partial(_in_detail, task, scenarios, seed, workers, strata),
         )
         if precision is None or result.standard_error <= precision * abs(result.scr):

@@ -23,6 +23,7 @@ from mortality.runtime.sampling import find_strata
 from ..inputs import On
 from ..inputs.basis.basis import Horizon
 from ..simulation.loss_store import LossStore
+from ..simulation.reduction import ReducedRun
 from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
 from .loss_rows import LossRows
@@ -41,17 +42,25 @@ _FEWEST_IN_TAIL = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ValueAtRisk(ShownAsTable):
-    """The losses of one method. Any part's SCR comes from its losses summed scenario by scenario.
+    """The simulated losses of ``one_year_var`` or ``terminal_var``, and the capital they imply.
 
-    ``failed`` counts scenarios whose refit found no maximum; they are in no figure. ``retried``
-    counts those that needed the safeguarded solver.
+    A loss is a scenario's present value less the BEL, in the portfolio's currency. The SCR of any
+    part of the book comes from that part's losses, summed scenario by scenario.
 
-    ``views`` names the other losses that each fund has from the same scenarios: those on other
-    curves, and "basic" without a volatility adjustment. Where the trend is not the only risk, each
-    stands alone too: "trend", "mis_estimation" of the experience, and "idiosyncratic".
-
-    ``catching_up`` stands beside a one-year VaR after shock years. It is the VaR of learning the
-    trend that those years hid, which the terminal VaR includes and this one does not.
+    Attributes:
+        method: "one-year VaR", "terminal VaR" or "catching-up".
+        confidence: The level of the quantile, such as 0.995.
+        seed: What fixed the random numbers.
+        valuation: The book on its best-estimate basis.
+        retried: The number of scenarios whose refit needed the slower, safeguarded solver.
+        views: The names of the other losses that each fund has in the same scenarios: those on
+            other curves, and "basic" for the curve without its volatility adjustment. Where the
+            trend is not the only risk, each risk also stands alone: "trend", "mis_estimation" of
+            the book's experience, and "idiosyncratic" for which members die.
+        notes: What the simulation itself had to warn of. ``warnings`` includes these.
+        catching_up: Beside a one-year VaR after shock years, the VaR of learning the trend that
+            those years hid. The terminal VaR includes that risk, and the one-year VaR does not.
+            None otherwise.
     """
 
     method: str
@@ -67,8 +76,10 @@ class ValueAtRisk(ShownAsTable):
     _direction: Mapping[str, Floats] | None = None
     catching_up: "ValueAtRisk | None" = field(default=None, kw_only=True)
     _rows: LossRows = field(kw_only=True)
+    _reduced: ReducedRun | None = field(default=None, kw_only=True)
     # The same scenarios again, for a part that those rows do not keep apart.
     _again_in_detail: Callable[[], LossStore] = field(kw_only=True)
+    _allocating: dict[LossStore, LossStore] = field(default_factory=dict, init=False)
     _changes: dict[str, UniformChanges] = field(default_factory=dict, init=False)
     # By view, the one-year VaRs of the aged book, once a risk margin has asked for them.
     _future: dict[tuple[str | None, bool], Any] = field(default_factory=dict, init=False)
@@ -80,14 +91,17 @@ class ValueAtRisk(ShownAsTable):
 
     @property
     def scenarios(self) -> int:
+        """How many scenarios were run, with any that failed."""
         return len(self._usable)
 
     @property
     def failed(self) -> int:
+        """The number of scenarios whose refit found no maximum. They are in no figure."""
         return int((~self._usable).sum())
 
     @property
     def bel(self) -> float:
+        """The best estimate liability of the whole book."""
         return float(self.valuation.bel.sum())
 
     @cached_property
@@ -97,18 +111,22 @@ class ValueAtRisk(ShownAsTable):
 
     @property
     def scr(self) -> float:
+        """The whole book's loss at the confidence level."""
         return self.total.scr
 
     @property
     def standard_error(self) -> float:
+        """The sampling error of ``scr``, in money."""
         return self.total.standard_error
 
     @property
     def bias(self) -> float:
+        """About how much too high the quantile's smoothing makes ``scr``, in money."""
         return self.total.bias
 
     @property
     def expected_shortfall(self) -> float:
+        """The mean of the whole book's losses beyond the confidence level."""
         return self.total.expected_shortfall
 
     def losses(
@@ -119,13 +137,24 @@ class ValueAtRisk(ShownAsTable):
         age_band: str | None = None,
         view: str | None = None,
     ) -> Floats:
-        """The loss in each scenario, of the book or a part of it. A failed scenario's is NaN."""
-        return np.where(self._usable, self._summed(fund, sex, age_band, view), np.nan)
+        """The loss in each scenario, of the book or a part of it.
+
+        Args:
+            fund: Only the fund with this name. None takes all, here and below.
+            sex: Only "male" or "female" members.
+            age_band: Only this band, named as in ``to_frame("age_band")``.
+            view: One of ``views``, in place of the main losses. It goes with ``fund`` only.
+
+        Returns:
+            An amount for each scenario, positive for a loss. A failed scenario's is NaN.
+        """
+        store, rows = self._find(fund, sex, age_band, view)
+        return np.where(self._usable, store.summed(rows), np.nan)
 
     def _some_losses(self, fund: str | None, scenarios: slice) -> Floats:
         """``losses`` in consecutive scenarios."""
-        losses = self._of_segments(self.valuation.segments.select(fund=fund), scenarios)
-        return np.where(self._usable[scenarios], losses, np.nan)
+        store, rows = self._find(fund, None, None, None)
+        return np.where(self._usable[scenarios], store.summed(rows, scenarios), np.nan)
 
     def measures(
         self,
@@ -136,13 +165,24 @@ class ValueAtRisk(ShownAsTable):
         view: str | None = None,
         confidence: float | None = None,
     ) -> RiskMeasures:
-        """The figures of the book, or of a part of it taken alone, at any ``confidence``."""
-        sample = self._sample(self._summed(fund, sex, age_band, view))
+        """The figures of the book, or of a part of it taken alone.
+
+        Args:
+            fund: Only the fund with this name. None takes all, here and below.
+            sex: Only "male" or "female" members.
+            age_band: Only this band, named as in ``to_frame("age_band")``.
+            view: One of ``views``, in place of the main losses. It goes with ``fund`` only.
+            confidence: A level such as 0.99, in place of the run's own.
+
+        Returns:
+            The SCR, the expected shortfall and their errors.
+        """
+        sample = self._sample(*self._find(fund, sex, age_band, view))
         return sample.measures(self.confidence if confidence is None else confidence)
 
     def _part(self, *, fund: str | None = None, view: str | None = None) -> Sample:
         """The usable losses, for further statistics."""
-        return self._sample(self._summed(fund, None, None, view))
+        return self._sample(*self._find(fund, None, None, view))
 
     @cached_property
     def _convergence(self) -> dict[int, RiskMeasures]:
@@ -169,7 +209,13 @@ class ValueAtRisk(ShownAsTable):
     def equivalent_shock(self, fund: str | None = None, *, on: On = "q") -> float | None:
         """The fall in every q or μ that costs as much as the SCR: 0.2 is the longevity shock.
 
-        It is negative where a rise does the harm, and None where no uniform change costs so much.
+        Args:
+            fund: The fund whose own SCR is meant. None means the whole book.
+            on: Whether the change scales the chance of death, "q", or the force, "mu".
+
+        Returns:
+            A share. It is negative where a rise does the harm, and None where no uniform change
+            costs so much.
         """
         scr = self.scr if fund is None else self.measures(fund=fund).scr
         return self._costing(scr, self.valuation.segments.select(fund=fund), on)
@@ -198,15 +244,30 @@ class ValueAtRisk(ShownAsTable):
 
     def _figures(self, segments: Ints) -> dict[str, float]:
         """The figures of some segments together, and their share of the total."""
-        losses = self._of_segments(segments)
-        share, error = self._whole.allocation(self._of_usable(losses), self.confidence)
-        alone = asdict(self._sample(losses).measures(self.confidence))
+        store, rows = self._of_segments(segments)
+        scenarios, order = self._allocating_scenarios
+        if store not in self._allocating:
+            self._allocating[store] = store.only(scenarios)
+        part = self._allocating[store].summed(rows)[order]
+        share, error = self._whole.allocation(part, self.confidence)
+        alone = asdict(self._sample(store, rows).measures(self.confidence))
         return alone | {"allocated": share, "allocated_standard_error": error}
 
-    def to_frame(self, by: str | Sequence[str] = "fund") -> "pd.DataFrame":
-        """The figures by any of "fund", "sex" and "age_band"; by none, in total.
+    @cached_property
+    def _allocating_scenarios(self) -> tuple[Ints, Ints]:
+        """Their numbers in ascending order, and the way from that to the order of the totals."""
+        found = np.flatnonzero(self._usable)[self._whole.allocating_scenarios(self.confidence)]
+        return np.unique(found, return_inverse=True)
 
-        ``scr`` takes each part alone. The column ``allocated`` adds up to the total SCR.
+    def to_frame(self, by: str | Sequence[str] = "fund") -> "pd.DataFrame":
+        """The figures of the book's parts.
+
+        Args:
+            by: Any of "fund", "sex" and "age_band". An empty list gives the total.
+
+        Returns:
+            A row for each part, with its ``bel`` and the fields of ``RiskMeasures``, which take the
+            part alone. ``allocated`` is its Euler share of the total SCR, and adds up to that.
         """
         valuation = self.valuation
 
@@ -217,6 +278,7 @@ class ValueAtRisk(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the figures, such as too few scenarios or failed refits."""
         messages = [*too_few(self.scenarios, self.confidence), *self.notes]
         messages += self.catching_up.warnings if self.catching_up else ()
         if self.failed:
@@ -234,29 +296,32 @@ class ValueAtRisk(ShownAsTable):
     def _whole(self) -> Sample:
         return self._part()
 
-    def _sample(self, losses: Floats) -> Sample:
+    def _sample(self, store: LossStore, rows: Ints) -> Sample:
         strata = None if self._strata is None else self._of_usable(self._strata)
-        return Sample(self._of_usable(losses), strata)
+        reduced = self._reduced if store is self._losses else None
+        found = reduced and reduced.sample(rows, strata)
+        return found or Sample(self._of_usable(store.summed(rows)), strata)
 
     def _of_usable(self, values: Any) -> Any:
         return values if self._usable.all() else values[self._usable]
 
-    def _summed(
+    def _find(
         self, fund: str | None, sex: str | None, age_band: str | None, view: str | None
-    ) -> Floats:
+    ) -> tuple[LossStore, Ints]:
+        """The store and the rows that add up to a part's losses."""
         rows = self.valuation.segments.select(fund=fund, sex=sex, age_band=age_band)
         if view is not None:
             if view not in self.views:
                 raise InputError(f"This run has no view {view!r}. {suggest(view, self.views)}")
             if sex or age_band:
                 raise InputError("A view is kept for each fund only. Leave out sex and age_band.")
-            return self._losses.summed(self._rows.of_view(self.views.index(view), rows))
+            return self._losses, self._rows.of_view(self.views.index(view), rows)
         return self._of_segments(rows)
 
-    def _of_segments(self, segments: Ints, scenarios: slice = slice(None)) -> Floats:
+    def _of_segments(self, segments: Ints) -> tuple[LossStore, Ints]:
         if (rows := self._rows.adding_up_to(segments)) is None:
-            return self._in_detail.summed(segments, scenarios)
-        return self._losses.summed(rows, scenarios)
+            return self._in_detail, segments
+        return self._losses, rows
 
     @cached_property
     def _in_detail(self) -> LossStore:

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError
+from hmd_loaders.base import Floats, InputError, Ints
 
 MEMORY_BYTES = 64 * 2**20
 
@@ -40,6 +40,16 @@ class LossStore:
                 low, high = max(start, page * width), min(stop, (page + 1) * width)
                 total[low - start : high - start] += self._read(page, row, low % width, high - low)
         return total
+
+    def only(self, scenarios: Ints) -> "LossStore":
+        """A store of just these scenarios, which are in ascending order."""
+        rows, width = self._page.shape
+        chosen = LossStore(rows, len(scenarios))
+        for page in np.unique(scenarios // width).tolist():
+            places = scenarios[scenarios // width == page] % width
+            read = (self._read(page, row, 0, places[-1] + 1) for row in range(rows))
+            chosen.append(np.array([losses[places] for losses in read]))
+        return chosen
 
     def _spill(self) -> None:
         try:

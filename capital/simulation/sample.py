@@ -1,7 +1,7 @@
 """Every statistic of simulated losses, with its sampling error."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -48,9 +48,16 @@ class Moments:
 
 @dataclass(frozen=True)
 class RiskMeasures(ShownAsFields):
-    """Amounts in the portfolio's currency. ``standard_error`` is the sampling error of ``scr``.
+    """The statistics of one set of simulated losses, all in the portfolio's currency.
 
-    ``bias`` is an estimate of how much too high the quantile's smoothing makes ``scr``.
+    Attributes:
+        scr: The loss at the confidence level, by the quantile of Harrell and Davis (1982).
+        standard_error: The sampling error of ``scr``.
+        expected_shortfall: The mean of the losses beyond that level.
+        expected_shortfall_standard_error: Its sampling error.
+        mean_loss: The mean of all the losses. It is not taken off the SCR.
+        sd: Their standard deviation.
+        bias: An estimate of how much too high the quantile's smoothing makes ``scr``.
     """
 
     scr: float
@@ -87,8 +94,12 @@ class Sample:
     """Equally likely ``losses``: independent, or one from each of the numbered ``strata``."""
 
     def __init__(self, losses: Floats, strata: Ints | None = None) -> None:
-        self._values, self._strata = losses, strata
-        self._tails: dict[float, _Largest] = {}
+        self._values = losses
+        self._start(len(losses), strata)
+
+    def _start(self, count: int, strata: Ints | None) -> None:
+        self._count, self._strata = count, strata
+        self._tails: dict[tuple[float, int], _Largest] = {}
         self._quantiles: dict[float, Estimate] = {}
 
     @property
@@ -97,7 +108,7 @@ class Sample:
 
     @property
     def variance(self) -> Estimate:
-        count = len(self._values)
+        count = self._count
         return self._average((self._values - self._values.mean()) ** 2 * count / (count - 1))
 
     @property
@@ -111,9 +122,8 @@ class Sample:
         check_confidence(confidence)
         tail, share = self._tail(confidence), 1 - confidence
         excess = np.maximum(tail.values - tail.at_level, 0) / share
-        shortfall = tail.at_level + float(excess.sum()) / len(self._values)
-        error = self.error_of(self._spread(excess, tail))
-        spread = float(self._values.mean()), float(self._values.std(ddof=1))
+        shortfall = tail.at_level + float(excess.sum()) / self._count
+        error, spread = self.error_of(excess, tail.places), self._mean_and_sd()
         return RiskMeasures(
             *self.quantile(confidence), shortfall, error, *spread, self.bias(confidence)
         )
@@ -125,7 +135,8 @@ class Sample:
             tail = self._tail(level)
             # Measuring from one of the values leaves a constant sample without rounding error.
             value = tail.at_level + float(tail.weights @ (tail.values - tail.at_level))
-            self._quantiles[level] = Estimate(value, self.error_of(self._quantile_influence(level)))
+            error = self.error_of(self._quantile_influence(level), tail.places)
+            self._quantiles[level] = Estimate(value, error)
         return self._quantiles[level]
 
     def bias(self, level: float) -> float:
@@ -133,30 +144,37 @@ class Sample:
 
         The weights spread over a quantile function that bends upwards.
         """
-        count = len(self._values)
-        height = max(
-            self.quantile(level).value - np.partition(self._values, count // 2)[count // 2], 0
-        )
-        return float(height * _normal_smoothing(count, level, self._strata is not None))
+        height = max(self.quantile(level).value - self._median(), 0)
+        return height * _normal_smoothing(self._count, level, self._strata is not None)
 
     def unbiased_quantile(self, level: float) -> tuple[float, Floats]:
         """``quantile`` less its ``bias``, and each scenario's influence on it, for ``error_of``."""
-        return self.quantile(level).value - self.bias(level), self._quantile_influence(level)
+        influence = np.zeros(self._count)
+        influence[self._tail(level).places] = self._quantile_influence(level)
+        return self.quantile(level).value - self.bias(level), influence
 
-    def error_of(self, influence: Floats) -> float:
+    def error_of(self, influence: Floats, places: Ints | None = None) -> float:
         """The standard error of a statistic that moves like the scenarios' mean ``influence``.
+        With ``places``, only the scenarios there have any.
 
         Each stratum has one scenario, so the variance within strata is taken from the differences
         between neighbouring ones. That errs on the high side.
         """
+        count = self._count
         if self._strata is None:
-            return float(influence.std(ddof=1) / np.sqrt(len(influence)))
-        # Most scenarios have none, and placing only the others is quick.
-        some, placed = np.flatnonzero(influence), np.zeros(self._strata.max() + 1)
-        placed[self._strata[some]] = influence[some]
-        if len(placed) > len(influence):
-            placed = placed[np.sort(self._strata)]
-        return float(np.sqrt(np.square(np.diff(placed)).sum() / 2) / len(influence))
+            mean = influence.sum() / count
+            squares = np.square(influence - mean).sum() + (count - len(influence)) * mean**2
+            return float(np.sqrt(squares / (count - 1) / count))
+        if places is None:
+            placed = np.empty(count)
+            placed[self._ranks] = influence
+        else:
+            # One zero stands for each stretch of strata without influence.
+            order = np.argsort(ranks := self._ranks[places])
+            slots = np.minimum(np.diff(ranks[order], prepend=-1, append=count), 2).cumsum() - 1
+            placed = np.zeros(slots[-1])
+            placed[slots[:-1]] = influence[order]
+        return float(np.sqrt(np.square(np.diff(placed)).sum() / 2) / count)
 
     def interpolated(self, level: float) -> float:
         """The plain quantile, on the line between the two nearest values."""
@@ -175,23 +193,28 @@ class Sample:
         None or all of the scenarios is no certainty, and has the error of one.
         """
         check_choice("side", side, SIGNS)
-        count, found = len(self._values), int((SIGNS[side] * (self._values - value) >= 0).sum())
+        count, found = self._count, int((SIGNS[side] * (self._values - value) >= 0).sum())
         near = min(max(found, 1), count - 1) / count
         return Estimate(found / count, (near * (1 - near) / count) ** 0.5)
 
     def percentile(self, outcome: float) -> float:
         """Where one more ``outcome`` falls among the values. It is never 0 or 1."""
-        return (int((self._values < outcome).sum()) + 0.5) / (len(self._values) + 1)
+        return (int((self._values < outcome).sum()) + 0.5) / (self._count + 1)
+
+    def allocating_scenarios(self, confidence: float) -> Ints:
+        """Those in which ``allocation`` needs a part's losses, from the least total upwards."""
+        return self._tail(confidence, _for_slope(self._count, confidence)).places
 
     def allocation(self, part: Floats, confidence: float) -> tuple[float, float]:
-        """Euler's share of the quantile for a ``part`` of the losses, and its standard error.
+        """Euler's share of the quantile, and its standard error, for a ``part`` of the losses in
+        the ``allocating_scenarios``.
 
         It is the part's mean over the scenarios that make the quantile, with the quantile's own
         weights, so the shares add up. The error has two sources: where the quantile lies, and the
         part's scatter about its line on the total.
         """
-        places, values, weights, _ = self._tail(confidence)
-        last, part = slice(-_for_slope(len(part), confidence), None), part[places]
+        last = slice(-(for_slope := _for_slope(self._count, confidence)), None)
+        _, values, weights, _ = self._tail(confidence, for_slope)
         total, own = (each[last] - each[last].mean() for each in (values, part))
         slope = own @ total / (total @ total) if total.any() else 0.0
         scatter = np.var(own - slope * total) * (weights @ weights)
@@ -205,30 +228,43 @@ class Sample:
         """
         from scipy.special import ndtr, ndtri
 
-        order, count = np.argsort(self._values), len(self._values)
+        order, count = np.argsort(self._values), self._count
         steps, z = np.diff(self._values[order]), ndtri(1 - np.arange(1, count) / count)
         mean = self._values[order[0]] + ndtr(z + price_of_risk) @ steps
         slopes, influence = np.exp(-price_of_risk * z - price_of_risk**2 / 2), np.zeros(count)
         influence[order[1:]] = np.cumsum(slopes * steps)
         return float(mean), self.error_of(influence)
 
-    def _tail(self, level: float) -> _Largest:
-        """Only these need sorting, and in a long run they are few."""
-        if level not in self._tails:
-            count = len(self._values)
-            first, weights = _weighted_tail(count, level)
-            places = np.flatnonzero(~(self._values < np.partition(self._values, first)[first]))
-            places = places[np.argsort(self._values[places])][-len(weights) :]
-            values = self._values[places]
-            at_level = float(values[min(int(level * count), count - 1) - first])
-            self._tails[level] = _Largest(places, values, weights, at_level)
-        return self._tails[level]
+    @cached_property
+    def _ranks(self) -> Ints:
+        """The strata numbered without gaps, which a failed scenario leaves."""
+        assert self._strata is not None
+        if (size := self._strata.max() + 1) == self._count:
+            return self._strata
+        return np.cumsum(np.bincount(self._strata, minlength=size))[self._strata] - 1
 
-    def _spread(self, values: Floats, tail: _Largest) -> Floats:
-        """By scenario, with zero outside the ``tail``."""
-        whole = np.zeros(len(self._values))
-        whole[tail.places] = values
-        return whole
+    def _mean_and_sd(self) -> tuple[float, float]:
+        return float(self._values.mean()), float(self._values.std(ddof=1))
+
+    def _median(self) -> float:
+        return float(np.partition(self._values, self._count // 2)[self._count // 2])
+
+    def _largest(self, size: int) -> tuple[Ints, Floats]:
+        """The places, in order, and the values of the ``size`` largest and any that equal them."""
+        places = np.flatnonzero(~(self._values < np.partition(self._values, -size)[-size]))
+        return places, self._values[places]
+
+    def _tail(self, level: float, at_least: int = 0) -> _Largest:
+        """Only these need sorting, and in a long run they are few."""
+        count = self._count
+        size = max(tail_size(count, level), at_least)
+        if (level, size) not in self._tails:
+            places, values = self._largest(size)
+            order = np.argsort(values)[-size:]
+            at_level = float(values[order[min(int(level * count), count - 1) - count]])
+            weights = _harrell_davis_weights(count, level)[-size:]
+            self._tails[level, size] = _Largest(places[order], values[order], weights, at_level)
+        return self._tails[level, size]
 
     def _beyond(self, threshold: float, share: float, sign: int) -> Estimate:
         excess, error = self._average(np.maximum(sign * (self._values - threshold), 0) / share)
@@ -238,12 +274,11 @@ class Sample:
         return Estimate(float(values.mean()), self.error_of(values))
 
     def _quantile_influence(self, level: float) -> Floats:
-        count, tail = len(self._values), self._tail(level)
+        """Of the scenarios in the tail."""
+        count, values = self._count, self._tail(level).values
         # Leaving out the next larger loss instead moves one weight to the neighbouring value.
-        moves = _harrell_davis_weights(count - 1, level)[count - len(tail.values) :] * np.diff(
-            tail.values
-        )
-        return self._spread((count - 1) * np.concatenate([[0], np.cumsum(moves)]), tail)
+        moves = _harrell_davis_weights(count - 1, level)[count - len(values) :] * np.diff(values)
+        return (count - 1) * np.concatenate([[0], np.cumsum(moves)])
 
 
 def _for_slope(count: int, level: float) -> int:
@@ -251,11 +286,9 @@ def _for_slope(count: int, level: float) -> int:
 
 
 @lru_cache(maxsize=16)
-def _weighted_tail(count: int, level: float) -> tuple[int, Floats]:
-    """The first rank that counts for the quantile or its allocation, and the weights from there."""
-    weights = _harrell_davis_weights(count, level)
-    first = min(max(int(np.argmax(weights > _NO_WEIGHT)) - 1, 0), count - _for_slope(count, level))
-    return first, weights[first:].copy()
+def tail_size(count: int, level: float) -> int:
+    """How many of the largest of ``count`` losses have any weight in the quantile."""
+    return count - max(int(np.argmax(_harrell_davis_weights(count, level) > _NO_WEIGHT)) - 1, 0)
 
 
 @lru_cache(maxsize=4)
@@ -275,7 +308,7 @@ def _normal_smoothing(count: int, level: float, stratified: bool) -> float:
     return float(1 - ndtri(level) / found)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _harrell_davis_weights(count: int, level: float) -> Floats:
     from scipy.special import betainc
 

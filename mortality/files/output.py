@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmd_loaders.base import Figure, Floats, InputError, pd
 
 from .folder import SEAL, check_folder, reserved, seal_of, unchanged_outputs
@@ -117,16 +119,17 @@ def write_numbered_rows(
 
     head, count = io.StringIO(), 0
     csv.writer(head, lineterminator="\n").writerow([*headings, *["data"] * synthetic])
-    end = b",synthetic\n" if synthetic else b"\n"
     with path.open("wb") as file:
         file.write(head.getvalue().encode(csv_encoding(headings)))
         for values in stretches:
+            cells = np.empty((len(values), 1 + values.shape[1]), dtype=object)
+            cells[:, 0], cells[:, 1:] = range(count, count := count + len(values)), values
             # Its shortest exact digits come ten times as fast as Python's.
-            text = to_json(
-                list(zip(range(count, count + len(values)), *values.T.tolist(), strict=True))
-            )
-            file.write(text[2:-2].replace(b"],[", end).replace(b"NaN", b"") + end)
-            count += len(values)
+            text = np.frombuffer(to_json(cells.ravel().tolist()), np.uint8)[1:].copy()
+            ends = np.flatnonzero(text == ord(","))[values.shape[1] :: 1 + values.shape[1]]
+            text[ends], text[-1] = ord("\n"), ord("\n")
+            lines = text.tobytes().replace(b"\n", b",synthetic\n") if synthetic else text.tobytes()
+            file.write(lines.replace(b"NaN", b"") if np.isnan(values).any() else lines)
 
 
 def csv_encoding(texts: Iterable[object]) -> str:

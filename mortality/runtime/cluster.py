@@ -25,7 +25,14 @@ _BATCH_SECONDS, _LARGEST_BATCH = 1.0, 32
 def on_cluster(address: str | None) -> Iterator[None]:
     """Within this block, scenarios, bootstraps and backtests run on the Dask scheduler's workers.
 
-    The figures are those of a local run. An ``address`` of None changes nothing.
+    The figures are those of a local run. Dask runs any code that reaches its scheduler, and the
+    tasks carry the book's model points, so use it only on a network that you trust.
+
+    Args:
+        address: The scheduler's, such as "tcp://10.0.0.1:8786". With None the work stays local.
+
+    Returns:
+        A context manager, for a ``with`` statement.
     """
     if address in (None, getattr(remote_runner.get(), "address", None)):
         yield

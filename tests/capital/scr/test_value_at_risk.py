@@ -135,7 +135,10 @@ def test_the_allocation_adds_up_to_the_total(projection, portfolio):
 def test_the_allocation_and_wangs_mean_have_their_normal_values_and_honest_errors():
     first, second = np.random.default_rng(0).standard_normal((2, 300, 5000)) * [[[3]], [[4]]]
     samples = [Sample(total) for total in first + second]
-    shares = [each.allocation(part, 0.99) for each, part in zip(samples, first, strict=True)]
+    shares = [
+        each.allocation(part[each.allocating_scenarios(0.99)], 0.99)
+        for each, part in zip(samples, first, strict=True)
+    ]
     for found, truth in (
         (shares, 9 / 5 * stats.norm.ppf(0.99)),
         ([each.wang_mean(0.5) for each in samples], 0.5 * 5),
