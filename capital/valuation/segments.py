@@ -38,17 +38,19 @@ class Segments:
 
     def select(self, **wanted: str | None) -> Ints:
         """The segments with the given ``fund``, ``sex`` or ``age_band``."""
-        given, chosen = {_column(key): name for key, name in wanted.items()}, None
-        for column, name in sorted((x, name) for x, name in given.items() if name is not None):
-            if name not in self._places[column]:
-                check_choice(KEYS[column], name, self.names[column])
-            place = self._places[column][name]
-            if column == 0:
-                chosen = np.arange(*self._fund_starts[place : place + 2])
-            else:
-                chosen = np.arange(len(self)) if chosen is None else chosen
-                chosen = chosen[self.codes[chosen, column] == place]
-        return np.arange(len(self)) if chosen is None else chosen
+        places = {}
+        for key, name in wanted.items():
+            column = _column(key)
+            if name is not None:
+                if name not in self._places[column]:
+                    check_choice(key, name, self.names[column])
+                places[column] = self._places[column][name]
+        # A fund's segments are consecutive, so that time does not grow with the number of funds.
+        fund = places.pop(0, None)
+        chosen = np.arange(*((len(self),) if fund is None else self._fund_starts[fund : fund + 2]))
+        for column, place in places.items():
+            chosen = chosen[self.codes[chosen, column] == place]
+        return chosen
 
     def groups(
         self, by: Sequence[str], among: Ints | None = None

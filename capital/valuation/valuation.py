@@ -133,12 +133,8 @@ class Valuation:
         """Present values with axes (segment, scenario)."""
         return self._kernel.present_values(self._kernel.cubes(rates))
 
-    def values_on(self, q: Floats) -> Floats:
-        """Each segment's present value on one basis, which has the axes of ``self.q``."""
-        return self.values_on_each([q])[:, 0]
-
     def values_on_each(self, bases: Sequence[Floats]) -> Floats:
-        """The same with axes (segment, basis)."""
+        """Present values with axes (segment, basis). Each basis has the axes of ``self.q``."""
         alive = np.stack([self.cohorts.alive(q).swapaxes(1, 2) for q in bases], axis=-1)
         return self._kernel.present_values({kind: (0, own) for kind, own in enumerate(alive)})
 

@@ -9,7 +9,6 @@ import os
 import signal
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +21,7 @@ from .workers import (
     Result,
     as_worker,
     available_cores,
+    in_order,
     in_worker,
     map_tasks,
     one_blas_thread,
@@ -67,14 +67,8 @@ def map_long_run(
 
     # Whatever the first item compiles or prepares, every copy then has.
     yield work(0)
-    running: deque[Callable[[], Result]] = deque()
     with one_blas_thread(), _copies(work, count) as start:
-        for place in range(1, len(items)):
-            running.append(start(place))
-            if len(running) > 2 * count:
-                yield running.popleft()()
-        while running:
-            yield running.popleft()()
+        yield from in_order(map(start, range(1, len(items))), count)
 
 
 def _can_copy() -> bool:

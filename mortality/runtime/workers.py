@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -47,18 +47,25 @@ def map_tasks(
                     result = task(item)
                 yield result
             return
-        running: deque[Future[Result]] = deque()
         pool = ThreadPoolExecutor(workers, initializer=_in_worker.set, initargs=(True,))
         try:
-            for item in items:
-                running.append(pool.submit(task, item))
-                # A short queue keeps the workers fed without holding every result.
-                if len(running) > 2 * workers:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
+            yield from in_order((pool.submit(task, item).result for item in items), workers)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_order(started: Iterable[Callable[[], Result]], workers: int) -> Iterator[Result]:
+    """The results of calls that start as they are taken from ``started``.
+
+    A short queue keeps the workers fed without holding every result.
+    """
+    running = deque[Callable[[], Result]]()
+    for result in started:
+        running.append(result)
+        if len(running) > 2 * workers:
+            yield running.popleft()()
+    while running:
+        yield running.popleft()()
 
 
 def in_worker() -> bool:

@@ -60,7 +60,7 @@ def test_longevity_is_the_book_revalued_on_shocked_survival_rates(mixed):
     for shocks in np.random.default_rng(1).standard_normal((3, valuation.years)):
         q = 1 - (1 - valuation.q) * np.exp(sigma * shocks - sigma**2 / 2)
         found = value._values(shocks[: risk.years, None])[0]
-        assert found == pytest.approx(valuation.values_on(q).sum(), rel=1e-11)
+        assert found == pytest.approx(valuation.values_on_each([q]).sum(), rel=1e-11)
     plain = LognormalSum(value.amounts, value.drifts, value.loadings)
     assert value.variance == pytest.approx(plain.variance, rel=1e-9)
 
@@ -76,7 +76,7 @@ def test_mortality_is_the_book_revalued_on_shocked_death_rates_to_first_order(mi
         risk = MortalityRisk.of(*mixed, volatility, age_bands=BANDS, model=model, policies="all")
         sigma = by_attained_age(volatility, valuation.years)
         factors = np.where(valuation.q < 1, np.exp(sigma * path - sigma**2 * steps / 2), 1)
-        exact = valuation.values_on(valuation.q * factors).sum()
+        exact = valuation.values_on_each([valuation.q * factors]).sum()
         assert risk._revalued(shocks[: risk.years]) == pytest.approx(exact, rel=1e-11)
         errors.append(risk.present_value()._values(shocks[: risk.years, None])[0] - exact)
     assert errors[0] / errors[1] == pytest.approx(100, rel=0.1)

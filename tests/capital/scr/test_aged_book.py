@@ -58,7 +58,7 @@ def test_the_slopes_are_the_bels_derivatives(var):
     for sex, (_, slopes) in valuation.slopes.items():
         q = valuation.q.copy()
         q[sex, :, 7] = 1 - (1 - q[sex, :, 7]) ** (1 + 1e-6)
-        change = valuation.values_on(q).sum() - valuation.values_on(valuation.q).sum()
+        change = valuation.values_on_each([q, valuation.q]).sum(axis=0) @ [1, -1]
         assert slopes[7].sum() == pytest.approx(change / 1e-6, rel=1e-4)
 
 
