@@ -44,11 +44,35 @@ Horizon = Literal["terminal", "one year", "later year", "catching-up"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Basis(Shown):
-    """A best estimate from a ``projection`` or from published ``tables``, times any ``experience``.
+    """The mortality that a book is valued on: a projection or published tables, or both.
 
-    ``tables`` maps "male" and "female" to a table each. With a projection too, the tables are the
-    best estimate, and a scenario multiplies their μ by the model's own relative change.
-    Without one, ``valuation_year`` or ``valuation_date`` is needed, and there are no scenarios.
+    - With a projection alone, the best estimate and the scenarios are the model's. Methods that
+      take a basis also take a bare projection for this.
+    - With tables alone there are no scenarios. That serves the best estimate liability, the
+      standard formula and its risk margin, and a VaR is refused.
+    - With both, the tables are the best estimate. A scenario multiplies their μ by the model's μ in
+      that scenario, over the model's best estimate.
+
+    Any experience multiplies the result. q is 1 at age 120. A life that is younger than the first
+    age of the model, the table or the experience is refused.
+
+    Args:
+        projection: A fitted model's projection, which then sets the valuation date.
+        tables: A table for "male" and one for "female", or only for the sex that the book has.
+        experience: Factors by which the book's mortality differs from that standard.
+        valuation_year: The year on whose 1 January the book is valued. Tables alone need this or
+            ``valuation_date``. With a projection, leave it out or give the projection's own.
+        valuation_date: The day at whose end the book is valued, in place of a year.
+
+    Example:
+        >>> from capital import Basis, Experience
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter, Projection
+        >>> projection = Projection(LeeCarter().fit(synthetic_data()))
+        >>> for basis in Basis(projection), Basis(projection, experience=Experience.given(0.9)):
+        ...     print(basis.valued_from, f"{basis.to_frame('male').loc[65, 2025]:.5f}")
+        2025 0.01116
+        2025 0.01004
     """
 
     projection: Projection | None = None
@@ -84,7 +108,7 @@ class Basis(Shown):
 
     @property
     def valued_from(self) -> int:
-        """The calendar year that follows the valuation date."""
+        """The calendar year in which the day after the valuation date falls."""
         return self._date.year
 
     @property
@@ -107,11 +131,19 @@ class Basis(Shown):
         return tuple(sex for sex in SEXES if all(sex in part for part in parts if part))
 
     def youngest_age(self, sex: str) -> int:
-        """The first age that every part of the basis has."""
+        """The youngest age at which a life can be valued.
+
+        Args:
+            sex: "male" or "female".
+
+        Returns:
+            The first age that every part of the basis has.
+        """
         return max(age for age, _, _ in self._youngest(sex))
 
     @property
     def synthetic(self) -> bool:
+        """Whether the projection was fitted to synthetic data."""
         return bool(self.projection and self.projection.synthetic)
 
     @property
@@ -122,6 +154,7 @@ class Basis(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of the projection, the tables and the experience."""
         parts = [self.projection, *(self.tables or {}).values(), self.experience]
         return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
 
@@ -182,11 +215,27 @@ class Basis(Shown):
         return EstimateDraw(true, evidence.revised(true, block, self._model().death_noise, book))
 
     def paths(self, block: Block) -> Rates:
-        """A block of simulated futures."""
+        """Simulate whole futures, as the terminal VaR does. The basis needs a projection.
+
+        Args:
+            block: The scenarios to simulate, with their random numbers.
+
+        Returns:
+            Their rates, on any tables and with any experience. An uncertain experience has its true
+            factors drawn in each scenario.
+        """
         return self._scenarios(block, "terminal")[0]
 
     def one_year(self, block: Block) -> OneYearBlock:
-        """A block of simulated next years, each followed by its new best estimate."""
+        """Simulate the next year and refit, as the one-year VaR does. The basis needs a projection.
+
+        Args:
+            block: The scenarios to simulate, with their random numbers.
+
+        Returns:
+            A block whose ``rates`` are as simulated for a year, and then the new best estimate, on
+            any tables and with any experience. Use only the scenarios that it marks ``converged``.
+        """
         year, draw = self._model().one_year(block), self._draw(block, "one year")
         return replace(year, rates=self._experienced(self._relative(year.rates), draw))
 
@@ -210,7 +259,17 @@ class Basis(Shown):
         return self._relative(year.rates), year.converged, year.retried
 
     def to_frame(self, sex: str) -> "pd.DataFrame":
-        """The best-estimate q, with ages down and years across, for as long as any life lasts."""
+        """The best-estimate q, with any experience.
+
+        Where a fitted experience gives each member a factor, these are the average life's rates.
+
+        Args:
+            sex: "male" or "female".
+
+        Returns:
+            A frame with ages down, up to 120, and calendar years across, for as long as any life
+            lasts.
+        """
         sex_position(self.sexes, sex)
         youngest = self.youngest_age(sex)
         first = (
@@ -221,7 +280,19 @@ class Basis(Shown):
         return grid_frame(q, np.arange(youngest, OLDEST_AGE + 1), np.array(years), self.synthetic)
 
     def standard_force(self, sex: str, year: int) -> Floats:
-        """μ at ages 0 to 120 in a past or coming year, before any experience. NaN where unknown."""
+        """The force of mortality μ in a past or coming year, before any experience.
+
+        It is the table's, or else the model's: fitted and closed in a year of the data, and the
+        best estimate after them.
+
+        Args:
+            sex: "male" or "female".
+            year: A calendar year. One before the start of a table by year is refused.
+
+        Returns:
+            μ at each age from 0 to 120. It is NaN where the standard has no rate, as below its
+            first age or in a model's shock year.
+        """
         return self._measuring_force(sex, year, "fitted")
 
     def _measuring_force(self, sex: str, year: int, measured_on: MeasuredOn) -> Floats:

@@ -40,13 +40,31 @@ _ALIASES = {"from_age": "age", "exposures": "exposure", "death": "deaths"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Experience(ShownAsTable):
-    """``factors`` (sex, age) that multiply q or μ in every year. NaN marks ages without one.
+    """Factors by sex and attained age that multiply a standard's q or μ in every future year.
 
-    Make one with ``given``, ``read``, ``estimate`` or ``analyse_experience``. The last can also
-    give each member a factor of their own, and these are then the average life's.
+    Make one with ``given``, ``read``, ``estimate`` or ``analyse_experience``, and give it to a
+    ``Basis``. The last can also give each member a factor of their own, from their whole pension
+    and their row's columns. The member file then needs those columns, read as ``traits``, with only
+    values that the records have. A partner's factor comes from the partner's pension and the
+    member's columns. No factor changes a closing q of 1, or takes a q above 1.
 
-    An estimate that is ``uncertain`` has its sampling error drawn in both VaRs. A book's own
-    simulated deaths revise it, unless they are ``drawn_apart``.
+    An estimate has a sampling error, which is mis-estimation risk. If it is ``uncertain``, each
+    scenario draws the true parameters: normal about a fit to records, or Gamma(D) / X for a factor
+    from D deaths and X expected. The terminal VaR uses them throughout. The one-year VaR uses them
+    in the first year, and after it the estimate as revised by one more year of deaths. A wrong form
+    of model, a bad winter that all lives share, or a book that improves faster than its standard
+    is not part of this risk.
+
+    Attributes:
+        factors: With axes (sex, age), for males and then females at ages 0 to 120. NaN marks an age
+            without a factor. Where each member has their own, these are the average life's.
+        on: Whether they multiply ``"q"`` or ``"mu"``.
+        uncertain: Whether both VaRs draw an estimate's sampling error.
+        sources: The files that the factors came from, with their hashes.
+        warnings: What reading or estimating them gave cause to look at.
+        drawn_apart: Whether the deaths that revise the estimate in a one-year VaR with
+            ``own_deaths`` are drawn apart from the book's. Otherwise the members who die in a
+            scenario both release their provision and raise the estimate.
     """
 
     factors: Floats
@@ -62,7 +80,16 @@ class Experience(ShownAsTable):
 
     @classmethod
     def given(cls, factor: float | Mapping[str, float], *, on: On = "q") -> "Experience":
-        """One factor for all ages: for both sexes, or for each."""
+        """One factor for all ages, which is taken as certain.
+
+        Args:
+            factor: From 0.01 to 10, where 0.9 is 90% of the standard. Give one for both sexes, or
+                one for each, as in ``{"male": 0.85, "female": 0.9}``.
+            on: Whether it multiplies ``"q"`` or ``"mu"``.
+
+        Returns:
+            The experience, for a ``Basis``.
+        """
         by_sex = factor if isinstance(factor, Mapping) else dict.fromkeys(SEXES, factor)
         check_sexes(list(by_sex))
         for value in by_sex.values():
@@ -80,9 +107,19 @@ class Experience(ShownAsTable):
         sex_codes: Mapping[str, str] | None = None,
         **options: Any,
     ) -> "Experience":
-        """A table of age, factor and perhaps sex. A factor holds from its age up to the next one.
+        """Read factors by age, which are taken as certain.
 
-        ``options`` are the keys of ``docs/tables.md``, such as ``sheet``.
+        Args:
+            source: A file or a frame with the columns ``age``, ``factor`` and perhaps ``sex``. A
+                factor is from 0.01 to 10, and holds from its attained age up to the next row's. A
+                life below the first age cannot be valued.
+            on: Whether the factors multiply ``"q"`` or ``"mu"``.
+            sex_codes: What the table's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            **options: What else the table leaves in doubt, such as ``sheet``. See
+                ``docs/reference/input-files.md``.
+
+        Returns:
+            The experience, for a ``Basis``.
         """
         table = open_table(source, ["age", "factor"], _ALIASES, options)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
@@ -113,11 +150,30 @@ class Experience(ShownAsTable):
         sex_codes: Mapping[str, str] | None = None,
         **options: Any,
     ) -> "Experience":
-        """Actual over expected deaths, for each sex and age band: the Poisson estimate, on μ.
+        """Estimate a factor on μ for each sex and age band, from counts of deaths and exposure.
 
-        The table has the columns sex, age, year, deaths and exposure, which is central and counts
-        lives. ``age_bands`` are the ages at which a new factor starts. A model's past rates are
-        of the kind that it has as its "jump-off", unless ``measured_on`` is "fitted".
+        With D deaths and X expected, it is the Poisson estimate D / X, with the standard error
+        √D / X. It is not smoothed, and takes no credibility weight. A band without deaths is
+        refused, and one with fewer than 100 gets a warning. For records of single lives, use
+        ``analyse_experience``.
+
+        Args:
+            source: A file or a frame with the columns ``sex``, ``age``, ``year``, ``deaths`` and
+                ``exposure``, which is central and in years of life. Count lives: amounts would be
+                taken as lives, and their error would all but vanish. The years must come before
+                the standard's valuation year, and a model's shock years are refused.
+            standard: The mortality that is expected, before any experience that it has.
+            age_bands: The ages at which a new factor starts. By default each sex has one factor.
+            uncertain: Whether both VaRs draw the factors' sampling error.
+            measured_on: Which of a model's past rates give X. With ``"jump-off"`` they are the
+                observed rates if the projection starts from observed rates, as the factor will
+                multiply those. With ``"fitted"`` they are always the fitted rates.
+            sex_codes: What the table's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            **options: What else the table leaves in doubt, such as ``sheet``. See
+                ``docs/reference/input-files.md``.
+
+        Returns:
+            The experience, for a ``Basis`` with the same standard.
         """
         from .basis import as_basis
 
@@ -171,9 +227,18 @@ class Experience(ShownAsTable):
 
     @property
     def sexes(self) -> tuple[str, ...]:
+        """The sexes that have factors."""
         return tuple(sex for sex, row in zip(SEXES, self.factors, strict=True) if row[-1] > 0)
 
     def youngest_age(self, sex: str) -> int:
+        """The youngest age at which a life can be valued on these factors.
+
+        Args:
+            sex: "male" or "female".
+
+        Returns:
+            The first age that has a factor, or 121 for a sex that has none.
+        """
         return int(np.isnan(self.factors[SEXES.index(sex)]).sum())
 
     @property
@@ -217,7 +282,11 @@ class Experience(ShownAsTable):
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """The factors by sex and first age; an estimate's with their standard errors."""
+        """The factors, indexed by ``sex`` and by ``from_age``, the age from which each holds.
+
+        Those of ``estimate`` also have their ``standard_error``, ``deaths`` and
+        ``expected_deaths``.
+        """
         return pd.DataFrame(self._rows()).set_index(["sex", "from_age"])
 
     def __repr__(self) -> str:

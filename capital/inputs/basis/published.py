@@ -41,7 +41,28 @@ _BASE = re.compile(r"(?i)q_?[xy] ?\((?:19|20)\d\d\)|tabla base|basistafel|base (
 class PublishedTable(Shown):
     """One sex's q by age, and perhaps by calendar year or year of birth. Make one with ``read``.
 
-    Beyond the table's last year its last rates go on, under the improvement scale if it has one.
+    Add an improvement scale with ``improved``, and give the table to a ``Basis``. Beyond the
+    table's last year its last rates go on, under the scale if it has one.
+
+    In a table by year of birth, a life aged x in the valuation year Y has the generation Y − x. A
+    life born before the first generation is refused. One born after the last gets that one's rates,
+    with a warning. There are no age shifts.
+
+    Attributes:
+        base_year: The year from which the improvement scale works, or None without a scale.
+
+    Example:
+        >>> import pandas as pd
+        >>> from capital import PublishedTable
+        >>> q = [min(0.01 * 1.1 ** (age - 65), 1) for age in range(60, 121)]
+        >>> pd.DataFrame({"age": range(60, 121), "q": q}).to_csv("table.csv", index=False)
+        >>> pd.DataFrame({"age": [60], "improvement": [0.02]}).to_csv("scale.csv", index=False)
+        >>> table = PublishedTable.read("table.csv").improved("scale.csv", base_year=2020)
+        >>> table.to_frame(2020, 2022).loc[65:66].round(5)
+        year   2020     2021     2022
+        age
+        65    0.010  0.00980  0.00960
+        66    0.011  0.01078  0.01056
     """
 
     _q: RateGrid
@@ -66,11 +87,40 @@ class PublishedTable(Shown):
         part: Name | None = None,
         **declared: Any,
     ) -> "PublishedTable":
-        """Read q, survivors lx or central rates mx from text, a workbook or XTbML.
+        """Read a table of q, survivors lx or central rates mx, by age and perhaps by year.
 
-        ``sex`` picks the rows or the column of a file that has both. ``part`` picks one of an XTbML
-        file's tables, and ``ultimate`` that part of a select table. ``docs/basis.md`` has the
-        layouts, and ``docs/tables.md`` what else can be ``declared``.
+        Ages must be single and consecutive, and those above 120 are not used. A table that stops
+        before 120 with lives left is closed with q = 1 at the next age, with a warning, and is
+        refused if that age is below 99. A q at 65 outside 0.0005 to 0.1, or one that does not
+        double by 85, gets a warning. ``docs/methods/basis.md`` has the layouts.
+
+        Args:
+            path: A text file, a workbook or an XTbML file.
+            column: The column of the values, by its heading or its position from 1, where there
+                are several.
+            kind: What the values are. With None the heading decides, and values that fall from a
+                round number are lx. Central rates m become q = 1 − exp(−m).
+            age_column: The heading of the ages, if it is not a usual one.
+            sex: "male" or "female", to pick the rows or the column of a file that has both. A table
+                that is titled for the other sex gets a warning.
+            ultimate: Whether to take the ultimate part of a select table in XTbML. Without it a
+                select table is refused, as members have no duration.
+            sheet: A workbook's sheet. None is the one that holds such a table.
+            decimal: The decimal mark, "." or ",", where the file leaves it in doubt.
+            encoding: The code page of text that is neither Unicode nor Windows-1252.
+            sex_codes: What the file's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            years_are: Whether the table's years are calendar years or years of birth. With None
+                they are years of birth if the file says so, or if each year starts an age lower.
+                Otherwise they are calendar years, with a warning unless the file says so or they
+                start in 1990 or later. An earlier table that speaks only of generations or cohorts
+                is refused.
+            part: Which of an XTbML file's tables to read: its number from 1, or words of its
+                description.
+            **declared: What else the file leaves in doubt, such as ``unit=0.001`` for rates per
+                mille. See ``docs/reference/input-files.md``.
+
+        Returns:
+            The table, without an improvement scale.
         """
         check_option("kind", kind or "q", KINDS)
         check_option("years_are", years_are or "birth", ("calendar", "birth"))
@@ -104,12 +154,45 @@ class PublishedTable(Shown):
         part: Name | None = None,
         **declared: Any,
     ) -> "PublishedTable":
-        """The table with q(x, y) = q(x, y − 1) (1 − scale(x, y)), for a scale in a file.
+        """Apply an improvement scale s, by age or by age and calendar year.
 
-        ``base_year`` is the year of a table by age alone. The scale's last age and last year go on.
-        Another ``kind`` has exp(−scale), or the scale itself, in place of 1 − scale. ``sign`` is
-        that of a value with which q falls. The scale goes over to the column ``target`` between
-        the two ``transition`` years after the base year.
+        The ratio q(x, y) / q(x, y − 1) depends on the scale's ``kind``:
+
+        - ``"reduction"``: 1 − s(x, y), as in MP-2016 and G2.
+        - ``"exponential"``: exp(−s(x, y)), as in DAV 2004R and PER 2020.
+        - ``"factor"``: s(x, y) itself.
+
+        The scale's last age and last year go on. No scale changes a closing q of 1, or takes a q
+        above 1. A change of over 20% a year is refused, and so is a table by year of birth, which
+        improves already.
+
+        Args:
+            path: The scale's file, in any form that ``read`` takes.
+            base_year: The year of the rates in a table by age alone. Leave it out for a table by
+                calendar year, whose scale works from its last year.
+            column: The scale's column, by its heading or its position from 1, where there are
+                several.
+            sex: "male" or "female", to pick the rows or the column of a file that has both.
+            sheet: A workbook's sheet. None is the one that holds such a table.
+            decimal: The decimal mark, "." or ",", where the file leaves it in doubt.
+            kind: One of the three above. None is "reduction", and is refused under a heading such
+                as λ or F(x).
+            sign: The sign with which the file writes a fall in q. None is "positive", and is
+                refused if the scale is mostly negative at ages 40 to 90. A factor takes none.
+            target: The column of a second trend by age, to which the first goes over linearly, as
+                in the second order of DAV 2004R.
+            transition: T1 and T2 for a ``target``, in years after the base year. In the year n
+                after it, the first trend has the weight 1 − (n − T1 − 1) / (T2 − T1), kept between
+                0 and 1.
+            age_column: The heading of the ages, if it is not a usual one.
+            sex_codes: What the file's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            part: Which of an XTbML file's tables to read: its number from 1, or words of its
+                description.
+            **declared: What else the file leaves in doubt, such as ``unit=0.01`` for percentages
+                without their sign. See ``docs/reference/input-files.md``.
+
+        Returns:
+            A new table with this scale, in place of any that it had.
         """
         if self._q.years_are == "birth":
             raise InputError(
@@ -148,6 +231,7 @@ class PublishedTable(Shown):
 
     @property
     def youngest_age(self) -> int:
+        """The first age that both the table and any scale have."""
         return max(int(grid.ages[0]) for grid in self._grids)
 
     @property
@@ -162,10 +246,12 @@ class PublishedTable(Shown):
 
     @property
     def sources(self) -> tuple[Source, ...]:
+        """The files of the table and of any scale, with their hashes."""
         return tuple(grid.source for grid in self._grids)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What was assumed in reading the table and any scale, and what looks wrong in them."""
         notes = [message for grid in self._grids for message in grid.warnings]
         place, years = self._q.source.place, self._q.years
         if years is not None and not self._q.years_are:
@@ -210,7 +296,15 @@ class PublishedTable(Shown):
             )
 
     def q(self, years: range, youngest: int) -> Floats:
-        """q with axes (year, age), for ages ``youngest`` to 120."""
+        """The one-year probabilities of death, with any improvement.
+
+        Args:
+            years: Calendar years. One before the start of a table by year is refused.
+            youngest: The first age to give, from ``youngest_age`` up.
+
+        Returns:
+            q with axes (year, age), for the ages from ``youngest`` to 120.
+        """
         check_whole("The age", youngest, self.youngest_age, OLDEST_AGE)
         ages, wanted = np.arange(youngest, OLDEST_AGE + 1), np.array(years)
         if np.isnan(q := self._q.look_up(ages, wanted)).any():
@@ -228,11 +322,27 @@ class PublishedTable(Shown):
         return scaled_q(q, levels[wanted - first] / levels[self.base_year - first])
 
     def force(self, years: range, youngest: int) -> Floats:
-        """μ = −ln(1 − q), with axes (year, age)."""
+        """The force of mortality μ = −ln(1 − q), which is infinite where q is 1.
+
+        Args:
+            years: Calendar years, as for ``q``.
+            youngest: The first age to give, from ``youngest_age`` up.
+
+        Returns:
+            μ with axes (year, age), for the ages from ``youngest`` to 120.
+        """
         return force_of(self.q(years, youngest))
 
     def to_frame(self, first_year: int, last_year: int) -> "pd.DataFrame":
-        """q, with ages down and years across."""
+        """The table's q in some calendar years, with any improvement.
+
+        Args:
+            first_year: The year of the first column.
+            last_year: The year of the last column.
+
+        Returns:
+            A frame with ages down, from ``youngest_age`` to 120, and years across.
+        """
         years, ages = range(first_year, last_year + 1), np.arange(self.youngest_age, OLDEST_AGE + 1)
         return grid_frame(self.q(years, self.youngest_age).T, ages, np.array(years), False)
 

@@ -21,38 +21,97 @@ class Origin:
 
 
 class Curve(ShownAsTable):
-    """Today's value of one paid later. Future discount rates are today's forward rates."""
+    """The base class of discount curves, which give today's value of 1 that is paid later.
+
+    Rates are yearly compounded shares, and may be negative. Future discount rates are today's
+    forward rates. Wherever a method takes a curve, a number stands for a ``FlatRate``.
+
+    For a curve of your own, write a subclass with ``discount_factors``. Every other method follows
+    from that one, and no registration is needed. Give it a ``__str__``, by which messages and
+    reports name it. If its rates hold a volatility adjustment, also override ``basic``, or the risk
+    margin will use the adjusted rates.
+
+    Example:
+        >>> import numpy as np
+        >>> from capital import Curve
+        >>> class Continuous(Curve):
+        ...     def discount_factors(self, times):
+        ...         return np.exp(-0.03 * np.asarray(times))
+        >>> Continuous().spot_rates([1, 10]).round(5).tolist()
+        [0.03045, 0.03045]
+    """
 
     @abstractmethod
     def discount_factors(self, times: Floats) -> Floats:
-        """P(t) for ``times`` of any shape, in years from the valuation date."""
+        """Today's value P(t) of 1 that is paid at each time t.
+
+        Args:
+            times: Years from the valuation date, in an array of any shape. They can be 0, and need
+                not be whole.
+
+        Returns:
+            Positive factors in an array of the same shape, with P(0) = 1.
+        """
 
     def spot_rates(self, times: Floats) -> Floats:
-        """Yearly compounded rates for positive ``times``."""
+        """The yearly compounded rates from now to each time.
+
+        Args:
+            times: Years from the valuation date, above 0.
+
+        Returns:
+            P(t)^(−1 / t) − 1, in the shape of ``times``.
+        """
         times = np.asarray(times, dtype=np.float64)
         return self.discount_factors(times) ** (-1 / times) - 1
 
     def forward_rates(self, times: Floats) -> Floats:
-        """The rates for one year from each of ``times``."""
+        """The rates for one year from each time.
+
+        Args:
+            times: The starts of those years, in years from the valuation date.
+
+        Returns:
+            P(t) / P(t + 1) − 1, in the shape of ``times``.
+        """
         times = np.asarray(times, dtype=np.float64)
         return self.discount_factors(times) / self.discount_factors(times + 1) - 1
 
     @property
     def basic(self) -> "Curve":
-        """The curve without its volatility adjustment, if it has one."""
+        """The curve without its volatility adjustment, which the risk margin uses.
+
+        It is the curve itself, unless ``read_eiopa`` or a study gave it an adjustment. A curve that
+        you shift or extrapolate from an adjusted one is its own basic curve, adjustment and all.
+        """
         return self
 
     @property
     def origin(self) -> Origin:
-        """Where the rates came from."""
+        """The rates' ``source``, ``reference_date``, ``currency`` and ``warnings``, where known."""
         return Origin()
 
     def shifted(self, shift: float) -> "Curve":
-        """The curve with ``shift`` added to every spot rate: 0.01 is 100 basis points."""
+        """Move every spot rate by the same amount, also the extrapolated ones.
+
+        Args:
+            shift: What is added, from −0.1 to 0.2: 0.01 is 100 basis points.
+
+        Returns:
+            A new curve.
+        """
         return _Shifted(self, shift)
 
     def to_frame(self, years: int = 120) -> "pd.DataFrame":
-        """Spot rate, discount factor and the forward rate of the year before, by maturity."""
+        """The curve at whole maturities.
+
+        Args:
+            years: The last maturity. A curve that ends sooner is refused.
+
+        Returns:
+            A frame indexed by ``maturity`` from 1, with the ``spot_rate``, the ``discount_factor``
+            and the ``forward_rate`` of the year that ends then.
+        """
         times = np.arange(1.0, years + 1)
         columns = {
             "spot_rate": self.spot_rates(times),
@@ -67,7 +126,18 @@ class Curve(ShownAsTable):
 
 @dataclass(frozen=True)
 class FlatRate(Curve):
-    """One yearly compounded ``rate`` for every term: 0.02 is 2%."""
+    """One rate for every term, so that P(t) = (1 + rate)^(−t).
+
+    Args:
+        rate: Yearly compounded, from −0.1 to 0.2: 0.02 is 2%.
+
+    Example:
+        >>> from capital import FlatRate
+        >>> FlatRate(0.02).discount_factors([0, 1, 10]).round(4).tolist()
+        [1.0, 0.9804, 0.8203]
+        >>> print(FlatRate(0.02).shifted(-0.01))
+        a flat 2%, -100 bp
+    """
 
     rate: float
 

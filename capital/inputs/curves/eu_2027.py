@@ -8,17 +8,34 @@ from hmd_loaders.base import Floats, InputError, check_rate, toml_lines
 
 from .curve import Curve, Origin
 
-# Each currency's first smoothing point and α. docs/curves.md says where they come from.
+# Each currency's first smoothing point and α. docs/methods/curves.md says where they come from.
 PARAMETERS = {"EUR": (20.0, 0.11), "CHF": (10, 0.11), "GBP": (50, 0.11), "SEK": (10, 0.40)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Extrapolation2027(Curve):
-    """``liquid`` up to the first smoothing point, and then forwards that tend to the ``ufr``.
+    """The extrapolation that replaces Smith-Wilson in the EU from 2027.
 
-    The average forward over the next h years is ω + (llfr − ω)(1 − e^(−αh)) / (αh), with
-    ω = ln(1 + ufr). ``llfr``, the last liquid forward rate, is continuously compounded.
-    Left out, the last two are those of the currency of the liquid curve, or else the euro's.
+    The liquid curve is kept up to the first smoothing point. With ω = ln(1 + ufr), the average
+    continuous forward rate over the h years after that point is::
+
+        ω + (llfr − ω) (1 − exp(−αh)) / (αh)
+
+    The first smoothing point and α default to those of the liquid curve's currency: 20 and 0.11 for
+    EUR, 10 and 0.11 for CHF, 50 and 0.11 for GBP, and 10 and 0.40 for SEK. A curve that has no
+    currency gets the euro's. This rule and its parameters were seen only at second hand, and have
+    not been checked against a published curve.
+
+    Args:
+        liquid: A curve that reaches at least to the first smoothing point. If it holds a volatility
+            adjustment, the result has no curve without it, so give its ``basic`` for a risk margin.
+        ufr: The ultimate forward rate, yearly compounded: 0.033 is 3.3%.
+        llfr: The last liquid forward rate, continuously compounded. It is an input, and is not
+            derived from the curve.
+        first_smoothing_point: In years. None is the currency's, and is refused for any currency but
+            those four.
+        alpha: The speed of convergence, above 0 and up to 1. None is the currency's, or 0.11 for
+            any other. Give it where a supervisor lets it be phased in.
     """
 
     liquid: Curve

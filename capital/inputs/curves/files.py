@@ -71,7 +71,22 @@ def is_eiopa(path: Path) -> bool:
 def read_eiopa(
     path: str | PathLike[str], curve: str, *, volatility_adjustment: bool = False
 ) -> EiopaCurve:
-    """One curve of EIOPA's workbook of term structures, by its name there, such as "Euro"."""
+    """Read one curve of EIOPA's monthly workbook of term structures, as it is published.
+
+    The curve's date is taken from its code, or else from the menu's first cell or the file's name.
+
+    Args:
+        path: The workbook, with its sheets ``RFR_spot_no_VA`` and ``RFR_spot_with_VA``.
+        curve: The curve's name there, such as "Euro", in any case. An unknown name is refused, and
+            the message gives the nearest ones.
+        volatility_adjustment: Whether to read the rates with the adjustment. The result's ``basic``
+            is then the curve without it, which the risk margin uses.
+
+    Returns:
+        A ``SpotCurve`` of the published rates. It also has EIOPA's ``alpha``, its ``ufr`` as a
+        share, its ``last_liquid_point`` and ``convergence_point`` in years, and the
+        ``volatility_adjustment`` that the rates hold, as a share.
+    """
     book = Workbook.read(path)
     basic = _eiopa_curve(book, curve, False)
     return (
@@ -144,10 +159,25 @@ def read_spot_rates(
     encoding: str | None = None,
     **declared: Any,
 ) -> SpotCurve:
-    """A table of maturity, in years, and the yearly compounded rate, as 0.02 or 2%.
+    """Read a curve from a table with the columns ``maturity`` and ``rate``.
 
-    Where the table has several curves, ``column`` names one: by its heading, or by its rows' text
-    in a column such as country. ``docs/tables.md`` says what else can be ``declared``.
+    Maturities are in years, up to 200, and a row for maturity 0 is not used. Rates are yearly
+    compounded, and written as 0.02 or 2%.
+
+    Args:
+        path: A text file or a workbook.
+        column: Which curve to read, where the table has several. It is a column's heading, or the
+            text of that curve's rows in a column ``country``, ``currency``, ``curve``, ``name``,
+            ``economy`` or ``region``.
+        sheet: A workbook's sheet. None is the one that has those columns.
+        decimal: The decimal mark, "." or ",", where the file leaves it in doubt.
+        encoding: The code page of text that is neither Unicode nor Windows-1252, such as "cp1250".
+        **declared: What else the file leaves in doubt, such as ``unit=0.01`` for percentages
+            without their sign. See ``docs/reference/input-files.md``.
+
+    Returns:
+        A curve that ends at the last maturity. To go further, extrapolate it, or take
+        ``dataclasses.replace(curve, flat_forward=True)``.
     """
     declared |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     table, key, label = _one_curve(path, column, declared)

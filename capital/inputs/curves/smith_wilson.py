@@ -15,9 +15,30 @@ _TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SmithWilson(Curve):
-    """P(t) = e^(−ωt) (1 + Σⱼ H(t, uⱼ) Qbⱼ), with ω = ln(1 + ufr) and uⱼ the ``maturities``.
+    """Smith-Wilson interpolation and extrapolation, as EIOPA applies it.
 
-    Give EIOPA's published ``qb`` and ``alpha``, or make one with ``fit``.
+    With ω = ln(1 + ufr) and uⱼ the maturities::
+
+        P(t) = exp(−ωt) (1 + Σⱼ H(t, uⱼ) Qbⱼ)
+        H(t, u) = α min(t, u) − exp(−α max(t, u)) sinh(α min(t, u))
+
+    Give EIOPA's published Qb and α, or make one from spot rates with ``fit``.
+
+    Args:
+        maturities: The times uⱼ of the liquid cash flows, in years.
+        qb: The calibration vector Qb, with one value for each maturity.
+        ufr: The ultimate forward rate, yearly compounded: 0.033 is 3.3%.
+        alpha: The speed α at which the forward rates tend to it.
+        liquid: The curve that it was fitted to, if any. It gives only the name and the ``origin``.
+
+    Example:
+        >>> from capital import SmithWilson, SpotCurve
+        >>> liquid = SpotCurve([1, 5, 10, 20], [0.020, 0.022, 0.024, 0.025])
+        >>> curve = SmithWilson.fit(liquid, ufr=0.033)
+        >>> curve.spot_rates([20, 60]).round(4).tolist()
+        [0.025, 0.0294]
+        >>> curve.forward_rates([20, 60]).round(4).tolist()
+        [0.0277, 0.0329]
     """
 
     maturities: Floats
@@ -36,10 +57,23 @@ class SmithWilson(Curve):
         alpha: float | None = None,
         convergence_point: float | None = None,
     ) -> "SmithWilson":
-        """Pass through ``curve``'s rates up to the last liquid point, by default its last.
+        """Pass through a curve's rates up to the last liquid point, and extrapolate from there.
 
-        ``alpha`` is by default the smallest from 0.05 up that brings the forward intensity within
-        1 bp of ω at the convergence point, by default max(last liquid point + 40, 60).
+        Args:
+            curve: The liquid rates, which are taken as zero-coupon rates. If they hold a volatility
+                adjustment, the result has no curve without it, so fit ``curve.basic`` for a risk
+                margin.
+            ufr: The ultimate forward rate, yearly compounded: 0.033 is 3.3%.
+            last_liquid_point: The last maturity that is used, which must be one of the curve's.
+                None is its last, which for a curve from ``read_eiopa`` is already extrapolated.
+            alpha: The speed of convergence, above 0 and up to 1. None is the smallest from 0.05 up
+                that brings the forward intensity within 1 basis point of ω at the convergence
+                point.
+            convergence_point: In years, beyond the last liquid point. None is 40 years beyond it,
+                and at least 60.
+
+        Returns:
+            The fitted curve.
         """
         check_rate(ufr, "ufr")
         last = curve.maturities[-1] if last_liquid_point is None else last_liquid_point

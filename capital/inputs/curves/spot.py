@@ -14,9 +14,17 @@ LOWEST_SPOT, HIGHEST_SPOT = -0.1, 0.6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpotCurve(Curve):
-    """Yearly compounded spot ``rates`` at rising ``maturities``, with flat forwards in between.
+    """A curve through given spot rates, with a flat forward rate between maturities.
 
-    It ends at the last maturity, unless ``flat_forward`` carries the last forward rate on.
+    It ends at the last maturity, and a book that lasts longer is refused. To go on, set
+    ``flat_forward``, or extrapolate it with ``SmithWilson.fit`` or ``Extrapolation2027``.
+
+    Args:
+        maturities: In years, positive and rising.
+        rates: The yearly compounded spot rate at each maturity, from −0.1 to 0.6: 0.02 is 2%.
+        flat_forward: Whether the last forward rate is carried on beyond the last maturity.
+        name: What messages and reports call the curve.
+        read_from: The file, date and currency that ``origin`` gives. The readers fill it in.
     """
 
     maturities: Floats

@@ -13,10 +13,18 @@ LARGEST_AGE_GAP = 30
 
 @dataclass(frozen=True)
 class Partners:
-    """For rows that have a partner's pension, and not the partner's age.
+    """What to assume for rows that have a partner's pension, and not the partner's age.
 
-    There is a partner with this ``probability`` at the valuation date. They are of the other sex,
-    and the man is older by ``age_gap`` years.
+    The partner is of the other sex, unless the row's ``partner_sex`` says otherwise. The columns
+    ``partner_probability`` and ``partner_age_gap`` come before these values. A partner whose age is
+    known is certain, unless the row has a probability of its own.
+
+    Args:
+        probability: The chance, from 0 to 1, that there is a partner at the valuation date. It
+            scales the partner's pension, so a simulation of the members' own deaths does not draw
+            whether there is one.
+        age_gap: The years by which the man is older than the woman, from −30 to 30. A partner of
+            the member's own sex has the member's age.
     """
 
     probability: float
@@ -29,9 +37,19 @@ class Partners:
 
 @dataclass(frozen=True)
 class PolicyExpenses:
-    """``per_policy`` is paid yearly in advance, and ``share_of_benefits`` with each benefit.
+    """What a book's policies cost to run. Give it to ``Portfolio.read`` as ``expenses``.
 
-    The first rises by ``inflation`` each year. Left out, that is the book's curve of inflation.
+    Expenses are in the best estimate liability, in every shock and in both VaRs, and they bring the
+    charge of Article 140 into the standard formula. A longevity swap refuses them.
+
+    Args:
+        per_policy: The amount for each policy, at today's level. It is paid yearly in advance while
+            the policy runs and the member lives, or a partner with a pension does. A pension in
+            several parts is one policy.
+        share_of_benefits: The share of each benefit that is spent with it, up to 0.25: 0.01 is 1%.
+        inflation: The yearly rise in ``per_policy``, the first one year from now: 0.025 is 2.5%.
+            None follows the portfolio's ``inflation``. If there is none either, the expenses never
+            rise, and a warning says so.
     """
 
     per_policy: float = 0.0

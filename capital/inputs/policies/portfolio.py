@@ -72,11 +72,45 @@ class OwnFactors(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio(ShownAsTable):
-    """Policies grouped into model points. Make one with ``read`` or ``from_frame``.
+    """A book of policies, grouped into model points. Make one with ``read`` or ``from_frame``.
 
-    A model point holds the rows that differ in their counts and amounts alone. ``source`` says
-    where the first rows came from. ``valuation_year`` is the year for which any dates were read,
-    and ``valuation_date`` the day, if there was one.
+    A member file has one row for a policy, or for several that are alike. It needs the columns
+    ``sex``, ``age`` or ``date_of_birth``, and ``amount``, which is each life's yearly pension or
+    sum insured. With no others, a row is one life with a level annuity, paid yearly in advance
+    from now. ``docs/reference/member-file.md`` lists the columns for funds, insurance, deferment,
+    indexation, partners and ratings.
+
+    Rows that differ only in their counts, amounts and premiums form one model point, and ``len``
+    gives the number of those. If there would be over 20,000, exact ages and terms are grouped:
+
+    - Members' ages go by eighths of a year and partners' by quarters, or by up to a half and a
+      whole year where that would leave over 40,000 groups.
+    - Terms go by months, and mortality factors by steps of 5%.
+    - Each group has its rows' mean values, weighted by amount. A study's run measures the error on
+      a sample of the rows, and warns if it is above 0.02%.
+
+    Attributes:
+        funds: The funds' names. A file without the column ``fund`` has the one fund "all".
+        products: The kinds of policy that the book holds.
+        source: The ``path`` and the hash of the first file that was read.
+        warnings: What was assumed or left out in reading, such as unused columns and dead members.
+        valuation_year: The year for which the file's dates were read, or None if it has no dates. A
+            book with dates is refused on a basis that has another valuation date.
+        valuation_date: The day for which they were read, if one was given. Otherwise None.
+        expenses: What the policies cost to run, or None for no expenses.
+        inflation: The curve that linked pensions follow, if one was given.
+
+    Example:
+        >>> import pandas as pd
+        >>> from capital import Portfolio
+        >>> Portfolio.read("demo/members.csv")
+        Portfolio of 10,761 lives in 226 model points, ages 25-95, funds young, mature
+        >>> members = {"sex": ["M", "M", "F"], "age": [70, 70, 68], "amount": [9000, 6000, 8000]}
+        >>> book = Portfolio.from_frame(pd.DataFrame(members))
+        >>> book.to_frame()[["sex", "age", "count", "amount"]]
+              sex  age  count   amount
+        0    male   70    2.0  15000.0
+        1  female   68    1.0   8000.0
     """
 
     funds: tuple[str, ...]
@@ -116,14 +150,46 @@ class Portfolio(ShownAsTable):
         traits: Sequence[str] = (),
         **declared: Any,
     ) -> "Portfolio":
-        """Read a member file, text or a workbook. ``docs/portfolio.md`` lists its columns.
+        """Read a member file. ``docs/reference/member-file.md`` lists its columns.
 
-        Several files or sheets make one book. Dates of birth or of death need the
-        ``valuation_year``, or a ``valuation_date``, with which ages are exact. ``partners`` stands
-        in for those who are not known, and ``inflation`` is the curve or the rate that linked
-        pensions follow. ``traits`` name the columns that a fitted experience goes by. The other
-        options settle what a file leaves in doubt, and ``docs/tables.md`` says what else can be
-        ``declared``.
+        Bad cells are reported together, with their lines. Rows that had died or ended by the
+        valuation date are left out, and a column that plays no part is named, each with a warning.
+
+        Args:
+            path: A text file or a workbook, or a list of them that make one book. They share the
+                other arguments, and can have different columns.
+            valuation_year: The year on whose 1 January the book is valued. Dates of birth or of
+                death need this or ``valuation_date``, and it must be the basis's. A date of birth
+                then gives the age at the nearest birthday, and all ages and terms are whole.
+            sheet: A workbook's sheet, or a list of sheets that make one book. None is the one that
+                has the required columns.
+            decimal: The decimal mark, "." or ",", where the file leaves it in doubt.
+            encoding: The code page of text that is neither Unicode nor Windows-1252.
+            sex_codes: What the file's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            date_order: "dmy" or "mdy", where a date such as 01/02/1960 could be either day.
+            status_codes: What the file's own words in the column ``status`` mean. Each is one of
+                "in-force", "in-payment", "deferred", "dead" and "ended". A word that is not known
+                is valued as in force, with a warning.
+            duplicates: Whether to "keep" or to "drop" a row that repeats both the ``id`` and the
+                values of an earlier one. With None such a row is refused.
+            valuation_date: The day at whose end the book is valued, in place of a year. Give the
+                same to the projection or the basis. Ages and terms then need not be whole, and a
+                date of birth gives the days since birth over 365.25. 1 January counts as the
+                31 December before it.
+            partners: What to assume for rows that have a partner's pension and no partner's age.
+            expenses: What the policies cost to run. None is nothing.
+            inflation: What the rows with the indexation "inflation" follow: a flat yearly rate, or
+                a curve of the mean yearly inflation up to each maturity. Each rise is that year's
+                forward rate, with no lag, within the row's floor and cap. The rates are certain, so
+                a cap or a floor has no option value. That overstates a capped pension, and
+                understates one with a floor.
+            traits: The further columns that a fitted experience goes by, such as ``["region"]``.
+            **declared: What else the file leaves in doubt, such as
+                ``columns={"amount": "Pension"}`` or ``period={"amount": "month"}``. See
+                ``docs/reference/input-files.md``.
+
+        Returns:
+            The policies in force, grouped into model points.
         """
         wanted = WANTED.given(declared | {"sheet": sheet, "decimal": decimal, "encoding": encoding})
         tables = policy_tables(path, wanted, "amount")
@@ -148,7 +214,29 @@ class Portfolio(ShownAsTable):
         traits: Sequence[str] = (),
         **declared: Any,
     ) -> "Portfolio":
-        """Take members from a frame with a member file's columns. The options are ``read``'s."""
+        """Take the members from a pandas frame, with the same checks as ``read``.
+
+        Args:
+            frame: One row for a policy or for several that are alike, with a member file's columns.
+                A missing value is an empty cell, and messages number the rows from 1.
+            valuation_year: The year on whose 1 January the book is valued. Dates of birth or of
+                death need this or ``valuation_date``.
+            sex_codes: What the frame's own codes mean, such as ``{"1": "male", "2": "female"}``.
+            date_order: "dmy" or "mdy", for dates in text that could be either day.
+            status_codes: What the frame's own words in the column ``status`` mean, as in ``read``.
+            duplicates: Whether to "keep" or to "drop" a row that repeats both the ``id`` and the
+                values of an earlier one. With None such a row is refused.
+            valuation_date: The day at whose end the book is valued, with exact ages and terms.
+            partners: What to assume for rows that have a partner's pension and no partner's age.
+            expenses: What the policies cost to run. None is nothing.
+            inflation: The yearly rate or the curve that linked pensions follow, as in ``read``.
+            traits: The further columns that a fitted experience goes by, such as ``["region"]``.
+            **declared: What else the frame leaves in doubt, such as ``columns`` or ``period``. See
+                ``docs/reference/input-files.md``.
+
+        Returns:
+            The policies in force, grouped into model points.
+        """
         tables = [sound_rows(whole_frame(frame, WANTED.given(declared)), "amount")]
         on = ValuationDate.of(valuation_year, valuation_date)
         options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners, traits)
@@ -215,7 +303,11 @@ class Portfolio(ShownAsTable):
         return len(self._points["age"])
 
     def to_frame(self) -> "pd.DataFrame":
-        """The model points: their terms, their lives, and their total amounts and premiums."""
+        """The model points, one a row, with their terms.
+
+        ``count`` is each point's lives. ``amount``, ``premium`` and ``partner_amount`` are totals
+        over those lives, where the member file has them for each life.
+        """
         frame = pd.DataFrame(dict(self._points)).drop(columns="line")
         names = {"fund": self.funds, "product": [each.name for each in self.products]}
         for key, words in (names | {"sex": SEXES, "partner_sex": SEXES, "timing": TIMINGS}).items():
@@ -242,11 +334,18 @@ class Portfolio(ShownAsTable):
 
     @property
     def counts(self) -> Floats:
-        """Each model point's lives."""
+        """The number of lives in each model point. A member with several parts counts once."""
         return self._points["count"]
 
     def place(self, point: int) -> str:
-        """The file and line of a model point's first row, for a message."""
+        """Where a model point came from, for a message.
+
+        Args:
+            point: Its position in ``to_frame``, from 0.
+
+        Returns:
+            The file and the line of its first row, such as "members.csv, line 2".
+        """
         return self._place_of_line(int(self._points["line"][point]))
 
     def _place_of_line(self, line: int) -> str:
