@@ -18,11 +18,37 @@ class StudySettings(*(command.sections for command in COMMANDS)):  # type: ignor
 
 
 class Study(StudyInputs):
-    """The settings in a study file. Its paths are relative to the file."""
+    """A study file: the data, the model, the book and the methods of a run. Make one with ``read``.
+
+    Give it to ``run_scr`` or another ``run_`` function to do what the command of that name does. Or
+    take its inputs one by one from ``basis``, ``portfolio`` and ``curve``, and give them to a
+    method such as ``one_year_var``. Paths in a study are relative to its file.
+    ``capital init demo`` writes a commented study to start from.
+
+    Example:
+        >>> from capital import Study
+        >>> study = Study.read("demo/study.toml")
+        >>> study.portfolio()
+        Portfolio of 10,761 lives in 226 model points, ages 25-95, funds young, mature
+        >>> print(study.curve())
+        a flat 2%
+        >>> study.with_simulation(scenarios=2000).settings.simulation.scenarios
+        2000
+    """
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Study":
-        """Read and check a TOML study file."""
+        """Read a TOML study file, and check its sections and keys.
+
+        An unknown key or a bad value is refused. The files that the study names are not opened
+        until they are needed.
+
+        Args:
+            path: The study file.
+
+        Returns:
+            The study, with defaults for the keys that it leaves out.
+        """
         file = read_text(Path(path))
         try:
             settings = StudySettings.checked(tomllib.loads(file.text))

@@ -50,8 +50,13 @@ _OF_CELLS, _WEIGHTS = (SEX, "age", "year"), ("", "amount_", "square_")
 class ExperienceAnalysis(ShownAsTable):
     """Actual against expected deaths, and the fitted basis. Make one with ``analyse_experience``.
 
-    ``experience`` goes into a ``Basis``. ``columns`` are the other columns that were analysed, and
-    ``records`` counts those with any exposure.
+    Attributes:
+        experience: The fitted factors and their errors, to be given to a ``Basis``.
+        model: The form of the basis that was fitted.
+        columns: The records' further columns that were analysed: the model's effects other than
+            the amount, and those of ``by``.
+        records: The number of records with any exposure.
+        synthetic: Whether the standard was fitted to synthetic data.
     """
 
     experience: Experience
@@ -67,15 +72,30 @@ class ExperienceAnalysis(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What the records, the period and the fit give cause to look at."""
         return self.experience.warnings
 
     def to_frame(self, by: str | Sequence[str] | None = SEX) -> "pd.DataFrame":
-        """The ratios by "amount", by one of the ``columns``, or by any of "sex", "age" and "year".
+        """The ratios of actual to expected deaths, by lives and by any amounts.
 
-        By None they are the total. ``exposure`` is in years. The other columns start with "lives."
-        or "amounts.": ``actual``, ``expected``, their ``ratio``, its ``standard_error``, the
-        ``lower`` and ``upper`` ends of its 90% interval, and the fitted basis's deaths (``fitted``)
-        with their Pearson ``residual``.
+        With D deaths and X expected, the ratio is D / X, its standard error is √D / X, and its 90%
+        interval is that of Gamma(D + ½) / X. By amounts, each death weighs its amount, and the same
+        formulas serve with D and X both divided by::
+
+            s = Σ amount² × fitted deaths / Σ amount × fitted deaths
+
+        These errors take the deaths to be independent.
+
+        Args:
+            by: "amount", or one of the ``columns``, or any of "sex", "age" and "year" together.
+                Ages and amounts go by bands, and "year" needs records with dates. None gives the
+                total.
+
+        Returns:
+            A frame with a row for each group. ``exposure`` is in years. The other columns start
+            with "lives." or "amounts.", and are ``actual``, ``expected``, their ``ratio``, its
+            ``standard_error``, the ``lower`` and ``upper`` ends of its interval, and the fitted
+            basis's deaths (``fitted``) with their Pearson ``residual``.
         """
         keys = [by] if isinstance(by, str) else list(by or ())
         if len(keys) == 1 and keys[0] in self._groups:
@@ -92,9 +112,12 @@ class ExperienceAnalysis(ShownAsTable):
         return labelled(ratios(sums, SIZE in self._groups), self.synthetic)
 
     def effects(self) -> "pd.DataFrame":
-        """Each effect on log μ, with its error, 90% interval, factor and credibility.
+        """The fitted effects on log μ, with a row for each effect and value.
 
-        The amount's estimate is a power of it, and its factor is that of a doubling.
+        The columns are the ``estimate``, its ``standard_error``, the ``lower`` and ``upper`` ends
+        of its 90% interval, the ``factor`` on μ, the ``credibility``, and whether it ``fades``. The
+        credibility is the share of the prior variance that the records remove. The amount's
+        estimate is the power to which it is raised, and its factor is that of a doubling.
         """
         return pd.DataFrame(self._summary["effects"]).set_index(["effect", "value"])
 
@@ -141,17 +164,67 @@ def analyse_experience(
     date_order: str | None = None,
     **declared: Any,
 ) -> ExperienceAnalysis:
-    """Hold a book's ``records``, one row a life, against a ``standard``, and fit a ``model``.
+    """Hold a book's records against a standard, and fit the book's own mortality.
 
-    period, cut_out: the first and last days that are studied, and pairs of days that are not.
-    ages: the first and last ages that are studied; by default all.
-    standard_year: the year of the standard's rates, for records that have ages and no dates.
-    by, age_bands, size_bands: other columns to give ratios by, and where the bands start.
-    amount_period: such as "month", where amounts are not for a year.
-    revaluation: the yearly rise that the amounts of ended records have missed since.
-    uncertain, measured_on: as for ``Experience.estimate``.
+    A life is exposed from its entry date up to, and not including, its exit date. An age is the
+    days since birth over 365.25. Expected deaths integrate the standard's μ, which is constant
+    within each year of age and calendar year. ``ProportionalHazards`` describes the fit.
 
-    ``docs/experience.md`` lists the columns, and ``docs/tables.md`` what can be ``declared``.
+    There is a warning where either end of the period has lives and no deaths, where a year has too
+    many deaths, where the ratios drift with the year or the age, and where an effect seems to be
+    missing or is unusually large. Deaths that are reported late cannot be seen, so end the period
+    some months before the records were extracted.
+
+    Args:
+        records: A file, a list of files or a frame, with one row a life. The living and the dead
+            can be in separate files or sheets. ``docs/reference/member-file.md`` lists the columns.
+        standard: The mortality that is expected: a basis's published tables, or else a model's
+            fitted and closed rates of each year, and its projection after the data. Any experience
+            that the basis has is left out.
+        period: The first and last days that are studied, both included. Records with dates need
+            it, and every death within it must be on file.
+        cut_out: Pairs of first and last days within the period that are not studied. A model has
+            no rates for its shock years, so those must be cut out.
+        ages: The first and last ages that are studied. None is all of them.
+        standard_year: For records that have ages and no dates, the year of the standard's rates.
+            Give the middle of the exposure. A table by age alone does not need it.
+        model: The form of the basis to fit. None is ``ProportionalHazards()``: a level for each
+            sex, and an effect of the amount if there is one.
+        by: Further columns to give ratios by, which the fit does not use.
+        age_bands: The ages at which the bands of the ratios start. They do not affect the fit.
+        size_bands: The yearly amounts at which the bands of the ratios start. None puts about a
+            fifth of the lives in each band.
+        amount_period: What an amount is for, such as "month". None is a year.
+        revaluation: The yearly rise, such as 0.02, that the amounts of ended records have missed.
+            Administrators often freeze a pension at death, which makes small pensions seem deadlier
+            than they are. Each is raised from its exit to the period's end or the file's last date,
+            whichever is later.
+        uncertain: Whether both VaRs draw the fit's sampling error, as ``Experience`` describes.
+        measured_on: Which of a model's past rates are the standard. With ``"jump-off"`` they are
+            the observed rates if the projection starts from observed rates, as the factor will
+            multiply those. With ``"fitted"`` they are always the fitted rates.
+        sex_codes: What the file's own codes mean, such as ``{"1": "male", "2": "female"}``.
+        status_codes: What its own statuses mean, such as ``{"1": "dead", "0": "in-force"}``.
+        date_order: "dmy" or "mdy", where a date such as 01/02/1960 could be either day.
+        **declared: What else the file leaves in doubt, such as ``sheet`` or ``columns``. See
+            ``docs/reference/input-files.md``.
+
+    Returns:
+        The ratios and the fit. Its ``experience`` goes into a ``Basis``.
+
+    Example:
+        Of 1,000 men who are followed from age 80 to 81, 40 die.
+
+        >>> import pandas as pd
+        >>> from capital import Study, analyse_experience
+        >>> rows = [("male", 80, 80.5, "died")] * 40 + [("male", 80, 81, "alive")] * 960
+        >>> records = pd.DataFrame(rows, columns=["sex", "entry_age", "exit_age", "status"])
+        >>> standard = Study.read("demo/study.toml").projection()
+        >>> ratios = analyse_experience(records, standard, standard_year=2020).to_frame()
+        >>> ratios[["lives.expected", "lives.ratio", "lives.lower", "lives.upper"]].round(2)
+              lives.expected  lives.ratio  lives.lower  lives.upper
+        sex
+        male           61.37         0.65          0.5         0.84
     """
     basis, model = replace(as_basis(standard), experience=None), model or ProportionalHazards()
     check_rate(revaluation, "revaluation")

@@ -36,15 +36,35 @@ _AGES_A_CELL, _FEWEST_FITTED, _FEWEST_CELLS = 5, 5, 12
 
 @dataclass(frozen=True, kw_only=True)
 class ProportionalHazards:
-    """How a book's μ stands to its standard. Each sex has a level of its own.
+    """The form of basis that ``analyse_experience`` fits: how a book's μ stands to its standard.
 
-    effects: "amount" for the size of pension, and the names of other columns. By default the
-        amount, where there is one.
-    fading: the effects, or "sex" for the levels, that fall to nothing between the ``fade_ages``.
-    weighting: whether each death counts once, or by its amount.
-    credibility_deaths: the expected deaths at which the book and the standard weigh the same. 0
-        leaves the book alone.
-    overdispersion: whether errors grow where deaths vary more than Poisson ones.
+    Each sex has a level of its own::
+
+        μ = standard μ × exp(level(sex) + β log(amount / typical) + Σ effect(column, value))
+
+    The typical amount is the geometric mean, and each column's effects average 0, both weighted by
+    expected deaths. So a level is that of the average life. The effect of the amount is flat over
+    the smallest and the largest 0.5% of the amounts. The fit is a Poisson regression on the exact
+    exposure, with the amounts in up to 64 steps.
+
+    Args:
+        effects: "amount" for the size of the pension, and the names of other columns. A column is
+            read as names, whatever their case, so group a score or a postcode first. The fit takes
+            up to 40 parameters. None is the amount alone, if the records have amounts that differ.
+        fading: The effects that fade with age, where "sex" stands for the two levels. Each is
+            multiplied by a weight that falls in a straight line from 1 to 0.
+        fade_ages: The ages at which that weight starts to fall, and reaches 0.
+        weighting: With ``"lives"`` each death counts once. With ``"amounts"`` it weighs its amount,
+            so that the fit is best where the money is. The errors are then the sandwich estimate,
+            and larger.
+        credibility_deaths: The expected deaths k at which the book and the standard weigh the same.
+            Each effect gets a further cell in which k deaths were expected and occurred, so a lone
+            level with D deaths and X expected has the factor (D + k) / (X + k). The default is a
+            judgement: a prior standard deviation of 25% about the standard. 0 fits the book alone.
+        overdispersion: Whether the variance of the deaths is multiplied by Pearson's dispersion,
+            where that is above 1, which allows for lives that are listed twice. It is measured by
+            sex, five ages and year, on the cells with at least five fitted deaths, if there are at
+            least twelve of them.
     """
 
     effects: Sequence[str] | None = None

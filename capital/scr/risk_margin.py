@@ -35,7 +35,17 @@ _RULES = {"eu-2016": (0.06, 1.0, 0.0), "eu-2027": (0.0475, 0.96, 0.5), "uk-2023"
 
 @dataclass(frozen=True)
 class RiskMarginRules:
-    """RM = cost_of_capital × Σₜ max(decayᵗ, floor) × SCR(t) × P(t + 1), on the basic curve."""
+    """The parameters of a risk margin. ``named`` gives those of the EU and the UK.
+
+    With P the discount factor of the curve without any volatility adjustment::
+
+        RM = cost_of_capital × Σₜ max(decayᵗ, floor) × SCR(t) × P(t + 1), for t from 0
+
+    Args:
+        cost_of_capital: The yearly cost of holding the SCR, as a share up to 0.5: 0.06 is 6%.
+        decay: The factor, from 0 to 1, by which each later year's weight falls.
+        floor: The least weight that any year has, from 0 to 1.
+    """
 
     cost_of_capital: float
     decay: float = 1.0
@@ -50,24 +60,61 @@ class RiskMarginRules:
 
     @classmethod
     def named(cls, name: str) -> "RiskMarginRules":
-        """The rules "eu-2016", "eu-2027" or "uk-2023"."""
+        """The rules of a regime.
+
+        - ``"eu-2016"``: a cost of capital of 6% and no decay, until 29 January 2027.
+        - ``"eu-2027"``: 4.75%, a decay of 0.96 and a floor of 0.5, from 30 January 2027. These are
+          from Delegated Regulation 2026/269, which was seen only at second hand.
+        - ``"uk-2023"``: 4%, a decay of 0.9 and a floor of 0.25, for life business from
+          31 December 2023.
+
+        Args:
+            name: One of those three.
+
+        Returns:
+            That regime's parameters.
+        """
         if name not in _RULES:
             raise InputError(f"There are no risk margin rules {name!r}. {suggest(name, _RULES)}")
         return cls(*_RULES[name])
 
     def weights(self, years: int) -> Floats:
-        """max(decayᵗ, floor) for t from 0."""
+        """The weight of each year's SCR.
+
+        Args:
+            years: How many weights to give.
+
+        Returns:
+            max(decayᵗ, floor), for t from 0.
+        """
         return np.maximum(self.decay ** np.arange(years), self.floor)
 
     def costs(self, scr: Floats, curve: Curve) -> Floats:
-        """Today's value of each year's cost of holding ``scr``, which runs over t from 0."""
+        """Today's value of each year's cost of holding the SCR.
+
+        Args:
+            scr: SCR(t) for t from 0, each valued at its own time t.
+            curve: The discount curve. Any volatility adjustment is left out.
+
+        Returns:
+            The terms of the risk margin's sum, one for each t.
+        """
         discount = curve.basic.discount_factors(np.arange(1.0, len(scr) + 1))
         return self.cost_of_capital * self.weights(len(scr)) * scr * discount
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskMargin(ShownAsTable):
-    """The margin on the run-off ``scr``, by t from 0. ``method`` says how that was found."""
+    """A risk margin, and the run-off of the SCR that it rests on. Make one with ``risk_margin``.
+
+    Attributes:
+        rules: The cost of capital and the weights of later years.
+        scr: SCR(t) for whole years t from 0, each valued at its own time t.
+        curve: The discount curve, without any volatility adjustment.
+        method: A phrase that says how SCR(t) was found.
+        standard_error: The sampling error of ``amount``, which is 0 for the standard formula.
+        synthetic: Whether the mortality was fitted to synthetic data.
+    """
 
     rules: RiskMarginRules
     scr: Floats
@@ -78,6 +125,7 @@ class RiskMargin(ShownAsTable):
 
     @property
     def amount(self) -> float:
+        """The margin, in the member file's currency."""
         return float(self.rules.costs(self.scr, self.curve).sum())
 
     def to_frame(self) -> "pd.DataFrame":
@@ -105,10 +153,51 @@ def risk_margin(
     driver: Driver = "aged-book",
     workers: int | None = None,
 ) -> RiskMargin:
-    """The margin for the standard formula or for a one-year VaR, of the book or of one ``fund``.
+    """The cost of holding the SCR until the book has run off.
 
-    A VaR's later SCRs are one-year VaRs of the aged book, or with another ``driver`` today's in
-    proportion. Neither the SCRs nor their discounting use a volatility adjustment.
+    ``RiskMarginRules`` has the formula. The SCRs and their discounting are on ``Curve.basic``, the
+    curve without its volatility adjustment. Operational and counterparty risk are left out. For the
+    standard formula, SCR(t) is the column ``life`` of ``StandardFormula.run_off``.
+
+    For a one-year VaR, SCR(0) is that VaR, and the margin covers its risks alone: no catastrophe
+    and no other sub-module. The ``driver`` gives the later SCRs:
+
+    - ``"aged-book"``: the one-year VaR of the expected in-force book at t, with today's volatility
+      and length of history, so that a hedge counts only while it lasts. One further run serves
+      every t: each scenario's change in log μ is applied from t on, and the loss is taken to first
+      order in it. That run has a fifth of the VaR's scenarios, kept between 1,000 and 5,000 at
+      99.5% and never more than the VaR's own. Its quantiles are corrected for their bias.
+    - ``"standard-formula"``: today's VaR, in proportion to the aggregated longevity and mortality
+      charges at t. Where those are zero today, the next driver stands in.
+    - ``"benefits"``: today's VaR, in proportion to the value of the remaining benefits.
+
+    The last two keep today's mix of risks for ever, and their standard error says nothing of that.
+
+    In the aged book a catching-up is not repeated, and the news of an estimated experience shrinks
+    with t. If the VaR drew the members' own deaths, SCR(t) is the mean over eight aged books of
+    whole lives. For a handful of lives that makes the last years' SCRs coarse, which the standard
+    error does not show.
+
+    Args:
+        capital: The result of ``standard_formula`` or of ``one_year_var``. A terminal VaR is
+            refused.
+        rules: "eu-2016", "eu-2027" or "uk-2023", or parameters of your own.
+        fund: The name of a fund to take alone, or None for the whole book.
+        driver: How a VaR's later SCRs are found, as above. The standard formula does not use it.
+        workers: The number of threads for the aged book's run. None is one for each core.
+
+    Returns:
+        The margin as ``amount``, with the SCR and the cost of each year.
+
+    Example:
+        >>> from capital import Study, risk_margin, standard_formula
+        >>> study = Study.read("demo/study.toml")
+        >>> formula = standard_formula(study.basis(), study.portfolio(), 0.02)
+        >>> for rules in ("eu-2016", "eu-2027", "uk-2023"):
+        ...     print(rules, f"{risk_margin(formula, rules).amount / 1e6:.0f}m")
+        eu-2016 148m
+        eu-2027 81m
+        uk-2023 46m
     """
     rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
     curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic

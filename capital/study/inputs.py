@@ -32,7 +32,17 @@ ANY_YEAR = 2000
 
 @dataclass(frozen=True)
 class StudyInputs:
-    """What a command is given. Paths start at the study file's folder."""
+    """What a command is given. Paths start at the study file's folder.
+
+    Attributes:
+        settings: The checked settings, with their defaults filled in. Each section is an attribute,
+            as in ``settings.simulation.seed``.
+        source: The study file's ``path``, and its hash ``sha256``.
+        checkpoints: Where a run keeps its finished scenarios, so that it can be resumed. The
+            commands set it. None keeps nothing.
+        notes: The warnings from reading the study file itself, such as on its encoding.
+        overrides: The ``scenarios`` and ``seed`` that ``with_simulation`` replaced, by name.
+    """
 
     settings: SharedSettings
     source: Source
@@ -51,7 +61,18 @@ class StudyInputs:
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> Self:
-        """The study with those of these settings that are given in place of its own."""
+        """Replace some of the study's settings, as the command's flags do. None keeps a setting.
+
+        Args:
+            scenarios: How many scenarios to simulate. Giving it switches off any ``precision`` that
+                the study asks for.
+            seed: Fixes the scenarios.
+            workers: The number of threads, which changes no figure.
+            scheduler: The address of a Dask scheduler whose workers are to run the scenarios.
+
+        Returns:
+            A new study. This one and its file are unchanged.
+        """
         settings, given = self.settings, {"scenarios": scenarios, "seed": seed}
         sections: dict[str, Any] = {"simulation": settings.simulation.but(**given, workers=workers)}
         sections["cluster"] = settings.cluster.but(scheduler=scheduler)
@@ -70,7 +91,7 @@ class StudyInputs:
         return self.settings
 
     def projection(self) -> Projection:
-        """Read the data, fit the model and project it."""
+        """Read the data, fit the model and project it. Each call fits the model again."""
         settings = self.settings
         data_settings = self._needs("data", settings.data)
         with self._blaming("model"):
@@ -85,7 +106,16 @@ class StudyInputs:
             return settings.projection.project(fit, settings.simulation.workers, self._day)
 
     def basis(self, valuation_year: int | None = None) -> Basis:
-        """The model's projection or the published table, or both, with the book's experience."""
+        """The book's mortality, from ``[data]`` or ``[table]`` or both, with any ``[experience]``.
+
+        Args:
+            valuation_year: For a study without a model, the year on whose 1 January the book is
+                valued, in place of the study's own. With a model it must be the projection's. It is
+                not used if the study has a valuation date.
+
+        Returns:
+            The basis. Each call reads the files and fits any model again.
+        """
         basis = self._standard(valuation_year)
         if experience := self.settings.experience:
             with self._blaming("experience"):
@@ -107,7 +137,17 @@ class StudyInputs:
             return Basis(projection, tables=tables, valuation_year=year, valuation_date=self._day)
 
     def portfolio(self, valuation_year: int | None = None) -> Portfolio:
-        """Read the member file. Dates of birth need the valuation year, if the study has none."""
+        """Read the member file, with the study's partners, expenses and inflation.
+
+        Args:
+            valuation_year: The year on whose 1 January the members' dates give their ages, in place
+                of the study's own. A file with dates needs it if the study states neither a year
+                nor a date: give the basis's ``valued_from``. It is not used if the study has a
+                valuation date.
+
+        Returns:
+            The policies, grouped into model points.
+        """
         settings, date = (
             self._needs("portfolio", self.settings.portfolio),
             self._date(valuation_year),
@@ -151,7 +191,7 @@ class StudyInputs:
             return self.settings.inflation.read(self.folder) if self.settings.inflation else None
 
     def curve(self) -> Curve:
-        """The discount curve."""
+        """The discount curve of the ``[discount]`` section, with any extrapolation."""
         settings = self._needs("discount", self.settings.discount)
         with self._blaming("discount"):
             curve = settings.read(self.folder)
@@ -207,6 +247,7 @@ class StudyInputs:
 
     @property
     def folder(self) -> Path:
+        """The folder that holds the study file, at which its relative paths start."""
         return Path(self.source.path).parent
 
     def _needs(self, section: str, settings: Settings | None) -> Settings:

@@ -34,12 +34,21 @@ _LOWER_LEVELS = (0.9, 0.95)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CapitalBacktest(ShownAsTable):
-    """``years`` has an entry for each year whose data arrived.
+    """The one-year VaR against the losses that emerged. Make one with ``backtest_capital``.
 
-    Each has the ``bel``, the ``scr`` and the central 90% interval of the loss as they were seen
-    a year before, the ``loss`` that emerged, and its ``percentile`` in that distribution.
-    A pooled backtest's also have their ``population``. Its tests take all the entries to be
-    independent, though neighbours share their years, so its p-values are too small.
+    The tests take all the entries to be independent. Neighbouring populations share their good and
+    bad years, so a pooled backtest's p-values are too small.
+
+    Attributes:
+        years: An entry for each ``year`` whose data arrived. It has what was predicted a year
+            before: the ``bel``, the ``scr`` with its ``standard_error``, and the ``lower`` and
+            ``upper`` ends of the loss's central 90% interval. It also has the ``loss`` that
+            emerged, and its ``percentile`` in that distribution as a share from 0 to 1. In a pooled
+            backtest it has its ``population`` too.
+        confidence: The level of each year's SCR, as a share.
+        scenarios: The number of scenarios in each year's VaR.
+        synthetic: Whether any of the data are synthetic.
+        warnings: The years that were left out, and what each year's VaR warned of.
     """
 
     years: tuple[dict[str, Any], ...]
@@ -54,7 +63,11 @@ class CapitalBacktest(ShownAsTable):
         return "population" in self.years[0]
 
     def exceedances(self) -> list[dict[str, Any]]:
-        """For each level: the losses beyond it, how many to expect, and the chance of so many."""
+        """The losses beyond the 90% and 95% quantiles, and beyond the SCR.
+
+        Each entry has the ``level``, the ``count`` of such losses, the number ``expected``, and as
+        ``p_value`` the binomial chance of at least that count.
+        """
         from scipy.stats import binom
 
         rows = []
@@ -69,7 +82,10 @@ class CapitalBacktest(ShownAsTable):
         return rows
 
     def uniformity(self) -> dict[str, float]:
-        """The Kolmogorov-Smirnov test that the percentiles are uniform, as a right model's are."""
+        """The Kolmogorov-Smirnov test that the percentiles are uniform, as a right model's are.
+
+        It gives the ``statistic`` and the ``p_value``.
+        """
         from scipy.stats import kstest
 
         test = kstest([row["percentile"] for row in self.years], "uniform")
@@ -132,11 +148,33 @@ def backtest_capital(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> CapitalBacktest:
-    """Run the one-year VaR on the data up to each origin, and then let the next year arrive.
+    """Run the one-year VaR on the data up to each past origin, and then let the next year arrive.
 
-    ``origins`` are the latest twenty by default. Every origin has today's book, with the same
-    ages, on today's curve. The loss that emerged is the present value on the model refitted with
-    the real next year, less the BEL. A list of projections, one a population, is pooled.
+    The loss that emerged is the present value on the model refitted with the real next year, less
+    the best estimate at the origin. The first year's rates are those of the refit too. Every origin
+    has today's book, at the same ages on 1 January, on today's curve and on the model's own
+    mortality. Published tables, experience factors, a bootstrap and the members' own deaths play no
+    part.
+
+    A shock year is left out, with a warning, and the prediction for the year after it includes the
+    catching-up. A few dozen years can test the middle of the distribution, and say almost nothing
+    about its 99.5% point.
+
+    Args:
+        projection: Gives the model, the data and the options. A list, with one projection for each
+            population, is pooled.
+        portfolio: The policies to value at each origin.
+        discount: A curve, or a flat yearly rate such as 0.02 for 2%.
+        origins: The last data year of each past fit. Each needs at least ten years to fit, and a
+            year after it. None is the latest twenty that have them.
+        scenarios: How many to simulate at each origin.
+        seed: Fixes the scenarios, and is the same at each origin.
+        confidence: The level of the SCR, as a share from 0.5 to below 1.
+        workers: The number of threads. None is one for each core.
+        progress: A function that is called with the number of scenarios that have just finished.
+
+    Returns:
+        Each year's prediction and loss, with tests of how well they agree.
     """
     pooled = not isinstance(projection, Projection)
     projections = [projection] if isinstance(projection, Projection) else list(projection)

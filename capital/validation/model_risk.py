@@ -10,7 +10,20 @@ from hmd_loaders.tables import Source
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelRisk(ShownAsTable):
-    """``models`` has the study's own model first. One that failed has only its ``error``."""
+    """The same study on several models, side by side.
+
+    ``run_scr`` makes one for a study with a ``[model_risk]`` section. Each model has the study's
+    book, curve, projection options and seed. The study's headline figures stay those of its own
+    model.
+
+    Attributes:
+        models: An entry for each model, with the study's own first. It has the ``model``'s label,
+            its ``settings``, the whole book's ``bel``, the figures of each method that was run, any
+            ``track_record``, and its ``warnings``. A model that could not be run has an ``error``
+            in place of figures and warnings.
+        synthetic: Whether the study's data are synthetic.
+        sources: Every file that the models' figures rest on, with its hash.
+    """
 
     models: tuple[Mapping[str, Any], ...]
     synthetic: bool

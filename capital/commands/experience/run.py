@@ -14,7 +14,12 @@ from .record import experience_files, experience_record
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExperienceResults(StudyResults):
-    """A study's experience ``analysis``, and the ``basis`` that it gives."""
+    """A study's experience analysis, and the basis that it gives. Make it with ``run_experience``.
+
+    Attributes:
+        analysis: The actual and expected deaths, and the fitted effects.
+        basis: The study's standard with the fitted experience, on which a book can be valued.
+    """
 
     study: StudyInputs
     analysis: ExperienceAnalysis
@@ -45,7 +50,18 @@ class ExperienceResults(StudyResults):
 def run_experience(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> ExperienceResults:
-    """Hold the study's records against its standard, and fit the book's own basis."""
+    """Hold a study's records against its standard, and fit the book's own basis.
+
+    This is what ``capital experience`` does. ``analyse_experience`` describes the method.
+
+    Args:
+        study: A study whose ``[experience]`` names ``records``. The standard is its ``[table]``, or
+            else the model that is fitted to its ``[data]``.
+        progress: Taken so that every ``run_`` function can be called alike. It is not used.
+
+    Returns:
+        The analysis and the fitted basis. Their ``write`` saves the command's files.
+    """
     settings = study._needs("experience", study.settings.experience)
     if settings.records is None:
         raise InputError(

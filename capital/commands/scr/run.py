@@ -48,7 +48,18 @@ class RateSensitivity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScrResults(StudyResults):
-    """A study's capital figures. A method that the study leaves out is None."""
+    """A study's capital figures. Make them with ``run_scr``.
+
+    A method or a section that the study leaves out is None.
+
+    Attributes:
+        valuation: The book as it was valued, with its ``basis``, ``portfolio`` and ``curve``.
+        standard_formula: The best estimate liability and the standard formula's charges.
+        one_year_var: The losses from one more year of data, and the SCR that they imply.
+        terminal_var: The losses over the whole run-off.
+        model_risk: The same study on the models of ``[model_risk]``.
+        backtest: The one-year VaR against past years, if the study has a ``[backtest]``.
+    """
 
     study: StudyInputs
     valuation: Valuation
@@ -60,6 +71,7 @@ class ScrResults(StudyResults):
 
     @property
     def projection(self) -> Projection | None:
+        """The model's projection, or None if the study has published tables alone."""
         return self.valuation.basis.projection
 
     @property
@@ -74,7 +86,17 @@ class ScrResults(StudyResults):
         return self.valuation.segments.in_detail(self.study.settings.output.fund_detail)
 
     def risk_margins(self, fund: str | None = None) -> dict[str, RiskMargin]:
-        """The margins "standard_formula" and "internal_model", as far as the study has them."""
+        """The risk margins, by the rules and the driver of the study's ``[risk_margin]``.
+
+        Args:
+            fund: The name of a fund to take alone, or None for the whole book. Where the funds are
+                not kept in detail, as by default with over 100, a fund's internal margin takes the
+                driver "standard-formula" in place of "aged-book".
+
+        Returns:
+            The margin "standard_formula" if the study has that method, and "internal_model" if it
+            has the one-year VaR. Without a ``[risk_margin]`` section there are none.
+        """
         return self._risk_margins(fund, None)
 
     def _risk_margins(
@@ -164,7 +186,11 @@ class ScrResults(StudyResults):
         return tuple(dict.fromkeys(messages))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row a fund, and last the total. The columns are named as in ``results.json``."""
+        """The figures with a row for each fund, and last the row "total".
+
+        The columns are named as in ``results.json``, such as ``bel``, ``standard_formula.life`` and
+        ``one_year_var.scr``.
+        """
         record = self._record
         parts = [fund_frame(record["funds"]), fund_frame({"total": record["total"]})]
         return labelled(pd.concat(parts).set_index("fund"), record["synthetic"])
@@ -199,7 +225,37 @@ class ScrResults(StudyResults):
 
 @study_run
 def run_scr(study: StudyInputs, *, progress: StartProgress | None = None) -> ScrResults:
-    """Value the study's book, and find its SCR by each of the study's methods."""
+    """Value a study's book and find its SCR by each of its methods, as ``capital scr`` does.
+
+    By default the methods are the standard formula and, if the study has a model, the one-year and
+    terminal VaRs. Any risk margin, sensitivities, other models and backtest that the study asks for
+    are run too. No results are written until you call ``write`` on them.
+
+    Args:
+        study: A study from ``Study.read``. It needs a ``[portfolio]``, a ``[discount]``, and
+            ``[data]`` or a ``[table]``.
+        progress: A function that is called as each simulation starts, with its label and its number
+            of scenarios, or 0 if that is not known yet. It returns a function, which is then called
+            with the number of scenarios that have just finished.
+
+    Returns:
+        Each method's result, with the warnings of the whole run.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from capital import Study, run_scr
+        >>> _ = Path("demo/short.toml").write_text('''
+        ... data = { source = "data", country = "SYNA", ages = [0, 90] }
+        ... portfolio = { file = "members.csv" }
+        ... discount = { rate = 0.02 }''')
+        >>> results = run_scr(Study.read("demo/short.toml").with_simulation(scenarios=2000))
+        >>> (results.to_frame()[["bel", "standard_formula.life", "one_year_var.scr"]] / 1e6).round()
+                   bel  standard_formula.life  one_year_var.scr
+        fund
+        young    493.0                   39.0              10.0
+        mature  1192.0                  110.0              20.0
+        total   1686.0                  149.0              30.0
+    """
     settings = study._sections(Sections)
     if settings.model_risk or settings.backtest:
         study._needs("data", settings.data)
