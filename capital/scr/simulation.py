@@ -64,7 +64,7 @@ def simulate(
     check_whole("seed", seed, 0)
     check_option("sampling", sampling, get_args(Sampling))
     views = dict(views)
-    if valuation.curve.basic is not valuation.curve:
+    if valuation.curve._has_other_basic:
         views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
     task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths, in_detail)
     names, strata = (*views, *task.components), None

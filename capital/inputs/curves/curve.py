@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -81,10 +82,15 @@ class Curve(ShownAsTable):
     def basic(self) -> "Curve":
         """The curve without its volatility adjustment, which the risk margin uses.
 
-        It is the curve itself, unless ``read_eiopa`` or a study gave it an adjustment. A curve that
-        you shift or extrapolate from an adjusted one is its own basic curve, adjustment and all.
+        It is the curve itself, unless ``read_eiopa`` or a study gave it an adjustment. Shifting or
+        extrapolating an adjusted curve does the same to its basic one.
         """
         return self
+
+    @property
+    def _has_other_basic(self) -> bool:
+        """False too where the basic curve is unknown, which stops only a risk margin."""
+        return self.basic is not self
 
     @property
     def origin(self) -> Origin:
@@ -162,6 +168,14 @@ class _Shifted(Curve):
     def discount_factors(self, times: Floats) -> Floats:
         times = np.asarray(times, dtype=np.float64)
         return (1 + self.curve.spot_rates(np.where(times > 0, times, 1)) + self.shift) ** -times
+
+    @cached_property
+    def basic(self) -> Curve:
+        return self if self.curve.basic is self.curve else self.curve.basic.shifted(self.shift)
+
+    @property
+    def _has_other_basic(self) -> bool:
+        return self.curve._has_other_basic
 
     def __str__(self) -> str:
         return f"{self.curve}, {self.shift * 1e4:+g} bp"

@@ -1,6 +1,7 @@
 """The extrapolation that replaces Smith-Wilson in the EU from 2027."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,8 +28,7 @@ class Extrapolation2027(Curve):
     not been checked against a published curve.
 
     Args:
-        liquid: A curve that reaches at least to the first smoothing point. If it holds a volatility
-            adjustment, the result has no curve without it, so give its ``basic`` for a risk margin.
+        liquid: A curve that reaches at least to the first smoothing point.
         ufr: The ultimate forward rate, yearly compounded: 0.033 is 3.3%.
         llfr: The last liquid forward rate, continuously compounded. It is an input, and is not
             derived from the curve.
@@ -36,6 +36,8 @@ class Extrapolation2027(Curve):
             those four.
         alpha: The speed of convergence, above 0 and up to 1. None is the currency's, or 0.11 for
             any other. Give it where a supervisor lets it be phased in.
+        basic_llfr: The last liquid forward rate without the volatility adjustment. A risk margin
+            needs it if ``liquid`` holds one.
     """
 
     liquid: Curve
@@ -43,6 +45,7 @@ class Extrapolation2027(Curve):
     llfr: float
     first_smoothing_point: float | None = None
     alpha: float | None = None
+    basic_llfr: float | None = None
 
     def __post_init__(self) -> None:
         currency = self.liquid.origin.currency or "EUR"
@@ -58,6 +61,12 @@ class Extrapolation2027(Curve):
         object.__setattr__(self, "alpha", alpha)
         check_rate(self.ufr, "ufr")
         check_rate(self.llfr, "llfr")
+        if self.basic_llfr is not None:
+            check_rate(self.basic_llfr, "basic_llfr")
+            if self.liquid.basic is self.liquid:
+                raise InputError(
+                    f"The curve ({self.liquid}) has no volatility adjustment. Leave out basic_llfr."
+                )
         if not (0 < alpha <= 1 and point > 0):
             raise InputError(
                 "alpha must be above 0 and up to 1, and first_smoothing_point above 0. For the "
@@ -71,6 +80,21 @@ class Extrapolation2027(Curve):
         h, omega = times - near, np.log1p(self.ufr)
         integral = omega * h - (self.llfr - omega) * np.expm1(-self.alpha * h) / self.alpha
         return self.liquid.discount_factors(near) * np.exp(-integral)
+
+    @cached_property
+    def basic(self) -> Curve:
+        if self.liquid.basic is self.liquid:
+            return self
+        if self.basic_llfr is None:
+            raise InputError(
+                f"The curve ({self.liquid}) holds a volatility adjustment, and a risk margin is "
+                "found without it. Give Extrapolation2027 that curve's basic_llfr too."
+            )
+        return replace(self, liquid=self.liquid.basic, llfr=self.basic_llfr, basic_llfr=None)
+
+    @property
+    def _has_other_basic(self) -> bool:
+        return self.basic_llfr is not None
 
     @property
     def origin(self) -> Origin:

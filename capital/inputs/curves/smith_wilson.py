@@ -1,6 +1,6 @@
 """Smith-Wilson interpolation and extrapolation, as EIOPA applies it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,6 +46,7 @@ class SmithWilson(Curve):
     ufr: float
     alpha: float
     liquid: SpotCurve | None = None
+    _basic: Curve | None = field(default=None, kw_only=True)
 
     @classmethod
     def fit(
@@ -61,8 +62,7 @@ class SmithWilson(Curve):
 
         Args:
             curve: The liquid rates, which are taken as zero-coupon rates. If they hold a volatility
-                adjustment, the result has no curve without it, so fit ``curve.basic`` for a risk
-                margin.
+                adjustment, the result's ``basic`` is the same fit to the rates without it.
             ufr: The ultimate forward rate, yearly compounded: 0.033 is 3.3%.
             last_liquid_point: The last maturity that is used, which must be one of the curve's.
                 None is its last, which for a curve from ``read_eiopa`` is already extrapolated.
@@ -85,8 +85,15 @@ class SmithWilson(Curve):
         if point <= last:
             raise InputError(f"convergence_point is {point:g}. It must lie beyond {last:g} years.")
 
+        basic = None
+        if isinstance(rates := curve.basic, SpotCurve) and rates is not curve:
+            basic = cls.fit(
+                rates, ufr, last_liquid_point=last, alpha=alpha, convergence_point=point
+            )
+
         def fitted(speed: float) -> "SmithWilson":
-            return cls(u, np.linalg.solve(_wilson(u, u, speed), excess), ufr, speed, curve)
+            qb = np.linalg.solve(_wilson(u, u, speed), excess)
+            return cls(u, qb, ufr, speed, curve, _basic=basic)
 
         def gap(speed: float) -> float:
             return fitted(speed)._gap(point) - _TOLERANCE
@@ -117,6 +124,10 @@ class SmithWilson(Curve):
                 "above the ufr. Raise alpha, or check the rates."
             )
         return (1 + self.ufr) ** -times * level
+
+    @property
+    def basic(self) -> Curve:
+        return self._basic or self
 
     @property
     def origin(self) -> Origin:

@@ -9,8 +9,11 @@ from capital import (
     FlatRate,
     SmithWilson,
     SpotCurve,
+    one_year_var,
     read_eiopa,
     read_spot_rates,
+    risk_margin,
+    standard_formula,
 )
 from capital.study.discount_settings import DiscountSettings
 from hmd_loaders import InputError
@@ -115,6 +118,39 @@ def test_an_adjusted_curve_and_its_basic_one_are_both_extrapolated(folder):
     assert [intensity(c, 20.001) for c in (curve, curve.basic)] == pytest.approx(
         [0.02, 0.01], abs=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    "derived",
+    [
+        lambda curve: curve.shifted(0.01),
+        lambda curve: SmithWilson.fit(curve, 0.033, last_liquid_point=20),
+        lambda curve: Extrapolation2027(
+            curve,
+            0.033,
+            **({"llfr": 0.02, "basic_llfr": 0.01} if curve.without else {"llfr": 0.01}),
+        ).shifted(-0.01),
+    ],
+)
+def test_a_curve_made_from_an_adjusted_one_has_the_basic_ones_risk_margin(
+    folder, projection, portfolio, derived
+):
+    adjusted = read_eiopa(folder / "eiopa.xlsx", "Euro", volatility_adjustment=True)
+    found, wanted = (
+        risk_margin(standard_formula(projection, portfolio, derived(curve)), "eu-2016").amount
+        for curve in (adjusted, adjusted.basic)
+    )
+    assert found == pytest.approx(wanted, rel=1e-12)
+
+
+def test_only_a_risk_margin_needs_the_basic_last_forward_rate(folder, projection, portfolio):
+    adjusted = read_eiopa(folder / "eiopa.xlsx", "Euro", volatility_adjustment=True)
+    curve = Extrapolation2027(adjusted, 0.033, 0.02).shifted(0)
+    var = one_year_var(projection, portfolio, curve, scenarios=20)
+    with pytest.raises(InputError, match="basic_llfr"):
+        risk_margin(var, "eu-2016")
+    with pytest.raises(InputError, match="Leave out basic_llfr"):
+        Extrapolation2027(adjusted.basic, 0.033, 0.02, basic_llfr=0.01)
 
 
 @pytest.mark.parametrize(
