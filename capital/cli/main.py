@@ -20,13 +20,27 @@ def init(
 ) -> None:
     """Write a commented, runnable study with synthetic data."""
     with running():
+        from ..commands.study_schema import schema_text
         from ..study.starter import write_starter
 
-        write_starter(folder, seed)
+        write_starter(folder, seed, schema_text())
         say(
             f"Wrote a study, a member file and synthetic mortality data to {folder}. Next:\n"
             f'  capital scr "{folder / "study.toml"}" --out "{folder / "results"}"'
         )
+
+
+def schema() -> None:
+    """Print the study file's JSON Schema, for editors.
+
+    Save it beside a study as study.schema.json, and start the study with the line
+    "#:schema ./study.schema.json". An editor that uses Taplo or Tombi then completes, explains and
+    checks the keys. Print it again after an upgrade, or after installing a plug-in.
+    """
+    with running():
+        from ..commands.study_schema import schema_text
+
+        print(schema_text(), end="")
 
 
 app = new_app("Solvency II longevity capital from a study file.")
@@ -37,3 +51,4 @@ for command in COMMANDS:
 app.command()(verify)
 app.command()(diff)
 app.command()(explain)
+app.command()(schema)

@@ -8,26 +8,43 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hmd_loaders.tables import Table
-from mortality.settings.sections import Section, resolve
+from mortality.settings.sections import SEX_CODES, Section, resolve, within
 from mortality.tables.timeline import ValuationDate
 
 from ..inputs import AGE_BANDS, Curve
 from ..inputs.curves.curve import FlatRate
 from ..inputs.curves.files import read_spot_rates
-from ..inputs.policies.assumptions import Partners, PolicyExpenses
+from ..inputs.policies.assumptions import LARGEST_AGE_GAP, Partners, PolicyExpenses
 from ..inputs.policies.book import BookOptions
 from ..inputs.policies.files import policy_tables
 from ..inputs.policies.members import WANTED
-from .fields import AgeBands, Day, FileSettings, Rate, Sex, Status, Texts, refuse
+from .fields import DATE_ORDER, RATES, AgeBands, Day, FileSettings, Rate, Sex, Status, Texts, refuse
 
 
 class ValuationSettings(Section):
-    date: Day
+    """The day on which the book is valued, with exact ages.
+
+    It takes the place of `projection.valuation_year`. `capital demographic` and `capital
+    risk-adjustment` refuse it.
+    """
+
+    date: Day = Field(
+        description="Any day from the end of the data on, such as `2025-06-30`.",
+    )
 
 
 class PartnerSettings(Section):
-    probability: float
-    age_gap: float
+    """What is assumed of a partner whose age the member file does not give."""
+
+    probability: float = Field(
+        description="The chance that the member has a partner at the valuation date, such as "
+        "`0.8`.",
+        json_schema_extra=within(0, 1),
+    )
+    age_gap: float = Field(
+        description="The number of years by which the man is older than the woman, such as `3`.",
+        json_schema_extra=within(-LARGEST_AGE_GAP, LARGEST_AGE_GAP),
+    )
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -36,14 +53,46 @@ class PartnerSettings(Section):
 
 
 class PortfolioSettings(FileSettings):
-    file: Texts
-    sheet: Texts | None = None  # type: ignore[assignment]
-    status_codes: dict[str, Status] | None = None
-    duplicates: Literal["keep", "drop"] | None = None
-    sex_codes: dict[str, Sex] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    age_bands: AgeBands = Field(default=list(AGE_BANDS))
-    partners: PartnerSettings | None = None
+    """The book: the members or policies that are valued."""
+
+    file: Texts = Field(
+        description="The member file, or a list of files that together make one book.",
+    )
+    sheet: Texts | None = Field(  # type: ignore[assignment]
+        default=None,
+        description="The sheet to read from a workbook, or a list of sheets that together make "
+        "one book. If left out, it is the one visible sheet that has the columns needed.",
+    )
+    status_codes: dict[str, Status] | None = Field(
+        default=None,
+        description="What the file's own codes in the column `status` mean, such as `{ P = "
+        '"in-payment", D = "deferred", A = "in-force", M = "dead", X = "ended" }`. If left out, '
+        "only the usual words are known.",
+    )
+    duplicates: Literal["keep", "drop"] | None = Field(
+        default=None,
+        description='Whether to `"keep"` or `"drop"` a row that repeats another\'s id and '
+        "values. If left out, such a row is an error.",
+    )
+    sex_codes: dict[str, Sex] | None = Field(
+        default=None,
+        description=SEX_CODES,
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        default=None,
+        description=DATE_ORDER,
+    )
+    age_bands: AgeBands = Field(
+        default=list(AGE_BANDS),
+        description="The age at which each band of the reported results starts, in rising order. "
+        "The first band starts at 0.",
+    )
+    partners: PartnerSettings | None = Field(
+        default=None,
+        description="What to assume for a row that has a partner's pension and no partner's age, "
+        "such as `{ probability = 0.8, age_gap = 3 }`. If left out, such a row needs its own "
+        "`partner_probability` and `partner_age_gap`.",
+    )
 
     def tables(self, folder: Path) -> list[Table]:
         files = [self.file] if isinstance(self.file, str) else self.file
@@ -57,9 +106,27 @@ class PortfolioSettings(FileSettings):
 
 
 class PolicyExpenseSettings(Section):
-    per_policy: float = 0.0
-    share_of_benefits: float = 0.0
-    inflation: float | None = None
+    """The expenses of running the `[portfolio]`, which are valued with its benefits.
+
+    Give `per_policy`, `share_of_benefits` or both.
+    """
+
+    per_policy: float = Field(
+        default=0.0,
+        description="The cost of each policy, in money a year at today's prices.",
+        json_schema_extra=within(0, 1e12),
+    )
+    share_of_benefits: float = Field(
+        default=0.0,
+        description="The cost of paying the benefits, as a share of each payment: `0.01` is 1%.",
+        json_schema_extra=within(0, 0.25),
+    )
+    inflation: float | None = Field(
+        default=None,
+        description="The yearly rise of `per_policy`: `0.025` is 2.5%. If left out, the cost "
+        "rises with `[inflation]`; without that section it stays level, with a warning.",
+        json_schema_extra=RATES,
+    )
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -74,10 +141,31 @@ class PolicyExpenseSettings(Section):
 
 
 class InflationSettings(FileSettings):
-    rate: Rate | None = None
-    file: str | None = None
-    curve: str | None = None
-    extrapolation: Literal["flat-forward"] | None = None
+    """Expected inflation, for the `[portfolio]`'s pensions and expenses that follow it.
+
+    Give either `rate` or `file`.
+    """
+
+    rate: Rate | None = Field(
+        default=None,
+        description="A flat yearly rate of inflation: `0.02` is 2%. Leave it out to give a `file`.",
+    )
+    file: str | None = Field(
+        default=None,
+        description="A table of the mean yearly inflation that is expected up to each maturity, "
+        "with the columns `maturity` and `rate`. Leave it out to give a `rate`.",
+    )
+    curve: str | None = Field(
+        default=None,
+        description="Which of the file's curves to read: the heading of its column, or the text "
+        "that its rows have in a column such as `country`. If left out, the column `rate` is "
+        "read.",
+    )
+    extrapolation: Literal["flat-forward"] | None = Field(
+        default=None,
+        description="`\"flat-forward\"` carries the last year's inflation on beyond the file's "
+        "last maturity. If left out, a curve that ends too early is an error.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

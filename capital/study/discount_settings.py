@@ -23,20 +23,93 @@ _EU_2027 = "llfr basic_llfr"
 
 
 class DiscountSettings(FileSettings):
-    rate: Rate | None = None
-    file: str | None = None
-    curve: str | None = None
-    volatility_adjustment: bool = False
-    basic_curve: str | None = None
-    extrapolation: Literal["smith-wilson", "eu-2027", "flat-forward"] | None = None
-    ufr: Rate | None = None
-    alpha: float | None = Field(default=None, gt=0, le=1)
-    last_liquid_point: float | None = Field(default=None, gt=0)
-    convergence_point: float | None = Field(default=None, gt=0)
-    currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")
-    first_smoothing_point: float | None = Field(default=None, gt=0)
-    llfr: Rate | None = None
-    basic_llfr: Rate | None = None
+    """The interest rates at which cash flows are discounted.
+
+    Give either `rate` or `file`.
+    """
+
+    rate: Rate | None = Field(
+        default=None,
+        description="A flat rate, compounded yearly: `0.02` is 2%. Leave it out to give a `file`.",
+    )
+    file: str | None = Field(
+        default=None,
+        description="EIOPA's monthly workbook of term structures, or a table of spot rates with "
+        "the columns `maturity` and `rate`. Leave it out to give a `rate`.",
+    )
+    curve: str | None = Field(
+        default=None,
+        description="Which of the file's curves to read. In EIOPA's workbook it is the curve's "
+        'name, such as `"Euro"`, and is needed. In a table it is the heading of its column, or '
+        "the text that its rows have in a column such as `country`; if left out, the column "
+        "`rate` is read.",
+    )
+    volatility_adjustment: bool = Field(
+        default=False,
+        description="Whether to take the curve with the volatility adjustment from EIOPA's "
+        "workbook.",
+    )
+    basic_curve: str | None = Field(
+        default=None,
+        description="For a table whose `curve` includes a volatility adjustment: the curve "
+        "without it, named in the same way. The risk margin uses that one. If left out, `curve` "
+        "is taken as the basic curve.",
+    )
+    extrapolation: Literal["smith-wilson", "eu-2027", "flat-forward"] | None = Field(
+        default=None,
+        description='How the curve goes on beyond its liquid maturities: by `"smith-wilson"`, by '
+        'the `"eu-2027"` rule, or `"flat-forward"` at its last forward rate. If left out, the '
+        "rates are used as they are, and a curve that is shorter than the book is an error.",
+    )
+    ufr: Rate | None = Field(
+        default=None,
+        description='The ultimate forward rate of `"smith-wilson"` or `"eu-2027"`, compounded '
+        "yearly, such as `0.033`. If left out, it is that of EIOPA's workbook; a table of your "
+        "own needs it.",
+    )
+    alpha: float | None = Field(
+        default=None,
+        gt=0,
+        le=1,
+        description="The speed at which the forward rates converge to `ufr`. If left out, "
+        '`"smith-wilson"` calibrates it at the `convergence_point`, and `"eu-2027"` takes the '
+        "currency's.",
+    )
+    last_liquid_point: float | None = Field(
+        default=None,
+        gt=0,
+        description='For `"smith-wilson"`: the last maturity that is fitted, in years. If left '
+        "out, it is that of EIOPA's workbook, or a table's last maturity.",
+    )
+    convergence_point: float | None = Field(
+        default=None,
+        gt=0,
+        description='For `"smith-wilson"`: the maturity, in years, at which `alpha` must bring '
+        "the forward rate within one basis point of `ufr`. If left out, it is EIOPA's where the "
+        "last liquid point is EIOPA's, and otherwise max(last liquid point + 40, 60).",
+    )
+    currency: str | None = Field(
+        default=None,
+        pattern="^[A-Z]{3}$",
+        description='The curve\'s currency as a code of three capitals, such as `"GBP"`. It sets '
+        'the parameters of `"eu-2027"`. If left out, it is found from the curve\'s name.',
+    )
+    first_smoothing_point: float | None = Field(
+        default=None,
+        gt=0,
+        description='For `"eu-2027"`: the maturity, in years, at which the extrapolation starts. '
+        "If left out, it is the currency's, which is known for EUR, CHF, GBP and SEK.",
+    )
+    llfr: Rate | None = Field(
+        default=None,
+        description='The last liquid forward rate, compounded continuously. `"eu-2027"` needs it; '
+        "otherwise leave it out.",
+    )
+    basic_llfr: Rate | None = Field(
+        default=None,
+        description="The last liquid forward rate of the basic curve, compounded continuously. "
+        '`"eu-2027"` needs it where there is a volatility adjustment; otherwise leave it out.',
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

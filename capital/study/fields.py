@@ -5,13 +5,35 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ValidationError, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    WrapValidator,
+)
 
 from hmd_loaders.base import check_confidence, check_rate
+from hmd_loaders.base.checks import HIGHEST_RATE, LOWEST_RATE
 from mortality.settings.declarations import Declarations
-from mortality.settings.sections import Section
+from mortality.settings.sections import Section, within
 
 from ..inputs import band_labels
+
+RATES = within(LOWEST_RATE, HIGHEST_RATE)
+CONFIDENCE_LEVELS = within(0.5, 1, below=True)
+# Editors hold TOML's own dates to the first form. The second is every text that ``as_day`` reads.
+DAYS: dict[str, Any] = {
+    "anyOf": [
+        {"type": "string", "format": "date"},
+        {"type": "string", "pattern": "^[0-9]{4}-?([0-9]{2}-?[0-9]{2}|W[0-9]{2}(-?[0-9])?)$"},
+    ]
+}
+DATE_ORDER = (
+    'Whether a date such as `01/02/1960` has the day first, with `"dmy"`, or the month first, with '
+    '`"mdy"`. If left out, the dates in the file must prove their order.'
+)
 
 
 def checked_by(check: Callable[[Any], object]) -> AfterValidator:
@@ -31,6 +53,12 @@ def either(advice: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
+def numbers(bounds: dict[str, Any]) -> dict[str, Any]:
+    """The JSON Schema of ``Numbers`` that lie within these bounds."""
+    number = {"type": "number", **bounds}
+    return {"anyOf": [number, {"type": "array", "items": number}]}
+
+
 def as_day(value: Any) -> Any:
     """TOML has dates of its own, but users also put them in quotes."""
     try:
@@ -42,21 +70,33 @@ def as_day(value: Any) -> Any:
     return day
 
 
-Rate = Annotated[float, checked_by(partial(check_rate, name="the rate"))]
-Confidence = Annotated[float, checked_by(check_confidence)]
-AgeBands = Annotated[list[int], checked_by(band_labels)]
+Rate = Annotated[
+    float, checked_by(partial(check_rate, name="the rate")), Field(json_schema_extra=RATES)
+]
+Confidence = Annotated[
+    float, checked_by(check_confidence), Field(json_schema_extra=CONFIDENCE_LEVELS)
+]
+AgeBands = Annotated[
+    list[int],
+    checked_by(band_labels),
+    WithJsonSchema({"type": "array", "items": {"type": "integer", **within(0)}}),
+]
 Numbers = Annotated[float | list[float], either("a number, or a list of them")]
 Texts = Annotated[str | list[str], either("a text in quotes, or a list of them")]
 Sex = Literal["male", "female"]
 Status = Literal["in-payment", "deferred", "in-force", "dead", "ended"]
 BY_SEX = either("one value, or { male = ..., female = ... }")
-Day = Annotated[datetime.date, BeforeValidator(as_day)]
+Day = Annotated[datetime.date, BeforeValidator(as_day), WithJsonSchema(DAYS)]
 
 
 class FileSettings(Declarations):
     """What settles a table file's doubts."""
 
-    sheet: str | None = None
+    sheet: str | None = Field(
+        default=None,
+        description="The sheet to read, where the file is a workbook. If left out, it is the one "
+        "visible sheet that has the columns needed.",
+    )
 
     def reading(self) -> dict[str, Any]:
         """The keyword arguments for a reader."""

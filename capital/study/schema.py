@@ -1,4 +1,4 @@
-"""The sections that commands share. ``docs/study-file.md`` explains each one."""
+"""The sections that commands share."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -7,10 +7,10 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.settings.data import DataSettings
-from mortality.settings.sections import ModelSettings, ProjectionSettings, Section
+from mortality.settings.sections import ModelSettings, ProjectionSettings, Section, within
 
 from ..scr.aggregation import GIVEN
-from ..scr.risk_margin import Driver, RiskMarginRules
+from ..scr.risk_margin import _RULES, Driver, RiskMarginRules
 from ..scr.simulation import Sampling, check_precision
 from ..scr.standard_formula import StandardFormula
 from ..simulation.run import FEWEST_SCENARIOS
@@ -31,38 +31,139 @@ Method = Literal["standard-formula", "one-year-var", "terminal-var"]
 
 
 class SimulationSettings(Section):
-    scenarios: int = Field(default=10_000, ge=FEWEST_SCENARIOS, le=MAX_SCENARIOS)
-    seed: int = Field(default=1, ge=0)
-    workers: int | None = Field(default=None, ge=1, le=1024)
+    """The size and the seed of the simulations.
+
+    The flags `--scenarios`, `--seed` and `--workers` take the place of these keys.
+    """
+
+    scenarios: int = Field(
+        default=10_000,
+        ge=FEWEST_SCENARIOS,
+        le=MAX_SCENARIOS,
+        description="The number of scenarios in each VaR or other simulation.",
+    )
+    seed: int = Field(
+        default=1,
+        ge=0,
+        description="The seed of the random numbers. The same seed gives the same figures.",
+    )
+    workers: int | None = Field(
+        default=None,
+        ge=1,
+        le=1024,
+        description="The number of worker threads, which changes no figure. If left out, all "
+        "cores are used.",
+    )
 
 
 class ClusterSettings(Section):
-    scheduler: str | None = None
+    """Other machines on which to run the simulations."""
+
+    scheduler: str | None = Field(
+        default=None,
+        description="The address of a Dask scheduler. The flag `--scheduler` takes its place. If "
+        "left out, the work is done on this machine.",
+    )
 
 
 class OutputSettings(Section):
-    report: bool = True
-    workbook: bool = True
-    track_record: bool = True
-    fund_detail: bool | None = None
+    """What a run writes beside `results.json` and its CSV files."""
+
+    report: bool = Field(
+        default=True,
+        description="Whether to write `report.html`. The flags `--report` and `--no-report` take "
+        "its place.",
+    )
+    workbook: bool = Field(
+        default=True,
+        description="Whether to write `results.xlsx`. The flags `--workbook` and `--no-workbook` "
+        "take its place.",
+    )
+    track_record: bool = Field(
+        default=True,
+        description="Whether to run a short backtest of the model, which shows how well its past "
+        "forecasts would have held.",
+    )
+    fund_detail: bool | None = Field(
+        default=None,
+        description="Whether to keep each fund's detail: its VaRs and cash flows by sex and age, "
+        "its column in `losses.csv`, and its own aged book for the risk margin. If left out, the "
+        "detail is kept for a book of up to 100 funds.",
+    )
 
 
 class ScrSettings(Section):
-    methods: list[Method] | None = Field(default=None, min_length=1)
-    confidence: Confidence = CONFIDENCE
-    own_deaths: bool = False
-    sampling: Sampling = "stratified"
-    precision: Annotated[float, checked_by(check_precision)] | None = None
+    """The methods by which the solvency capital requirement (SCR) is found."""
+
+    methods: list[Method] | None = Field(
+        default=None,
+        min_length=1,
+        description='The methods to run: any of `"standard-formula"`, `"one-year-var"` and '
+        '`"terminal-var"`. If left out, all three are run, or the standard formula alone in a '
+        "study without `[data]`.",
+    )
+    confidence: Confidence = Field(
+        default=CONFIDENCE,
+        description="The confidence level of both VaRs, as a share: `0.99` is 99%.",
+    )
+    own_deaths: bool = Field(
+        default=False,
+        description="Whether both VaRs also simulate which of the members die, which matters in a "
+        "small book. The book can then have up to 100,000 lives.",
+    )
+    sampling: Sampling = Field(
+        default="stratified",
+        description='How the VaRs\' scenarios are drawn. `"stratified"` spreads them evenly '
+        "along the direction in which the loss grows fastest, which lowers the standard error. "
+        '`"plain"` draws them independently.',
+    )
+    precision: Annotated[float, checked_by(check_precision)] | None = Field(
+        default=None,
+        description="The standard error to reach, as a share of the SCR: `0.002` is 0.2%. It "
+        "takes the place of `simulation.scenarios`, and each VaR runs as many scenarios as that "
+        "needs. If left out, the number of scenarios is fixed.",
+        json_schema_extra=within(0, 0.2, above=True),
+    )
 
 
 class StandardFormulaSettings(Section):
-    shock_on: Literal["q", "mu"] = "q"
-    use_simplifications: bool = False
-    show_simplifications: bool = False
-    disability: NonNegativeFloat = 0.0
-    expense: NonNegativeFloat = 0.0
-    revision: NonNegativeFloat = 0.0
-    lapse: NonNegativeFloat = 0.0
+    """The life module of the Solvency II standard formula."""
+
+    shock_on: Literal["q", "mu"] = Field(
+        default="q",
+        description='Whether the shocks apply to the death probability `"q"`, or to the force of '
+        'mortality `"mu"`.',
+    )
+    use_simplifications: bool = Field(
+        default=False,
+        description="Whether the simplified charges of Articles 91 and 92 take the place of the "
+        "mortality and longevity shocks in the total.",
+    )
+    show_simplifications: bool = Field(
+        default=False,
+        description="Whether the detailed tables show the simplified charges where they are not "
+        "used. `results.json` always has them.",
+    )
+    disability: NonNegativeFloat = Field(
+        default=0.0,
+        description="The charge of the disability sub-module, in money for the whole book. It is "
+        "aggregated with the other charges.",
+    )
+    expense: NonNegativeFloat = Field(
+        default=0.0,
+        description="The charge of the expense sub-module, in money for the whole book. An amount "
+        "above 0 takes the place of the charge that is worked out from `[expenses]`.",
+    )
+    revision: NonNegativeFloat = Field(
+        default=0.0,
+        description="The charge of the revision sub-module, in money for the whole book. It is "
+        "aggregated with the other charges.",
+    )
+    lapse: NonNegativeFloat = Field(
+        default=0.0,
+        description="The charge of the lapse sub-module, in money for the whole book. It is "
+        "aggregated with the other charges.",
+    )
 
     def on(self, valuation: Valuation) -> StandardFormula:
         given = {name: amount for name in GIVEN if (amount := getattr(self, name))}
@@ -70,11 +171,43 @@ class StandardFormulaSettings(Section):
 
 
 class RiskMarginSettings(Section):
-    rules: str | None = None
-    cost_of_capital: float | None = None
-    decay: float | None = None
-    floor: float | None = None
-    driver: Driver = "aged-book"
+    """The risk margin, which is the discounted cost of holding each future year's SCR.
+
+    Without this section `capital scr` gives none. Give `rules`, `cost_of_capital` or both: a given
+    parameter takes the place of the rules' own.
+    """
+
+    rules: str | None = Field(
+        default=None,
+        description='The regulation that sets the three parameters: `"eu-2016"`, `"eu-2027"` or '
+        '`"uk-2023"`. If left out, `cost_of_capital` is needed.',
+        json_schema_extra={"enum": [*_RULES]},
+    )
+    cost_of_capital: float | None = Field(
+        default=None,
+        description="The yearly cost of holding capital, as a share of it: `0.06` is 6%. If left "
+        "out, it is that of the `rules`.",
+        json_schema_extra=within(0, 0.5),
+    )
+    decay: float | None = Field(
+        default=None,
+        description="The factor λ in the weight max(λ^t, floor) that the SCR of t years from now "
+        "gets. If left out, it is that of the `rules`, or 1 without them.",
+        json_schema_extra=within(0, 1),
+    )
+    floor: float | None = Field(
+        default=None,
+        description="The least weight that any year's SCR gets. If left out, it is that of the "
+        "`rules`, or 0 without them.",
+        json_schema_extra=within(0, 1),
+    )
+    driver: Driver = Field(
+        default="aged-book",
+        description='How the internal model\'s future SCRs are found. `"aged-book"` takes the '
+        "one-year VaR of the book that is expected to be in force in each year. "
+        '`"standard-formula"` runs today\'s VaR off in proportion to the longevity and mortality '
+        'charges, and `"benefits"` in proportion to the value of the remaining benefits.',
+    )
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

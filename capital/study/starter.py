@@ -11,13 +11,17 @@ from mortality.files.folder import check_folder
 _RETIREMENT_AGE = 67
 
 
-def write_starter(folder: Path, seed: int = 0) -> None:
-    """Write a commented study, a member file and synthetic data. No file is ever replaced."""
+def write_starter(folder: Path, seed: int = 0, schema: str | None = None) -> None:
+    """Write a commented study, a member file and synthetic data. No file is ever replaced.
+
+    ``schema`` is the text of the JSON Schema that the study's first line names.
+    """
     check_folder(folder)
     texts = {
         "study.toml": files("capital.study").joinpath("starter.toml").read_text(encoding="utf-8"),
         "members.csv": _members(),
     } | {f"data/{name}": text for name, text in synthetic_files(seed).items()}
+    texts |= {"study.schema.json": schema} if schema else {}
     for name in texts:
         if (folder / name).exists():
             raise InputError(f"{folder / name} exists already. Choose a new or empty folder.")

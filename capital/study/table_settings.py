@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from hmd_loaders.base import InputError
 from hmd_loaders.populations.data import SEXES
 from mortality.settings.declarations import Declarations
-from mortality.settings.sections import Span, resolve
+from mortality.settings.sections import SEX_CODES, Span, resolve
 
 from ..inputs.basis.columns import NoSuchSex
 from ..inputs.basis.published import PublishedTable
@@ -22,25 +22,109 @@ _OF_SCALE = ("sheet", "column", "part", "kind", "sign", "target", "transition")
 
 
 class TableSettings(FileSettings):
-    file: TextBySex
-    sheet: TextBySex | None = None  # type: ignore[assignment]
-    column: NameBySex | None = None
-    part: NameBySex | None = None
-    age_column: str | None = None
-    kind: Literal["q", "lx", "mx"] | None = None
-    years_are: Literal["calendar", "birth"] | None = None
-    sex_codes: dict[str, Sex] | None = None
-    ultimate: bool = False
-    improvement: TextBySex | None = None
-    improvement_sheet: TextBySex | None = None
-    improvement_column: NameBySex | None = None
-    improvement_part: NameBySex | None = None
-    improvement_kind: Literal["reduction", "exponential", "factor"] | None = None
-    improvement_sign: Literal["positive", "negative"] | None = None
-    improvement_target: NameBySex | None = None
-    improvement_transition: Span | None = None
-    improvement_reading: Declarations | None = None
-    base_year: int | None = None
+    """A published mortality table, which gives the best estimate.
+
+    With `[data]` as well, the model gives the scenarios around it. Each key that names a file, a
+    sheet, a column of values or a part also takes one value for each sex, as in `column = { male =
+    "IPS55M", female = "IPS55F" }`.
+    """
+
+    file: TextBySex = Field(
+        description="The file of the table: text, a workbook or XTbML.",
+    )
+    sheet: TextBySex | None = Field(  # type: ignore[assignment]
+        default=None,
+        description="The sheet to read, where the file is a workbook. If left out, it is the one "
+        "visible sheet that has the columns needed.",
+    )
+    column: NameBySex | None = Field(
+        default=None,
+        description="The column of values: its position from 1, its heading, or some rows of its "
+        'heading, such as `"Aggregattafel / 1. Ordnung"`. If left out, it is the column that is '
+        "headed q, lx or mx, the column for the sex, or the only one.",
+    )
+    part: NameBySex | None = Field(
+        default=None,
+        description="One of the tables in an XTbML file: its number, or words from its "
+        "description. It may be left out where the file has only one.",
+    )
+    age_column: str | None = Field(
+        default=None,
+        description="The heading of the column of ages. If left out, it is `age` or `x`.",
+    )
+    kind: Literal["q", "lx", "mx"] | None = Field(
+        default=None,
+        description='What the values are: death probabilities `"q"`, survivors `"lx"` or central '
+        'death rates `"mx"`. If left out, the heading or the values themselves say which, and '
+        "otherwise they are q.",
+    )
+    years_are: Literal["calendar", "birth"] | None = Field(
+        default=None,
+        description='Whether the table\'s years are `"calendar"` years or years of `"birth"`. '
+        "If left out, that is judged from the file's words and layout.",
+    )
+    sex_codes: dict[str, Sex] | None = Field(
+        default=None,
+        description=SEX_CODES,
+    )
+    ultimate: bool = Field(
+        default=False,
+        description="Whether to take the ultimate part of a select table in XTbML, whose select "
+        "part cannot be used.",
+    )
+    improvement: TextBySex | None = Field(
+        default=None,
+        description="The file of an improvement scale, which carries the table into later years. "
+        "If left out, the rates are used as they are.",
+    )
+    improvement_sheet: TextBySex | None = Field(
+        default=None,
+        description="The scale's sheet, where its file is a workbook. If left out, it is the "
+        "table's own `sheet` where both are in one file, or else the one that has the columns "
+        "needed.",
+    )
+    improvement_column: NameBySex | None = Field(
+        default=None,
+        description="The scale's column, named like `column`. If left out, it is the column that "
+        "is headed `improvement`, `scale` or `rate`, the column for the sex, or the only one.",
+    )
+    improvement_part: NameBySex | None = Field(
+        default=None,
+        description="The scale's table in an XTbML file, named like `part`. It may be left out "
+        "where the file has only one.",
+    )
+    improvement_kind: Literal["reduction", "exponential", "factor"] | None = Field(
+        default=None,
+        description='How the scale s changes q from one year to the next: `"reduction"` '
+        'multiplies it by 1 - s, `"exponential"` by exp(-s), and `"factor"` by s. If left out, it '
+        'is `"reduction"`, but a heading such as λ or F(x) needs this key.',
+    )
+    improvement_sign: Literal["positive", "negative"] | None = Field(
+        default=None,
+        description="The sign with which the scale writes a fall in q. If left out, it is "
+        '`"positive"`, and a scale that is mostly negative is an error.',
+    )
+    improvement_target: NameBySex | None = Field(
+        default=None,
+        description="The column of a second trend, into which the first passes linearly, as in "
+        "DAV 2004R. If left out, the first trend goes on for good.",
+    )
+    improvement_transition: Span | None = Field(
+        default=None,
+        description="`[T1, T2]`: the numbers of years after `base_year` between which the first "
+        "trend passes into `improvement_target`. Give both keys or neither.",
+    )
+    improvement_reading: Declarations | None = Field(
+        default=None,
+        description="The keys that say what the scale's file means, such as `{ unit = 0.01 }`. If "
+        "left out, the scale has the table's `decimal` and `encoding`, and also its layout where "
+        "both are on one sheet.",
+    )
+    base_year: int | None = Field(
+        default=None,
+        description="The calendar year of a table by age alone, from which the scale improves it. "
+        "Leave it out for a table by age and year, which improves from its last year.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -36,13 +36,33 @@ def _as_source(value: Any) -> Any:
 
 
 class SourceSettings(Declarations):
-    """Where the tables are, and the user's word on what they leave open."""
+    """Where the tables of deaths and exposures are, and what they leave open."""
 
-    source: Annotated[str | list[str] | dict[str, str], BeforeValidator(_paths)]
-    country: str | None = None
-    exposure: Literal["central", "initial"] | None = None
-    sheets: list[str] | None = None
-    sex_codes: dict[str, str] | None = None
+    source: Annotated[str | list[str] | dict[str, str], BeforeValidator(_paths)] = Field(
+        description="The deaths and exposures: a folder, a zip file, a workbook or a table; a "
+        'list of them; or `{ deaths = "...", exposures = "..." }`.',
+    )
+    country: str | None = Field(
+        default=None,
+        description='The Human Mortality Database\'s code for the population, such as `"NLD"`, '
+        'or a sum of several, such as `"DEUTE+DEUTW"`. It may be left out where the source has '
+        "only one.",
+    )
+    exposure: Literal["central", "initial"] | None = Field(
+        default=None,
+        description='The kind of exposure in a table of your own: `"central"` for years lived, or '
+        "`\"initial\"` for the lives at the year's start. If left out, the table's heading or "
+        "layout must say which.",
+    )
+    sheets: list[str] | None = Field(
+        default=None,
+        description="The sheets of a workbook to read. If left out, all the visible ones are read.",
+    )
+    sex_codes: dict[str, str] | None = Field(
+        default=None,
+        description='What the file\'s own codes for sex mean, such as `{ 1 = "male", 2 = '
+        '"female" }`. If left out, only the usual words and letters are known, and no digits.',
+    )
 
     def catalogue(self, folder: Path) -> Catalogue:
         source: Any = [self.source] if isinstance(self.source, str) else self.source
@@ -55,14 +75,45 @@ class SourceSettings(Declarations):
 
 
 class AppendSettings(SourceSettings):
-    tolerance: float = Field(default=TOLERANCE, ge=0, le=1)
+    """A second source, with the years that follow those of the first."""
+
+    tolerance: float = Field(
+        default=TOLERANCE,
+        ge=0,
+        le=1,
+        description="The share by which the two sources' deaths or exposures may differ, in a "
+        "ten-year age band of a year that both have. A larger difference is an error.",
+    )
 
 
 class DataSettings(SourceSettings):
-    ages: Span = (0, 90)
-    years: Span | None = None
-    sexes: list[Literal["male", "female", "total"]] = Field(default=["male", "female"])
-    append: Annotated[AppendSettings | None, BeforeValidator(_as_source)] = None
+    """The population's deaths and exposures, to which the model is fitted."""
+
+    ages: Span = Field(
+        default=(0, 90),
+        description="The first and the last age to fit. The closing rule fills the ages above, up "
+        "to 120.",
+    )
+    years: Span | None = Field(
+        default=None,
+        description="The first and the last calendar year to fit, counting any appended ones. If "
+        "left out, all the years of the source are fitted.",
+    )
+    sexes: list[Literal["male", "female", "total"]] = Field(
+        default=["male", "female"],
+        description='The sexes to fit and to project jointly. `"total"` is both sexes as one '
+        "population.",
+    )
+    append: Annotated[
+        AppendSettings | None,
+        BeforeValidator(_as_source, json_schema_input_type=str | list[str] | AppendSettings),
+    ] = Field(
+        default=None,
+        description="Later years from another source: a path, a list of paths, or a table with "
+        "its own `source` and the keys that describe it. Without a `country` of its own, a source "
+        "of several populations gives that of `[data]`. If left out, the data end with the first "
+        "source.",
+    )
 
     def read(self, folder: Path, model: ModelSettings) -> MortalityData:
         """The data that ``model`` needs. A relative ``source`` starts at ``folder``."""

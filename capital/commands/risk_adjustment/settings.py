@@ -16,11 +16,19 @@ from capital.risk_adjustment.risk import checked_volatility
 from capital.risk_adjustment.surrender import SURRENDER_MODELS, SurrenderModel, checked_remain_rate
 from capital.risk_adjustment.volatility import Estimator
 from capital.scr.risk_margin import RiskMarginRules
-from capital.study.fields import AgeBands, FileSettings, Numbers, Sex, refuse
+from capital.study.fields import (
+    CONFIDENCE_LEVELS,
+    AgeBands,
+    FileSettings,
+    Numbers,
+    Sex,
+    numbers,
+    refuse,
+)
 from capital.study.schema import SharedSettings
 from hmd_loaders.base import check_choice, check_confidence
 from mortality.settings.declarations import DECLARING, Declarations
-from mortality.settings.sections import Span
+from mortality.settings.sections import SEX_CODES, Span, within
 
 _MODELS = {
     "surrender": SURRENDER_MODELS,
@@ -31,31 +39,137 @@ _LIFE_KEYS = "age_bands policies sex sex_codes deaths deaths_sheet exposure hist
 
 
 class RiskSettings(FileSettings):
-    """One risk."""
+    """One risk: its model, its volatility and the cash flows that it strikes."""
 
-    risk: Literal["surrender", "longevity", "mortality"] | None = None
-    name: str | None = Field(default=None, min_length=1)
-    model: SurrenderModel | None = None
-    volatility: Numbers | None = None
-    conditioning: Conditioning = "taylor"
-    technique: Technique | None = None
-    amounts: list[float] = Field(default=[], max_length=20)
-    cash_flows: str | None = None
-    remain_rate: Numbers | None = None
-    present_values: str | None = None
-    with_survival: bool = False
-    age_bands: AgeBands = Field(default=[])
-    policies: PolicyChoice = "harmed"
-    sex: Sex | None = None
-    sex_codes: dict[str, Sex] | None = None
-    history: str | None = None
-    history_sheet: str | None = None
-    history_reading: Declarations | None = None
-    history_ages: Span | None = None
-    deaths: str | None = None
-    deaths_sheet: str | None = None
-    exposure: Exposure = "initial"
-    estimator: Estimator = "maximum-likelihood"
+    sheet: str | None = Field(
+        default=None,
+        description="The sheet of `cash_flows` or `present_values`, where that file is a "
+        "workbook. If left out, it is the one visible sheet that has the columns needed.",
+    )
+    risk: Literal["surrender", "longevity", "mortality"] | None = Field(
+        default=None,
+        description="The kind of risk. Each risk needs it; leave it out of `[risk_adjustment]` "
+        "only where that has `risks`.",
+    )
+    name: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The risk's name in the results. If left out, it is named after its kind.",
+    )
+    model: SurrenderModel | None = Field(
+        default=None,
+        description='How shocks act on the rates. A `"lognormal"` shock lasts one year, a '
+        '`"sticky"` one stays for good, and `"sticky-continuous"` is the latter in continuous '
+        "time. Surrender takes all three, mortality the first two, and longevity only the first. "
+        'If left out, it is `"sticky"` for surrender and otherwise `"lognormal"`.',
+    )
+    volatility: Numbers | None = Field(
+        default=None,
+        description="The standard deviation σ of a year's shock to the logarithm of the rate, "
+        "such as `0.01`; or a list with one for each age band. If left out, it is estimated from "
+        "the `history`.",
+        json_schema_extra=numbers(within(0, 1, below=True)),
+    )
+    conditioning: Conditioning = Field(
+        default="taylor",
+        description="How the lower bound weighs the terms of the present value in the one "
+        'variable on which it conditions: by their medians with `"taylor"`, by their means with '
+        '`"max-variance"`, or by their part in the tail with `"tail"`.',
+    )
+    technique: Technique | None = Field(
+        default=None,
+        description="The technique whose figure is the risk adjustment. If left out, it is the "
+        "lower bound where that is close to the true distribution, and otherwise the simulation, "
+        "with a warning.",
+    )
+    amounts: list[float] = Field(
+        default=[],
+        max_length=20,
+        description="Up to 20 amounts of money whose confidence level is wanted as well. Beside "
+        "`risks`, they are held against the total of all the risks.",
+    )
+    cash_flows: str | None = Field(
+        default=None,
+        description="The file of net income by year if nobody surrenders. Surrender risk needs "
+        "it; otherwise leave it out.",
+    )
+    remain_rate: Numbers | None = Field(
+        default=None,
+        description="For surrender risk: the share of the contracts that is expected to remain "
+        "through a year, such as `0.96`; or a list with one for each year. If left out, "
+        "`cash_flows` needs a column `remain_rate` or `surrender_rate`.",
+        json_schema_extra=numbers(within(0, 1)),
+    )
+    present_values: str | None = Field(
+        default=None,
+        description="For longevity risk: a file with the present value of the payments by age and "
+        "year, if nobody dies. If left out, the `[portfolio]` is valued.",
+    )
+    with_survival: bool = Field(
+        default=False,
+        description="Whether the `present_values` already allow for the chance of survival.",
+    )
+    age_bands: AgeBands = Field(
+        default=[],
+        description="The ages at which a new volatility starts, in rising order. With none, one "
+        "volatility serves all ages.",
+    )
+    policies: PolicyChoice = Field(
+        default="harmed",
+        description='Which of the `[portfolio]`\'s policies bear the risk: those `"harmed"` by '
+        'the standard formula\'s shock, or `"all"`, so that the others offset them.',
+    )
+    sex: Sex | None = Field(
+        default=None,
+        description="The sex of the lives in a file that has no column for it. It may be left out "
+        "where the rates do not differ by sex.",
+    )
+    sex_codes: dict[str, Sex] | None = Field(
+        default=None,
+        description=SEX_CODES,
+    )
+    history: str | None = Field(
+        default=None,
+        description="The file of past surrender rates, or of past exposures and deaths, from "
+        "which the volatility is estimated. Beside a given `volatility` the estimate is only "
+        "reported. If left out, `volatility` is needed.",
+    )
+    history_sheet: str | None = Field(
+        default=None,
+        description="The sheet of `history`, where that file is a workbook. If left out, it is "
+        "the one visible sheet that has the columns needed.",
+    )
+    history_reading: Declarations | None = Field(
+        default=None,
+        description="The keys that say what the files `history` and `deaths` mean, such as `{ "
+        "unit = 1000 }`. If left out, the section's own keys hold for them; but where it also has "
+        "`cash_flows` or `present_values`, only its `decimal` and `encoding` do.",
+    )
+    history_ages: Span | None = Field(
+        default=None,
+        description="The first and the last age of the history to use. If left out, all its ages "
+        "are used.",
+    )
+    deaths: str | None = Field(
+        default=None,
+        description="A file of past deaths alone, where `history` has only the exposures. If left "
+        "out, the deaths are a column of `history`.",
+    )
+    deaths_sheet: str | None = Field(
+        default=None,
+        description="The sheet of `deaths`, where that file is a workbook. If left out, it is the "
+        "one visible sheet that has the columns needed.",
+    )
+    exposure: Exposure = Field(
+        default="initial",
+        description='The kind of exposure in the history: `"initial"` for the lives at the '
+        'year\'s start, or `"central"` for years lived.',
+    )
+    estimator: Estimator = Field(
+        default="maximum-likelihood",
+        description="How the volatility is estimated from the history's shocks: by "
+        '`"maximum-likelihood"`, or as their `"sample-deviation"`.',
+    )
 
     @property
     def label(self) -> str:
@@ -107,20 +221,61 @@ class RiskSettings(FileSettings):
 
 
 class RiskAdjustmentSettings(RiskSettings):
-    """One risk's keys, or several ``risks``, beside what they all share."""
+    """The IFRS 17 risk adjustment, for `capital risk-adjustment`.
 
-    confidence: float
-    measure: Measure = "quantile"
-    cost_of_capital: float = 0.06
+    For one risk, give its keys here. For several, give each a section `[[risk_adjustment.risks]]`,
+    and keep only the keys that they share here.
+    """
+
+    confidence: float = Field(
+        description="The confidence level, as a share: `0.8` looks at the worst 20% of outcomes.",
+        json_schema_extra=CONFIDENCE_LEVELS,
+    )
+    measure: Measure = Field(
+        default="quantile",
+        description="Whether the adjustment is the distance from the best estimate to the "
+        '`"quantile"`, or to the mean of the outcomes beyond it, with `"tail-mean"`.',
+    )
+    cost_of_capital: float = Field(
+        default=0.06,
+        description="The yearly rate of the cost-of-capital technique, which is shown for "
+        "comparison: `0.04` is 4%.",
+        json_schema_extra=within(0, 0.5),
+    )
     confidence_levels: list[float] = Field(
-        default=[0.7, 0.8, 0.9, 0.95, 0.995], min_length=1, max_length=50
+        default=[0.7, 0.8, 0.9, 0.95, 0.995],
+        min_length=1,
+        max_length=50,
+        description="The confidence levels for which the sensitivities give the adjustment.",
+        json_schema_extra={"items": {"type": "number", **CONFIDENCE_LEVELS}},
     )
-    horizons: list[PositiveInt] | None = Field(default=None, min_length=1, max_length=150)
+    horizons: list[PositiveInt] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=150,
+        description="The numbers of years of cash flows for which the sensitivities give the "
+        "adjustment. If left out, they are 2, 5, 10, 20 and 40, as far as the cash flows last, "
+        "and all years.",
+    )
     volatility_factors: list[NonNegativeFloat] = Field(
-        default=[0.5, 0.75, 1.0, 1.5, 2.0], min_length=1, max_length=50
+        default=[0.5, 0.75, 1.0, 1.5, 2.0],
+        min_length=1,
+        max_length=50,
+        description="The multiples of the volatility for which the sensitivities give the "
+        "adjustment.",
     )
-    risks: list[RiskSettings] = Field(default=[], max_length=20)
-    correlations: list[list[float]] | None = None
+    risks: list[RiskSettings] = Field(
+        default=[],
+        max_length=20,
+        description="Up to 20 risks to aggregate, each with its own keys. With none, this section "
+        "itself describes the one risk.",
+    )
+    correlations: list[list[float]] | None = Field(
+        default=None,
+        description="The correlations between the risks' losses, with a row for each risk in "
+        "their order, such as `[[1, 0.25], [0.25, 1]]`. Several risks need it; leave it out for "
+        "one.",
+    )
 
     @property
     def each(self) -> list[RiskSettings]:
