@@ -8,6 +8,7 @@ import tempfile
 import time
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import cloudpickle
 from common import best_time, print_machine
@@ -15,12 +16,15 @@ from distributed import LocalCluster
 
 from capital import Study, run_scr
 from capital.scr.loss_task import loss_task
+from capital.simulation.reduction import Reducer
+from capital.simulation.run import _reducing
 from mortality import Block, blocks, on_cluster
 from mortality.runtime.blocks import BLOCK_SIZE
 from mortality.runtime.cluster_worker import SharedTask
 from mortality.runtime.workers import map_tasks, one_blas_thread
 
-BLOCKS, SCENARIOS = 2000, 200_000
+# Both runs are long enough for the workers to reduce their blocks.
+BLOCKS, FEW, MANY = 2000, 100_000, 500_000
 
 
 def serial_seconds(study: Study, scenarios: int) -> float:
@@ -40,11 +44,12 @@ def main(path: str) -> None:
     print_machine()
     study = Study.read(path)
     valuation = study._valuation()
-    few, many = (serial_seconds(study, count) for count in (SCENARIOS // 10, SCENARIOS))
-    seconds = (many - few) / (0.9 * SCENARIOS) * BLOCK_SIZE
+    few, many = (serial_seconds(study, count) for count in (FEW, MANY))
+    seconds = (many - few) / (MANY - FEW) * BLOCK_SIZE
     print(f"statistics and files: {seconds * 1e3:.1f} ms for one more pair of blocks")
     for horizon in ("one year", "terminal"):
-        task = loss_task(valuation, [], horizon, own_deaths=False)
+        losses = loss_task(valuation, [], horizon, own_deaths=False)
+        task = partial(_reducing, losses, Reducer.of(losses.rows.reported(0), MANY, 0.995))
         with one_blas_thread():
             result = task(block := Block(1, 0, BLOCK_SIZE))
             seconds = best_time(lambda task=task, block=block: task(block), 20)
