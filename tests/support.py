@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,26 @@ STUDY_COMMANDS = tuple(command.name for command in COMMANDS)
 
 
 def capital(*arguments, documents=False):
-    """A study writes its report and its workbook, which take time, only with ``documents``."""
-    if arguments[0] in STUDY_COMMANDS and not documents:
-        arguments = (*arguments, "--no-report", "--no-workbook")
-    return CliRunner().invoke(capital_app, list(map(str, arguments)), catch_exceptions=False)
+    """A study prints every table. Its report and workbook take time, so they need ``documents``."""
+    if arguments[0] in STUDY_COMMANDS:
+        arguments = (*arguments, "--details", *["--no-report", "--no-workbook"] * (not documents))
+    return _unwrapped("capital", arguments)
 
 
 def mortality(*arguments):
-    return CliRunner().invoke(mortality_app, list(map(str, arguments)), catch_exceptions=False)
+    return _unwrapped("mortality", arguments)
+
+
+def as_typed(program, *arguments):
+    """A command with just these arguments, and its output as a user sees it."""
+    app = {"capital": capital_app, "mortality": mortality_app}[program]
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def _unwrapped(program, arguments):
+    """Each message on one line, so that a test can look for its words."""
+    with patch("mortality.cli.wrapping.WIDTH", 10**6):
+        return as_typed(program, *arguments)
 
 
 def assert_refused(result, *words):

@@ -19,7 +19,7 @@ _STUDY = flag("study", Path, None, "Where the study is now, if it has moved.", "
 
 @takes(argument("folder", Path, "The results of a run.", "DIR"), _STUDY, _TOLERANCE, *WORKERS)
 def verify(given: Given) -> None:
-    """Repeat a run, and name each input, file and figure that differs."""
+    """Repeat a run, and name anything that differs."""
     from ..audit import verify as audit
     from ..audit.stored import StoredRun
     from ..audit.tables import verification_lines
@@ -38,7 +38,7 @@ def verify(given: Given) -> None:
     _TOLERANCE,
 )
 def diff(given: Given) -> None:
-    """Show what changed between two runs, in assumptions, inputs and figures."""
+    """Compare two runs' assumptions, inputs and figures."""
     from ..audit.differences import differences
     from ..audit.stored import StoredRun
     from ..audit.tables import diff_tables

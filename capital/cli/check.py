@@ -9,7 +9,7 @@ from .studies import STUDY
 
 @takes(STUDY)
 def check(given: Given) -> None:
-    """Read every input without simulating, and show how each was understood."""
+    """Show how each input is understood, without simulating."""
     from ..commands.check import check_inputs
     from ..commands.study import Study
     from ..report.basis_tables import basis_lines
@@ -17,6 +17,8 @@ def check(given: Given) -> None:
 
     found = check_inputs(Study.read(given["study"]))
     print_blocks([*basis_lines(found.record), *reading_tables(found.record["reading"])])
+    if found.faults:
+        print_blocks(['\nReading stopped at an error, so "not used" can also mean not reached.'])
     print_notices(found.synthetic, found.warnings)
     if found.faults:
         raise InputError("\nAlso: ".join(found.faults))

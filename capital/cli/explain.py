@@ -21,7 +21,7 @@ _STUDIES = [
 
 @takes(*RUNS, OUT.replace(default=Path("explanation")), *_STUDIES, *WORKERS, OVERWRITE)
 def explain(given: Given) -> None:
-    """Step from one run's BEL and SCR to another's, by what changed."""
+    """Step from one run's BEL and SCR to another's."""
     from mortality import on_cluster
     from mortality.files.folder import reserved
     from mortality.files.output import write_outputs

@@ -20,6 +20,7 @@ _FLAGS = (
     OVERWRITE,
     flag("report", bool, None, "Write report.html. [default: the study's choice, or yes]"),
     flag("workbook", bool, None, "Write results.xlsx. [default: likewise]"),
+    flag("details", bool, False, "Print every table, and not only the headline figures."),
 )
 
 
@@ -36,7 +37,7 @@ def study_command(command: Command) -> Callable[..., None]:
         from ..report.results import REPORT_FILE, WORKBOOK_FILE
 
         study, out, resume = Study.read(given.pop("study")), given.pop("out"), given.pop("resume")
-        overwrite = given.pop("overwrite")
+        overwrite, details = given.pop("overwrite"), given.pop("details")
         output = study.settings.output.but(**{x: given.pop(x) for x in ("report", "workbook")})
         study = study._with(output=output).with_simulation(**given)
         names = [RESULTS_FILE, *[REPORT_FILE] * output.report, *[WORKBOOK_FILE] * output.workbook]
@@ -47,7 +48,9 @@ def study_command(command: Command) -> Callable[..., None]:
                 results = command.run(replace(study, checkpoints=checkpoints), progress=start)
             record = results.write(out, overwrite=overwrite)
             checkpoints.discard()
-        print_blocks([*command.terminal(record), *checkpoints.messages, f"Results are in {out}"])
+        shown = command.terminal(record) if details else command.headline(record)
+        rest = "" if details else ", and --details prints every table."
+        print_blocks([*shown, *checkpoints.messages, f"Results are in {out}{rest}"])
         print_notices(record["synthetic"], record["warnings"])
 
     return run

@@ -30,8 +30,13 @@ class Command:
         return getattr(self._module("run"), f"run_{self.name.replace('-', '_')}")
 
     @property
+    def headline(self) -> Any:
+        """``tables.headline``: from the record to the answer, which is printed in 80 columns."""
+        return self._module("tables").headline
+
+    @property
     def terminal(self) -> Any:
-        """``tables.terminal``: from the record to what is printed."""
+        """``tables.terminal``: from the record to every table, which ``--details`` prints."""
         return self._module("tables").terminal
 
     @property
@@ -46,29 +51,29 @@ class Command:
 COMMANDS = (
     Command(
         "scr",
-        "Value a book, and find its SCR by three methods and its risk margin.",
+        "Find a book's BEL, SCR and risk margin.",
         "cash_flows.csv model_points.csv curve.csv run_off.csv model_risk.csv backtest.csv "
         "q_male.csv q_female.csv fit.json losses.csv",
     ),
     Command(
         "demographic",
-        "Find cohorts' demographic profit, and its SCR for chance and trend.",
+        "Find cohorts' demographic profit, and its SCR.",
         "scr.csv by_year.csv cohorts.csv rates.csv distributions.csv profits.csv "
         "sums_at_risk.png moments.png scr.png distributions.png",
     ),
     Command(
         "risk-adjustment",
-        "Find the IFRS 17 risk adjustment and its confidence level.",
+        "Find the IFRS 17 risk adjustment.",
         "techniques.csv release.csv sensitivities.csv history.png history_[0-9]*.png",
     ),
     Command(
         "cost-of-capital",
-        "Find a book's value in force, and the price of longevity risk.",
+        "Find the value in force, and price longevity risk.",
         "run_off.csv cash_flows.csv",
     ),
     Command(
         "experience",
-        "Hold members' records against a standard, and fit the book's own mortality.",
+        "Fit a book's own mortality to its members' records.",
         "ratios.csv effects.csv exposure.csv",
     ),
 )

@@ -45,7 +45,7 @@ _FILES = (
 
 @f.takes(*_DATA, *_OWN, *f.TREND, *f.PATHS, *f.WORKERS, f.OUT, f.PLOTS, f.OVERWRITE, f.JSON)
 def backtest(given: f.Given) -> None:
-    """Forecast from past years: error, coverage and score, by model and horizon."""
+    """Forecast from past years, and score the forecasts."""
     from ..files.output import chart_writer, csv_writer, write_outputs
     from ..files.records import data_record, input_paths
     from ..runtime.plugins import describe_plugin

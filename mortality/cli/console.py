@@ -17,6 +17,7 @@ import typer
 from hmd_loaders.base import SYNTHETIC_NOTICE, TOML_LINE, AssumptionWarning, InputError, plain
 
 from ..files.report_table import ReportTable
+from .wrapping import narrowed, wrapped
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -93,17 +94,17 @@ def say(text: str = "") -> None:
 def print_notices(synthetic: bool, messages: Iterable[str]) -> None:
     """Say that the data are synthetic, if they are, and give each warning on standard error."""
     if synthetic:
-        say(SYNTHETIC_NOTICE)
+        print(wrapped(SYNTHETIC_NOTICE))
     sys.stdout.flush()
     for message in messages:
-        print(f"Warning: {plain(message)}", file=sys.stderr)
+        print(wrapped(f"Warning: {plain(message)}"), file=sys.stderr)
 
 
 def print_blocks(blocks: Iterable[ReportTable | str]) -> None:
     """Tables, and the lines of text between them."""
     for block in blocks:
         if isinstance(block, str):
-            say(block)
+            print(wrapped(plain(block)))
         else:
             print_table(block)
 
@@ -114,6 +115,7 @@ def print_table(shown: ReportTable) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    shown = narrowed(shown)
     table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False)
     for i, heading in enumerate(shown.headings):
         table.add_column(Text(plain(heading)), justify="left" if i < shown.labels else "right")
@@ -124,7 +126,7 @@ def print_table(shown: ReportTable) -> None:
             table.add_row(*(Text(plain(cell)) for cell in row))
     # A narrow terminal wraps the lines, which is better than cutting digits off.
     console = Console(width=1000, highlight=False)
-    console.print(Text(f"\n{plain(shown.title)}", style="bold"))
+    console.print(Text(f"\n{wrapped(plain(shown.title))}", style="bold"))
     console.print(table)
 
 

@@ -77,7 +77,7 @@ OVERWRITE = flag(
 PLOTS = flag("plots", bool, True, "Whether to write charts beside the other files.")
 RESUME = flag("resume", bool, False, "Go on with an interrupted run, and refuse to start again.")
 WORKERS = (
-    flag("workers", int, None, "Worker threads. [default: all cores]", "N"),
+    flag("workers", int, None, "How many cores to use. [default: all]", "N"),
     flag("scheduler", str, None, "Run on the Dask scheduler at this address.", "ADDRESS"),
 )
 JSON = flag("as_json", bool, False, "Print JSON and nothing else.")

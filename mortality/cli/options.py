@@ -75,7 +75,10 @@ def show(
     warnings: Iterable[str],
 ) -> None:
     """The ``record`` as JSON or else the ``blocks``, and then the notices."""
-    print_blocks([json.dumps(record, indent=2)] if given["as_json"] else blocks)
+    if given["as_json"]:
+        print(json.dumps(record, indent=2))
+    else:
+        print_blocks(blocks)
     print_notices(synthetic and not given["as_json"], warnings)
 
 

@@ -23,7 +23,13 @@ from .settings import CostOfCapitalSettings, Sections, SwapSettings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CostOfCapitalResults(StudyResults):
-    """A study's value in force and, if it has a model, its longevity swap."""
+    """A study's value in force and its longevity swap, as ``run_cost_of_capital`` gives them.
+
+    Attributes:
+        study: The study that was run.
+        value_in_force: The run-off of its annuitant or its book, from which the appraisals come.
+        swap: The swap on the same cash flows. None if the study has no fitted model.
+    """
 
     study: StudyInputs
     value_in_force: ValueInForce
@@ -89,7 +95,22 @@ class CostOfCapitalResults(StudyResults):
 def run_cost_of_capital(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> CostOfCapitalResults:
-    """Appraise the study's cohort or book, and price a swap on it if there is a model."""
+    """Appraise a study's annuitant or book, and price a swap on it if the study has a model.
+
+    This is the run behind ``capital cost-of-capital``. It writes no results until you call
+    ``write`` on them. With an ``age``, the book is one life with an annuity of 1 a year in arrears,
+    and any ``[table]`` is the pricing basis, as in Olivieri and Pitacco. In every other case the
+    study's mortality is the best estimate.
+
+    Args:
+        study: A ``Study`` with a ``[cost_of_capital]`` section, and either an ``age`` there or a
+            ``[portfolio]``.
+        progress: Called with a label and the number of scenarios as each simulation starts. It
+            returns a function, which is then called with the size of each finished block.
+
+    Returns:
+        The value in force, and any swap.
+    """
     settings = study._needs("cost_of_capital", study._sections(Sections).cost_of_capital)
     if (settings.age is None) == (study.settings.portfolio is None):
         raise InputError(

@@ -26,8 +26,18 @@ PRICES = {
 }
 
 
+def headline(record: Part) -> Blocks:
+    """The value in force, any swap's prices, and what they rest on."""
+    money = money_of(record)
+    yield _value_in_force(record)
+    if "swap" in record:
+        yield _swap_prices(record)
+    yield f"\nReserve {money(record['reserve'])}; BEL {money(record['bel'])}"
+    yield from facts(record)
+
+
 def terminal(record: Part) -> Blocks:
-    """What the command prints."""
+    """What ``--details`` prints."""
     yield from facts(record)
     yield from value_tables(record)
     yield equivalent_rates(record)
@@ -53,7 +63,7 @@ def facts(record: Part) -> Lines:
 
 
 def value_tables(record: Part) -> Blocks:
-    settings, money = record["study"]["cost_of_capital"], money_of(record)
+    money = money_of(record)
     labels = {
         "reserve": "Reserve on the pricing basis",
         "bel": "BEL",
@@ -69,8 +79,12 @@ def value_tables(record: Part) -> Blocks:
     yield ReportTable(
         "The book, and the bounds on prices", ["Figure", "Amount"], [*rows, None, *limits]
     )
+    yield _value_in_force(record)
 
-    yield ReportTable(
+
+def _value_in_force(record: Part) -> ReportTable:
+    settings, money = record["study"]["cost_of_capital"], money_of(record)
+    return ReportTable(
         f"Value in force, at {settings['risk_premium'] * 100:g}% above risk-free on capital",
         ["Approach", "Future profits", "Cost of capital", "Value in force"],
         [
@@ -101,7 +115,7 @@ def _equivalent_cells(row: Part, money: Money) -> list[str]:
     ]
 
 
-def swap_tables(record: Part) -> Blocks:
+def _swap_prices(record: Part) -> ReportTable:
     swap, money = record["swap"], money_of(record)
     rows = []
     for key, label in PRICES.items():
@@ -110,12 +124,17 @@ def swap_tables(record: Part) -> Blocks:
         cells += [money(price["standard_error"] or None), number(price["wang_lambda"], ".3f")]
         rows.append([label, *cells])
     term = f"for {swap['term']} years" if swap["term"] else "to the end"
-    yield ReportTable(
+    return ReportTable(
         f"A swap of {swap['share'] * 100:g}% of the cash flows {term}, with a fixed leg of "
         f"{money(swap['fixed_leg'])}",
         ["Priced by", "Price", "Of fixed leg", "Std. error", "Wang's lambda"],
         rows,
     )
+
+
+def swap_tables(record: Part) -> Blocks:
+    swap, money = record["swap"], money_of(record)
+    yield _swap_prices(record)
     keys = [when + x for when in ("before", "after") for x in ("", "_standard_error", "_bias")]
     yield ReportTable(
         "SCR, without the reinsurer's default risk",

@@ -53,7 +53,21 @@ class PolicyYear:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DemographicResults(StudyResults):
-    """A study's demographic figures. ``years`` is by policy year, and ``trend`` by method."""
+    """A study's demographic profits and their SCRs, as ``run_demographic`` gives them.
+
+    Attributes:
+        study: The study that was run.
+        book: Its cohorts, on its basis and curve.
+        policies: The file that the cohorts came from. None if the study describes one cohort by its
+            count, mean and coefficient of variation.
+        market: The asset return and the new curve that enter the decompositions.
+        years: The exact figures of each policy year that was studied. Each has the distributions
+            ``local_gaap`` and ``idiosyncratic``, any simulated ``checks`` of those, the
+            idiosyncratic profit net of each of the ``treaties`` alone, and each cohort's own
+            idiosyncratic SCR under ``cohorts``.
+        trend: The trend risk by the name of each method that was run. It is empty without a model.
+        joint: Idiosyncratic and trend risk together. None unless the one-year refit was run.
+    """
 
     study: StudyInputs
     book: CohortBook
@@ -128,7 +142,7 @@ class DemographicResults(StudyResults):
 
     @cached_property
     def by_year(self) -> "pd.DataFrame":
-        """The book's closed forms for every policy year."""
+        """The book's closed forms for every policy year, as ``CohortBook.to_frame`` gives them."""
         return self.book.to_frame()
 
     def _exact(self) -> dict[str, dict[int, ProfitDistribution]]:
@@ -162,7 +176,21 @@ class DemographicResults(StudyResults):
 def run_demographic(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> DemographicResults:
-    """Find the demographic profit of the study's cohorts, and its SCR, in each chosen year."""
+    """Find the demographic profit of a study's cohorts, and its SCR, in each chosen policy year.
+
+    This is the run behind ``capital demographic``. It writes no results until you call ``write`` on
+    them. Unless the study chooses, every trend method that suits its model is run. All its cohorts
+    have the same loadings, expenses and lapses. To vary those, make a ``CohortBook``.
+
+    Args:
+        study: A ``Study`` with a ``[cohort]`` section. It is valued on 1 January, so one with a
+            valuation date is refused.
+        progress: Called with a label and the number of scenarios as each simulation starts. It
+            returns a function, which is then called with the size of each finished block.
+
+    Returns:
+        The exact idiosyncratic figures, and with a model the trend and joint ones.
+    """
     study._refuse_date("demographic")
     cohort, settings = (
         study._needs("cohort", study._sections(Sections).cohort),

@@ -27,8 +27,31 @@ _DECOMPOSITIONS = {
 }
 
 
+def headline(record: Part) -> Blocks:
+    """Each year's SCRs, and what they rest on."""
+    rows: Rows = []
+    money = money_of(record)
+    for year, part in record["years"].items():
+        for key, label in risks(part).items():
+            x = at(part, key.split("."))
+            error = x.get("error_bound", x.get("standard_error"))
+            rows.append([year, label, x["horizon"], money(x["scr"]), money(error)])
+        rows.append(None)
+    title = f"The SCR of the demographic profit, at {record['confidence'] * 100:g}%"
+    yield ReportTable(title, ["Year", "Profit", "Horizon", "SCR", "Error"], rows, 3)
+    yield "An exact figure's error is a bound, and a simulated one's a standard error."
+    yield from _release_note(record)
+    yield ""
+    yield from facts(record)
+
+
+def _release_note(record: Part) -> Lines:
+    if record["released_at_issue"] and "1" in record["years"]:
+        yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
+
+
 def terminal(record: Part) -> Blocks:
-    """What the command prints."""
+    """What ``--details`` prints."""
     for part in (facts, scr_by_year, diversification, treaties, decompositions, refit_line):
         yield from part(record)
 
@@ -96,8 +119,7 @@ def scr_by_year(record: Part) -> Blocks:
     headings = ["Year", "Profit", "Horizon", "Mean", "Std. dev.", "Skewness", "SCR"]
     title = f"Demographic profit, and its SCR at {record['confidence'] * 100:g}%"
     yield ReportTable(title, [*headings, "Error bound", "Std. error", "Bias"], rows, 3)
-    if record["released_at_issue"] and "1" in years:
-        yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
+    yield from _release_note(record)
     yield _routes(years, money)
 
 

@@ -21,8 +21,21 @@ _FULL = {
 _EXPOSURE = {"exposure": ("Exposure", ",.1f")}
 
 
+def headline(record: Part) -> Blocks:
+    """Actual against expected deaths by sex, and what they rest on."""
+    columns = {"actual": _FULL["actual"], "expected": ("Expected", ",.0f"), **_RATIO}
+    rows: Rows = []
+    for measure in (x for x in MEASURES if x in record["total"]):
+        for i, (sex, part) in enumerate(groupings(record)["sex"].items()):
+            rows.append([measure * (i == 0), sex, *cells_of(part[measure], columns)])
+        rows.append(None)
+    yield ReportTable("Actual against expected deaths", ["By", "Sex", *labels_of(columns)], rows, 2)
+    yield ""
+    yield from facts(record)
+
+
 def terminal(record: Part) -> Blocks:
-    """What the command prints."""
+    """What ``--details`` prints."""
     yield from facts(record)
     measures = [x for x in MEASURES if x in record["total"]]
     rows: Rows = []

@@ -61,9 +61,14 @@ class RiskResults:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskAdjustmentResults(StudyResults):
-    """A study's ``risks`` by name, and their ``aggregate`` if there are several.
+    """A study's risk adjustments, as ``run_risk_adjustment`` gives them.
 
-    A plot's ``risk`` may be left out where there is only one.
+    Attributes:
+        inputs: The study, with the basis, the member file and the curve that its risks share.
+        risks: Each risk's figures by its name. They are its ``adjustment``, the comparison of
+            ``techniques``, the volatility ``estimate`` if it has a history, and the tables of its
+            ``release`` and its ``sensitivities``.
+        aggregate: The risks joined by the study's correlations. None if there is only one.
     """
 
     inputs: AdjustmentInputs
@@ -72,6 +77,7 @@ class RiskAdjustmentResults(StudyResults):
 
     @property
     def study(self) -> StudyInputs:
+        """The study that was run."""
         return self.inputs.study
 
     @property
@@ -81,10 +87,12 @@ class RiskAdjustmentResults(StudyResults):
 
     @property
     def amount(self) -> float:
+        """The study's whole risk adjustment, which is that of ``total``, in today's money."""
         return self.total.amount
 
     @property
     def synthetic(self) -> bool:
+        """Whether any of the risks rests on synthetic mortality data."""
         return any(each.adjustment.risk.synthetic for each in self.risks.values())
 
     @cached_property
@@ -117,29 +125,64 @@ class RiskAdjustmentResults(StudyResults):
         return f"Risk adjustment {self.amount:,.2f}"
 
     def plot_bounds(self, risk: str | None = None) -> Figure:
-        """The bounds and the simulation against confidence."""
+        """Draw the adjustment against confidence, by both bounds and by the simulation.
+
+        Args:
+            risk: A key of ``risks``. None will do where the study has only one.
+
+        Returns:
+            A figure with one panel for the quantile and one for the tail mean.
+        """
         return self._one(risk)[1].adjustment.plot()
 
     def plot_techniques(self, risk: str | None = None) -> Figure:
-        """The techniques side by side."""
+        """Draw the adjustment by each technique, side by side.
+
+        Args:
+            risk: A key of ``risks``. None will do where the study has only one.
+
+        Returns:
+            A figure with a bar for each technique, marked with its confidence level.
+        """
         return self._one(risk)[1].techniques.plot()
 
     def plot_release(self, risk: str | None = None) -> Figure:
-        """The adjustment that is held and released in each year."""
+        """Draw how the adjustment runs off, if experience is as expected.
+
+        Args:
+            risk: A key of ``risks``. None will do where the study has only one.
+
+        Returns:
+            A figure with one panel for the amount held and one for each year's release.
+        """
         from capital.risk_adjustment.plots import plot_release
 
         name, results = self._one(risk)
         return plot_release(name, results.release, results.adjustment.risk.synthetic)
 
     def plot_sensitivities(self, risk: str | None = None) -> Figure:
-        """The adjustment against confidence, horizon and volatility."""
+        """Draw the adjustment against the confidence, the horizon and the volatility.
+
+        Args:
+            risk: A key of ``risks``. None will do where the study has only one.
+
+        Returns:
+            A figure with a panel for each of the three.
+        """
         from capital.risk_adjustment.plots import plot_sensitivities
 
         name, results = self._one(risk)
         return plot_sensitivities(name, results.sensitivities, results.adjustment.risk.synthetic)
 
     def plot_history(self, risk: str | None = None) -> Figure:
-        """The histogram and the Q-Q plot of the past shocks."""
+        """Draw a risk's past shocks against the normal distribution. It must have a history.
+
+        Args:
+            risk: A key of ``risks``. None will do where the study has only one.
+
+        Returns:
+            A figure with a histogram and a Q-Q plot for each age band.
+        """
         name, results = self._one(risk)
         if results.estimate is None:
             raise InputError(f"The risk {name!r} has no history. Add one to the study.")
@@ -162,7 +205,21 @@ class RiskAdjustmentResults(StudyResults):
 def run_risk_adjustment(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> RiskAdjustmentResults:
-    """Find the adjustment for each of the study's risks by every technique, and aggregate them."""
+    """Find the adjustment for each of a study's risks by every technique, and aggregate them.
+
+    This is the run behind ``capital risk-adjustment``. It writes no results until you call
+    ``write`` on them. Each risk also gets its release and its sensitivities. Risks on a member file
+    with a fitted model are compared with that model's run-off.
+
+    Args:
+        study: A ``Study`` with a ``[risk_adjustment]`` section. It is valued on 1 January, so one
+            with a valuation date is refused.
+        progress: Called with a label and the number of scenarios as each simulation starts. It
+            returns a function, which is then called with the size of each finished block.
+
+    Returns:
+        Each risk's figures, and their total.
+    """
     study._refuse_date("risk-adjustment")
     inputs = AdjustmentInputs(study)
     settings, simulation = inputs.settings, study.settings.simulation

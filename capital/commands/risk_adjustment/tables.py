@@ -34,8 +34,26 @@ _VARIED = {
 }
 
 
+def headline(record: Part) -> Blocks:
+    """Each risk's adjustment, any aggregate, and what they rest on."""
+    money = money_of(record)
+    parts = [(risk_title(name, x), x["adjustment"]) for name, x in record["risks"].items()]
+    parts += [("Total, with the correlations", record["total"])] * (len(parts) > 1)
+    yield ReportTable(
+        f"Risk adjustment by {_measure(record)}",
+        ["Risk", "Adjustment", "± error", "Confidence level"],
+        [[label, *_amount(part, money), level(part)] for label, part in parts],
+    )
+    yield ""
+    yield from facts(record)
+
+
+def _measure(record: Part) -> str:
+    return f"{record['measure'].replace('-', ' ')} at {record['confidence'] * 100:g}%"
+
+
 def terminal(record: Part) -> Blocks:
-    """What the command prints."""
+    """What ``--details`` prints."""
     total, money = record["total"], money_of(record)
     yield from facts(record)
     for name, risk in record["risks"].items():
@@ -148,7 +166,7 @@ def techniques(risk: Part, record: Part) -> Blocks:
     ]
     headings = ["Technique", "Adjustment", "± error", "Relative", "Confidence level"]
     yield ReportTable(
-        f"Adjustment by {record['measure'].replace('-', ' ')} at {record['confidence'] * 100:g}%",
+        f"Adjustment by {_measure(record)}",
         headings + ["In the run-off"] * with_run_off,
         rows,
     )

@@ -34,8 +34,35 @@ MARGINS = {"standard_formula": "standard formula", "internal_model": "internal m
 _CASES = {"gone": "Gone at once", "assumed": "As assumed", "permanent": "Permanent"}
 
 
+def headline(record: Part) -> Blocks:
+    """The whole book's figures, those of any other models, and what they rest on."""
+    total, money = record["total"], money_of(record)
+    rows = [row[1:5] for row in _method_rows(total, money, False) if not row[1].startswith(" ")]
+    headings = ["Whole book", "Amount", "Of BEL", *(["Std. error"] if _simulated(record) else [])]
+    yield ReportTable("The BEL and the SCR", headings, [["BEL", money(total["bel"])], *rows])
+    yield from _notes(record)
+    if cases := total.get("bel_with_excess"):
+        rows = [[_CASES[case], money(bel)] for case, bel in cases.items()]
+        yield ReportTable("The BEL with the excess", ["Excess", "BEL"], rows)
+    if "model_risk" in record:
+        yield _other_models(record, money)
+    yield ""
+    yield from facts(record)
+
+
+def _other_models(record: Part, money: Money) -> ReportTable:
+    keys = _simulated(record)
+    rows = [
+        [x["model"], "failed"]
+        if "error" in x
+        else [x["model"], money(x["bel"]), *(money(x[key]["scr"]) for key in keys)]
+        for x in record["model_risk"]["models"]
+    ]
+    return ReportTable("Model risk", ["Model", "BEL", *(VARS[key] for key in keys)], rows)
+
+
 def terminal(record: Part) -> Blocks:
-    """What the command prints."""
+    """What ``--details`` prints."""
     money = money_of(record)
     yield from facts(record)
     if (count := len(record["funds"])) > MOST_FUNDS_IN_DETAIL:
@@ -82,14 +109,19 @@ def facts(record: Part) -> Lines:
 def by_fund(record: Part, money: Money) -> Blocks:
     rows: Rows = []
     options = record["study"]["standard_formula"]
-    simplified = options["use_simplifications"]
+    simplified = options["use_simplifications"] or options["show_simplifications"]
     for name, part in _parts(record):
-        methods = _method_rows(part, money, simplified or options["show_simplifications"])
+        methods = _method_rows(part, money, simplified)
         rows += [[name, "BEL", money(part["bel"])], *methods, None]
     headings = ["Fund", "Figure", "Amount", "Of BEL"]
     if _simulated(record):
         headings += ["Std. error", "Bias", "Exp. shortfall", "As a change in mortality"]
     yield ReportTable("SCR", headings, rows, labels=2)
+    yield from _notes(record)
+
+
+def _notes(record: Part) -> Lines:
+    simplified = record["study"]["standard_formula"]["use_simplifications"]
     if simplified and "standard_formula" in record["total"]:
         yield "The standard formula's total uses the simplified charges."
     if catching_up := record["total"].get("catching_up"):
