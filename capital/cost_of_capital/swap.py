@@ -34,9 +34,17 @@ LARGEST_LAMBDA = 3.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LongevitySwap(ShownAsTable):
-    """The reinsurer pays a share of the book's actual cash flows, and gets their best estimate.
+    """An indemnity swap on a book, with its prices and the SCR that it leaves.
 
-    A price is the single premium on top of that. ``formula`` is the whole book's standard formula.
+    The reinsurer pays a share of the book's actual cash flows. It receives their best estimate,
+    which is the fixed leg, and a single premium on top, which is the price. Make one with
+    ``longevity_swap``.
+
+    Attributes:
+        formula: The standard formula of the whole book, before the swap.
+        one_year_var: The whole book's one-year VaR. Its views ``"ceded"`` and ``"retained"`` hold
+            the two parts, on the same scenarios.
+        terminal_var: The terminal VaR, with the same views.
     """
 
     formula: StandardFormula
@@ -46,7 +54,7 @@ class LongevitySwap(ShownAsTable):
 
     @property
     def fixed_leg(self) -> float:
-        """The best estimate of the cash flows that are swapped."""
+        """The present value of the best estimate of the cash flows that are swapped."""
         return self._parts[CEDED].bel
 
     def cost_of_capital_prices(
@@ -56,7 +64,19 @@ class LongevitySwap(ShownAsTable):
         *,
         workers: int | None = None,
     ) -> dict[str, RiskMargin]:
-        """The risk margin of the swapped cash flows: "standard_formula" and "internal_model"."""
+        """Price the swap as the risk margin of the swapped cash flows alone.
+
+        Args:
+            rules: The cost-of-capital rate and its decay, or the name ``"eu-2016"``, ``"eu-2027"``
+                or ``"uk-2023"``.
+            driver: How the internal model's later SCRs are found, as in ``risk_margin``:
+                ``"aged-book"``, ``"standard-formula"`` or ``"benefits"``.
+            workers: How many cores to use, or None for all.
+
+        Returns:
+            The margins under the keys ``"standard_formula"`` and ``"internal_model"``, of which the
+            second rests on the one-year VaR. Each one's ``amount`` is the price.
+        """
         rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
         ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
         internal = internal_margin(
@@ -65,12 +85,32 @@ class LongevitySwap(ShownAsTable):
         return {"standard_formula": risk_margin(ceded, rules), "internal_model": internal}
 
     def wang_price(self, price_of_risk: float) -> tuple[float, float]:
-        """The floating leg's mean under Wang's transform less the fixed leg, and its error."""
+        """Price the swap as the mean of its run-off loss under the transform of Wang (2000).
+
+        The loss is the present value of the swapped cash flows less the fixed leg, in the scenarios
+        of ``terminal_var``. The transform turns the chance S of a larger loss into Φ(Φ⁻¹(S) + λ),
+        where Φ is the standard normal distribution function. It applies to the present value as a
+        whole, so the price is the mean loss plus about λ standard deviations.
+
+        Args:
+            price_of_risk: λ, from 0 to 3. Beyond that the price would rest on the few worst
+                scenarios.
+
+        Returns:
+            The single premium, and its standard error.
+        """
         check_number("Wang's λ", price_of_risk, 0, LARGEST_LAMBDA, "0.25")
         return self.terminal_var._part(view=CEDED).wang_mean(price_of_risk)
 
     def implied_lambda(self, price: float) -> float | None:
-        """The λ at which Wang's transform gives ``price``. None if it lies beyond ±3."""
+        """The price of risk λ at which Wang's transform gives a price.
+
+        Args:
+            price: A single premium on top of the fixed leg, such as a reinsurer's quote.
+
+        Returns:
+            λ, which is negative for a price below the mean loss. None if it lies beyond ±3.
+        """
         from scipy.optimize import brentq
 
         sample = self.terminal_var._part(view=CEDED)
@@ -83,7 +123,13 @@ class LongevitySwap(ShownAsTable):
         return float(brentq(excess, -LARGEST_LAMBDA, LARGEST_LAMBDA, xtol=1e-9))
 
     def scr(self) -> dict[str, dict[str, float]]:
-        """By method: the SCR before and after the swap, and a VaR's standard errors and biases."""
+        """The SCR ``before`` and ``after`` the swap, by method.
+
+        The methods are ``"standard_formula"``, ``"one_year_var"`` and ``"terminal_var"``. The two
+        VaRs also have each figure's standard error and bias. The SCR after the swap is that of the
+        retained cash flows, from the same scenarios as the SCR before. It has no charge for the
+        reinsurer's default.
+        """
         rows = {
             "standard_formula": {"before": self.formula.life, "after": self._parts[RETAINED].life}
         }
@@ -100,12 +146,13 @@ class LongevitySwap(ShownAsTable):
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """``scr`` as a table."""
+        """The figures of ``scr``, with a row for each method."""
         frame = pd.DataFrame(self.scr()).T.rename_axis("method")
         return labelled(frame, self.formula.valuation.basis.synthetic)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Those of the standard formula, the two VaRs and the model's one-year refit, each once."""
         unseen = self.formula.valuation.basis._model()._news.notes
         own = (*self.formula.warnings, *self.one_year_var.warnings, *self.terminal_var.warnings)
         return tuple(dict.fromkeys([*own, *unseen]))
@@ -155,7 +202,40 @@ def longevity_swap(
     own_deaths: bool = False,
     workers: int | None = None,
 ) -> LongevitySwap:
-    """Swap a ``share`` of the book's cash flows for ``term`` years, by default all and for good."""
+    """Simulate an indemnity swap on a book, to price it and to find the SCR that it leaves.
+
+    The reinsurer pays a share of the book's actual cash flows, and receives their best estimate and
+    a single premium. The one-year and the terminal VaR are both run, each for the whole book and
+    for its ceded and retained parts.
+
+    Args:
+        basis: The best-estimate mortality. It needs a fitted model.
+        portfolio: The members. A swap cedes no expenses, so a book that has them is refused.
+        discount: The risk-free curve, or one yearly rate such as 0.02 for 2%.
+        share: The share of each cash flow that is swapped, above 0 and up to 1.
+        term: The whole years from the valuation date for which the swap runs. None runs it until
+            the book has run off.
+        scenarios: How many to simulate for each VaR.
+        seed: Fixes the random numbers. The same seed gives the same figures with any ``workers``.
+        confidence: The level of both VaRs, such as 0.995.
+        own_deaths: Also draw which members die, so that the losses include the randomness of the
+            book's own deaths.
+        workers: How many cores to use, or None for all.
+
+    Returns:
+        The swap, whose methods give its prices and the SCRs.
+
+    Example:
+        >>> from capital import Portfolio, longevity_swap
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> projection = LeeCarter().fit(synthetic_data()).project()
+        >>> members = Portfolio.read("demo/members.csv")
+        >>> swap = longevity_swap(projection, members, 0.02, share=0.8, scenarios=2000)
+        >>> price, error = swap.wang_price(0.25)
+        >>> print(f"{price / swap.fixed_leg:.1%} of {swap.fixed_leg / 1e6:,.0f} million")
+        0.5% of 1,349 million
+    """
     valuation = Valuation(basis, portfolio, discount)
     views = swap_views(valuation, share, term)
     one_year, terminal = (

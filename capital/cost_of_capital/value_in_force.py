@@ -40,9 +40,20 @@ _PREMIUMS_TRIED = (0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
 
 @dataclass(frozen=True)
 class Bounds(ShownAsFields):
-    """The bonds pay what deaths save the book, for as long as the best estimate has survivors.
+    """The reinsurance premiums and bond prices at which the insurer and the reinsurer would deal.
 
-    A book with death benefits has no such bonds, and their prices are None.
+    They are those of Olivieri and Pitacco, §4, and ``ValueInForce.bounds`` gives them. The insurer
+    pays a single premium for a swap that makes its cash flows certain. The reinsurer sells bonds
+    that pay what deaths have saved the book, for as long as the best estimate has survivors. Below,
+    C is the present value of those years' payments if nobody died. A book with death benefits has
+    no such bonds, and both their prices are then None.
+
+    Attributes:
+        reinsurance_premium_max: The reserve less the BEL. A higher premium would cost the insurer
+            more than all its future profit.
+        bond_price_min: C less the reserve. At a lower price, the reinsurer would need a premium
+            above ``reinsurance_premium_max``.
+        bond_price_max: C less the BEL, which is the expected present value of what the bonds pay.
     """
 
     reinsurance_premium_max: float
@@ -50,15 +61,32 @@ class Bounds(ShownAsFields):
     bond_price_max: float | None
 
     def reinsurance_premium_min(self, bond_price: float) -> float | None:
-        """(10): the premium at which the reinsurer, having sold the bonds, breaks even."""
+        """The premium at which the reinsurer, having sold the bonds, breaks even, formula (10).
+
+        Args:
+            bond_price: What the reinsurer gets for all the bonds together.
+
+        Returns:
+            ``bond_price_max`` less ``bond_price``. None for a book with death benefits.
+        """
         return None if self.bond_price_max is None else self.bond_price_max - bond_price
 
 
 @dataclass(frozen=True)
 class Appraisal(ShownAsFields):
-    """The present value of future profits, less the cost of capital, is the value in force.
+    """A book's value in force, which is its future profits less the cost of its capital.
 
-    ``risk_premium`` is ρ − i. ``rate`` is the rate that discounts, where the curve is flat.
+    ``ValueInForce`` makes one by each of its methods. Amounts are present values for the whole
+    book.
+
+    Attributes:
+        risk_premium: ρ − i, the yearly return above the risk-free rate i that the capital must
+            earn, such as 0.06 for 6%.
+        rate: The rate that discounts, which is ρ in a traditional appraisal and i in a risk-neutral
+            one. None unless the book was valued at one flat rate.
+        pvfp: The present value of future profits.
+        cost_of_capital: The present value of ``risk_premium`` on the capital of each year.
+        vif: The value in force, ``pvfp`` less ``cost_of_capital``.
     """
 
     risk_premium: float
@@ -70,7 +98,21 @@ class Appraisal(ShownAsFields):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ValueInForce(ShownAsTable):
-    """A book's expected run-off. ``reserve``, ``bel`` and ``capital`` are at t = 0, 1, ..."""
+    """A book's expected run-off, from which its value in force is appraised.
+
+    Make one with ``value_in_force``. The formula numbers are those of Olivieri and Pitacco. They
+    have one flat risk-free rate i. On a curve, each year's i is its forward rate, and the risk
+    discount rate ρ is that plus a constant risk premium. P(t) is the risk-free discount factor.
+
+    The arrays run over the times t = 0, 1, … in years. Each value is for the book that is expected
+    to be in force at t, in money at t.
+
+    Attributes:
+        valuation: The book on its best-estimate basis and its curve.
+        reserve: R(t), the reserve on the pricing basis.
+        bel: The best-estimate liability at each time.
+        capital: M(t), the capital that is held from t to t + 1.
+    """
 
     valuation: Valuation
     reserve: Floats
@@ -79,43 +121,91 @@ class ValueInForce(ShownAsTable):
 
     @property
     def total_cash_flow(self) -> float:
-        """CF₀ of (7): the reserve less the BEL, which is all future profit at risk-free rates."""
+        """CF₀ of (7), the reserve less the BEL at time 0.
+
+        It equals Σ U(t) P(t), the value of all future profits at risk-free rates.
+        """
         return float(self.reserve[0] - self.bel[0])
 
     @property
     def profits(self) -> Floats:
-        """U(t + 1) of (3): what each year releases from the reserve's margin, with interest."""
+        """The profit U(t) of each year t = 1, 2, …, in money at the year's end.
+
+        Element 0 is the first year's. It is what the year releases from the reserve, as in (3)::
+
+            U(t) = R(t − 1) (1 + i) − the year's net payments with their interest − R(t)
+        """
         margin = self.reserve - self.bel
         return margin * (1 + self._forwards) - np.append(margin[1:], 0)
 
     @property
     def discounted_capital(self) -> float:
-        """Σ M(t − 1) P(t), the denominator of (19)."""
+        """Σ M(t − 1) P(t), each year's capital discounted from the year's end, as in (19)."""
         return float(self.capital @ self.valuation.discount_factors[1:])
 
     @property
     def risk_reward_factor(self) -> float | None:
-        """(19): the equivalent risk reward for each unit of premium. None without capital."""
+        """1 over ``discounted_capital``, or None without capital.
+
+        A reinsurance premium times this factor is the equivalent risk reward of (19). At that
+        reward, ``risk_neutral`` has a cost of capital equal to the premium.
+        """
         return 1 / self.discounted_capital if self.discounted_capital > 0 else None
 
     @cached_property
     def bounds(self) -> Bounds:
-        """§4: the premiums and bond prices at which both parties would deal."""
+        """The reinsurance premiums and bond prices at which both parties would deal (§4)."""
         return _bounds(self.valuation, float(self.reserve[0]), float(self.bel[0]))
 
     def traditional(self, risk_premium: float) -> Appraisal:
-        """(3) to (5): profits and the cost of capital, discounted at ρ."""
+        """Appraise the book with everything discounted at the risk discount rate ρ.
+
+        These are formulas (3) to (5)::
+
+            pvfp            = Σ U(t) (1 + ρ)^−t
+            cost_of_capital = Σ M(t − 1) (ρ − i) (1 + ρ)^−t
+
+        Args:
+            risk_premium: ρ − i, a yearly rate such as 0.06 for 6%.
+
+        Returns:
+            The two present values, and the value in force.
+        """
         discount = np.cumprod(1 / (1 + self._forwards + risk_premium))
         pvfp, cost = float(self.profits @ discount), float(risk_premium * self.capital @ discount)
         return Appraisal(risk_premium, self._flat(risk_premium), pvfp, cost, pvfp - cost)
 
     def risk_neutral(self, risk_reward: float) -> Appraisal:
-        """(17) and (18): the same reward on capital, with everything discounted risk-free."""
+        """Appraise the book with everything discounted at risk-free rates.
+
+        These are formulas (17) and (18)::
+
+            pvfp            = total_cash_flow
+            cost_of_capital = risk_reward × Σ M(t − 1) P(t)
+
+        Args:
+            risk_reward: The yearly return above the risk-free rate that the capital must earn, such
+                as 0.06 for 6%.
+
+        Returns:
+            The two present values, and the value in force.
+        """
         pvfp, cost = self.total_cash_flow, risk_reward * self.discounted_capital
         return Appraisal(risk_reward, self._flat(0), pvfp, cost, pvfp - cost)
 
     def equivalent(self, reinsurance_premium: float) -> Appraisal | None:
-        """(14): the traditional appraisal whose value is CF₀ less the premium, if there is one."""
+        """Find the risk discount rate that a reinsurance premium implies, formula (14).
+
+        A swap makes the cash flows certain, so it leaves a value of ``total_cash_flow`` less its
+        premium. The equivalent rate gives the book the same traditional value without the swap.
+
+        Args:
+            reinsurance_premium: The swap's single premium for the whole book, in money.
+
+        Returns:
+            The traditional appraisal at that rate. None if the search, over risk premiums from 0 to
+            10 (1,000%), finds no such rate.
+        """
         from scipy.optimize import brentq
 
         if reinsurance_premium == 0:
@@ -132,7 +222,10 @@ class ValueInForce(ShownAsTable):
         return None
 
     def to_frame(self) -> "pd.DataFrame":
-        """By time t: the reserve, BEL and capital, and the rate and profit of the coming year."""
+        """The ``reserve``, ``bel`` and ``capital`` by time t.
+
+        ``forward_rate`` and ``profit`` are those of the year that starts at t.
+        """
         columns = {
             "reserve": self.reserve,
             "bel": self.bel,
@@ -169,12 +262,45 @@ def value_in_force(
     capital_parameter: float | None = None,
     capital_base: CapitalBase = "portfolio",
 ) -> ValueInForce:
-    """Run a book off on its best estimate ``basis``, with reserves on the ``pricing`` basis.
+    """Run a book off on its best estimate, with reserves on a pricing basis and a rule for capital.
 
-    A number for ``pricing`` is the best estimate's q over the pricing q, such as 1.2.
-    "solvency-1" capital is a share of the reserve, by default 0.04. "solvency-2" capital is the
-    cost of a lasting fall in q, by default 0.25. "per-survivor" holds one survivor's capital in
-    every year, as the paper's tables do, and needs a single model point.
+    The method is that of Olivieri and Pitacco, *Assessing the Cost of Capital for Longevity Risk*,
+    §§3 to 5. The capital M(t) at each time follows one of three rules:
+
+    - ``"solvency-1"`` holds a share of the reserve, by default 4%, and nothing if the reserve is
+      negative.
+    - ``"solvency-2"`` holds the rise in the BEL at t if q falls for good, by default by 25%, for
+      the policies that this harms.
+    - ``"standard-formula"`` holds the standard formula's longevity, mortality and catastrophe
+      charges on q, aggregated.
+
+    Args:
+        basis: The best-estimate mortality, on which the book runs off.
+        portfolio: The policies in force at the valuation date.
+        discount: The risk-free curve, or one yearly rate such as 0.02 for 2%.
+        pricing: The mortality of the reserves, with the same valuation date as ``basis``. A number
+            from 0.1 to 10 is the best estimate's q over the pricing q, so 1.2 is prudent for
+            annuities, and 1 leaves no profit. A basis that puts the reserve below the BEL is
+            refused.
+        capital_rule: One of the three above.
+        capital_parameter: A share between 0 and 1 in place of the 4% or the 25%. None keeps the
+            rule's own. The standard formula takes none.
+        capital_base: ``"portfolio"`` holds capital for the lives that are expected to be in force.
+            ``"per-survivor"`` divides that by the share that is alive, as the paper's tables do. It
+            needs a single model point on one life, without a guarantee.
+
+    Returns:
+        The run-off, whose ``traditional`` and ``risk_neutral`` methods give the value in force.
+
+    Example:
+        >>> from capital import Portfolio, value_in_force
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> projection = LeeCarter().fit(synthetic_data()).project()
+        >>> book = value_in_force(projection, Portfolio.read("demo/members.csv"), 0.02, pricing=1.2)
+        >>> value = book.traditional(risk_premium=0.02)
+        >>> [round(x / 1e6) for x in (value.pvfp, value.cost_of_capital, value.vif)]
+        [90, 50, 41]
     """
     valuation = Valuation(basis, portfolio, discount)
     if isinstance(pricing, Basis | Projection):

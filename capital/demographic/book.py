@@ -33,10 +33,54 @@ HIGHEST_CONFIDENCE = 0.99999
 
 
 class CohortBook(ShownAsTable):
-    """One or more ``cohorts`` whose lives die independently, given the ``basis``.
+    """Cohorts on a mortality basis and a curve, with each policy year's demographic profit.
 
-    Policy year t runs from time t − 1 to t, and time 0 is the valuation date. Every SCR is minus
-    the quantile of a profit at 1 − ``confidence``.
+    The method is that of Della Corte (2022), whose formula numbers are used here. Time 0 is the
+    valuation date. Policy year t runs from time t − 1 to t, and its profit is in money at t. Every
+    SCR is minus the profit's quantile at 1 − ``confidence``, so an expected profit lowers it and
+    can make it negative.
+
+    The second-order chance of death q is the best estimate along the cohort's diagonal. There are
+    two provisions for each unit insured:
+
+    - The local reserve v uses the cohort's first-order q and its technical rate, as the premium
+      does.
+    - The best estimate be uses q and today's forward rates.
+
+    Both count the loadings as future expenses, and include a survival benefit that is due at that
+    moment. As in the paper, the best estimate foresees neither lapses nor a gap between expenses
+    and loadings, so the profits from those emerge year by year.
+
+    Given the basis, all lives die independently. Two policies on one life also count as
+    independent, so add them up first.
+
+    A later policy year is seen from the valuation date. Each policy is in force at its start with
+    the chance of having neither died nor lapsed by then, and the expected profit is that of the
+    expected share in force. Each cumulant of the profit is thus that share of the whole cohort's.
+    For a few lives in a late year, the SCR allows for their being gone. For the SCR given that they
+    are still there, describe them as they will be then, with a ``Cohort`` that has a ``duration``.
+
+    Args:
+        basis: The second-order mortality. Trend risk needs one with a fitted model. A basis whose
+            experience gives each member a factor of their own is refused.
+        cohorts: One cohort or several. Results number them from 0, in this order.
+        discount: The risk-free curve, or one yearly rate such as 0.02 for 2%.
+        confidence: The level of every SCR, from 0.5 to 0.99999. Beyond that, the chances that the
+            FFT gives are too coarse for the tail.
+
+    Attributes:
+        curve: ``discount`` as a curve.
+
+    Example:
+        >>> from capital import Cohort, CohortBook, Surplus, lognormal_sums
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> sums = lognormal_sums(15_000, mean=100_000, cv=2)
+        >>> pricing = {"technical_rate": 0.01, "first_order_loading": 0.2}
+        >>> cohort = Cohort("term", "male", 40, sums, term=20, **pricing)
+        >>> book = CohortBook(LeeCarter().fit(synthetic_data()).project(), cohort, 0.01)
+        >>> [round(book.idiosyncratic(10, treaty).scr, -5) for treaty in (None, Surplus(250_000))]
+        [4800000.0, 1600000.0]
     """
 
     def __init__(
@@ -69,7 +113,11 @@ class CohortBook(ShownAsTable):
 
     @property
     def released_at_issue(self) -> float:
-        """Formula (62): the new policies' expected profit, all booked in the first year."""
+        """The new policies' whole expected profit, in money at the end of year 1.
+
+        It is formula (62), −be(0) (1 + i) for each unit insured that does not lapse at once, where
+        i is the first year's rate. A cohort with a ``duration`` releases nothing.
+        """
         return sum(
             each.released_at_issue * float(1 - each.lapse[0]) * each.cohort._sums.total
             for each in self._rates
@@ -86,13 +134,46 @@ class CohortBook(ShownAsTable):
         return {i: each for i, each in enumerate(self._rates) if year <= each.cohort.years}
 
     def local_gaap(self, year: int) -> ProfitDistribution:
-        """The demographic profit on the first-order reserve, formula (18)."""
+        """The demographic profit on the local reserve, formula (18).
+
+        For each cohort it is::
+
+            D (q* (w − s) − z),  with D = the death benefit − v(t)
+
+        Here w is the total of the sums insured in force at the year's start, s of those that lapse
+        and z of those that die. The first-order chance of death is ``q*``, and D is the sum at risk
+        for each unit insured.
+
+        Args:
+            year: The policy year t, from 1 to ``years``. Cohorts that have ended play no part.
+
+        Returns:
+            The distribution of all the cohorts' profits together, with its SCR.
+        """
         groups = [each.local_gaap(year - 1) for each in self._running(year).values()]
         name = f"Local GAAP profit, year {year}"
         return ProfitDistribution(name, groups, self.confidence, self.basis.synthetic)
 
     def idiosyncratic(self, year: int, treaty: Treaty | None = None) -> ProfitDistribution:
-        """The market-consistent profit from the lives' own luck (47), net of any ``treaty``."""
+        """The market-consistent profit from the randomness of the deaths, formulas (47) and (77).
+
+        For each cohort it is::
+
+            D (q (w − s) − z),  with D = the death benefit − be(t)
+
+        Here w is the total of the sums insured in force at the year's start, s of those that lapse
+        and z of those that die. Its mean is zero, except that year 1 also holds
+        ``released_at_issue``.
+
+        Args:
+            year: The policy year t, from 1 to ``years``. Cohorts that have ended play no part.
+            treaty: A ``QuotaShare`` or a ``Surplus``, of which the profit is then net. In the year
+                of issue a treaty cedes expected profit too, and so can raise the SCR. None gives
+                the gross profit.
+
+        Returns:
+            The distribution of all the cohorts' profits together, with its SCR.
+        """
         groups = []
         for each in self._running(year).values():
             sums = each.cohort._sums
@@ -110,11 +191,39 @@ class CohortBook(ShownAsTable):
         revision: Floats | float = 1.0,
         market: MarketChange | None = None,
     ) -> "pd.DataFrame":
-        """The year's profit in its parts: a row a scenario, and columns (decomposition, part).
+        """Split the year's profit into its sources, in scenarios that you give.
 
-        ``died`` and ``lapsed`` are the sums insured that leave a book of one cohort, by default
-        the expected ones. ``revision`` multiplies the later μ at the year's end. Each is a number,
-        or one for each scenario.
+        There are four decompositions. In every scenario, the parts of each add up to its ``total``,
+        which is worked out independently of them.
+
+        - ``homans``, formula (39), splits the market-consistent insurance profit into
+          ``demographic``, ``financial``, ``lapse``, ``expense`` and ``residual``. The last is what
+          the expense profit earns above the technical rate.
+        - ``local_gaap_homans``, formula (14), does the same on the local reserve.
+        - ``demographic``, formula (46), splits the market-consistent demographic profit (40) into
+          ``idiosyncratic``, ``trend``, ``risk_free`` (from a new curve) and ``non_mortality`` (from
+          the gap between the technical and the forward rate).
+        - ``bridge``, formula (51), leads from ``local_gaap`` to that same profit, through
+          ``interest_basis`` (52), ``mortality_basis`` (53), ``trend`` and ``interaction``. The last
+          is what a new curve adds to the effect of revised mortality, so it is zero unless both
+          change.
+
+        ``died``, ``lapsed`` and ``revision`` are each one number, or one for each scenario. The
+        first two can be given only where a single cohort is running.
+
+        Args:
+            year: The policy year, from 1 to ``years``.
+            died: The total of the sums insured that die in the year. None takes the expected total.
+            lapsed: The total of the sums insured that lapse at the year's start. None takes the
+                expected total.
+            revision: The factor by which the force of mortality μ of all later years is multiplied
+                at the year's end. 1.05 raises it by 5%.
+            market: The year's asset return, and the curve at its end. With None, both follow
+                today's forward rates.
+
+        Returns:
+            Profits in money at the year's end, with a row for each scenario and the columns
+            (decomposition, part).
         """
         running, k = self._running(year), year - 1
         if len(running) > 1 and (died is not None or lapsed is not None):
@@ -132,7 +241,13 @@ class CohortBook(ShownAsTable):
         return labelled(parts_frame(total), self.basis.synthetic)
 
     def rates(self) -> "pd.DataFrame":
-        """By cohort and policy year: the chances, and the values for each unit insured."""
+        """The chances and the values for each unit insured, indexed by cohort and policy year.
+
+        ``age``, ``in_force`` (the expected share of today's policies), ``gross_premium_rate`` and
+        ``surrender_value_rate`` are at the year's start. ``q``, ``first_order_q``, ``lapse_rate``
+        and ``forward_rate`` are the year's. ``reserve_rate``, ``best_estimate_rate``,
+        ``local_gaap_at_risk_rate`` and ``idiosyncratic_at_risk_rate`` are at its end.
+        """
         frame = _by_cohort([each.by_year() for each in self._rates])
         return labelled(frame.set_index(["cohort", "year"]), self.basis.synthetic)
 
@@ -169,7 +284,13 @@ class CohortBook(ShownAsTable):
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """For every policy year: the book's expected amounts, and each profit's closed forms."""
+        """The book's expected amounts and each profit's closed forms, indexed by policy year.
+
+        ``sums_in_force`` is at the year's start, and ``reserve`` and ``best_estimate`` are at its
+        end. The prefixes ``local_gaap`` and ``idiosyncratic`` each have the columns ``at_risk``,
+        ``mean``, ``sd``, ``skewness``, ``qis2`` and ``skewness_corrected``, as in
+        ``idiosyncratic_sd``.
+        """
         return labelled(pd.DataFrame(self._by_year()).set_index("year"), self.basis.synthetic)
 
     def __repr__(self) -> str:

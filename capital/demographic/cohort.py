@@ -19,11 +19,12 @@ from .sums import checked_sums
 
 @dataclass(frozen=True, kw_only=True)
 class Expenses:
-    """Expenses, or the loadings for them. All fall at the start of a policy year.
+    """A cohort's expenses, or the loadings for them. All fall at the start of a policy year.
 
-    acquisition: α, a share of the first gross premium.
-    collection: β, a share of every gross premium.
-    management: γ, a share of the sum insured, every year.
+    Args:
+        acquisition: α, a share of the first gross premium, from 0 to 3.
+        collection: β, a share of every gross premium, from 0 to 1.
+        management: γ, a share of the sum insured in every year, from 0 to 1.
     """
 
     acquisition: float = 0.0
@@ -42,14 +43,24 @@ class Expenses:
 
 @dataclass(frozen=True, kw_only=True)
 class Lapses:
-    """Policies lapse at the start of a year, before its premium. An annuity in payment cannot.
+    """How a cohort's policies lapse, and what they are paid when they do.
 
-    rate: the chance of a lapse, or one for each year since issue, of which the last goes on.
-    penalty: the share of the surrender value that the insurer keeps.
-    penalty_rate: discounts the surrender value over the years to maturity, as in (43).
-    waiting_years: a lapse within so many years of issue gets nothing.
-    surrender_on: the value before any penalty is the local "reserve" or the "best-estimate",
-        where that is positive.
+    A policy lapses at the start of a year, so it pays no premium and bears no risk in that year. An
+    annuity in payment cannot lapse. With n years to maturity, or to an annuity's first payment, the
+    surrender value is::
+
+        (1 − penalty) × (1 + penalty_rate)^−n × max(provision, 0)
+
+    The local and the market-consistent accounts pay the same amount.
+
+    Args:
+        rate: The yearly chance of a lapse, or one for each year since issue, of which the last
+            holds from then on.
+        penalty: The share of the provision that the insurer keeps.
+        penalty_rate: The yearly rate, from 0 to 0.5, that discounts the provision over the n years,
+            as in formula (43) of Della Corte (2022).
+        waiting_years: A policy that lapses before it has run for this many years gets nothing.
+        surrender_on: The provision is the local ``"reserve"`` or the ``"best-estimate"``.
     """
 
     rate: float | Sequence[float] = 0.0
@@ -79,15 +90,36 @@ class Lapses:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
-    """Policies of one ``product`` on lives of one ``sex`` and ``age`` at the valuation date.
+    """Lives that share their sex, age, policy and pricing, and differ in their sums insured.
 
-    sums_insured: one for each life. An annuity's is its yearly amount.
-    technical_rate, first_order_loading: the pricing basis. Its q* is (1 + loading) q.
-    term, start_age, premium_term: as in a member file, so counted from the valuation date.
-    premium: "annual" or "single". By default annual, and single for an immediate annuity.
-    duration: the whole years since issue. At 0 the policies are issued on the valuation date.
-    loadings: the expenses that the premium is priced for.
-    expenses: those that are incurred. By default they equal the loadings.
+    Payments are yearly and level, with no bonuses, guarantees or partners' pensions. The premium is
+    set so that, on the first-order basis, it pays for the benefits and the loadings. A cohort with
+    no benefit after the valuation date is refused. ``CohortBook`` values cohorts.
+
+    Args:
+        product: A ``Product``, or its name as in a member file, such as ``"term"``,
+            ``"endowment"``, ``"pure-endowment"`` or ``"annuity"``.
+        sex: ``"male"`` or ``"female"``.
+        age: Whole years at the valuation date.
+        sums_insured: One amount of 0 or more for each life. An annuity's is its yearly payment.
+        technical_rate: The yearly interest rate of the premium and the local reserve, such as 0.01
+            for 1%.
+        first_order_loading: The first-order chance of death is (1 + loading) times the best
+            estimate's q. 0.2 adds 20%, and a prudent loading for an annuity is negative. One that
+            takes a chance above 1 is refused when the cohort is valued.
+        term: The years of cover that are left at the valuation date. A deferred annuity's term
+            starts with its first payment. None suits a product that runs for life.
+        start_age: The age at which a deferred annuity starts. None suits any other product.
+        premium: ``"annual"`` or ``"single"``. None means annual, or single for an immediate
+            annuity.
+        premium_term: The years of annual premiums that are left at the valuation date. None leaves
+            them to the product.
+        duration: The whole years since issue. At 0 the policies are issued on the valuation date.
+            Older policies release nothing at issue, and their premium is priced on the valuation
+            year's rates for the ages that they have already passed.
+        loadings: The expenses that the premium is priced for.
+        expenses: The expenses that are incurred. None makes them equal to the loadings.
+        lapses: The lapse rates and surrender values. By default no policy lapses.
     """
 
     product: Product | str
@@ -162,13 +194,14 @@ class Cohort:
 
     @cached_property
     def years(self) -> int:
-        """The policy years from the valuation date to the last benefit."""
+        """The number of policy years from the valuation date to the last benefit."""
         due = np.append(self._schedule.survival, 0) != 0
         due[1:] |= self._schedule.death != 0
         return int(np.flatnonzero(due).max(initial=0)) - self.duration
 
     @property
     def product_name(self) -> str:
+        """The product's name, whether it was given as a name or as a ``Product``."""
         return self.product if isinstance(self.product, str) else self.product.name
 
     def __str__(self) -> str:

@@ -22,11 +22,15 @@ ROWS = tuple((name, part) for name, parts in PARTS.items() for part in parts)
 
 @dataclass(frozen=True, kw_only=True)
 class MarketChange:
-    """What the markets do in a policy year. By default they follow today's forward rates.
+    """What the markets do in a policy year. It enters the decompositions of profit, and no SCR.
 
-    curve: the curve at the year's end, with maturities from then.
-    shift: is added to every spot rate of the curve at the year's end.
-    asset_return: what the assets earn in the year.
+    Args:
+        curve: The curve at the year's end, with maturities counted from then. None takes the one
+            that today's forward rates imply.
+        shift: Added to every spot rate of the curve at the year's end. 0.01 is one percentage
+            point.
+        asset_return: What the assets earn in the year, such as 0.03 for 3%. None takes the year's
+            forward rate.
     """
 
     curve: Curve | None = None

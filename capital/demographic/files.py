@@ -45,7 +45,14 @@ _EMPTY_MEANS_NONE = ("term", "start_age", "premium_term")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PolicyFile:
-    """A file's policies, grouped into ``cohorts`` in the order of their first rows."""
+    """The policies of a file, grouped into cohorts. Make one with ``read``.
+
+    Attributes:
+        cohorts: One for each set of rows that agree in everything but their sum insured and count,
+            in the order of their first rows.
+        source: The record of the file that was read, with its path and checksum.
+        warnings: What the file gives cause to check.
+    """
 
     cohorts: tuple[Cohort, ...]
     source: Source
@@ -62,10 +69,28 @@ class PolicyFile:
         encoding: str | None = None,
         **shared: Any,
     ) -> "PolicyFile":
-        """Read a text file or a workbook with a column sum_insured.
+        """Read a text file or a workbook that has a row for each policy.
 
-        ``shared`` are arguments of ``Cohort``. They hold wherever the file has no value of its own.
-        The keys of ``docs/tables.md`` can stand among them.
+        It needs a column ``sum_insured``, and ``docs/methods/demographic.md`` lists the others. A
+        member file's further benefit columns, such as ``indexation``, are refused. An unknown
+        column gets a warning, and so does a first or last sum that equals all the others together,
+        as it may be their total.
+
+        Args:
+            path: Where the file is.
+            sex_codes: What the table's own codes for sex mean, such as
+                ``{"1": "male", "2": "female"}``.
+            sheet: The name of the workbook's sheet. None leaves the reader to find it.
+            decimal: The decimal mark, ``"."`` or ``","``. None leaves the reader to work it out.
+            encoding: A text file's encoding, such as ``"cp1252"``. None leaves the reader to work
+                it out.
+            **shared: Arguments of ``Cohort``, which hold wherever the file has no value of its own.
+                But an empty ``term``, ``start_age`` or ``premium_term`` means that the policy has
+                none, so such a cell is refused if that argument is given too. The keys of
+                ``docs/reference/input-files.md`` are also accepted.
+
+        Returns:
+            The file's cohorts, which a ``CohortBook`` takes as ``policies.cohorts``.
         """
         aliases = {key: key for key in _KNOWN} | _ALIASES
         options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}

@@ -19,23 +19,51 @@ from .trend import REFIT, TrendRisk
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JointRisk(ShownAsTable):
-    """One year's idiosyncratic and trend profit together. ``trend`` has the same scenarios."""
+    """One year's idiosyncratic and trend profit together, as ``joint_risk`` simulates them.
+
+    Attributes:
+        trend: The trend profit alone, by the one-year refit and from the same scenarios.
+    """
 
     trend: TrendRisk
 
     def profit(self, year: int) -> SimulatedProfit:
-        """The sum of (47) and (48), with each life dying at the scenario's own rate."""
+        """The sum of the profits (47) and (48), with each life dying at the scenario's own rate.
+
+        Args:
+            year: One of the policy years that were simulated.
+
+        Returns:
+            The ``profits`` by scenario, in money at the year's end, with their ``scr`` and its
+            ``standard_error``.
+        """
         return SimulatedProfit(self.trend.run.profits(year, JOINT), self.trend.book.confidence)
 
     def by_cohort(self, year: int) -> dict[int, SimulatedProfit]:
-        """Each cohort's part of ``profit``, by its place in the book."""
+        """Each cohort's part of ``profit``. The parts add up to it in every scenario.
+
+        Args:
+            year: One of the policy years that were simulated.
+
+        Returns:
+            The simulated profit of each cohort that is still running, by its place in the book,
+            from 0.
+        """
         book, run = self.trend.book, self.trend.run
         return {
             i: SimulatedProfit(run.profits(year, i), book.confidence) for i in book._running(year)
         }
 
     def decompose(self, year: int) -> "pd.DataFrame":
-        """The year's profit in its parts: a row a scenario, and columns (decomposition, part)."""
+        """Split each scenario's profit into its sources, as ``CohortBook.decompose`` does.
+
+        Args:
+            year: One of the policy years that were simulated.
+
+        Returns:
+            Profits in money at the year's end, with the columns (decomposition, part) and a row for
+            each scenario whose refit converged.
+        """
         rows = np.array([self.trend.run.profits(year, row) for row in ROWS])
         return labelled(parts_frame(rows), self.trend.basis.synthetic)
 
@@ -60,10 +88,18 @@ class JointRisk(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The warnings of ``trend``, which shares the scenarios."""
         return self.trend.warnings
 
     def to_frame(self) -> "pd.DataFrame":
-        """The moments, the SCR and the diversification, by policy year."""
+        """The moments, the SCR and the diversification, indexed by policy year.
+
+        ``risks_alone`` is the exact idiosyncratic SCR plus the trend SCR with the current year.
+        ``cohorts_alone`` is the sum of each cohort's own joint SCR.
+        ``diversification_between_risks`` and ``diversification_between_cohorts`` are those sums
+        less the joint SCR. A quantile is not subadditive, so they can be negative, as where a death
+        in a cohort is rarer than the tail.
+        """
         years = pd.Index(self.trend.years, name="year")
         frame = pd.DataFrame([self._figures(year) for year in self.trend.years], years)
         return labelled(frame, self.trend.basis.synthetic)
@@ -83,9 +119,25 @@ def joint_risk(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> JointRisk:
-    """Simulate the year's mortality, each life's fate under it, and the refit at the year's end.
+    """Simulate the idiosyncratic and the trend profit together, over one year.
 
-    ``market`` enters the decompositions only, and no SCR.
+    Each scenario draws the year's mortality for all cohorts, then each life's fate at those rates,
+    and then refits the model. The scenarios are not stratified. Drawing the lives takes time in
+    proportion to the number of deaths and exits.
+
+    Args:
+        book: The cohorts, on a basis with a fitted model.
+        years: One policy year or several. One run serves them all, as ``trend_risk`` explains.
+        market: The year's asset return, and the curve at its end. They enter the decompositions
+            only, and no SCR. With None, both follow today's forward rates.
+        scenarios: How many to simulate, at least 10. Any whose refit does not converge is left out,
+            with a warning.
+        seed: Fixes the random numbers. The same seed gives the same figures with any ``workers``.
+        workers: How many cores to use, or None for all.
+        progress: Called with the number of scenarios in each block, as it finishes.
+
+    Returns:
+        The joint profit of each policy year, whole and in its parts.
     """
     market = market or MarketChange()
     run = simulate_book(book, book.basis, years, True, market, scenarios, seed, workers, progress)

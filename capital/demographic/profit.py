@@ -71,10 +71,39 @@ class SimulatedProfit:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProfitDistribution(ShownAsTable):
-    """A policy year's profit at best-estimate mortality, in money at the end of that year.
+    """A policy year's profit from the deaths of independent lives, in money at the year's end.
 
-    The moments are closed forms. ``scr`` is minus the profit's quantile at 1 − ``confidence``,
-    found by FFT. The true figure lies within ``error_bound`` of it.
+    ``CohortBook.local_gaap`` and ``CohortBook.idiosyncratic`` make one. The lives die at the
+    best-estimate rates. The moments are closed forms. For a cohort without lapses they are::
+
+        sd       = |D| C √(l q (1 − q) r₂)
+        skewness = −sign(D) (1 − 2q) / √(l q (1 − q)) × r₃ / r₂^1.5
+
+    Here l is the expected number of lives in force, q their chance of death, D the sum at risk for
+    each unit insured, C the mean sum insured, and rₙ the mean of (sum / C)ⁿ. Lapses give a life one
+    more outcome, and the moments stay exact. The cumulants of several cohorts add up.
+
+    The quantiles need no simulation. They come from the fast Fourier transform (FFT):
+
+    - Each life's outcomes are rounded to a lattice, and lives that round alike are treated
+      together. By the inequality of Bennett (1962), the lattice covers the total but for a chance
+      of 10⁻¹⁰ on each side.
+    - Where one outcome has a chance of ¾ or more, the logarithm of a life's characteristic function
+      is a power series. The terms of all such lives are added up on the lattice, and one FFT gives
+      the logarithm for their total. Other lives are multiplied in, at the frequencies where the
+      product can exceed 10⁻¹³.
+    - The inverse FFT gives the chance of each point, and the lattice is shifted so that the rounded
+      total has the true mean.
+
+    The lattice has from about 2¹⁷ to 2²² points. It is made fine enough, if it can be, for
+    ``error_bound`` to be about 0.5% of the quantile's distance from the mean, or from the median if
+    that is further.
+
+    Attributes:
+        name: The profit, the year and any treaty, in words.
+        groups: For each running cohort, its sums insured, and the outcomes and chances of one life.
+        confidence: The level of ``scr``, such as 0.995.
+        synthetic: Whether the mortality comes from synthetic data.
     """
 
     name: str
@@ -93,41 +122,65 @@ class ProfitDistribution(ShownAsTable):
 
     @property
     def mean(self) -> float:
+        """The expected profit."""
         return self._moments.mean
 
     @property
     def sd(self) -> float:
+        """The profit's standard deviation."""
         return self._moments.sd
 
     @property
     def skewness(self) -> float:
+        """The profit's skewness, which is taken as 0 where the profit is certain."""
         return self._moments.skewness
 
     @property
     def scr(self) -> float:
+        """Minus the profit's quantile at 1 − ``confidence``. An expected profit lowers it."""
         return 0.0 - self._lattice.quantile(1 - self.confidence)
 
     @property
     def error_bound(self) -> float:
+        """The furthest that the true SCR can lie from ``scr``. It is no standard error.
+
+        The lives' rounding errors are independent, bounded and of known variance. So Bernstein's
+        inequality gives an ε that their sum exceeds with a chance of at most δ. With Q the quantile
+        function of the rounded total, and α = 1 − ``confidence``::
+
+            Q(α − δ) − ε  ≤  the true quantile  ≤  Q(α + δ) + ε
+
+        The bound is the tightest of these over several δ. It adds 10⁻⁸ to δ, for what the lattice
+        leaves out and for floating point. It is zero where the expected number of deaths and exits
+        is below α, because the quantile is then the outcome in which there are none.
+        """
         return self._lattice.error_bound(1 - self.confidence)
 
     @property
     def unexpected_loss(self) -> float:
-        """The SCR without credit for the expected profit."""
+        """The SCR without credit for the expected profit, which is ``scr`` plus ``mean``."""
         return self.scr + self.mean
 
     @property
     def qis2(self) -> float:
-        """2.58 standard deviations, at 99.5%."""
+        """The QIS2 approximation to the SCR, which is 2.58 standard deviations at 99.5%.
+
+        The factor is the normal quantile at ``confidence``, to two decimals. It allows for neither
+        the expected profit nor the skewness.
+        """
         return qis2(self._moments, self.confidence)
 
     @property
     def skewness_corrected(self) -> float:
-        """The SCR of a shifted lognormal with the same three moments."""
+        """The SCR of a shifted lognormal with the same mean, standard deviation and skewness.
+
+        It is a poor approximation for a handful of lives.
+        """
         return skewness_corrected(self._moments, self.confidence)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """A message if ``error_bound`` is more than twice what the lattice aims for."""
         if self.error_bound <= 2 * error_aim(self._lattice, self._moments, 1 - self.confidence):
             return ()
         return (
@@ -137,7 +190,14 @@ class ProfitDistribution(ShownAsTable):
         )
 
     def quantile(self, level: float) -> float:
-        """The least amount that the profit stays at or below with chance ``level``."""
+        """A quantile of the profit, from the lattice that was chosen for ``scr``.
+
+        Args:
+            level: A chance from 0.0000001 to 0.9999999. Low levels are the losses.
+
+        Returns:
+            The least amount that the profit stays at or below with that chance.
+        """
         if not 1e-7 <= level <= 1 - 1e-7:
             raise InputError(f"level is {level!r}. Use a share from 0.0000001 to 0.9999999.")
         return self._lattice.quantile(level)
@@ -150,18 +210,38 @@ class ProfitDistribution(ShownAsTable):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> SimulatedProfit:
-        """The same profit by simulating every life, as a check."""
+        """Simulate the same profit with every life as a trial of its own, to check ``scr``.
+
+        It takes time in proportion to the number of deaths and exits that it draws.
+
+        Args:
+            scenarios: How many times to draw the whole book, at least 10.
+            seed: Fixes the random numbers. The same seed gives the same figures with any
+                ``workers``.
+            workers: How many cores to use, or None for all.
+            progress: Called with the number of scenarios in each block, as it finishes.
+
+        Returns:
+            The ``profits`` by scenario, with their ``scr``, which is the Harrell-Davis quantile of
+            the loss, and its ``standard_error``.
+        """
         run = run_scenarios(partial(drawn_profits, self.groups), scenarios, seed, workers, progress)
         return SimulatedProfit(run.store.summed([0]), self.confidence)
 
     def to_dict(self) -> dict[str, float]:
+        """The moments, the SCR with its bound, the unexpected loss and both approximations."""
         keys = "mean sd skewness scr error_bound unexpected_loss qis2 skewness_corrected"
         return {key: getattr(self, key) for key in keys.split()}
 
     def to_frame(self, bins: int = 200) -> "pd.DataFrame":
-        """The chance of a profit above ``lower`` and up to ``upper``, and of any up to ``upper``.
+        """The distribution as a histogram, without at most a chance of 1 in 10,000 at each end.
 
-        The bins leave out at most a chance of 1 in 10,000 at each end.
+        Args:
+            bins: The most rows to give. Each spans the same whole number of the lattice's points.
+
+        Returns:
+            A row for each bin. ``chance`` is that of a profit above ``lower`` and up to ``upper``,
+            and ``cumulative`` is that of any profit up to ``upper``.
         """
         check_whole("bins", bins, 1)
         lattice = self._lattice

@@ -29,9 +29,19 @@ def checked_sums(sums_insured: Any) -> Floats:
 
 
 def lognormal_sums(count: int, mean: float, cv: float) -> Floats:
-    """``count`` sums insured with exactly this mean and coefficient of variation.
+    """Sums insured with a lognormal shape and exactly this mean and coefficient of variation.
 
-    They are evenly spaced quantiles of a lognormal, so no seed plays a part.
+    They are a lognormal's quantiles at the evenly spaced levels (k − ½) / ``count``, so no seed
+    plays a part. Its parameters are solved so that the sums themselves have the two moments.
+
+    Args:
+        count: The number of lives, from 1 to 20 million.
+        mean: The average sum insured, in money.
+        cv: The sums' standard deviation over their mean, at most 100. 0 makes them equal. Any other
+            value must be below √(count − 1), where one life would hold the whole amount.
+
+    Returns:
+        One sum for each life, from the smallest to the largest.
     """
     from scipy.optimize import brentq
     from scipy.special import ndtri

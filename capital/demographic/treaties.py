@@ -11,7 +11,14 @@ from .sums import LARGEST_SUM
 
 @dataclass(frozen=True)
 class QuotaShare:
-    """The reinsurer takes the share ``ceded`` of every policy."""
+    """A treaty under which the reinsurer takes the same share of every policy.
+
+    It is on the original terms: the reinsurer takes that share of the premiums and the benefits,
+    pays no commission and never defaults. Give it to ``CohortBook.idiosyncratic``.
+
+    Args:
+        ceded: The reinsurer's share, from 0 to 1.
+    """
 
     ceded: float
 
@@ -19,6 +26,14 @@ class QuotaShare:
         check_number("ceded", self.ceded, 0, 1, "0.3 for 30%")
 
     def retained(self, sums_insured: Floats) -> Floats:
+        """What the insurer keeps of each policy.
+
+        Args:
+            sums_insured: An array with each life's gross sum insured.
+
+        Returns:
+            Each sum times 1 − ``ceded``.
+        """
         return (1 - self.ceded) * sums_insured
 
     def __str__(self) -> str:
@@ -27,7 +42,16 @@ class QuotaShare:
 
 @dataclass(frozen=True)
 class Surplus:
-    """The reinsurer takes each sum insured above ``retention``, up to ``lines`` times as much."""
+    """A treaty under which the reinsurer takes the part of each sum insured above a retention.
+
+    It is on the original terms: the reinsurer takes its share of each policy's premiums and
+    benefits, pays no commission and never defaults. Give it to ``CohortBook.idiosyncratic``.
+
+    Args:
+        retention: The amount of each sum insured that the insurer keeps before it cedes any.
+        lines: The most that the reinsurer takes of one policy, as a multiple of ``retention``.
+            Anything beyond that falls back to the insurer. None sets no limit.
+    """
 
     retention: float
     lines: float | None = None
@@ -38,6 +62,15 @@ class Surplus:
             check_number("lines", self.lines, 0, 1e6, "10")
 
     def retained(self, sums_insured: Floats) -> Floats:
+        """What the insurer keeps of each policy.
+
+        Args:
+            sums_insured: An array with each life's gross sum insured.
+
+        Returns:
+            Each sum up to ``retention``, plus any part of it above (1 + ``lines``) times
+            ``retention``.
+        """
         kept = np.minimum(sums_insured, self.retention)
         if self.lines is None:
             return kept

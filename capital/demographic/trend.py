@@ -22,7 +22,14 @@ MOST_DRAWS = 2000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendRisk(ShownAsTable):
-    """The trend profit of some policy years by one ``method``, on the expected lives in force."""
+    """The trend profit of some policy years by one method, as ``trend_risk`` simulates it.
+
+    Attributes:
+        book: The cohorts, with their best-estimate basis, curve and confidence.
+        method: ``"one-year-refit"``, ``"bootstrap-simulated"`` or ``"bootstrap-central"``.
+        run: The stored profits of every scenario, which ``profit`` reads.
+        basis: The basis that the scenarios came from, with any draws of its parameters.
+    """
 
     book: CohortBook
     method: str
@@ -36,22 +43,39 @@ class TrendRisk(ShownAsTable):
 
     @property
     def years(self) -> tuple[int, ...]:
+        """The policy years that were simulated."""
         return self.run.years
 
     @property
     def draws(self) -> int | None:
-        """The number of draws of the parameters behind a bootstrap."""
+        """The number of draws of the parameters behind a bootstrap. None for the refit."""
         draws = self.basis.projection and self.basis.projection.draws
         return len(draws) if draws and self.method != REFIT else None
 
     def profit(self, year: int, *, with_current_year: bool = False) -> SimulatedProfit:
-        """From the revision at the year's end, or also from the year's own level of mortality."""
+        """The profit from revising the basis at the year's end, on the expected lives in force.
+
+        For ``"bootstrap-central"`` the scenarios only pick among the ``draws``, so the standard
+        error is multiplied by √(1 + scenarios / draws).
+
+        Args:
+            year: One of the policy years that were simulated.
+            with_current_year: Also let the year's own deaths follow the scenario's rates, which
+                formula (48) leaves out. For an annuity in year 1, the loss is then that of the
+                one-year VaR (by the refit) or the terminal VaR (by a simulated path), with a year's
+                interest.
+
+        Returns:
+            The ``profits`` by scenario, in money at the year's end, with their ``scr``, which is
+            the Harrell-Davis quantile of the loss, and its ``standard_error``.
+        """
         profits = self.run.profits(year, SYSTEMATIC if with_current_year else TREND)
         draws = self.draws if self.method == CENTRAL else None
         return SimulatedProfit(profits, self.book.confidence, draws)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Those of the basis and the run, and any of too few scenarios or draws for the tail."""
         messages = [*self.basis.warnings, *self.run.warnings]
         messages += too_few(len(self.run.usable), self.book.confidence)
         if self.method == CENTRAL and self.draws:
@@ -64,7 +88,7 @@ class TrendRisk(ShownAsTable):
         return {"horizon": self.horizon, **self.profit(year).to_dict(), "with_current_year": both}
 
     def to_frame(self) -> "pd.DataFrame":
-        """The horizon, the moments and the SCR, by policy year."""
+        """The horizon, the moments, and the SCR with its error and bias, indexed by policy year."""
         rows = [{"horizon": self.horizon} | self.profit(year).to_dict() for year in self.years]
         return labelled(pd.DataFrame(rows, pd.Index(self.years, name="year")), self.basis.synthetic)
 
@@ -83,13 +107,42 @@ def trend_risk(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> TrendRisk:
-    """The trend profit in these policy ``years``. The ``method`` says what the new basis is.
+    """Simulate the profit from a revision of the best-estimate mortality at a year's end.
 
-    one-year-refit: the best estimate of the model, refitted after one more year of data.
-    bootstrap-simulated: a simulated path from bootstrapped parameters (Della Corte 2022, §4.3.1).
-    bootstrap-central: the central forecast from bootstrapped parameters.
+    It is formula (48) of Della Corte (2022). For policy year t::
 
-    The bootstrap is the projection's own, or else a parametric one.
+        profit = −(the expected sums in force at t) × (be′(t) − be(t))
+
+    Here be(t) is the best estimate for each unit insured, and be′(t) is the same on the revised
+    basis. The profit is zero in a cohort's last year. The methods differ in that basis:
+
+    - ``"one-year-refit"`` refits the model after one more year of simulated data. Only this method
+      has the horizon of Solvency II.
+    - ``"bootstrap-simulated"`` takes a simulated path from bootstrapped parameters (§4.3.1 of the
+      paper). It measures the risk of the whole run-off.
+    - ``"bootstrap-central"`` takes the central forecast from bootstrapped parameters. It measures
+      the run-off's parameter risk alone.
+
+    The bootstrap is the projection's own, or else a parametric one with a draw for each scenario,
+    up to 2,000. The scenarios are not stratified.
+
+    For a later policy year, mortality follows the best estimate up to time t − 1, and the scenarios
+    begin there. Each age's μ, h years after that, changes by the same factor as it does h years
+    after the valuation date. So the insurer is taken to be as unsure then as it is now, and one run
+    serves every policy year.
+
+    Args:
+        book: The cohorts, on a basis with a fitted model.
+        years: One policy year or several, from 1 to ``book.years``.
+        method: One of the three above. A state-space model takes only the refit.
+        scenarios: How many to simulate, at least 10. Any whose refit does not converge is left out,
+            with a warning.
+        seed: Fixes the random numbers. The same seed gives the same figures with any ``workers``.
+        workers: How many cores to use, or None for all.
+        progress: Called with the number of scenarios in each block, as it finishes.
+
+    Returns:
+        The trend profit of each policy year, with its SCR.
     """
     check_choice("trend method", method, HORIZONS)
     check_scenarios(scenarios)

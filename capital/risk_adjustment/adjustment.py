@@ -45,11 +45,39 @@ CHART_LEVELS = (*np.linspace(0.5, 0.95, 10), 0.965, 0.98, 0.99)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskAdjustment(ShownAsTable):
-    """How much worse than the best estimate the ``measure`` of a risk's present value is.
+    """The IFRS 17 risk adjustment for one risk, with its confidence level and its release.
 
-    A ``confidence`` of 0.8 looks at the worst 20%. ``technique`` is by default the lower bound,
-    or the simulation where mixed signs or a high volatility make that bound a poor guide.
-    Figures are worked out when they are asked for, so a closed form runs no simulation.
+    It is how much worse than the best estimate a quantile or a tail mean of the present value S is,
+    as in Carlehed (2023), §5.2, and Rodrigues (2023), §3.2.3. Worse means lower net income under
+    surrender risk, and higher benefits less premiums under longevity and mortality risk.
+
+    S is a ``LognormalSum``, whose distribution has no closed form. Its convex lower and upper
+    bounds do, and a simulation stands beside them. By default the lower bound gives the adjustment,
+    unless offsetting cash flows or a high volatility leave it far from S. ``technique_used`` has
+    the rule. Figures are worked out when they are asked for, so ``amount`` by a bound runs no
+    simulation. Printing the adjustment runs one, for its ``warnings``.
+
+    Args:
+        risk: A ``SurrenderRisk``, a ``LongevityRisk`` or a ``MortalityRisk``.
+        confidence: A share from 0.5 up to 1. At 0.8 the adjustment looks at the worst 20% of
+            present values.
+        measure: ``"quantile"`` takes the value at which that tail starts, and ``"tail-mean"`` the
+            tail's mean.
+        conditioning: The variable behind the lower bound: ``"taylor"``, ``"max-variance"`` or
+            ``"tail"``. ``LognormalSum.lower_bound`` defines them.
+        technique: ``"lower-bound"``, ``"upper-bound"`` or ``"simulated"``. None chooses between the
+            lower bound and the simulation.
+        scenarios: The number of independent draws in the simulation, at least 10.
+        seed: Fixes the random numbers. The same seed gives the same figures with any ``workers``.
+        workers: How many cores to use, or None for all.
+
+    Example:
+        >>> from capital import RiskAdjustment, SurrenderRisk
+        >>> adjustment = RiskAdjustment(SurrenderRisk([100] * 30, 0.96, 0.005), confidence=0.8)
+        >>> round(adjustment.amount, 1), adjustment.technique_used
+        (191.9, 'lower-bound')
+        >>> round(adjustment.confidence_level(300).value, 3)
+        0.921
     """
 
     risk: Risk
@@ -73,18 +101,31 @@ class RiskAdjustment(ShownAsTable):
 
     @cached_property
     def present_value(self) -> LognormalSum:
+        """The random present value S of all the risk's cash flows."""
         return self.risk.present_value(self._start)
 
     @cached_property
     def lower_bound(self) -> ConvexBound:
+        """The convex lower bound of S, under this ``conditioning``."""
         return self.present_value.lower_bound(self.conditioning, self._level)
 
     @cached_property
     def upper_bound(self) -> ConvexBound:
+        """The convex upper bound of S, in which all its terms move together.
+
+        It is the riskier bound, so under surrender risk its adverse values are the lower ones.
+        """
         return self.present_value.upper_bound()
 
     def simulation(self, progress: Progress | None = None) -> SimulatedSum:
-        """The simulated present values. They are drawn once."""
+        """Simulate the present value. It is drawn once, and later calls give the same draws.
+
+        Args:
+            progress: Called with the number of scenarios in each block, as it finishes.
+
+        Returns:
+            The value of S in each of the ``scenarios``.
+        """
         if "_simulated" not in vars(self):
             vars(self)["_simulated"] = self.present_value.simulate(
                 self.scenarios, self.seed, workers=self.workers, progress=progress
@@ -93,7 +134,11 @@ class RiskAdjustment(ShownAsTable):
 
     @property
     def best_estimate(self) -> float:
-        """The present value with every rate at its best estimate."""
+        """The present value with every rate at its expected value, including any payment due now.
+
+        It is not the mean of S where shocks stay, as in a sticky model, or where one shock strikes
+        both lives of a couple.
+        """
         return self.present_value._central
 
     @property
@@ -103,11 +148,33 @@ class RiskAdjustment(ShownAsTable):
 
     @cached_property
     def technique_used(self) -> Technique:
+        """The technique behind ``amount``, which is ``technique`` if that was given.
+
+        Otherwise it is the lower bound if that explains at least 90% of the variance of S near the
+        quantile, or 95% where S has terms of both signs. If it explains less, the simulation is
+        used, with a warning. The choice is made anew for each year of the release and each
+        sensitivity.
+
+        The lower bound is g(z), the mean of S given that the standardised conditioning variable is
+        z. Take z as the standard normal quantile at the adverse level, and mᵢ, bᵢ and Zᵢ as in
+        ``LognormalSum``. Then the share that is explained is::
+
+            g′(z)² / (g′(z)² + V)
+
+            tᵢ    = mᵢ exp(bᵢ z − bᵢ² / 2)         the mean of term i, given z
+            g′(z) = Σᵢ tᵢ bᵢ                       the slope of the bound
+            Cᵢⱼ   = Cov(Zᵢ, Zⱼ) − bᵢ bⱼ            the covariance that is left, given z
+            V     = Σᵢⱼ tᵢ tⱼ (Cᵢⱼ + Cᵢⱼ² / 2)
+
+        The squared slope is the variance that the bound would have if it were a straight line. V is
+        the variance of S given z, which the bound leaves out, with exp(C) − 1 expanded to its
+        second power. If g does not rise throughout, the least of the shares at z, 0 and −z counts.
+        """
         return self.technique or self._nearest
 
     @property
     def amount(self) -> float:
-        """The absolute risk adjustment."""
+        """The risk adjustment, in today's money. It can be negative at a low confidence."""
         return self._headline.value
 
     @property
@@ -117,7 +184,7 @@ class RiskAdjustment(ShownAsTable):
 
     @property
     def relative(self) -> float | None:
-        """``amount`` over the size of the best estimate, unless that is zero."""
+        """``amount`` as a share of the best estimate's absolute value. None if that is zero."""
         return self._share(self.amount)
 
     def _share(self, amount: float) -> float | None:
@@ -126,7 +193,16 @@ class RiskAdjustment(ShownAsTable):
     def outcome(
         self, technique: Technique | None = None, measure: Measure | None = None
     ) -> Estimate:
-        """The adverse quantile or tail mean of the present value, and its standard error."""
+        """The adverse quantile or tail mean of the present value itself.
+
+        Args:
+            technique: ``"lower-bound"``, ``"upper-bound"`` or ``"simulated"``. None takes
+                ``technique_used``.
+            measure: ``"quantile"`` or ``"tail-mean"``. None takes the adjustment's own.
+
+        Returns:
+            The pair ``value`` and ``standard_error``, in today's money. A bound's error is zero.
+        """
         check_choice("measure", measure := measure or self.measure, MEASURES)
         source = self._distribution(technique or self.technique_used)
         if measure == "quantile":
@@ -134,17 +210,36 @@ class RiskAdjustment(ShownAsTable):
         return _estimate(source.tail_mean(self._level, self.risk.adverse))
 
     def by(self, technique: Technique | None = None, measure: Measure | None = None) -> Estimate:
-        """The adjustment by any technique and measure, and its standard error."""
+        """The adjustment by any technique and measure, at the same confidence.
+
+        Args:
+            technique: ``"lower-bound"``, ``"upper-bound"`` or ``"simulated"``. None takes
+                ``technique_used``.
+            measure: ``"quantile"`` or ``"tail-mean"``. None takes the adjustment's own.
+
+        Returns:
+            The pair ``value`` and ``standard_error``. The value is how much worse ``outcome`` is
+            than the best estimate.
+        """
         value, error = self.outcome(technique, measure)
         return Estimate(SIGNS[self.risk.adverse] * (value - self.best_estimate) + 0.0, error)
 
     def confidence_level(
         self, amount: float | None = None, technique: Technique | None = None
     ) -> Estimate:
-        """The chance that ``amount`` covers the loss (IFRS 17 §119), and its standard error.
+        """The chance that an amount covers the loss, which IFRS 17 §119 asks to be disclosed.
 
-        By default it is that of this adjustment, on the simulation where the adjustment is
-        simulated or the lower bound is a poor guide, and otherwise on the lower bound.
+        The loss is how much worse than the best estimate the present value turns out.
+
+        Args:
+            amount: An adjustment in today's money, however it was found. None takes this one's.
+            technique: The distribution to read the chance from. None takes the simulation where the
+                adjustment is simulated or the lower bound explains too little, and otherwise the
+                lower bound.
+
+        Returns:
+            The pair ``value``, a share from 0 to 1, and ``standard_error``, which is binomial for
+            the simulation and zero for a bound.
         """
         amount = self.amount if amount is None else float(finite("amount", amount, 0))
         nearest = "simulated" if self.technique == "simulated" else self._nearest
@@ -154,17 +249,26 @@ class RiskAdjustment(ShownAsTable):
         return _estimate(self._distribution(technique or nearest).probability(value, covered))
 
     def rate_above_one(self) -> tuple[Floats, Estimate] | None:
-        """For surrender risk, the chance of a remain rate above 1: by year, and at some time."""
+        """The chance that the surrender model gives a remain rate above 1. None for other risks.
+
+        The first item has the chance in each year, or in continuous time at each year's end. The
+        second is the chance that it ever happens, with a standard error, as it is simulated for a
+        sticky rate. Such paths lie on the harmless side of net income. In a year of net outgo they
+        raise the adjustment, so there is a warning if that year's chance reaches half of 1 −
+        ``confidence``.
+        """
         if not isinstance(self.risk, SurrenderRisk):
             return None
         chances = AboveOne(self.risk)
         return chances.by_year, chances.ever(self.scenarios, self.seed, self.workers)
 
     def release(self) -> "pd.DataFrame":
-        """By year: opening + interest − release = closing, if experience is as expected.
+        """How the adjustment runs off if experience is as expected, indexed by year from 1.
 
-        Each balance is the adjustment of the book then in force, valued then. Without a curve it
-        is in today's money, and there is no interest.
+        Each balance is the adjustment of the book then in force, valued then. In each year,
+        ``opening`` + ``interest`` − ``release`` = ``closing``, with interest at the forward rate.
+        If the risk has no curve, the balances are in today's money and there is no interest.
+        ``opening_standard_error`` and ``technique`` belong to the opening balance.
         """
         years, curve = self.risk.years, self.risk.curve
         dated = chain([self], (replace(self, _start=start) for start in range(1, years)))
@@ -185,7 +289,19 @@ class RiskAdjustment(ShownAsTable):
         return labelled(frame, self.risk.synthetic)
 
     def sensitivity(self, to: Varied, values: Sequence[float]) -> "pd.DataFrame":
-        """The adjustment and its bounds at each "confidence", "horizon" or "volatility_factor"."""
+        """Work the adjustment out again with one assumption changed.
+
+        Args:
+            to: ``"confidence"``, ``"horizon"`` or ``"volatility_factor"``. A horizon of h keeps the
+                cash flows of the first h years. Where later ones offset them, a longer horizon can
+                lower the adjustment.
+            values: The confidences, the horizons in whole years, or the multiples of the
+                volatility.
+
+        Returns:
+            A row for each value, with the ``best_estimate``, the ``amount``, its ``standard_error``
+            and ``technique``, and the adjustments by the ``lower_bound`` and the ``upper_bound``.
+        """
         check_choice("sensitivity", to, get_args(Varied))
         rows = []
         for other in (self._varied(to, value) for value in values):
@@ -240,7 +356,13 @@ class RiskAdjustment(ShownAsTable):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """What a reader must know. This runs the simulation, to hold the lower bound to it."""
+        """What a reader of the adjustment must know. Asking for it runs the simulation.
+
+        Beside the risk's own cautions, there is a message if the lower bound explains too little of
+        the variance, or differs from the simulation by more than 2% plus four standard errors.
+        Neither is given if ``technique`` is ``"simulated"``. There is also one if the adjustment is
+        negative, if fewer than ten scenarios lie in the tail, or as ``rate_above_one`` describes.
+        """
         name = self.risk.name
         messages = self.risk.cautions(self._direction * ndtri(self._level))
         (bound, _), (simulated, error) = self.by("lower-bound"), self.by("simulated")

@@ -17,10 +17,22 @@ from .simulation import SimulatedSum, simulate_sum
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AggregateAdjustment(ShownAsTable):
-    """√(Σᵢⱼ Corrᵢⱼ RAᵢ RAⱼ), where ``correlations`` are those between the risks' losses.
+    """Several risks' adjustments RAᵢ, joined by a correlation matrix.
 
-    The formula gives no distribution. The confidence level comes from a joint simulation, in
-    which each risk keeps its own distribution and the conditioning variables have the correlations.
+    The total is::
+
+        √(Σᵢⱼ Corrᵢⱼ RAᵢ RAⱼ)
+
+    A negative adjustment counts as zero, with a warning. The formula gives no distribution, so the
+    confidence level comes from a joint simulation. There each risk keeps its own distribution, and
+    the correlations are given to the variables Λ on which the risks' lower bounds condition. The
+    simulation takes its scenarios, seed and workers from the first adjustment.
+
+    Args:
+        adjustments: One for each risk, all with the same confidence and measure.
+        correlations: The correlations between the risks' losses, with a row and a column for each
+            adjustment, in their order. The matrix must be symmetric and positive semi-definite,
+            with ones on its diagonal.
     """
 
     adjustments: Sequence[RiskAdjustment]
@@ -35,38 +47,54 @@ class AggregateAdjustment(ShownAsTable):
 
     @property
     def amount(self) -> float:
+        """The aggregate adjustment by the square-root formula, in today's money."""
         return max(float(self._amounts @ self._matrix @ self._amounts), 0.0) ** 0.5
 
     @property
     def standard_error(self) -> float:
-        """At most this, from any simulated parts. They share a seed, so their errors are added."""
+        """An upper limit on the sampling error of ``amount``, from any simulated adjustments.
+
+        They may share a seed, so their errors are added as if they moved together.
+        """
         errors = np.array([each.standard_error for each in self.adjustments])
         return float(np.abs(self._marginal) @ errors if self.amount else errors.sum())
 
     @property
     def undiversified(self) -> float:
+        """The plain sum of the adjustments, with any negative one as zero."""
         return float(self._amounts.sum())
 
     @property
     def allocated(self) -> Floats:
-        """Euler's share of each risk. The shares add up to ``amount``."""
+        """Each risk's part of ``amount`` by Euler's rule, in money. The parts add up to it.
+
+        Risk i gets RAᵢ × Σⱼ Corrᵢⱼ RAⱼ / ``amount``.
+        """
         return self._amounts * self._marginal
 
     @cached_property
     def simulated(self) -> Estimate:
-        """The same measure of the jointly simulated loss, and its standard error."""
+        """The same quantile or tail mean of the jointly simulated loss, and its standard error."""
         first = self.adjustments[0]
         if first.measure == "quantile":
             return self._losses.quantile(first.confidence)
         return self._losses.tail_mean(first.confidence, "right")
 
     def confidence_level(self, amount: float | None = None) -> Estimate:
-        """The chance that ``amount``, by default the aggregate, covers the joint loss."""
+        """The chance that an amount covers the sum of the risks' losses, in the joint simulation.
+
+        Args:
+            amount: An adjustment in today's money. None takes the aggregate.
+
+        Returns:
+            The pair ``value``, a share from 0 to 1, and its binomial ``standard_error``.
+        """
         amount = self.amount if amount is None else float(finite("amount", amount, 0))
         return self._losses.probability(amount)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """A message for each negative adjustment that was counted as zero."""
         return tuple(
             f"The negative {each.risk.name} adjustment counts as zero in the aggregate."
             for each in self.adjustments

@@ -17,11 +17,27 @@ _REACH = 10.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConvexBound:
-    """g(Z) = certain + Σ meansᵢ exp(slopesᵢ Z − slopesᵢ² / 2), for a standard normal Z.
+    """A bound of a ``LognormalSum``: a sum of lognormals that one normal variable drives.
 
-    Where g rises, its risk measures are those of Rodrigues (2023), (2.33)–(2.38). Terms of mixed
-    sign can make it turn. Each measure is then a sum over the stretches of Z on which g lies
-    beyond a value, whose ends are found as roots. That is as exact, and needs no simulation.
+    With Z standard normal, the bound is::
+
+        g(Z) = c + Σ mᵢ exp(bᵢ Z − bᵢ² / 2)
+
+    Where g rises, its risk measures are the closed forms of Rodrigues (2023), (2.33)–(2.38). With Φ
+    the standard normal distribution function, and z = Φ⁻¹(p) at the level p::
+
+        quantile           = g(z)
+        mean to its right  = c + Σ mᵢ Φ(bᵢ − z) / (1 − p)
+        mean to its left   = c + Σ mᵢ Φ(z − bᵢ) / p
+
+    Terms of both signs can make a lower bound turn. Each measure is then a sum over the intervals
+    of Z on which g lies beyond a value, whose ends are found as roots. That is as exact, and needs
+    no simulation.
+
+    Attributes:
+        certain: c, the part of the sum that is not random.
+        means: mᵢ, the mean of each term, with its sign.
+        slopes: bᵢ, how far the logarithm of each term moves when Z rises by 1.
     """
 
     certain: float
@@ -30,11 +46,12 @@ class ConvexBound:
 
     @property
     def mean(self) -> float:
+        """c + Σ mᵢ, which is also the mean of the sum that is bounded."""
         return self.certain + float(self.means.sum())
 
     @cached_property
     def variance(self) -> float:
-        """Σᵢⱼ meansᵢ meansⱼ (exp(slopesᵢ slopesⱼ) − 1), by its power series, term by term."""
+        """Σᵢⱼ mᵢ mⱼ (exp(bᵢ bⱼ) − 1), summed as a power series."""
         total, term = 0.0, self.means
         for power in range(1, 25 + int(3 * np.max(self.slopes**2, initial=0))):
             term = term * self.slopes / np.sqrt(power)
@@ -43,11 +60,18 @@ class ConvexBound:
 
     @property
     def method(self) -> str:
-        """How the risk measures are found: "closed form", or "level sets" where g turns."""
+        """How the measures are found, "closed form" where g rises and otherwise "level sets"."""
         return "closed form" if self._rises else "level sets"
 
     def quantile(self, level: float) -> float:
-        """The value that the bound stays below with the chance ``level``."""
+        """A quantile of the bound. It need not bound the same quantile of the sum.
+
+        Args:
+            level: A chance between 0 and 1, such as 0.8.
+
+        Returns:
+            The value that the bound stays below with that chance.
+        """
         check_level(level)
         if self._rises:
             return self._at(ndtri(level))
@@ -63,7 +87,16 @@ class ConvexBound:
         return float(brentq(lambda x: self.probability(x) - level, low, high, xtol=tolerance))
 
     def tail_mean(self, level: float, side: Side) -> float:
-        """The mean of the outcomes to the "left" or the "right" of the quantile at ``level``."""
+        """The mean of the bound's values on one side of a quantile.
+
+        Args:
+            level: The chance of a value below the quantile, whichever the side. The lowest 20% have
+                the level 0.2, and the highest 20% the level 0.8.
+            side: ``"left"`` for the values below the quantile, or ``"right"`` for those above it.
+
+        Returns:
+            The tail's mean, in the units of the sum.
+        """
         check_level(level)
         check_choice("side", side, SIGNS)
         sign, z = SIGNS[side], ndtri(level)
@@ -77,7 +110,15 @@ class ConvexBound:
         return quantile + float(excess / ndtr(-sign * z))
 
     def probability(self, value: float, side: Side = "left") -> float:
-        """The chance of ``value`` or less; on the "right", of ``value`` or more."""
+        """The chance that the bound lies at or beyond a value.
+
+        Args:
+            value: An outcome of the whole sum, including its certain part.
+            side: ``"left"`` for that value or less, or ``"right"`` for that value or more.
+
+        Returns:
+            A share from 0 to 1.
+        """
         check_choice("side", side, SIGNS)
         return float(sum(_mass(low, high) for low, high in self._stretches(value, SIGNS[side])))
 

@@ -27,9 +27,22 @@ _FEWEST_CELLS = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeathHistory:
-    """Cells of sex, age and year, each with its exposure, its deaths and the basis's μ.
+    """A book's past exposures and deaths, from which its volatilities are estimated.
 
-    Make one with ``read``.
+    Make one with ``read``. Each array has one element for each cell of sex, age and year that is
+    used.
+
+    Attributes:
+        ages: Each cell's age, in whole years.
+        years: Each cell's calendar year.
+        exposures: Each cell's lives, or years lived, as ``exposure`` says.
+        deaths: The number who died in each cell.
+        force: The force of mortality μ that the basis expects in each cell, with any experience
+            factors.
+        exposure: ``"initial"`` or ``"central"``.
+        sources: The records of the tables that were read.
+        notes: The warnings from reading them.
+        synthetic: Whether the basis comes from synthetic data.
     """
 
     ages: Ints
@@ -56,11 +69,32 @@ class DeathHistory:
         deaths_sheet: str | None = None,
         **options: Any,
     ) -> "DeathHistory":
-        """Read the columns age, year, exposure and deaths, and optionally sex.
+        """Read past exposures and deaths, and set them against the rates of a basis.
 
-        With ``deaths`` in a table of their own, both may have ages down and years across. An
-        "initial" ``exposure`` counts the lives at the year's start, and a "central" one the years
-        lived. ``ages`` are the first and last to use. ``options`` are the keys of docs/tables.md.
+        Cells without exposure hold no information, and are not used. A cell is refused if it has
+        exposure but no figure for deaths, more deaths than initial exposure, or a year that is not
+        before the valuation year.
+
+        Args:
+            source: A file or a frame with the columns ``age``, ``year``, ``exposure`` and
+                ``deaths``, and optionally ``sex``.
+            basis: The mortality that the book is valued on. It must have rates for the past years.
+            deaths: The deaths in a table of their own. Both tables may then have ages down and
+                years across. None takes them from ``source``.
+            exposure: ``"initial"`` if it counts the lives at the year's start, or ``"central"`` if
+                it counts the years lived.
+            ages: The first and the last age to use. None uses all.
+            sex: ``"male"`` or ``"female"``, for a table without that column. None will do if the
+                basis has one sex, or the same rates for both.
+            sex_codes: What the table's own codes for sex mean, such as
+                ``{"1": "male", "2": "female"}``.
+            deaths_sheet: The sheet of the workbook ``deaths``. The option ``sheet`` is for
+                ``source``.
+            **options: How to read the table, such as ``sheet``, ``decimal`` and ``encoding``. The
+                keys are in ``docs/reference/input-files.md``.
+
+        Returns:
+            The history, whose ``longevity`` and ``mortality`` methods estimate the volatilities.
         """
         check_choice("exposure", exposure, get_args(Exposure))
         basis = as_basis(basis)
@@ -110,7 +144,25 @@ class DeathHistory:
     def longevity(
         self, age_bands: Sequence[int] = (), estimator: Estimator = "maximum-likelihood"
     ) -> VolatilityEstimate:
-        """The volatility of ln(observed / expected survival rate), over single cells."""
+        """Estimate the volatility of a ``LongevityRisk``, as in Rodrigues (2023), §3.2.4.
+
+        Each cell gives one shock, ln(observed / expected survival rate). The observed rate is
+        1 − deaths / exposure for an initial exposure, and exp(−deaths / exposure) for a central
+        one. A cell in which everybody died has no logarithm, and is refused.
+
+        The model moves all ages at once by a σ that comes from single cells. So the randomness of a
+        small book's deaths counts as a risk that never diversifies. The estimate's
+        ``sampling_volatility`` is the σ that this randomness alone would give.
+
+        Args:
+            age_bands: The ages at which a new band starts, such as ``[80]`` for 0-79 and 80+. Each
+                band needs eight cells, in at least four years. By default all ages form one.
+            estimator: ``"maximum-likelihood"`` or ``"sample-deviation"``. ``VolatilityEstimate``
+                has their formulas.
+
+        Returns:
+            The volatility of each band, with tests of the model's fit.
+        """
         if self.exposure == "central":
             observed, noise = -self.deaths / self.exposures, self.force / self.exposures
         else:
@@ -133,7 +185,22 @@ class DeathHistory:
         estimator: Estimator = "maximum-likelihood",
         model: str = "lognormal",
     ) -> VolatilityEstimate:
-        """The volatility of ln(actual / expected deaths) by year, or if sticky of its changes."""
+        """Estimate the volatility of a ``MortalityRisk``.
+
+        Each year gives one value of ln(actual / expected deaths), over all the cells of a band. A
+        year in which the band has no deaths is refused.
+
+        Args:
+            age_bands: The ages at which a new band starts, such as ``[50]`` for 0-49 and 50+. Each
+                band needs at least four years. By default all ages form one.
+            estimator: ``"maximum-likelihood"`` or ``"sample-deviation"``. ``VolatilityEstimate``
+                has their formulas.
+            model: ``"lognormal"`` takes the yearly values as the shocks, and ``"sticky"`` their
+                changes.
+
+        Returns:
+            The volatility of each band, with tests of the model's fit.
+        """
         check_choice("mortality model", model, MortalityRisk.models)
         rates = self.force if self.exposure == "central" else death_probability(self.force)
         shocks = {}

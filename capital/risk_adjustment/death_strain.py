@@ -17,11 +17,22 @@ _TOLERATED_ERROR = 0.05
 
 
 class MortalityRisk(LifeRisk):
-    """Every death rate in year t is the best estimate times a lognormal factor Fₜ with mean 1.
+    """The risk that death rates are higher than expected. Make one with ``of``.
 
-    The loss is Σ Dₜ (Fₜ − 1), where Dₜ is the expected death strain: benefits on death less the
-    reserves that they free. That is exact to first order in the death rates. In the model
-    "lognormal" each year has a factor of its own, and in "sticky" a shock stays.
+    It applies the two surrender models of Carlehed (2023) to death rates, because a σ on survival
+    rates that suits pensioners would make young lives' death rates negative. Every death rate in
+    year t is the best estimate times a factor Fₜ with mean 1. With independent standard normal
+    shocks Xₜ::
+
+        lognormal:  Fₜ = exp(σ Xₜ − σ² / 2)
+        sticky:     Fₜ = exp(σ (X₁ + … + Xₜ) − σ² t / 2)
+
+        loss = Σ Dₜ (Fₜ − 1)
+
+    Dₜ is today's value of the expected death strain of year t, which is the benefits on death less
+    the reserves that they free. That is the loss to first order in the death rates. ``cautions``
+    revalues the book in full on the path behind the adjustment, and warns if the two losses differ
+    by more than 5%.
     """
 
     name: ClassVar[str] = "mortality"

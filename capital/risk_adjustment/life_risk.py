@@ -20,9 +20,15 @@ from .risk import Risk, checked_volatility
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeRisk(Risk):
-    """Benefits less premiums, under one shock a year that all ages share.
+    """A book's benefits less its premiums, under one shock a year that all ages share.
 
-    ``volatility`` has one value for each band of attained age. Make one with ``of``.
+    Make one with ``of``.
+
+    Attributes:
+        models: The names that ``model`` may take.
+        lives: The book with its basis, from a member file or from present values by age and year.
+        volatility: The yearly σ, as an array with one value for each band of attained age.
+        age_bands: The ages at which a new band starts. It is empty if all ages form one.
     """
 
     adverse: ClassVar[Side] = "right"
@@ -54,8 +60,27 @@ class LifeRisk(Risk):
     ) -> Self:
         """The risk of a member file.
 
-        ``age_bands`` are the ages at which a new ``volatility`` starts. ``policies`` is "harmed"
-        for those that the standard formula would shock, or "all" to let the others offset them.
+        The book must have whole ages on 1 January, and no mortality factors for single members.
+
+        Args:
+            basis: The best-estimate mortality, from a projection or a published table.
+            portfolio: The members.
+            discount: The risk-free curve, or one yearly rate such as 0.02 for 2%.
+            volatility: The yearly σ, as a share from 0 up to 1. Give one number, or one for each
+                age band. It applies to survival rates under longevity risk, and to death rates
+                under mortality risk. ``DeathHistory`` estimates both.
+            model: ``"lognormal"``, in which a shock lasts for one year. Mortality risk can also be
+                ``"sticky"``, in which it stays.
+            age_bands: The ages at which a new volatility starts, such as ``[80]`` for 0-79 and 80+.
+                Each year, a life has the σ of the age that it has reached.
+            policies: ``"harmed"`` takes the policies that the standard formula's shock for this
+                risk would harm, and holds the others at their best estimate. ``"all"`` lets the
+                others offset them.
+            shock_on: Whether the standard formula's shock applies to ``"q"`` or to ``"mu"``. It
+                matters only for the choice of policies and for ``shock_losses``.
+
+        Returns:
+            The risk, to give to a ``RiskAdjustment``.
         """
         check_option("shock_on", shock_on, get_args(On))
         members = MemberBook(Valuation(basis, portfolio, discount), policies, shock_on)

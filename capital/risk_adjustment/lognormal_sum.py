@@ -28,10 +28,31 @@ class TooVolatile(InputError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LognormalSum:
-    """S = certain + Σ amountsᵢ exp(Zᵢ), where Z = drifts + loadings X.
+    """A sum of dependent lognormals, with the convex bounds of Kaas, Dhaene and Goovaerts (2000).
 
-    X holds independent standard normal shocks, and ``loadings`` has axes (term, shock). The
-    amounts may have either sign.
+    Every risk's present value has this form, in which X holds independent standard normal shocks::
+
+        S = c + Σ αᵢ exp(Zᵢ),  with Z = drifts + loadings X
+
+    Write sᵢ for the standard deviation of Zᵢ, and mᵢ = αᵢ exp(E Zᵢ + sᵢ² / 2) for the mean of term
+    i. Both bounds are a ``ConvexBound``, c + Σ mᵢ exp(bᵢ Z − bᵢ² / 2) for a single standard normal
+    Z, and they differ in the slopes bᵢ.
+
+    The bounds are in convex order, whatever the signs of the terms. So they share the mean of S,
+    and enclose its variance and its tail means. They need not enclose its quantiles. A term with
+    sᵢ² above 300 is refused, as the variance would overflow.
+
+    Args:
+        amounts: αᵢ, each term's value where Zᵢ is zero. They may have either sign.
+        drifts: E Zᵢ, one for each term.
+        loadings: The weight of each shock in each Zᵢ, with axes (term, shock).
+        certain: c, an amount that is not random.
+
+    Example:
+        >>> from capital import LognormalSum
+        >>> total = LognormalSum.of([100, 100], [0, 0], [[0.01, 0.01], [0.01, 0.02]])
+        >>> [round(x.variance) for x in (total.lower_bound(), total, total.upper_bound())]
+        [512, 512, 597]
     """
 
     amounts: Floats
@@ -55,7 +76,18 @@ class LognormalSum:
     def of(
         cls, amounts: ArrayLike, drifts: ArrayLike, covariance: ArrayLike, certain: float = 0.0
     ) -> "LognormalSum":
-        """From the means and the covariance matrix of Z."""
+        """Make the sum from the means and the covariance matrix of Z.
+
+        Args:
+            amounts: αᵢ, each term's value where Zᵢ is zero.
+            drifts: E Zᵢ, one for each term.
+            covariance: Cov(Zᵢ, Zⱼ). It must be symmetric and positive semi-definite, and may be
+                singular.
+            certain: c, an amount that is not random.
+
+        Returns:
+            The sum whose ``loadings`` are the symmetric square root of ``covariance``.
+        """
         loadings = square_root(finite("covariance", covariance, 2), "covariance")
         return cls(finite("amounts", amounts, 1), finite("drifts", drifts, 1), loadings, certain)
 
@@ -66,12 +98,12 @@ class LognormalSum:
 
     @property
     def mean(self) -> float:
-        """The mean, which both bounds share."""
+        """c + Σ mᵢ, which both bounds share."""
         return self.certain + float(self._means.sum())
 
     @cached_property
     def variance(self) -> float:
-        """Σᵢⱼ meanᵢ meanⱼ (exp(Cov(Zᵢ, Zⱼ)) − 1)."""
+        """The exact variance, Σᵢⱼ mᵢ mⱼ (exp(Cov(Zᵢ, Zⱼ)) − 1)."""
         means, loadings = self._means, self.loadings
         parts = (means[rows] @ np.expm1(loadings[rows] @ loadings.T) for rows in self._passes)
         return max(float(sum(part @ means for part in parts)), 0.0)
@@ -82,12 +114,36 @@ class LognormalSum:
         return bool((self.amounts > 0).any() and (self.amounts < 0).any())
 
     def upper_bound(self) -> ConvexBound:
-        """Every term at the same quantile of its own: the riskiest sum of such terms."""
+        """The riskiest sum of such terms, in which they all move together.
+
+        Each term stands at the same quantile of its own, so bᵢ is sᵢ with the sign of αᵢ.
+        """
         slopes = np.sign(self.amounts) * np.sqrt(self._log_variances)
         return ConvexBound(self.certain, self._means, slopes)
 
     def lower_bound(self, conditioning: Conditioning = "taylor", level: float = 0.5) -> ConvexBound:
-        """E[S | Λ] for Λ = Σ γᵢ Zᵢ. Only "tail" uses ``level``, where its tail starts."""
+        """The mean of S given one normal variable, Λ = Σ γᵢ Zᵢ.
+
+        Its slopes are bᵢ = sᵢ Corr(Zᵢ, Λ). The more of S that Λ explains, the closer the bound is.
+        The weights are those of Rodrigues (2023), (2.43), (2.48) and (2.54)::
+
+            taylor:        γᵢ = αᵢ exp(E Zᵢ)
+            max-variance:  γᵢ = mᵢ
+            tail:          γᵢ = mᵢ φ(bᵢ − z)
+
+        In the last, φ is the standard normal density, z is the standard normal quantile at
+        ``level``, and the bᵢ are those of ``"max-variance"``.
+
+        Args:
+            conditioning: ``"taylor"`` makes Λ the linear approximation of S. ``"max-variance"``
+                gives the bound about the largest variance, and ``"tail"`` about the most extreme
+                tail mean at ``level``.
+            level: The chance of a value below the quantile at which the tail starts. Only
+                ``"tail"`` uses it.
+
+        Returns:
+            The bound, with its quantiles and tail means.
+        """
         return ConvexBound(
             self.certain, self._means, self.loadings @ self._direction(conditioning, level)
         )
@@ -140,7 +196,18 @@ class LognormalSum:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> SimulatedSum:
-        """Independent draws of S."""
+        """Draw independent values of S.
+
+        Args:
+            scenarios: How many to draw, at least 10.
+            seed: Fixes the random numbers. The same seed gives the same figures with any
+                ``workers``.
+            workers: How many cores to use, or None for all.
+            progress: Called with the number of scenarios in each block, as it finishes.
+
+        Returns:
+            The values, whose statistics come with standard errors.
+        """
         return simulate_sum(self._draw, scenarios, seed, workers, progress)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:

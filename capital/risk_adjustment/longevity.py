@@ -23,7 +23,18 @@ _LARGE_VOLATILITY = 0.05
 
 
 class LongevityRisk(LifeRisk):
-    """Each life's survival rate in year t is the best estimate times exp(σ Xₜ − σ² / 2).
+    """The risk that lives survive longer than expected, as in Rodrigues (2023), §3.2.
+
+    With independent standard normal shocks Xₜ, each life's survival rate in year t is::
+
+        the best estimate × exp(σ Xₜ − σ² / 2)
+
+    All ages and age bands share the one Xₜ, and a couple's joint survival takes it once for each
+    life. A partner's pension gives the present value terms of both signs, and a wide upper bound.
+
+    The model has no uncertain trend, and does not allow for the error in σ itself. It takes
+    survival rates above 1 at ages where q is not well above σ. Age bands with a small σ for the
+    young limit that.
 
     Make one from a member file with ``of``, or from present values by age and year with ``read``.
     """
@@ -46,11 +57,35 @@ class LongevityRisk(LifeRisk):
         sex_codes: Mapping[str, str] | None = None,
         **options: Any,
     ) -> "LongevityRisk":
-        """Read the columns age, year and present_value, or ages down and years across.
+        """The risk of a table of present values by age and year.
 
-        The values are those if nobody dies, unless they are ``with_survival``. ``sex`` serves a
-        table without that column. ``discount`` is the curve behind the values, which only the
-        release and the cost of capital need. ``options`` are the keys of docs/tables.md.
+        Each value is today's value of the payments at that year's end, to the lives of that age
+        now. Years count from 1, with 0 for a payment due now, or are calendar years. A cell that is
+        left out has no payment.
+
+        Args:
+            source: A file or a frame with the columns ``age``, ``year`` and ``present_value``, or
+                with ages down and years across. A column ``sex`` is optional.
+            basis: The best-estimate mortality, from a projection or a published table.
+            volatility: The yearly σ of the survival rates, as a share from 0 up to 1. Give one
+                number, or one for each age band.
+            age_bands: The ages at which a new volatility starts, such as ``[80]`` for 0-79 and 80+.
+                Each year, a life has the σ of the age that it has reached.
+            sex: ``"male"`` or ``"female"``, for a table without that column. None will do if the
+                basis has one sex, or the same rates for both.
+            with_survival: True if the values already allow for survival on ``basis``. By default
+                they are the values if nobody dies.
+            discount: The curve or the flat rate behind the values, which are not discounted again.
+                With None, the release has no interest and there is no cost-of-capital technique.
+            shock_on: Whether the standard formula's shock in ``shock_losses`` applies to ``"q"`` or
+                to ``"mu"``.
+            sex_codes: What the table's own codes for sex mean, such as
+                ``{"1": "male", "2": "female"}``.
+            **options: How to read the table, such as ``sheet``, ``decimal`` and ``encoding``. The
+                keys are in ``docs/reference/input-files.md``.
+
+        Returns:
+            The risk, to give to a ``RiskAdjustment``.
         """
         check_option("shock_on", shock_on, get_args(On))
         as_basis(basis)._refuse_members("the risk adjustment")

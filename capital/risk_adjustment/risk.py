@@ -14,7 +14,14 @@ from .lognormal_sum import LognormalSum
 
 
 class Risk(ABC):
-    """A book's present value under one random rate. ``adverse`` is the side that does harm."""
+    """A book's present value under one random rate.
+
+    Attributes:
+        name: ``"surrender"``, ``"longevity"`` or ``"mortality"``.
+        adverse: The side of the present value that does harm. It is ``"left"`` for net income, and
+            ``"right"`` for benefits less premiums.
+        model: How the shocks move the rate, such as ``"lognormal"`` or ``"sticky"``.
+    """
 
     name: ClassVar[str]
     adverse: ClassVar[Side]
@@ -22,7 +29,15 @@ class Risk(ABC):
 
     @abstractmethod
     def present_value(self, start: int = 0) -> LognormalSum:
-        """Today's value of all cash flows, once ``start`` years have gone as expected."""
+        """Today's value of all the cash flows, as a random variable.
+
+        Args:
+            start: The number of years, from 0 to ``years``, that have gone as expected. Their cash
+                flows count as certain, and the shocks begin after them.
+
+        Returns:
+            The present value, with its bounds and its simulation.
+        """
 
     @property
     @abstractmethod
@@ -31,20 +46,37 @@ class Risk(ABC):
 
     @abstractmethod
     def until(self, horizon: int) -> Self:
-        """The same risk on the cash flows of the first ``horizon`` years."""
+        """Cut the cash flows off at a horizon.
+
+        Args:
+            horizon: The number of whole years to keep, at least 1.
+
+        Returns:
+            The same risk on the cash flows of those years alone.
+        """
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
-        """The same risk with ``factor`` times the volatility."""
+        """Change the volatility in proportion.
+
+        Args:
+            factor: Multiplies every σ, which must stay below 1.
+
+        Returns:
+            The same risk with the new volatility.
+        """
 
     @property
     @abstractmethod
     def curve(self) -> Curve | None:
-        """The discount curve, where it is known."""
+        """The discount curve behind the present values. None if it was not given."""
 
     @abstractmethod
     def shock_losses(self) -> Floats:
-        """By time t: today's value of the standard formula's charge on the book in force at t."""
+        """The standard formula's charge for this risk on the book in force at t = 0, 1, ….
+
+        Each charge is discounted to today.
+        """
 
     def _cash_flows(self) -> "pd.DataFrame":
         """The best estimate's amount at each time, and its discount factor.
@@ -61,10 +93,19 @@ class Risk(ABC):
 
     @property
     def synthetic(self) -> bool:
+        """Whether the risk rests on synthetic mortality data."""
         return False
 
     def cautions(self, shocks: Floats) -> list[str]:
-        """What a reader must know. ``shocks`` are those of the adjustment's scenario."""
+        """Check the risk's inputs and approximations, for ``RiskAdjustment.warnings``.
+
+        Args:
+            shocks: The standard normal shocks of the scenario behind the adjustment, one for each
+                column of the present value's ``loadings``.
+
+        Returns:
+            A message for each thing that a reader must know.
+        """
         return []
 
 

@@ -20,28 +20,63 @@ Draw = Callable[[np.random.Generator, int], Floats]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulatedSum:
-    """Equally likely ``values``. Each statistic is a pair: the value and its standard error."""
+    """Simulated present values. Each statistic is a pair, its ``value`` and ``standard_error``.
+
+    In a sticky model the mean and the variance come from rare paths with rates above 1. A
+    simulation sees few of them, so its mean and variance, and their errors, can be far too low.
+    ``LognormalSum`` has the exact ones.
+
+    Attributes:
+        values: One for each scenario, all independent and equally likely.
+    """
 
     values: Floats
 
     @property
     def mean(self) -> Estimate:
+        """The sample mean, and its standard error."""
         return self._sample.mean
 
     @property
     def variance(self) -> Estimate:
+        """The sample variance, which divides by n − 1, and its standard error."""
         return self._sample.variance
 
     def quantile(self, level: float) -> Estimate:
-        """The quantile of Harrell and Davis (1982)."""
+        """The quantile of Harrell and Davis (1982), a weighted mean of the ordered values.
+
+        Args:
+            level: The chance of a lower value, between 0 and 1.
+
+        Returns:
+            The quantile, and its jackknife standard error.
+        """
         return self._sample.quantile(level)
 
     def tail_mean(self, level: float, side: Side) -> Estimate:
-        """The mean of the outcomes to the "left" or the "right" of the quantile at ``level``."""
+        """The mean of the values on one side of a quantile.
+
+        Args:
+            level: The chance of a value below the quantile, whichever the side. The lowest 20% have
+                the level 0.2, and the highest 20% the level 0.8.
+            side: ``"left"`` for the values below the quantile, or ``"right"`` for those above it.
+
+        Returns:
+            The tail's mean, and its standard error.
+        """
         return self._sample.tail_mean(level, side)
 
     def probability(self, value: float, side: Side = "left") -> Estimate:
-        """The chance of ``value`` or less; on the "right", of ``value`` or more."""
+        """The share of the scenarios that lie at or beyond a value.
+
+        Args:
+            value: An outcome of the whole sum, including its certain part.
+            side: ``"left"`` for that value or less, or ``"right"`` for that value or more.
+
+        Returns:
+            The share, and its binomial standard error. A share of 0 or 1 is no certainty, so it
+            gets the error that it would have with one scenario on the other side.
+        """
         return self._sample.probability(value, side)
 
     @cached_property

@@ -28,14 +28,41 @@ _MASS_LAPSE = 0.4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SurrenderRisk(Risk):
-    """The insurer's net income, of which the share r₁ r₂ … rₜ is left at the end of year t.
+    """The risk that surrenders reduce the insurer's net income, as in Carlehed (2023), §2.3–2.5.
 
-    ``present_values`` are those of years 1, 2, … if nobody surrenders, and ``due_now`` is certain.
-    ``remain_rate`` is the best estimate of r: one number, or one a year. ``discount`` is the curve
-    behind the present values, which only the release and the cost of capital need.
+    The amount of year t falls at the year's end, on the share r₁ r₂ … rₜ of contracts that is left.
+    The remain rate rₜ is 1 less the surrender rate, and has the expected value vₜ. With independent
+    standard normal shocks Xₜ, or a Brownian motion W in continuous time s, the models are::
 
-    In the model "lognormal" each year's rate has a shock of its own. In "sticky" a shock stays,
-    and in "sticky-continuous" the rate is a geometric Brownian motion.
+        lognormal:          rₜ = vₜ exp(σ Xₜ − σ² / 2)
+        sticky:             rₜ = vₜ exp(σ (X₁ + … + Xₜ) − σ² t / 2)
+        sticky-continuous:  r(s) = v(s) exp(σ W(s) − σ² s / 2)
+
+    In the last, the share that is left at t is the exponential of the integral of ln r(s) from 0 to
+    t. Every model can give a remain rate above 1, and ``RiskAdjustment.rate_above_one`` has the
+    chance of that. The models leave out surrender values, mass lapse and the error in σ itself.
+
+    Args:
+        present_values: Today's value of the net income of years 1, 2, … if nobody surrenders, for
+            up to 150 years. Net outgo is negative.
+        remain_rate: vₜ, such as 0.96 where 4% surrender. Give one number, or one for each year.
+        volatility: The yearly σ, as a share from 0 up to 1. ``SurrenderHistory`` estimates it.
+        model: In ``"lognormal"`` a shock moves one year's rate. In ``"sticky"`` and
+            ``"sticky-continuous"`` it moves all later rates too.
+        due_now: Net income at the valuation date. It is certain, and is part of every total.
+        discount: The curve or the flat rate behind the present values, which are not discounted
+            again. With None, the release has no interest and there is no cost-of-capital technique.
+        sources: The record of the table behind the values, which ``read`` fills in.
+        notes: The warnings from reading that table.
+
+    Example:
+        >>> from capital import RiskAdjustment, SurrenderRisk
+        >>> for model in ("lognormal", "sticky"):
+        ...     risk = SurrenderRisk([100] * 30, remain_rate=0.96, volatility=0.005, model=model)
+        ...     adjustment = RiskAdjustment(risk, confidence=0.8)
+        ...     print(f"{model}: {adjustment.amount:.0f} on {adjustment.best_estimate:.0f}")
+        lognormal: 20 on 1695
+        sticky: 192 on 1695
     """
 
     name: ClassVar[str] = "surrender"
@@ -76,10 +103,23 @@ class SurrenderRisk(Risk):
         discount: Curve | float | None = None,
         **options: Any,
     ) -> "SurrenderRisk":
-        """Read the columns year (from 0 or 1) and cash_flow or present_value.
+        """The risk of a table of yearly net income if nobody surrenders.
 
-        A cash_flow is discounted if ``discount`` is given. A column remain_rate or surrender_rate
-        takes the place of ``remain_rate``. ``options`` are the keys of docs/tables.md.
+        Args:
+            source: A file or a frame with the columns ``year`` and either ``cash_flow`` or
+                ``present_value``. It needs every year from 1, and may have 0 for an amount due now.
+            volatility: The yearly σ of the remain rate, as a share from 0 up to 1.
+            model: ``"lognormal"``, ``"sticky"`` or ``"sticky-continuous"``.
+            remain_rate: The expected share that stays, as one number or one for each year. It must
+                be None if, and only if, the table has a column ``remain_rate`` or
+                ``surrender_rate``.
+            discount: A curve or a flat rate, which discounts a ``cash_flow`` but never a
+                ``present_value``. With None, the amounts are taken as they are.
+            **options: How to read the table, such as ``sheet``, ``decimal`` and ``encoding``. The
+                keys are in ``docs/reference/input-files.md``.
+
+        Returns:
+            The risk, to give to a ``RiskAdjustment``.
         """
         table = open_table(source, ["year", _AMOUNT_COLUMNS], COLUMN_ALIASES, options)
         place, column = table.source.place, one_column(table, _AMOUNT_COLUMNS) or ""
@@ -148,7 +188,12 @@ class SurrenderRisk(Risk):
         return replace(self, volatility=factor * self.volatility)
 
     def shock_losses(self) -> Floats:
-        """The worst of a rise, a fall and a mass lapse: Regulation (EU) 2015/35, Article 142."""
+        """The standard formula's lapse charge on the book in force at t = 0, 1, ….
+
+        It is the worst of surrender rates 50% higher, rates 50% lower (by at most 20 percentage
+        points) and a mass lapse of 40%, as in Regulation (EU) 2015/35, Article 142. All the cash
+        flows count as one policy. Each charge is discounted to today.
+        """
         weights, lapses = np.append(0.0, self._values), 1 - self._rates
         base, more, fewer = (
             prospective(weights, 1 - rates) - weights

@@ -17,7 +17,14 @@ from .volatility import ALL_AGES, FEWEST_YEARS, Estimator, Shocks, VolatilityEst
 
 @dataclass(frozen=True, eq=False)
 class SurrenderHistory:
-    """The share of contracts that were surrendered in each of some consecutive years."""
+    """Past surrender rates, from which the volatility of a ``SurrenderRisk`` is estimated.
+
+    Args:
+        surrender_rates: The share of contracts surrendered in each of at least four consecutive
+            years, oldest first, such as 0.04 for 4%.
+        sources: The record of the table behind the rates, which ``read`` fills in.
+        notes: The warnings from reading that table.
+    """
 
     surrender_rates: ArrayLike
     sources: tuple[Source, ...] = ()
@@ -40,7 +47,17 @@ class SurrenderHistory:
 
     @classmethod
     def read(cls, source: TableSource, **options: Any) -> "SurrenderHistory":
-        """Read the columns year and surrender_rate or remain_rate, from a file or a frame."""
+        """Read the rates of consecutive years from a table.
+
+        Args:
+            source: A file or a frame with the columns ``year`` and either ``surrender_rate`` or
+                ``remain_rate``. The rows may be in any order, but no year may be missing.
+            **options: How to read the table, such as ``sheet``, ``decimal`` and ``encoding``. The
+                keys are in ``docs/reference/input-files.md``.
+
+        Returns:
+            The history, in order of year.
+        """
         table = open_table(source, ["year", RATE_COLUMNS], COLUMN_ALIASES, options)
         years = table.whole_numbers("year", 0, LAST_YEAR)
         rates = remain_rates(table, one_column(table, RATE_COLUMNS) or "")
@@ -49,7 +66,18 @@ class SurrenderHistory:
     def estimate(
         self, model: SurrenderModel = "sticky", estimator: Estimator = "maximum-likelihood"
     ) -> VolatilityEstimate:
-        """The volatility of ln r in the lognormal model, and of its changes in the sticky ones."""
+        """Estimate the volatility of the remain rate r, as in Carlehed (2023), §5.1.
+
+        Args:
+            model: For ``"lognormal"`` the shocks are the values of ln r, around a mean of their
+                own. For ``"sticky"`` they are its yearly changes. ``"sticky-continuous"`` also
+                allows for each observed rate being an average over its year.
+            estimator: ``"maximum-likelihood"`` or ``"sample-deviation"``. ``VolatilityEstimate``
+                has their formulas.
+
+        Returns:
+            The volatility, with tests of the model's fit.
+        """
         check_choice("model", model, SURRENDER_MODELS)
         rates, notes = np.asarray(self.surrender_rates), self.notes
         levels = np.log1p(-rates)

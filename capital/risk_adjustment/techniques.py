@@ -27,10 +27,23 @@ LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TechniqueComparison(ShownAsTable):
-    """One risk's adjustment by every technique that its inputs allow.
+    """One risk's adjustment by every technique that its inputs allow, with confidence levels.
 
-    ``cost_of_capital`` is the yearly rate on the standard formula's charge for this risk.
-    ``run_off`` is the terminal VaR of the same book, from a fitted mortality model.
+    It follows Table 7 of Rodrigues (2023). The techniques are:
+
+    - ``lower_bound``, ``simulated`` and ``upper_bound``, as ``RiskAdjustment.by`` gives them.
+    - ``standard_formula``, today's Solvency II charge for this risk.
+    - ``cost_of_capital``, the rate times Σ SCR(t) P(t + 1). SCR(t) is that charge on the book in
+      force at t, and P is the discount factor of the risk's curve as it stands. There is no decay,
+      and a risk without a curve has no such figure.
+    - ``run_off``, the same measure at the same confidence of the terminal VaR's loss. It covers the
+      whole book, and includes the mortality model's uncertain trend.
+
+    Args:
+        adjustment: The risk, with the confidence and the measure to use.
+        cost_of_capital: The yearly rate, from 0 to 0.5, such as 0.06 for 6%.
+        run_off: What ``terminal_var`` gives for the same book, basis and curve. One with another
+            best estimate is refused. None leaves that technique out.
     """
 
     adjustment: RiskAdjustment
@@ -48,7 +61,7 @@ class TechniqueComparison(ShownAsTable):
 
     @cached_property
     def amounts(self) -> dict[str, Estimate]:
-        """Each technique's amount and standard error."""
+        """Each technique's amount and standard error, in today's money, by its name."""
         adjustment, risk = self.adjustment, self.adjustment.risk
         found = {name.replace("-", "_"): adjustment.by(name) for name in TECHNIQUES}
         losses = risk.shock_losses()
@@ -75,7 +88,20 @@ class TechniqueComparison(ShownAsTable):
         }
 
     def disclosure(self, amount: float, standard_error: float = 0.0) -> dict[str, Any]:
-        """An amount, and its confidence level in the risk's own model and in the run-off."""
+        """An amount with the chance that it covers the loss, as IFRS 17 §119 asks.
+
+        A simulated chance has the binomial standard error, which errs high for the run-off's
+        stratified scenarios.
+
+        Args:
+            amount: An adjustment in today's money, however it was found.
+            standard_error: The amount's own sampling error, which is only passed on.
+
+        Returns:
+            Both arguments, the amount ``relative`` to the best estimate, and its
+            ``confidence_level`` in the risk's own model. With a run-off there is also the
+            ``run_off_confidence_level``. Each level has its standard error.
+        """
         level = self.adjustment.confidence_level(amount)
         row = {
             "amount": amount,
@@ -97,6 +123,7 @@ class TechniqueComparison(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """A message if the run-off covers policies that the adjustment leaves out."""
         risk = self.adjustment.risk
         if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
             return ()
@@ -108,7 +135,7 @@ class TechniqueComparison(ShownAsTable):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each technique."""
+        """The ``disclosure`` of each technique's amount, with a row for each technique."""
         frame = pd.DataFrame.from_dict(self._rows, orient="index").rename_axis("technique")
         return labelled(frame, self.adjustment.risk.synthetic)
 

@@ -63,7 +63,33 @@ class Shocks:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VolatilityEstimate(ShownAsTable):
-    """A history's volatility in each age band, and how well the ``model`` fits it."""
+    """A history's volatility σ in each age band, and how well the model fits the history.
+
+    ``SurrenderHistory`` and ``DeathHistory`` make one. The models take the n past shocks x as
+    normal, with the mean −σ² / 2 and the variance σ². The two estimators are::
+
+        maximum-likelihood:  σ² = 2 √(1 + Σ x² / n) − 2
+        sample-deviation:    σ² = Σ (x − mean of x)² / (n − 1)
+
+    A trend or a wrong table raises the first, and a t test warns of that. Two surrender models
+    differ:
+
+    - In the lognormal model the shocks have a mean of their own, so maximum likelihood gives the
+      deviation that divides by n.
+    - In continuous time an observed rate is a yearly average, whose changes have the variance
+      2σ² / 3 and the autocorrelation 1/4. Maximum likelihood allows for both. The sample deviation
+      is multiplied by √1.5, which allows for the variance.
+
+    Attributes:
+        risk: ``"surrender"``, ``"longevity"`` or ``"mortality"``.
+        model: The model that the shocks were measured for, such as ``"sticky"``.
+        estimator: Which of the two estimators gives ``volatility``.
+        shocks: The past shocks, as ``values``, by the label of each age band. Without bands the one
+            label is ``"0+"``.
+        sources: The records of the tables that were read.
+        notes: The warnings about the history's own data.
+        synthetic: Whether the expected rates come from synthetic data.
+    """
 
     risk: str
     model: str
@@ -78,17 +104,39 @@ class VolatilityEstimate(ShownAsTable):
 
     @property
     def volatility(self) -> Any:
-        """One number, or a list with one for each age band."""
+        """The yearly σ, as one number or as a list with one for each age band."""
         values = [row["volatility"] for row in self.bands.values()]
         return values[0] if len(values) == 1 else values
 
     @cached_property
     def bands(self) -> dict[str, dict[str, Any]]:
-        """Each age band's figures, as ``results.json`` has them."""
+        """Each age band's figures by its label, as ``results.json`` has them.
+
+        They are the number of ``observations``, their ``mean``, both estimates and the chosen
+        ``volatility``. A history of deaths also has ``sampling_volatility``, the σ that the
+        randomness of the deaths alone would give. For surrender and mortality risk,
+        ``model_comparison`` has the Shapiro-Wilk p-values of the levels (lognormal) and of their
+        changes (sticky), and ``better_model`` names the one with the higher.
+
+        ``normality`` has the p-values of the tests in Table 6 of Rodrigues (2023). A p-value is
+        None if the shocks do not vary, or their number is outside the test's range:
+
+        - Shapiro-Wilk takes 3 to 5,000.
+        - Kolmogorov-Smirnov needs 5. It has Lilliefors's p-values, which allow for the estimated
+          mean and variance, and stop at 0.001 and 0.99.
+        - Anderson-Darling and D'Agostino's test of skewness need 8.
+        - Jarque-Bera and D'Agostino's kurtosis and omnibus tests need 20.
+        """
         return {label: self._figures(shocks) for label, shocks in self.shocks.items()}
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The ``notes``, and each sign that the model does not suit the history.
+
+        The signs are shocks that do not vary, normality rejected at 5% (by Shapiro-Wilk, or by
+        Anderson-Darling above 5,000 shocks), a mean that a t test at 1% finds to differ from the
+        model's, and random deaths that account for more than half of σ².
+        """
         messages = list(self.notes)
         for label, row in self.bands.items():
             history = f"The {self.risk} history" + (label != ALL_AGES) * f" at ages {label}"

@@ -184,7 +184,7 @@ def risk_margin(
         rules: "eu-2016", "eu-2027" or "uk-2023", or parameters of your own.
         fund: The name of a fund to take alone, or None for the whole book.
         driver: How a VaR's later SCRs are found, as above. The standard formula does not use it.
-        workers: The number of threads for the aged book's run. None is one for each core.
+        workers: How many cores to use for the aged book's run, or None for all.
 
     Returns:
         The margin as ``amount``, with the SCR and the cost of each year.

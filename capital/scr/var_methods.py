@@ -83,7 +83,7 @@ def one_year_var(
         other_curves: Further curves or flat rates, by name, on which the same scenarios are
             valued. Each name becomes one of the result's ``views``. The names "basic", "trend",
             "mis_estimation" and "idiosyncratic" are taken.
-        workers: The number of threads. None is one for each core.
+        workers: How many cores to use, or None for all.
         age_bands: The ages at which the bands of the reported figures start, after the first band,
             which starts at 0.
         progress: A function that is called with the number of scenarios that have just finished.
@@ -149,7 +149,7 @@ def terminal_var(
             must be whole, and the book can have up to 100,000 lives.
         other_curves: Further curves or flat rates, by name, on which the same paths are valued.
             Each name becomes one of the result's ``views``.
-        workers: The number of threads. None is one for each core.
+        workers: How many cores to use, or None for all.
         age_bands: The ages at which the bands of the reported figures start, after the first band,
             which starts at 0.
         progress: A function that is called with the number of paths that have just finished.

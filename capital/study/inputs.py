@@ -67,7 +67,7 @@ class StudyInputs:
             scenarios: How many scenarios to simulate. Giving it switches off any ``precision`` that
                 the study asks for.
             seed: Fixes the scenarios.
-            workers: The number of threads, which changes no figure.
+            workers: How many cores to use. It changes no figure.
             scheduler: The address of a Dask scheduler whose workers are to run the scenarios.
 
         Returns:

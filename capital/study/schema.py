@@ -51,7 +51,7 @@ class SimulationSettings(Section):
         default=None,
         ge=1,
         le=1024,
-        description="The number of worker threads, which changes no figure. If left out, all "
+        description="The number of cores to use, which changes no figure. If left out, all "
         "cores are used.",
     )
 

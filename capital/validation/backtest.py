@@ -170,7 +170,7 @@ def backtest_capital(
         scenarios: How many to simulate at each origin.
         seed: Fixes the scenarios, and is the same at each origin.
         confidence: The level of the SCR, as a share from 0.5 to below 1.
-        workers: The number of threads. None is one for each core.
+        workers: How many cores to use, or None for all.
         progress: A function that is called with the number of scenarios that have just finished.
 
     Returns:

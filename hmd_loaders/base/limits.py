@@ -1,4 +1,4 @@
-"""Limits on input, far above real use. ``docs/limits.md`` states them."""
+"""Limits on input, far above real use. ``docs/reference/limits.md`` states them."""
 
 from .errors import InputError
 

@@ -18,10 +18,22 @@ _STEPS = {"exposure": 0.1, "mortality": 0.3}
 def append_years(
     data: MortalityData, later: MortalityData, *, tolerance: float = TOLERANCE
 ) -> MortalityData:
-    """``data`` with the years of ``later`` that come after its own.
+    """Extend a population's data with later years from another source.
 
-    In the years that both have, ``data`` stands, and the two must agree within ``tolerance`` on
-    the deaths and the exposure of each sex, year and ten-year age band.
+    In the years that both have, ``data`` stands. The two must then agree on the deaths and on the
+    exposure of each sex, year and ten-year age band, within ``tolerance`` or within 10 deaths or
+    person-years. Without a shared year, the first new year's exposure may differ from the last old
+    year's by 10%, and its mortality by 30%, beyond what chance explains. Anything more is refused.
+
+    Args:
+        data: The population's data so far. Any group that they have is kept, and is not extended.
+        later: Data with at least the same sexes and ages, and with the year that follows the last
+            of ``data``.
+        tolerance: The largest accepted difference, as a share of the figure in ``data``.
+
+    Returns:
+        The longer data. Their ``warnings`` give the added years, and the largest difference in any
+        shared ones.
     """
     check_number("tolerance", tolerance, 0, 1, "0.05")
     origin = later.sources[0].place if later.sources else later.name

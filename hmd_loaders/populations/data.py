@@ -34,11 +34,37 @@ def sex_position(sexes: Sequence[str], sex: str) -> int:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MortalityData(ShownAsTable):
-    """Deaths and central exposures in person-years, with axes (sex, age, year).
+    """Deaths and central exposures of one population, by sex, single age and calendar year.
 
-    Ages are consecutive and years increase. NaN marks a missing value. ``group`` holds the summed
-    data of the countries that a multi-population model compares this population with.
-    ``members`` names the populations that were added up to make these data, if any were.
+    ``read_hmd``, ``read_experience`` and ``synthetic_data`` make one, and so can you, from arrays.
+    The arrays are read-only. NaN marks a missing value, and its cell gets no weight in a fit. Zero
+    and fractional deaths are valid; negative and infinite values are refused.
+
+    Args:
+        deaths: Numbers of deaths, with axes (sex, age, year).
+        exposures: Central exposures in person-years, with the same axes.
+        ages: Consecutive whole ages, which label the age axis.
+        years: Increasing calendar years, which label the year axis. They may have gaps.
+        sexes: The labels of the sex axis. They are "male", "female" or both, or else "total" alone
+            for the two together.
+        name: What messages and reports call the population.
+        sources: The files that were read. Each has its ``path``, ``sha256``, ``title`` and
+            ``last_modified`` date, and in ``part`` its sheet or zip member.
+        synthetic: Whether the data are made up. The mark follows them into printed results, written
+            files and each frame's ``attrs["synthetic"]``.
+        notes: What the reader noticed. These are the first of the ``warnings``.
+        group: The summed data of the countries that a model such as ``LiLee`` compares this
+            population with, or None. It must have the same sexes and ages.
+        members: The names of the populations that were added up to make these data, if any were.
+
+    Example:
+        >>> from hmd_loaders import MortalityData
+        >>> deaths, exposures = [[[12, 9], [15, None]]], [[[1000, 990], [950, 940]]]
+        >>> data = MortalityData(deaths, exposures, [65, 66], [2023, 2024], ("male",), name="Fund")
+        >>> data
+        Fund, male, ages 65-66, years 2023-2024
+        >>> data.warnings
+        ('Fund: cells with a missing value get no weight: male age 66 in 2024.',)
     """
 
     deaths: Floats
@@ -85,7 +111,14 @@ class MortalityData(ShownAsTable):
             raise InputError(f"{self.name}: the group must have the same sexes and ages.")
 
     def without_years(self, years: Collection[int]) -> "MortalityData":
-        """The data, and their group's, less ``years`` and any year with no usable cell."""
+        """The data, and their group's, with some years left out.
+
+        Args:
+            years: The calendar years to leave out. A year with no usable cell goes too.
+
+        Returns:
+            New data. Fewer than three remaining years are refused.
+        """
         kept = ~np.isin(self.years, list(years)) & self.usable.any(axis=(0, 1))
         if kept.sum() < _FEWEST_YEARS:
             raise InputError(
@@ -107,12 +140,12 @@ class MortalityData(ShownAsTable):
 
     @cached_property
     def usable(self) -> Bools:
-        """The cells that can carry weight: both values known, and some exposure."""
+        """Marks the cells (sex, age, year) that have known deaths and an exposure above zero."""
         return frozen(~np.isnan(self.deaths) & (self.exposures > 0), np.bool_)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the reader noticed, and the cells that no fit can use."""
+        """What the reader noticed, and the cells that no fit can use. Each fit repeats them."""
         missing = np.isnan(self.deaths) | np.isnan(self.exposures)
         unexposed = ~self.usable & ~missing
         lost = unexposed & (self.deaths > 0)
@@ -128,7 +161,14 @@ class MortalityData(ShownAsTable):
         )
 
     def describe(self, cells: Bools) -> str:
-        """Marked cells in words, for a message."""
+        """Put some cells into words, for a message.
+
+        Args:
+            cells: True for each cell to name, with axes (sex, age, year).
+
+        Returns:
+            Text such as "male age 66 in 2024", or for several cells their count, ages and years.
+        """
         sex, age, year = np.nonzero(cells)
         sexes = " and ".join(self.sexes[i] for i in np.unique(sex))
         if len(sex) == 1:
@@ -139,7 +179,7 @@ class MortalityData(ShownAsTable):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """Deaths and exposure, indexed by sex, age and year."""
+        """The columns ``deaths`` and ``exposure``, indexed by sex, age and year."""
         index = pd.MultiIndex.from_product(
             [self.sexes, self.ages.tolist(), self.years.tolist()], names=["sex", "age", "year"]
         )

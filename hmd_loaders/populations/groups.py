@@ -13,9 +13,15 @@ LATE = " from "
 
 
 def sum_populations(members: Sequence[MortalityData], name: str | None = None) -> MortalityData:
-    """Deaths and exposures summed over the years that all ``members`` have.
+    """Add up the deaths and the exposures of several populations.
 
-    A cell that any member lacks is missing in the sum.
+    Args:
+        members: The populations, which must have the same sexes and ages.
+        name: What to call the sum. None joins the members' names with " + ".
+
+    Returns:
+        The sum over the years that all the members have, with a warning if that is fewer than some
+        member has. A cell that any member lacks is missing in the sum.
     """
     if not members:
         raise InputError("There are no populations to add up. Name at least one.")

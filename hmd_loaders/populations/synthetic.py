@@ -28,7 +28,30 @@ _YEARS = np.arange(1970, 2025)
 
 
 def synthetic_data(country: str = "SYNA", *, seed: int = 0) -> MortalityData:
-    """Ages 0-90 of one synthetic population, as ``write_synthetic_hmd`` writes them."""
+    """One made-up population, for trying the toolkit without an HMD account.
+
+    The rates have a Heligman-Pollard age shape, a random-walk trend that all the populations share,
+    and a mean-reverting deviation for each. Deaths are Poisson. The values are those that
+    ``write_synthetic_hmd`` writes.
+
+    Args:
+        country: "SYNA", "SYNB", "SYNC" or "SYND", which have about 100,000, 350,000, 220,000 and
+            30,000 births of each sex a year. "SYNP" has about 200,000, and ends in a pandemic in
+            2020-2024.
+        seed: Fixes the trend, the deviations and the deaths. Populations with the same seed share
+            their trend.
+
+    Returns:
+        Both sexes at ages 0-90 in 1970-2024, marked as synthetic.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> data = synthetic_data("SYNB")
+        >>> data
+        Synthetic population B (synthetic), male and female, ages 0-90, years 1970-2024
+        >>> data.deaths.shape
+        (2, 91, 55)
+    """
     if country not in POPULATIONS:
         raise InputError(
             f"There is no synthetic population {country!r}. {suggest(country, POPULATIONS)}"
@@ -41,7 +64,19 @@ def synthetic_data(country: str = "SYNA", *, seed: int = 0) -> MortalityData:
 
 
 def write_synthetic_hmd(folder: str | PathLike[str], *, seed: int = 0) -> list[Path]:
-    """Write every synthetic population's two files. An existing file is never replaced."""
+    """Write the deaths and the exposures of all five synthetic populations as HMD files.
+
+    They are the populations of ``synthetic_data``, at ages 0 to 110+. Each file's title marks it as
+    synthetic, and ``read_hmd`` passes that mark on.
+
+    Args:
+        folder: Where to write. It is made if need be. If any of the files exists already, nothing
+            is written.
+        seed: As in ``synthetic_data``.
+
+    Returns:
+        The paths of the ten files, such as ``SYNA.Deaths_1x1.txt``.
+    """
     files = {Path(folder, name): text for name, text in synthetic_files(seed).items()}
     for path in files:
         if path.exists():

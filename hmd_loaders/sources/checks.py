@@ -16,7 +16,7 @@ from .titles import DEATHS, EXPOSURES, POPULATION
 # the first factor in every year. Past the second, a unit or a column is wrong.
 _UNUSUAL, _IMPOSSIBLE = 10, 50
 _ENOUGH_DEATHS = 50
-# The limit on ``cohort_mismatch``. docs/data.md says what it finds.
+# The limit on ``cohort_mismatch``. docs/reference/population-data.md says what it finds.
 MISMATCH = 0.6
 # Counts in thousands have a ``dispersion`` near 0.001 or above, and rounded smooth ones less.
 _SMOOTH, _TOO_EVEN, _NOISY, _ENOUGH_CELLS = 3e-4, 0.1, 0.15, 40

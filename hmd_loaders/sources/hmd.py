@@ -37,15 +37,50 @@ def read_hmd(
     group_years: Span | None = None,
     group_from: Mapping[str, int] | None = None,
 ) -> MortalityData:
-    """Read ``country`` from a folder, a zip or a workbook of HMD files, or from a list of those.
+    """Read a population's deaths and exposures from files of the Human Mortality Database (HMD).
 
-    ``country`` is HMD's code or the title's name, and ``"DEUTE+DEUTW"`` adds populations up.
-    ``ages`` and ``years`` are (first, last), both included. Left out, they are every single age
-    below the open age group, and every year that the files share.
+    It takes the first of these pairs that the source has, by single age and calendar year. All but
+    the first get a warning.
 
-    ``group`` lists every member of a group to sum, ``country`` included if it belongs. Without
-    ``group_years``, the group has those of the country's years that all its members have.
-    ``group_from`` gives some members a first year, before which the sum is of the others.
+    - Deaths and exposures, as they are. Lexis triangles are added up to squares.
+    - Central rates m and exposures E, which give the deaths D = m × E.
+    - Deaths and rates, which give E = D / m. A cell without deaths then has no known exposure, and
+      gets no weight.
+    - Deaths or rates, and population counts. E is approximated by the mean of the counts on 1
+      January at the year's start and end.
+
+    Life tables, five-year files and cohort files cannot be fitted; ``read_hmd_table`` reads those.
+    ``docs/reference/population-data.md`` lists the layouts, and the checks on the data.
+
+    Args:
+        source: A folder, a zip or a workbook, or a list of those or of single files. Zips are read
+            in place, and a folder is searched four levels down.
+        country: HMD's code, such as "NLD", the name in the files' title, or the start of their
+            names. "DEUTE+DEUTW" adds populations up, in a group too. None serves where the source
+            has one population.
+        ages: The first and the last age, both included. None takes every single age below the open
+            age group, which is 110+ in HMD's files.
+        years: The first and the last calendar year, both included. None takes every year that the
+            files share.
+        sexes: "male", "female" or both, or "total" for the two together.
+        group: The codes of the populations to sum as the group of a model such as ``LiLee``. List
+            every member, and so ``country`` too if it belongs.
+        group_years: The group's first and last year. None takes those of the country's years that
+            all the members have.
+        group_from: A first year for some members, such as ``{"DEUTE": 1990}``. Before it the sum is
+            of the others.
+
+    Returns:
+        The data, with any group as their ``group``. What the checks noticed is in their
+        ``warnings``, which each fit issues.
+
+    Example:
+        >>> from hmd_loaders import read_hmd
+        >>> data = read_hmd("demo/data", "SYNA", ages=(60, 90), years=(1990, 2019))
+        >>> data
+        Synthetic population A (synthetic), male and female, ages 60-90, years 1990-2019
+        >>> data.to_frame().loc["male", 65, 2019].to_dict()
+        {'deaths': 1237.0, 'exposure': 84239.7}
     """
     catalogue = Catalogue(source)
     data = read_country(catalogue, country, ages, years, sexes)
@@ -66,15 +101,44 @@ def read_experience(
     encoding: str | None = None,
     **declared: Any,
 ) -> MortalityData:
-    """Read deaths and exposures from long or wide tables: files, workbooks or pandas frames.
+    """Read deaths and exposures by age and year from tables of your own, or from Eurostat's.
 
-    ``source`` is one of those, a list, or a mapping whose keys say what each table holds, such as
-    ``{"deaths": ..., "exposures": ...}``. ``exposure`` is "central" (person-years) or "initial"
-    (lives at the start of the year, converted by E − D/2); it is needed unless the table says
-    which. ``country`` picks the rows of a table that has such a column.
+    A table may be long, with the columns year, age, sex, deaths and exposure. It may also have a
+    column for each sex, or the years or the ages across. Where the headings do not say what a table
+    holds, or for which sex, the name of its file or sheet must. A frame's named index counts as
+    columns. ``docs/reference/population-data.md`` has the layouts.
 
-    ``sheets``, ``decimal``, ``sex_codes`` and ``encoding`` settle what a file leaves in doubt.
-    So do the other ``declared`` keys of ``docs/tables.md``, such as ``unit=1000``.
+    Args:
+        source: A file, a workbook, a folder or a pandas frame; a list of those; or a mapping whose
+            keys say what each table holds, such as ``{"deaths": ..., "exposures": ...}``.
+        country: Picks the rows of a table that has a country column. None serves where there is one
+            population.
+        exposure: "central" for person-years, or "initial" for the lives at the start of the year,
+            which are converted by E − D/2. It is needed unless the table says which.
+        ages: The first and the last age, both included. None takes every single age below any open
+            age group.
+        years: The first and the last calendar year, both included. None takes every year that the
+            tables share. Bad cells outside the chosen ages and years get a warning, and stop
+            nothing.
+        sexes: "male", "female" or both, or "total" for the two together.
+        sheets: The names of a workbook's sheets to read. None looks through the visible ones.
+        decimal: The decimal mark, "." or ",", where the numbers leave it in doubt.
+        sex_codes: What digits, or letters of your own, mean, such as
+            ``{"1": "male", "2": "female"}``.
+        encoding: The code page of a text file that is neither Unicode nor Windows-1252.
+        **declared: Anything else that a file cannot say for itself, such as ``unit=1000``.
+            ``docs/reference/input-files.md`` lists the keys.
+
+    Returns:
+        The deaths and the central exposures. What the checks noticed is in their ``warnings``.
+
+    Example:
+        >>> import pandas as pd
+        >>> from hmd_loaders import read_experience
+        >>> rows = {"year": 2024, "age": [70, 71], "deaths": [20, 24], "exposure": [1000, 950]}
+        >>> data = read_experience(pd.DataFrame(rows), exposure="initial", sexes="male")
+        >>> data.to_frame()["exposure"].tolist()
+        [990.0, 938.0]
     """
     catalogue = Catalogue(
         source,

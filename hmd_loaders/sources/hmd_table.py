@@ -27,10 +27,16 @@ _LIFE_COLUMNS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HmdTable(ShownAsTable):
-    """One HMD file. Make one with ``read_hmd_table``.
+    """One HMD file as it stands, from ``read_hmd_table``. ``to_frame`` gives its rows.
 
-    ``quantity`` is "deaths", "exposures", "rates", "population" or "life table". With
-    ``by_cohort``, its years are years of birth. ``sex`` is a life table's, and otherwise "".
+    Attributes:
+        population: The population's name as the file gives it, or "" if it gives none.
+        quantity: "deaths", "exposures", "rates", "population" or "life table".
+        by_cohort: Whether its years are years of birth.
+        sex: That of a life table, and "" for any other file.
+        source: The file's ``path``, ``sha256``, ``title`` and ``last_modified`` date, and in
+            ``part`` its sheet or zip member.
+        warnings: What the reader noticed, such as a download that was cut short.
     """
 
     population: str
@@ -64,7 +70,16 @@ class HmdTable(ShownAsTable):
 
 
 def read_hmd_table(path: str | PathLike[str], part: str | None = None) -> HmdTable:
-    """Read one HMD file of any layout. ``part`` names a workbook's sheet or a zip's member."""
+    """Read any one HMD file, even a life table or a five-year or cohort file, which no fit takes.
+
+    Args:
+        path: A text file, a workbook or a zip.
+        part: The name of a workbook's sheet or of a zip's member. It is needed where several hold
+            an HMD table.
+
+    Returns:
+        The table. For a life table, ``table.to_frame().loc[2021, "qx"]`` is one year's q by age.
+    """
     contents = _contents(Path(path), part)
     table = contents.table
     infer_quantity(contents)

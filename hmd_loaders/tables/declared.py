@@ -1,4 +1,4 @@
-"""The user's word on a file, in the same keys for every input. ``docs/tables.md`` has them."""
+"""The user's word on a file, in the same keys for every input."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence

@@ -26,11 +26,22 @@ _FEWEST_YEARS = 6
 class Bayesian(Bootstrap):
     """The posterior of Lee-Carter, with a random walk as the prior on its index.
 
-    The priors on α, the drift and the shocks' standard deviation are flat. Given Σβ = 1 over n
-    ages, each β is normal with mean and standard deviation 1/n: under a flat prior, a small
-    population's chains run off to κ = 0 with β without bound.
+    This follows Czado et al. (2005), for each sex by itself, and draws by Hamiltonian Monte Carlo.
+    It takes only an unsmoothed ``LeeCarter`` fit of six years or more. Unlike a bootstrap, it
+    separates the sampling noise in κ from the shocks.
 
-    Each sex has ``chains`` chains, which share ``draws`` after ``warmup`` steps each.
+    The priors on α, the drift and the shocks' standard deviation are flat. Given Σβ = 1 over n
+    ages, each β is normal with mean and standard deviation 1/n. Under a flat prior, a small
+    population's chains would run off to κ = 0 with β without bound.
+
+    An R-hat of 1.01 or more, or an effective sample size of 400 or less, gets a warning; see
+    ``ParameterDraws.convergence``. Very small populations need more draws than the default.
+
+    Args:
+        draws: The number that the chains keep between them. It must be a multiple of ``chains``,
+            with at least 8 for each.
+        chains: The number of Markov chains for each sex, from 2 to 64.
+        warmup: The number of steps in which each chain is tuned before any is kept.
     """
 
     name = "bayesian"

@@ -22,7 +22,25 @@ MAX_DRAWS = 100_000
 
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap(ABC):
-    """A way to draw ``draws`` sets of a fit's parameters. A plug-in writes ``sample``."""
+    """A way to draw a fit's parameters from their uncertainty, and the base class of such ways.
+
+    A projection has uncertain shocks and an uncertain drift by default. Its option ``bootstrap``
+    adds the uncertainty of the fitted parameters to the paths, and so to the terminal VaR, whose
+    standard error takes the draws as given. The best estimate stays at the fit. So does the
+    one-year VaR, whose refit already responds to the noise in new data. A fit with hidden states is
+    refused, since those carry their own uncertainty.
+
+    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
+    entry-point group ``mortality_capital.bootstraps``. It sets ``name`` and writes ``sample``. One
+    that refits the model to other deaths need only be a ``Resampling``.
+
+    Args:
+        draws: The number of sets of parameters, from 2 to 100,000.
+        seed: Fixes the draws. It is apart from the seed of the paths that use them.
+
+    Attributes:
+        name: What studies, commands and messages call the method.
+    """
 
     name: ClassVar[str]
     draws: int = 1000
@@ -35,7 +53,16 @@ class Bootstrap(ABC):
     def draw(
         self, fit: Fit, *, workers: int | None = None, progress: Progress | None = None
     ) -> ParameterDraws:
-        """Draw the parameters of ``fit``. The number of workers changes no draw."""
+        """Draw the parameters of a fit, and issue the draws' warnings.
+
+        Args:
+            fit: A fit that has converged, and has no hidden states.
+            workers: How many cores to use, or None for all. It changes no draw.
+            progress: A function to call with the number of draws that have just finished, or None.
+
+        Returns:
+            The draws, which ``fit.project(bootstrap=draws)`` carries into the paths.
+        """
         if not all(fit.converged):
             raise ConvergenceError(fit.convergence_message)
         if fit.states:
@@ -49,18 +76,47 @@ class Bootstrap(ABC):
 
     @abstractmethod
     def sample(self, fit: Fit, workers: int | None, progress: Progress | None) -> ParameterDraws:
-        """The draws for a fit that has converged."""
+        """Make the draws. A plug-in writes this, and a user calls ``draw``.
+
+        Args:
+            fit: A fit that has converged, and has no hidden states.
+            workers: How many cores may be used, or None for all. The draws must not depend on it.
+            progress: A function to call with the number of draws that have just finished, or None.
+
+        Returns:
+            Draws whose predictor is the fit's, with a leading axis of draws on every array.
+        """
 
 
 @dataclass(frozen=True, kw_only=True)
 class Resampling(Bootstrap):
-    """Refits the model to resampled deaths, a block at a time. A plug-in writes ``resample``."""
+    """The base class of the bootstraps that refit the model to resampled deaths.
+
+    A plug-in sets ``name`` and writes ``resample``. The exposures stay as they were. The group of a
+    ``LiLee`` fit is resampled too, independently of the country. A replicate that does not converge
+    is left out, counted in ``ParameterDraws.failed`` and warned of, and more than half of them stop
+    the run.
+
+    A replicate's index has sampling noise on top of the noise in the fitted one, so its shocks are
+    estimated as somewhat larger. That matters little for a large country, but overstates the risk
+    for a very small one.
+    """
 
     @abstractmethod
     def resample(
         self, observed: Floats, expected: Floats, rng: np.random.Generator, count: int
     ) -> Floats:
-        """Deaths (replicate, cell), from one sex's observed and fitted deaths (cell,)."""
+        """Draw new deaths for one sex.
+
+        Args:
+            observed: The deaths in each cell that has weight in the fit, as a flat array.
+            expected: The fitted deaths in the same cells.
+            rng: The generator to draw from, so that ``seed`` fixes the result.
+            count: The number of replicates.
+
+        Returns:
+            Deaths with axes (replicate, cell). They may be fractional, but not negative or missing.
+        """
 
     def sample(self, fit: Fit, workers: int | None, progress: Progress | None) -> ParameterDraws:
         task = partial(_replicates, self, fit)

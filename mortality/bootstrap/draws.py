@@ -24,11 +24,20 @@ LOWEST_SAMPLE_SIZE = 400
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ParameterDraws(ShownAsTable):
-    """``predictor`` has a leading axis of draws, one whole chain after another.
+    """Draws of a fit's parameters, from a bootstrap or from a posterior.
 
-    ``failed`` counts the replicates that did not converge, which are not among the draws.
-    ``chains`` is None where the draws are independent. ``extra`` holds other quantities that
-    were drawn, with axes (draw, sex). ``fit.project(bootstrap=draws)`` carries them forward.
+    ``Bootstrap.draw`` makes them, ``len`` counts them, and ``fit.project(bootstrap=draws)`` carries
+    them into the paths. With ``shocks=False`` and ``drift_uncertainty=False``, the paths' quantiles
+    show the uncertainty of the fitted parameters alone.
+
+    Attributes:
+        fit: The fit whose parameters were drawn. No other fit's projection takes these draws.
+        method: The specification that made them.
+        predictor: The parameters with a leading axis of draws, one whole chain after another.
+        failed: The number of replicates that did not converge, which are not among the draws.
+        chains: The number of Markov chains, or None where the draws are independent.
+        extra: Other quantities that were drawn, by name, with axes (draw, sex). ``Bayesian`` gives
+            "drift" and "shock_variance".
     """
 
     fit: Fit
@@ -43,13 +52,30 @@ class ParameterDraws(ShownAsTable):
         return len(self.predictor.level)
 
     def to_frame(self, level: float = 0.9) -> "pd.DataFrame":
-        """``Fit.to_frame`` with each parameter's mean, standard error and central interval."""
+        """Every parameter, with its uncertainty.
+
+        Args:
+            level: The share of the draws that each central interval holds, such as 0.9.
+
+        Returns:
+            ``Fit.to_frame``, with the draws' ``mean``, ``standard_error``, ``lower`` and ``upper``
+            as further columns.
+        """
         arrays = [values for _, _, _, values in named_arrays(self.predictor)]
         draws = np.concatenate(arrays, axis=-1).reshape(len(self), -1)
         return self.fit.to_frame().assign(**_summary(draws, level))
 
     def rates(self, sex: str, level: float = 0.9) -> "pd.DataFrame":
-        """The fitted force of mortality with the same summaries, indexed by age and year."""
+        """The fitted force of mortality of one sex, with its uncertainty.
+
+        Args:
+            sex: One of the data's sexes.
+            level: The share of the draws that each central interval holds, such as 0.9.
+
+        Returns:
+            A frame indexed by age and year, with the fit's own ``value`` and the draws' ``mean``,
+            ``standard_error``, ``lower`` and ``upper``.
+        """
         data, position = self.fit.data, sex_position(self.fit.data.sexes, sex)
         frames = []
         # One year at a time, so that no draw × age × year cube is held.
@@ -62,7 +88,10 @@ class ParameterDraws(ShownAsTable):
         return labelled(pd.concat(frames).set_index(["age", "year"]).sort_index(), data.synthetic)
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ's posterior group. A bootstrap's form a single chain."""
+        """The draws, with any ``extra`` ones, as the posterior group of ArviZ 0.23 or 1.x.
+
+        A bootstrap's draws form a single chain.
+        """
         arviz, chains = _arviz(), self.chains or 1
         arrays, dims = dict(self.extra), {name: ["sex"] for name in self.extra}
         coords: dict[str, Any] = {"sex": list(self.fit.data.sexes)}
@@ -80,7 +109,11 @@ class ParameterDraws(ShownAsTable):
 
     @cached_property
     def convergence(self) -> dict[str, float]:
-        """For Markov chains: the largest R-hat and the smallest effective sample sizes."""
+        """How well Markov chains have mixed, by ArviZ. It is empty for independent draws.
+
+        "r_hat" is the largest rank-normalised R-hat, and "ess_bulk" the smallest bulk effective
+        sample size.
+        """
         if self.chains is None:
             return {}
         arviz, data = _arviz(), self.to_arviz()
@@ -96,6 +129,7 @@ class ParameterDraws(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Messages about replicates that failed, and about chains that have not converged."""
         messages = []
         if self.failed:
             messages.append(
@@ -112,7 +146,14 @@ class ParameterDraws(ShownAsTable):
         return tuple(messages)
 
     def plot(self, level: float = 0.9) -> Figure:
-        """The parameters with their intervals."""
+        """Chart the parameters with their intervals.
+
+        Args:
+            level: The share of the draws that each central interval holds, such as 0.9.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from ..plots.parameters import plot_parameters
 
         return plot_parameters(self.fit, self.to_frame(level), f"{level:.0%} {self.method.name}")

@@ -14,9 +14,15 @@ from .bootstrap import Resampling
 class ResidualBootstrap(Resampling):
     """Deviance residuals shuffled over the cells; it keeps any overdispersion.
 
-    Each cell draws a Poisson deviance residual from all of its sex's, and gets the deaths that
-    have that residual against its fitted deaths. No deaths at all is the furthest that a cell can
-    go, so that is what a still lower residual gives.
+    This is the bootstrap of Koissi et al. (2006). Each cell draws a residual r, with replacement,
+    from all of its sex's. It gets the deaths D that have this residual against its fitted deaths
+    F::
+
+        r = sign(D − F) √(2 (D log(D / F) − D + F))
+
+    The residuals are Poisson ones under either link. No deaths at all is the furthest that a cell
+    can go, so that is what a still lower residual gives. The intervals are wider than the Poisson
+    bootstraps' where the fit's ``dispersion`` is above 1.
     """
 
     name = "residual"

@@ -18,18 +18,44 @@ _WITHIN_REACH = 3
 class AG(Closing):
     """Closes the parameters of Li-Lee or Lee-Carter, so that the oldest keep improving.
 
-    With K and κ of the jump-off year: log B goes on in a straight line; α falls in a straight line
-    to 0 at age 120; and A and β give the group and the country their Kannistö rates in that year.
+    This is the closing of the Dutch actuarial association's table AG2022, in the symbols of
+    ``LiLee``. Let ext(v) be the least-squares line through v at the last ``span`` fitted ages, ω
+    the last of them, and Kan(μ) = logistic(ext(logit μ)). With the rates, K and κ of the jump-off
+    year, the ages above ω get::
 
-    That β is the last fitted one, fading as α does, plus a remainder over κ. Where |κ| is less than
-    its yearly shock s, κ / s² takes the place of 1 / κ, which would grow without bound.
+        B = exp(ext(log B))
+        A = log Kan(the group's μ) − B K
+        α = α(ω) (120 − x) / (120 − ω)
+        β = (log Kan(the country's μ) − A − B K − α) / κ
+
+    Lee-Carter takes the first two steps. Other models are refused, as are the logit link and an
+    offset. At the last fitted ages B must be above 0, and the jump-off year's μ below 1. Each refit
+    closes its own parameters.
+
+    The last step has no limit as κ nears zero, which a one-year scenario can bring about. That β is
+    β(ω) (120 − x) / (120 − ω), plus a remainder over κ. So where κ is nearer to zero than the
+    standard deviation s of its yearly changes, κ / s² takes the place of 1 / κ. This damping is not
+    the association's, and a warning says when κ is within 4 s of zero.
+
+    The association has not reviewed or endorsed this. The formulas come at second hand, from a
+    reproduction of its workbook.
     """
 
     name = "ag"
     _by_parameters = True
 
     def extend(self, tail: Tail, jump_off: Tail) -> Floats:
-        """For rates that have no parameters, such as past ones. At the jump-off the two agree."""
+        """Kannistö's closing, for rates that have no parameters, such as past ones.
+
+        In the jump-off year it agrees with the closing of the parameters.
+
+        Args:
+            tail: The rates at the last ``span`` fitted ages, in the years to fill.
+            jump_off: Not used.
+
+        Returns:
+            The force of mortality at ``tail.older``, with axes (year, age, scenario).
+        """
         return logistic_extension(tail)
 
     def _of_parameters(self, trend: TrendTail) -> list[Floats]:

@@ -13,7 +13,14 @@ from ..tables.timeline import OLDEST_AGE
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """The force of mortality at the last fitted ages, with axes (year, age, scenario)."""
+    """The rates at the last fitted ages, from which a ``Closing`` fills the older ones.
+
+    Attributes:
+        sex: "male", "female" or "total".
+        ages: The last fitted ages, as many as the closing's ``span``.
+        years: The calendar years of the first axis.
+        force: The force of mortality μ, with axes (year, age, scenario).
+    """
 
     sex: str
     ages: Ints
@@ -22,11 +29,19 @@ class Tail:
 
     @property
     def older(self) -> Ints:
-        """The ages to fill."""
+        """The ages to fill, from the one after the last fitted age to 120."""
         return np.arange(self.ages[-1] + 1, OLDEST_AGE + 1)
 
     def line(self, values: Floats, ages: Ints) -> Floats:
-        """The least-squares line through ``values`` (year, age, scenario), read at ``ages``."""
+        """Regress values on age by least squares, for each year and scenario.
+
+        Args:
+            values: A transform of ``force``, such as its logarithm, with the same axes.
+            ages: The ages at which to read the line, such as ``older``.
+
+        Returns:
+            The line at those ages, with axes (year, age, scenario).
+        """
         mean, slope = self._line_weights
         return (mean + np.outer(ages - self.ages.mean(), slope)) @ values
 
@@ -41,13 +56,28 @@ class Tail:
         return Lines(logistic, self._line_weights, 0.0, 1.0, self.older - self.ages.mean())
 
     def require(self, valid: Bools, rule: str, remedy: str) -> None:
-        """Refuse the first cell that is not ``valid``, and name it."""
+        """Raise an ``InputError`` that names the first cell outside a closing's domain, if any is.
+
+        Args:
+            valid: True for each cell that can be used, with the axes of ``force``.
+            rule: The start of the message, such as "This closing needs a rate below 1".
+            remedy: Its last sentence, without the full stop.
+        """
         if not valid.all():
             year, age, scenario = np.argwhere(~valid)[0]
             raise InputError(f"{rule}, but {self.describe(year, age, scenario)}. {remedy}.")
 
     def describe(self, year: int, age: int, scenario: int) -> str:
-        """One cell in words, from its positions."""
+        """Put one cell into words, for a message.
+
+        Args:
+            year: The cell's position in ``years``.
+            age: Its position in ``ages``.
+            scenario: Its position on the last axis of ``force``.
+
+        Returns:
+            A clause with its sex, age, year and force of mortality.
+        """
         return (
             f"the {self.sex} force of mortality at age {self.ages[age]} in {self.years[year]} is "
             f"{self.force[year, age, scenario]:.4g}"
@@ -88,7 +118,23 @@ class TrendTail(NamedTuple):
 
 @dataclass(frozen=True)
 class Closing(ABC):
-    """A rule for the ages above the fitted ones, from the last ``span`` fitted ages."""
+    """A rule that fills the ages above the fitted ones up to 120, and the base class of such rules.
+
+    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
+    entry-point group ``mortality_capital.closings``. It sets ``name`` and writes ``extend``, and
+    ``ceiling`` if it has one.
+
+    A best estimate outside a closing's domain is refused, with its sex, age and year. Among many
+    simulated paths a few can reach the ``ceiling``. In such a year the older ages keep the highest
+    rate of the last fitted ones, and a warning counts those scenarios.
+
+    Args:
+        span: The number of last fitted ages that the rule goes on from, at least 2. The default
+            gives 80-90 for a fit up to age 90.
+
+    Attributes:
+        name: What studies, commands and messages call the closing.
+    """
 
     name: ClassVar[str]
     _by_parameters: ClassVar[bool] = False
@@ -99,13 +145,25 @@ class Closing(ABC):
 
     @abstractmethod
     def extend(self, tail: Tail, jump_off: Tail) -> Floats:
-        """The force of mortality at ``tail.older``, with axes (year, age, scenario).
+        """Fill the older ages of one sex. ``Tail.require`` refuses rates that the rule cannot take.
 
-        ``jump_off`` has the same ages in the last fitted year alone.
+        Args:
+            tail: The rates at the last ``span`` fitted ages, in the years to fill.
+            jump_off: Those at the same ages in the last fitted year alone.
+
+        Returns:
+            The force of mortality at ``tail.older``, with axes (year, age, scenario).
         """
 
     def ceiling(self, sex: str) -> float:
-        """The force of mortality that ``extend`` needs the tail to stay below."""
+        """The force of mortality that ``extend`` needs the tail to stay below.
+
+        Args:
+            sex: "male", "female" or "total".
+
+        Returns:
+            The limit, which is infinite for a rule that has none.
+        """
         return np.inf
 
     def _as_lines(self, jump_off: Tail) -> Lines | None:

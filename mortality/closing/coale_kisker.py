@@ -14,10 +14,20 @@ from .closing import Closing, Lines, Tail
 class CoaleKisker(Closing):
     """The rise with age slows steadily, to reach a set rate at age 110.
 
-    From the last fitted age ω, log μ(ω + j) = log μ(ω) + k j + s j (j + 1) / 2. The slope k is
-    that of log μ over the last ``span`` ages, and s brings μ to ``male_limit`` or
-    ``female_limit`` at ``limit_age``. It stays there at older ages. Both sexes together take the
-    mean of the two limits.
+    This is the rule of Coale and Kisker (1990). From the last fitted age ω, in each year of each
+    path::
+
+        log μ(ω + j) = log μ(ω) + k j + s j (j + 1) / 2
+
+    k is the least-squares slope of log μ over the last ``span`` fitted ages, and s brings μ to the
+    sex's limit at ``limit_age``. It stays there at older ages. The rates at those fitted ages must
+    lie below the limit. Both sexes together take the mean of the two limits.
+
+    Args:
+        limit_age: The age at which μ reaches its limit. It must be above the last fitted age, and
+            at most 120.
+        male_limit: Men's force of mortality from that age on.
+        female_limit: Women's force of mortality from that age on.
     """
 
     name = "coale-kisker"

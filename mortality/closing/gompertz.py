@@ -13,7 +13,12 @@ from .closing import Closing, Lines, Tail
 class Gompertz(Closing):
     """Exponential in age, fitted to the rates of each year of each path.
 
-    log μ(x) = a + b x. It has no plateau, so it gives the shortest lives at the oldest ages.
+    The line is fitted by least squares to the last ``span`` fitted ages, whose rates must be above
+    0::
+
+        log μ(x) = a + b x
+
+    It has no plateau, so it gives the shortest lives at the oldest ages.
     """
 
     name = "gompertz"

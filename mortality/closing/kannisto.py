@@ -13,7 +13,21 @@ from .closing import Closing, Lines, Tail
 class Kannisto(Closing):
     """Logistic in age, fitted to the rates of each year of each path.
 
-    logit μ(x) = a + b x.
+    This is Kannistö's law, and the default closing. The line is fitted by least squares to the last
+    ``span`` fitted ages, whose rates must lie between 0 and 1::
+
+        log(μ(x) / (1 − μ(x))) = a + b x
+
+    μ therefore stays below 1. The line steepens when 80-year-olds improve faster than 90-year-olds,
+    so the rates of the very oldest can rise over time. ``KannistoParameters`` avoids that.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import Kannisto, LeeCarter
+        >>> projection = LeeCarter().fit(synthetic_data()).project(closing=Kannisto(span=15))
+        >>> life_table = projection.table("male").life_table(90, kind="period")
+        >>> life_table["force"].loc[[90, 100, 110, 120]].round(2).to_dict()
+        {90: 0.17, 100: 0.41, 110: 0.71, 120: 0.89}
     """
 
     name = "kannisto"

@@ -14,10 +14,15 @@ from .kannisto import logistic_extension
 class KannistoParameters(Closing):
     """Logistic in age at the jump-off; later the oldest ages follow the last fitted one.
 
-    A line refitted each year steepens when 80-year-olds improve faster than 90-year-olds, and
-    so raises the rates of the oldest. Here the level α(x) above the last fitted age ω gives the
-    Kannistö rates μ₀ of the jump-off year. Each loading is β(ω) (1 − μ₀(x)) / (1 − μ₀(ω)): it
-    keeps its sign, and fades as a logistic rate does on its way to 1.
+    ``Kannisto`` is applied once, which gives the jump-off year's rates μ₀. Only that year's rates
+    need lie below 1. Above the last fitted age ω, a later year has::
+
+        log μ(x, t) = log μ₀(x) + w(x) (log μ(ω, t) − log μ₀(ω))
+        w(x) = (1 − μ₀(x)) / (1 − μ₀(ω))
+
+    So each loading is β(ω) w(x). It keeps its sign, and fades as a logistic rate does on its way to
+    1. The oldest then move in the same direction as age ω, whereas a line that is refitted each
+    year can raise their rates while age ω improves.
     """
 
     name = "kannisto-parameters"

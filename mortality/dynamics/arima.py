@@ -21,9 +21,23 @@ _ROOT_MARGIN = 1.01
 class ARIMA(Dynamics):
     """ARIMA of a given or selected order.
 
-    ``order`` is (p, d, q) with d of 0 or 1. Left out, d is 1 and statsmodels fits each p and q up
-    to ``max_order``; the lowest ``criterion`` wins, for each index and sex. The order then stays
-    fixed in every refit. ``constant`` is the drift where d is 1, and the mean where d is 0.
+    With y the index if d is 0, or its yearly change if d is 1, and ε the shocks::
+
+        y(t) − m = Σ arᵢ (y(t − i) − m) + ε(t) + Σ maⱼ ε(t − j)
+
+    Each index and sex is estimated by itself, by exact maximum likelihood, which spans any gap in
+    the years. The shocks and the coefficients are still correlated across the indexes. An order
+    needs more than 2 (p + d + q + 2) values.
+
+    Args:
+        order: (p, d, q), with d of 0 or 1, and p and q up to 5. With None, d is 1, and statsmodels
+            fits each p and q up to ``max_order``. The lowest ``criterion`` wins for each index and
+            sex, among the orders with no root close to the unit circle. Every refit keeps that
+            order.
+        constant: Whether m is estimated, or is zero. It is the drift where d is 1, and the mean
+            where d is 0.
+        max_order: The highest p and q to try, up to 5, where no order is given.
+        criterion: "aic", "aicc" or "bic", by which the order is chosen.
     """
 
     name = "arima"

@@ -13,8 +13,19 @@ from .dynamics import Dynamics, Regression
 class AR1(Dynamics):
     """First-order autoregression of the index, or of its changes.
 
-    y(t) = constant + ρ y(t − 1) + shock. With ``differenced``, y is the yearly change, which is
-    ARIMA(1,1,0). The likelihood is conditional on the first value, and the first after each gap.
+    With y the index, or its yearly change::
+
+        y(t) = constant + ρ y(t − 1) + shock
+
+    The likelihood is conditional on the first value, and on the first after each gap, so the step
+    across a gap is not used. An estimated ρ of 1 or more in size gets a warning, since y then never
+    reverts.
+
+    Args:
+        constant: Whether the equation has a constant. y reverts to constant / (1 − ρ) with one, and
+            to zero without.
+        differenced: Whether y is the yearly change, which makes the index ARIMA(1,1,0). Its last
+            two years must then be consecutive.
     """
 
     name = "ar1"

@@ -12,11 +12,22 @@ from .process import Process
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """response (scenario, row) = regressors (scenario, row, coefficient) × coefficients + shock.
+    """The equation of one index, as ``Dynamics.regression`` gives it.
 
-    ``times`` says which year's shock each row has. A process that is not linear estimates its
-    own ``coefficients`` (scenario, coefficient), and gives its linearisation about them.
-    ``converged`` then marks the scenarios whose estimate can be used.
+    In each scenario, with one normal shock a row::
+
+        response = regressors × coefficients + shock
+
+    Args:
+        times: For each row, the year whose shock it has. Rows of different indexes with the same
+            year have correlated shocks.
+        response: The left-hand side, with axes (scenario, row).
+        regressors: The right-hand side's columns, with axes (scenario, row, coefficient), in the
+            order of the process's ``labels``.
+        coefficients: None for a linear process, whose coefficients are estimated from the equation.
+            A process that is not linear gives its own estimate here, with axes (scenario,
+            coefficient), and the equation is its linearisation about that.
+        converged: Marks the scenarios in which such an estimate can be used. None means all.
     """
 
     times: Ints
@@ -28,31 +39,73 @@ class Regression:
 
 @dataclass(frozen=True)
 class Dynamics(Process, ABC):
-    """A process for one index. ``series`` is (scenario, time), and its ``times`` may have gaps."""
+    """The base class of a process for one index that is a regression with one normal shock a year.
+
+    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
+    entry-point group ``mortality_capital.dynamics``. It sets ``name``, and writes ``labels``,
+    ``regression`` and ``advance``. One with an autoregressive part writes ``stationary`` too. For
+    jumps, a wandering drift or other hidden states, write a ``StateProcess`` instead.
+
+    The equations of all the period indexes and sexes are estimated together by Gaussian maximum
+    likelihood, which is seemingly unrelated regression iterated to convergence. A series that
+    starts earlier contributes all its years. The shocks' covariance divides by n − 1 for n rows.
+    The projection draws the coefficients and the correlated shocks, so the plug-in needs no random
+    numbers.
+    """
 
     @property
     @abstractmethod
     def labels(self) -> tuple[str, ...]:
-        """The names of the coefficients."""
+        """The names of the coefficients, in their order."""
 
     @abstractmethod
     def regression(self, series: Floats, times: Ints) -> Regression:
-        """The equation from which the coefficients and the shocks are estimated."""
+        """Set up the equation from which the coefficients and the shocks are estimated.
+
+        Args:
+            series: One sex's index, with axes (scenario, time).
+            times: Its calendar years, or years of birth. They may have gaps, as at shock years.
+
+        Returns:
+            The equation, in every scenario.
+        """
 
     @abstractmethod
     def advance(self, series: Floats, times: Ints, coefficients: Floats, shocks: Floats) -> Floats:
-        """The values that follow ``series``, with the axes of ``shocks``: (step, scenario).
+        """Carry the index forward, one year a step. Any scenario axis may have length one.
 
-        ``coefficients`` is (scenario, coefficient). Any scenario axis may have length one.
+        Args:
+            series: The index so far, with axes (scenario, time).
+            times: Its calendar years, or years of birth.
+            coefficients: Their estimates or draws, with axes (scenario, coefficient).
+            shocks: The future shocks in the index's own units, with axes (step, scenario). They are
+                zero for the best estimate.
+
+        Returns:
+            The values that follow ``series``, with axes (step, scenario).
         """
 
     def stationary(self, coefficients: Floats) -> Bools:
-        """Whether each scenario's autoregressive part, if there is one, dies out."""
+        """Whether the autoregressive part, if there is one, dies out.
+
+        An estimate that fails this gets a warning, and a draw that fails it is drawn again.
+
+        Args:
+            coefficients: Their values, with axes (scenario, coefficient).
+
+        Returns:
+            One flag a scenario. By default all are true.
+        """
         return np.ones(len(coefficients), dtype=bool)
 
     def prepare(self, series: Floats, times: Ints) -> "Dynamics":
-        """The process to use for the fitted ``series`` (time,) and for all its refits.
+        """Settle once what every refit is to keep, such as an order.
 
-        This is the place to choose an order once.
+        Args:
+            series: One sex's fitted index, with the time axis alone.
+            times: Its calendar years, or years of birth.
+
+        Returns:
+            The process to use for this series and for all its refits. By default it is this one.
         """
         return self

@@ -13,8 +13,18 @@ from ..runtime.blocks import Block
 
 @dataclass(frozen=True)
 class Randomness:
-    """What is random in a ``block``: the ``coefficients`` or states that were estimated, if true,
-    and the shocks up to the time ``last_shock``, if there is one.
+    """What is random in a block of scenarios, and the source of its random numbers.
+
+    A ``ProcessEstimate`` or ``HiddenStates`` gets one when it is to simulate. Take standard normals
+    from ``normals``, so that a VaR can stratify them, and any other draws from ``block.rng``.
+
+    Attributes:
+        block: The scenarios, of which there are ``block.size``.
+        purpose: Starts the name of each stream of ``normals``, which keeps the draws for one use or
+            index apart from those for another. Put it in a name for ``block.rng`` too.
+        coefficients: Whether what was estimated, such as a drift or today's states, is drawn too.
+        last_shock: The last year that has shocks, or for a cohort index the last year of birth.
+            None means no shocks at all.
     """
 
     block: Block
@@ -23,17 +33,26 @@ class Randomness:
     last_shock: int | None
 
     def normals(self, name: str, *shape: int) -> Floats:
-        """Standard normals with axes (*shape, scenario). A stratified run spreads these evenly.
+        """Draw independent standard normals, which a stratified run spreads evenly.
 
-        Each ``name`` is a stream of its own, to be asked for once. With time as the first axis, a
-        longer path leaves the earlier draws as they were.
+        Args:
+            name: Names the stream. Ask for each one once, since the same name gives the same draws.
+            *shape: The lengths of the axes before the scenario's. Put time first, so that a longer
+                path leaves the earlier draws as they were.
+
+        Returns:
+            An array with the axes of ``shape``, and then the scenario axis.
         """
         return self.block.normals(f"{self.purpose} {name}", shape)
 
 
 @dataclass(frozen=True)
 class Process:
-    """What the dynamics of an index can be: a ``Dynamics``, or a ``StateProcess``."""
+    """What the dynamics of an index can be: a ``Dynamics``, or a ``StateProcess``.
+
+    Attributes:
+        name: What studies, commands and results call the process.
+    """
 
     name: ClassVar[str]
 
@@ -42,18 +61,33 @@ class Process:
 
 
 class ProcessEstimate(ABC):
-    """What is known of some series at their end, in each scenario of a block."""
+    """What is known of some series at their end, in each scenario of a block.
+
+    ``StateProcess.estimate`` returns one, in which the series are the sexes of one index. A
+    subclass writes ``future`` and ``estimates``, and ``converged`` if its estimate can fail.
+    """
 
     @abstractmethod
     def future(self, last: int, random: Randomness | None) -> Floats:
-        """The values after the series' end up to the time ``last``: (series, time, scenario).
+        """Forecast the series, from the year after their end.
 
-        They are central, or with ``random`` simulated.
+        Args:
+            last: The last calendar year that is needed, or for a cohort index the last year of
+                birth.
+            random: None for the central path of each scenario. Otherwise it gives the random
+                numbers, and says what is to be drawn.
+
+        Returns:
+            The values, with axes (series, time, scenario). With ``random`` there are
+            ``random.block.size`` scenarios, and an estimate of one scenario serves them all.
         """
 
     @abstractmethod
     def estimates(self) -> list[dict[str, float]]:
-        """For each series, the first scenario's figures. Each may have a NAME_standard_error."""
+        """The first scenario's figures to report, as a dict for each series.
+
+        A figure such as "drift" may have a "drift_standard_error" beside it.
+        """
 
     @property
     def converged(self) -> Bools:
@@ -63,17 +97,28 @@ class ProcessEstimate(ABC):
 
 @dataclass(frozen=True)
 class StateProcess(Process, ABC):
-    """A process that owns its estimate and its paths, for one index of all sexes together.
+    """The base class of a process that makes its own estimate and its own paths.
 
-    Its shocks are independent of any other index's.
+    Use it for what a ``Dynamics`` cannot express, such as jumps or a wandering drift. It takes one
+    index of all the sexes together, and its shocks are independent of any other index's.
+
+    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
+    entry-point group ``mortality_capital.dynamics``. It sets ``name``, and writes ``estimate`` and
+    the ``ProcessEstimate`` that this returns.
     """
 
     @abstractmethod
     def estimate(
         self, series: Floats, times: Ints, start: ProcessEstimate | None
     ) -> ProcessEstimate:
-        """From ``series`` (scenario, sex, time), whose ``times`` may have gaps.
+        """Estimate the process, in each scenario of a block.
 
-        ``start`` is None for the fitted index. For a refit, such as one with a year more, it is
-        the fitted index's estimate.
+        Args:
+            series: The index, with axes (scenario, sex, time). In the one-year VaR it has a year
+                more than the fitted one.
+            times: Its calendar years, or years of birth. They may have gaps, as at shock years.
+            start: None for the fitted index. For a refit it is the fitted index's estimate.
+
+        Returns:
+            The estimate, with one series for each sex.
         """

@@ -13,7 +13,11 @@ from .dynamics import Dynamics, Regression
 class RandomWalk(Dynamics):
     """Random walk with drift.
 
-    κ(t) = κ(t − 1) + drift + shock.
+    This is the default for a trend index::
+
+        κ(t) = κ(t − 1) + drift + shock
+
+    It spans a gap in the years exactly, since a step across k years has k drifts and k shocks.
     """
 
     name = "random-walk"

@@ -1,4 +1,4 @@
-"""Fits as JSON files. ``docs/saved-fits.md`` describes the format."""
+"""Fits as JSON files. ``docs/reference/results.md`` describes the format."""
 
 import json
 from dataclasses import asdict

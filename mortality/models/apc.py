@@ -10,7 +10,12 @@ from .structure import CONSTANT, Structure
 class APC(CohortEffectModel):
     """One effect each for age, period and cohort.
 
-    η = α(x) + κ(t) + γ(t − x), with Σκ = 0 and no level or linear trend in γ.
+    This is the model of Currie (2006). With η = log μ, or logit q, and the year of birth c = t −
+    x::
+
+        η(x, t) = α(x) + κ(t) + γ(c),    with Σκ = 0 and Σγ = Σcγ = 0
+
+    By default κ is projected as a random walk with drift, and γ as ARIMA(1,1,0) with drift.
     """
 
     name = "apc"

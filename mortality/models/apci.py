@@ -35,14 +35,50 @@ _LIGHT_YEAR, _OLDER_AGES = 0.5, 55
 class APCI(AgePeriodCohortModel):
     """A level and a trend for each age, with period and cohort effects.
 
-    log μ = α(x) + β(x) (t − mean t) + κ(t) + γ(t − x), with no linear trend in κ and no quadratic
-    one in γ. α and β are smoothed, and κ and γ have time-series dynamics.
+    This is the age-period-cohort-improvement model. With c = t − x::
 
-    long_term_rate: smooths κ and γ too, and the last year's improvements converge to this rate.
-    scenarios_from: the model whose relative changes that best estimate takes, by its name or as a
-        table with its options. By default it is this one without the long-term rate.
-    smooth: by term, another weight or other fields of its ``Smoothing``.
-    year_weights: by year, a weight from 0 to 1 in the likelihood.
+        log μ(x, t) = α(x) + β(x) (t − mean t) + κ(t) + γ(c)
+
+    κ has no level or linear trend, and γ no level, linear or quadratic one. The penalties on the
+    deviance are 10⁷ Σ(Δ³α)² + 10⁹ Σ(Δ³β)². Those weights suit England and Wales, so they are
+    multiplied by a sex's mean yearly deaths over 270,000. By default each age keeps its own trend,
+    κ is a random walk with drift, and γ is an AR(1) with a constant.
+
+    A ``long_term_rate`` adds the penalties 10⁷ Σ(Δ²κ)² + 10⁷ Σ(Δ³γ)², scaled likewise, and gives a
+    best estimate by another rule. An improvement is the yearly fall in log μ. In the last fitted
+    year T, its age-period part is −β(x) + κ(T − 1) − κ(T), and its cohort part γ(c − 1) − γ(c).
+    Ages above the fitted ones, or above 100, take those of the last such age, and both parts fall
+    to zero between 100 and 110. After k years, a part that began at I is::
+
+        L + (I − L) (1 − 3u² + 2u³),    with u = min(k / n, 1)
+
+    - The age-period part follows an age. L is the long-term rate, falling to zero between 85 and
+      110. n is 10 up to age 50, 20 at 60-80 and 5 from 95, and linear in between.
+    - The cohort part follows a cohort, and L is zero. By its age in T, n is 10 up to 20, 40 at
+      50-60, 5 at 95-105 and 0 at 110, and linear in between.
+
+    The closing then fills the oldest ages in T alone, and this rule improves them. Scenarios are
+    this best estimate times another model's relative changes, so no VaR holds any doubt about the
+    long-term rate. The projection's ``dynamics`` and the like apply to that other model, and
+    ``jump_off`` and ``bootstrap`` are refused.
+
+    This is in the style of the CMI's model, but it is not the CMI model, and the CMI has not
+    reviewed or endorsed it. It has no initial addition. The weights, the periods n and the fall
+    between 100 and 110 are second-hand and unconfirmed. So is the stochastic form, which is
+    ascribed to Richards, Currie, Kleinow and Ritchie (2019).
+
+    Args:
+        long_term_rate: The yearly improvement to converge to, such as 0.015 for 1.5%, from −0.01 to
+            0.05. It needs the log link and no offset. None gives the stochastic form.
+        scenarios_from: With a long-term rate, the model that gives the scenarios. It is a name such
+            as "lee-carter", or a dict of the ``name`` and its options. None takes this model
+            without the long-term rate, with a warning.
+        smooth: By term, another weight or a dict of other fields of its ``Smoothing``. A weight
+            that is given is not scaled. "kappa" and "gamma" need a long-term rate.
+        year_weights: By year, a factor from 0 to 1 on its log-likelihood. With a long-term rate,
+            the penalty carries κ through a year of no weight, and a year under ½ is a shock year
+            for the scenarios' model. Without one, a weight cannot keep a year out of κ, and 0 is
+            refused; use ``shock_years`` there.
     """
 
     name = "apci"

@@ -18,7 +18,13 @@ def _curvature(ages: Floats) -> Floats:
 class CBD(AgePeriodCohortModel):
     """A straight line in age for each year; meant for older ages.
 
-    η = κ₁(t) + (x − x̄) κ₂(t). It needs no constraint.
+    This is the model of Cairns, Blake and Dowd (2006). With x̄ the mean of the fitted ages::
+
+        η(x, t) = κ₁(t) + (x − x̄) κ₂(t)
+
+    η is log μ by default, and ``link="logit"`` gives the paper's logit q. It needs no constraint.
+    It has no α(x), so fit it to ages such as 55-89. By default the indexes are projected as
+    correlated random walks with drift.
     """
 
     name = "cbd"
@@ -31,7 +37,13 @@ class CBD(AgePeriodCohortModel):
 class M6(CohortEffectModel):
     """CBD with a cohort effect.
 
-    η = κ₁(t) + (x − x̄) κ₂(t) + γ(t − x), with no level or linear trend in γ.
+    This is model M6 of Cairns et al. (2009). With η and x̄ as in ``CBD``, and c = t − x::
+
+        η(x, t) = κ₁(t) + (x − x̄) κ₂(t) + γ(c),    with Σγ = Σcγ = 0
+
+    By default γ is projected as ARIMA(1,1,0) with drift. It takes up any curvature in age, and can
+    then drive the projected rates up without bound. So fit ages from 55, and see
+    ``flatten_cohorts``.
     """
 
     name = "m6"
@@ -46,7 +58,13 @@ class M6(CohortEffectModel):
 class M7(CohortEffectModel):
     """CBD with a quadratic in age and a cohort effect.
 
-    η = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x), with no quadratic trend in γ.
+    This is model M7 of Cairns et al. (2009). With η and x̄ as in ``CBD``, σ² the variance of the
+    fitted ages, and c = t − x::
+
+        η(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(c)
+
+    The constraints are Σγ = Σcγ = Σc²γ = 0. By default γ is projected as an AR(1) with a constant,
+    so the projection depends on them. Fit ages from 55, and see ``flatten_cohorts``.
     """
 
     name = "m7"
@@ -66,8 +84,16 @@ class M7(CohortEffectModel):
 class M8(CohortEffectModel):
     """CBD with a cohort effect that fades with age.
 
-    η = κ₁(t) + (x − x̄) κ₂(t) + (``pivot_age`` − x) γ(t − x), with Σγ = 0. The pivot is the oldest
-    fitted age unless it is given.
+    This is model M8 of Cairns et al. (2009). With η and x̄ as in ``CBD``, and c = t − x::
+
+        η(x, t) = κ₁(t) + (x − x̄) κ₂(t) + (pivot_age − x) γ(c),    with Σγ = 0
+
+    By default γ is projected as an AR(1) with a constant. Fit ages from 55, and see
+    ``flatten_cohorts``.
+
+    Args:
+        pivot_age: The age at which the cohort effect vanishes. It is not estimated, and None means
+            the oldest fitted age.
     """
 
     name = "m8"

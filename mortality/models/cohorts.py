@@ -21,10 +21,15 @@ _YOUNGEST_ON_A_LINE = 55
 
 @dataclass(frozen=True, kw_only=True)
 class CohortEffectModel(AgePeriodCohortModel):
-    """``flatten_cohorts`` holds the cohort index to no polynomial trend up to that degree.
+    """A model with a cohort index γ, from which the trend can be kept out.
 
-    Each cohort counts by its deaths, so the thin ones at the ends cannot meet the constraint for
-    the rest. That is a smaller model, whose trend lies in the period indexes.
+    Args:
+        flatten_cohorts: Holds γ to no polynomial trend up to this degree, from 1 to 6; 0 adds no
+            constraint. A cohort index can otherwise take up part of the trend, which its dynamics
+            then fail to carry forward. It is a smaller model, with a lower likelihood, whose trend
+            lies in the period indexes. Each cohort counts by its exposure times exp(0.09 x), which
+            stands in for its deaths, so the thin ones at the ends cannot meet the constraint for
+            the rest. The advised setting is 5, with ``clip_cohorts=3``.
     """
 
     flatten_cohorts: int = 0

@@ -1,6 +1,6 @@
 """APCI's best estimate, in which the last year's improvements converge to a long-term rate.
 
-An improvement is the yearly fall in log μ. ``docs/smoothing.md`` says what the rule rests on.
+An improvement is the yearly fall in log μ. ``APCI`` says what the rule rests on.
 """
 
 from dataclasses import dataclass

@@ -43,11 +43,43 @@ _VANISHING = -25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ShownAsTable):
-    """A model fitted to ``data``. Tuples have one entry for each of ``data.sexes``.
+    """A model fitted to data, with its parameters and the measures of how well it fits.
 
-    ``weights`` (sex, age, year) defaults to one for every usable cell. ``group`` is the fit to
-    the data's group, where the model has one. ``all_data`` still has the years left out.
-    ``states`` are those of a model that owns its forecast. A penalised fit has its ``smoothness``.
+    ``Model.fit`` makes one, and ``project`` carries it into the future. ``summary`` gives the
+    statistics, ``to_frame`` the parameters and ``rates`` the fitted mortality. A plug-in's
+    ``estimate`` builds one from the first five attributes, and any others that it needs.
+
+    Attributes:
+        model: The specification that was fitted.
+        data: The data that it was fitted to, and so without the shock years.
+        predictor: The parameters, as a level and terms that move with time.
+        n_parameters: The number of free parameters, for each of ``data.sexes``.
+        converged: Whether a maximum was found, for each sex. A fit that did not converge has a
+            warning, and cannot be projected.
+        iterations: The solver's number of steps for each sex, or None if the model counts none.
+        weights: Each cell's weight in the likelihood, with axes (sex, age, year). None stands for
+            one in every usable cell.
+        group: The fit to the data's group, where the model makes one, as ``LiLee`` does.
+        notes: The model's own warnings about this fit.
+        all_data: The data as they were given, with the years that were left out. None means that
+            they are ``data``; ``observed`` gives them in either case.
+        shock_years: The years that were named as shocks.
+        states: The hidden states of a model that makes its own forecast. With None, the predictor's
+            indexes are projected by time-series dynamics.
+        smoothness: For each sex of a penalised fit, its ``weights`` by term, its ``penalty`` and
+            its ``effective_dimension``. It is empty for any other fit.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> fit = LeeCarter().fit(synthetic_data())
+        >>> fit.summary()[["n_parameters", "dispersion", "converged"]].round(2)
+                n_parameters  dispersion  converged
+        sex
+        male             235        1.01       True
+        female           235        1.00       True
+        >>> print(f"{fit.rates('male').loc[65, 2024]:.4f}")
+        0.0114
     """
 
     model: "Model"
@@ -68,9 +100,16 @@ class Fit(ShownAsTable):
     def project(
         self, *, shock_years: Iterable[int] | None = None, **options: "Unpack[ProjectionOptions]"
     ) -> "Projection":
-        """Project both sexes jointly. The options are the fields of ``Projection``.
+        """Project all the fitted sexes jointly, and issue the projection's warnings.
 
-        Naming other ``shock_years`` than the fit's own fits the model again without them.
+        Args:
+            shock_years: The years of wars or pandemics to leave out. None keeps the fit's own, and
+                any others have the model fitted again.
+            **options: Any of the arguments of ``Projection``, such as ``closing`` or
+                ``valuation_year``.
+
+        Returns:
+            The projection, which gives the tables and the scenarios.
         """
         from ..projection.projection import Projection
 
@@ -82,10 +121,18 @@ class Fit(ShownAsTable):
         return projection
 
     def refit(self, deaths: Floats, group_deaths: Floats | None = None) -> Refits:
-        """Fit every parameter again for each scenario of ``deaths`` (scenario, sex, age, year).
+        """Fit every parameter again, for each of several scenarios of deaths.
 
-        The year axis covers as many of the data's last years as it has; earlier years and all
-        exposures stay as they were. ``group_deaths`` alters the group's deaths in the same way.
+        All the exposures stay as they were. A penalised fit keeps its smoothing weights.
+
+        Args:
+            deaths: Numbers of deaths with axes (scenario, sex, age, year). With n years on the last
+                axis they replace the last n years of ``data``, and the earlier years stay.
+            group_deaths: The same for the data's group. None leaves the group's deaths as they
+                were.
+
+        Returns:
+            Each scenario's parameters, and whether it converged.
         """
         for values, data in ((deaths, self.data), (group_deaths, self.data.group)):
             if values is not None:
@@ -103,12 +150,15 @@ class Fit(ShownAsTable):
 
     @property
     def observed(self) -> MortalityData:
-        """The data with all their years."""
+        """The data with all their years, the shock years included."""
         return self.all_data or self.data
 
     @property
     def effective_dimension(self) -> tuple[float, ...]:
-        """By sex, what AIC and BIC count: under a penalty, less than ``n_parameters``."""
+        """For each sex, the number of parameters that AIC and BIC count.
+
+        Under a penalty it is the trace of the hat matrix, and otherwise ``n_parameters``.
+        """
         return tuple(x.effective_dimension for x in self.smoothness) or self.n_parameters
 
     @cached_property
@@ -126,15 +176,26 @@ class Fit(ShownAsTable):
             return rate * link.at_risk(self.data.deaths, self.data.exposures)
 
     def rates(self, sex: str) -> "pd.DataFrame":
-        """The fitted force of mortality, with ages down and years across."""
+        """The fitted force of mortality μ of one sex.
+
+        Args:
+            sex: One of ``data.sexes``.
+
+        Returns:
+            A frame with the fitted ages down and the fitted years across. A cell is NaN if its
+            cohort has no estimate, as with ``clip_cohorts``.
+        """
         force = self.predictor.force(self.data.years)[sex_position(self.data.sexes, sex)]
         return grid_frame(force, self.data.ages, self.data.years, self.data.synthetic)
 
     def statistics(self) -> dict[str, dict[str, Any]]:
-        """For each sex: the log-likelihood, deviance, counts, AIC, BIC and convergence.
+        """The measures of fit, by sex and then by name.
 
-        ``dispersion`` is Pearson's chi-squared over its degrees of freedom: 1 under the model.
-        A penalised fit adds its effective dimension, its penalty and each term's weight in that.
+        They are ``log_likelihood`` (with its log-factorial term), ``deviance``, ``n_parameters``,
+        ``n_observations`` (the cells with weight), ``aic``, ``bic``, ``dispersion``, ``converged``
+        and ``iterations``. The dispersion is Pearson's χ² over its degrees of freedom, which is
+        about 1 if the model holds. A penalised fit adds ``effective_dimension``, ``penalty`` and
+        each term's weight, such as ``smoothing_alpha``.
         """
         link = LINKS[self.predictor.link]
         at_risk = link.at_risk(self.data.deaths, self.data.exposures)
@@ -172,10 +233,11 @@ class Fit(ShownAsTable):
         return labelled(frame, self.data.synthetic)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Every parameter: columns sex, parameter, by (age, year or cohort), at and value.
+        """Every parameter, in the columns ``sex``, ``parameter``, ``by``, ``at`` and ``value``.
 
-        The level is ``alpha``. A term's index has the term's name, and its loading has
-        ``beta`` in place of ``kappa``.
+        ``by`` is "age", "year" or "cohort", and ``at`` says which one. The level is called
+        ``alpha``. A term's index has the term's name, such as ``kappa``. Its loading has ``beta``
+        in place of ``kappa``, or else a name such as ``gamma_loading``.
         """
         frames = [
             pd.DataFrame({"sex": sex, "parameter": name, "by": by, "at": at, "value": values[i]})
@@ -185,7 +247,13 @@ class Fit(ShownAsTable):
         return labelled(pd.concat(frames, ignore_index=True), self.data.synthetic)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit with its data as JSON. A failure leaves any earlier file whole."""
+        """Write the fit as JSON, for ``Fit.load`` to read.
+
+        The file holds the deaths and the exposures too, so the data's licence applies to it.
+
+        Args:
+            path: The file to write. An earlier one is replaced, but is left whole if writing fails.
+        """
         from ..files.output import replace_file
         from ..files.saved_fit import fit_text
 
@@ -193,7 +261,16 @@ class Fit(ShownAsTable):
 
     @staticmethod
     def load(path: str | PathLike[str], *, model: "Model | None" = None) -> "Fit":
-        """Read a saved fit. ``model`` is needed if it had functions, or has no entry point."""
+        """Read a saved fit. That needs none of the data's files, and runs no code from the file.
+
+        Args:
+            path: A file from ``save``, or the ``fit.json`` of a run.
+            model: The same model again. It is needed if the model had ``weights`` or an ``offset``,
+                which are functions that a file cannot hold, or if it has no entry point.
+
+        Returns:
+            A fit that projects to the same figures as the saved one.
+        """
         from ..files.saved_fit import read_fit
 
         return read_fit(Path(path), model)

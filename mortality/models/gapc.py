@@ -22,11 +22,37 @@ from .structure import Structure
 
 @dataclass(frozen=True, kw_only=True)
 class AgePeriodCohortModel(SolvedModel):
-    """A member of the family. A subclass sets ``name`` and writes ``structure``.
+    """The base class of the generalised age-period-cohort models (Villegas et al. 2018).
 
-    ``clip_cohorts`` gives no weight to that many of the oldest and of the youngest cohorts.
-    ``weights`` and ``offset`` are functions of ages (age, 1) and years (year,), so that they
-    reach the projected years too. The offset is added to the predictor.
+    A plug-in sets ``name`` and writes ``structure``, which declares the terms of the predictor η.
+    The solver, the constraints, both links and the refit of a whole block come with them.
+
+    Each sex is fitted by itself. The likelihood is maximised by Newton-Raphson on all the
+    parameters at once, until no fitted η moves by more than 1e-8. The constraints are applied
+    afterwards, and leave every fitted rate unchanged. A projection can still depend on them where
+    an index reverts to its mean, as under an AR(1). An age, year or cohort without deaths has no
+    finite estimate, and is refused unless a penalty bridges it.
+
+    Args:
+        link: With "log", η is log μ, and deaths are Poisson on the central exposure E. With
+            "logit", η is logit q, and the deaths D are binomial on E + D/2.
+        clip_cohorts: The number of the oldest cohorts, and of the youngest, that get no weight. 3
+            is usual with a cohort term, since those have few cells.
+        weights: A function of ages (age, 1) and years (year,) that gives each cell's weight in the
+            likelihood, such as ``lambda ages, years: years - ages != 1919``. None weighs all cells
+            alike. Only Python can set it.
+        offset: A function of the same form whose values are added to η, in the projected years too.
+            Only Python can set it.
+
+    Example:
+        >>> from mortality import AgePeriodCohortModel, AgeTerm, Structure
+        >>> class TrendAndSlope(AgePeriodCohortModel):
+        ...     name = "trend-and-slope"
+        ...     def structure(self):
+        ...         slope = AgeTerm(lambda ages: ages - 65, "(x - 65)")
+        ...         return Structure(period=(AgeTerm(), slope))
+        >>> print(TrendAndSlope().formula())
+        log mu(x,t) = alpha(x) + beta_1(x) kappa_1(t) + (x - 65) kappa_2(t)
     """
 
     link: LinkName = "log"

@@ -21,9 +21,17 @@ _SCENARIOS_A_PASS = 16
 class LeeCarterSVD(Model):
     """The classic Lee-Carter, by singular value decomposition.
 
-    α is the mean log rate, and β κ the first singular term of what is left. With
-    ``match_deaths``, each κ(t) then moves until the year's fitted deaths equal the observed ones.
-    Σβ = 1 and Σκ = 0.
+    This is the least-squares fit of Lee and Carter (1992)::
+
+        log μ(x, t) = α(x) + β(x) κ(t),    with Σβ = 1 and Σκ = 0
+
+    α is the mean log rate, and β κ the first singular term of what is left. It needs a rate in
+    every cell. A cell without deaths counts as half a death in the decomposition, with a warning,
+    and so does one in a refit. ``LeeCarter`` needs neither rule.
+
+    Args:
+        match_deaths: Whether each κ(t) then moves until the year's fitted deaths equal the observed
+            ones.
     """
 
     name = "lee-carter-svd"

@@ -22,9 +22,34 @@ _STAGE = LeeCarter()
 class LiLee(Model):
     """A group's Lee-Carter trend, and the country's mean-reverting deviation from it.
 
-    log μ(x, t) = A(x) + B(x) K(t) + α(x) + β(x) κ(t). The first three are fitted to the group's
-    summed data, and the rest to the country's with the group's fitted rates as an offset. Each
-    stage has Lee-Carter's constraints. The data carry the group: see ``read_hmd``.
+    This is the model of Li and Lee (2005), by Poisson maximum likelihood in two stages::
+
+        log μ(x, t) = A(x) + B(x) K(t) + α(x) + β(x) κ(t)
+
+    A, B and K are fitted to the group's summed data. The rest are fitted to the country's, with the
+    group's fitted rates as an offset. Each stage has Lee-Carter's constraints. The fit calls B and
+    K ``beta_group`` and ``kappa_group``, and its ``alpha`` is A + α. Its statistics are those of
+    the country's cells, with the parameters of both stages counted.
+
+    K follows the projection's ``dynamics``. κ is an AR(1), which has a constant only with the
+    projection's ``reversion_constant``.
+
+    The data carry the group: see ``read_hmd``. The group may start earlier than the country, and
+    all its years then inform the drift. Where it ends earlier, K is extended by its mean yearly
+    change. Those years enter the dynamics without a shock, and a warning says so. A group that
+    starts or ends later than the country is refused.
+
+    Example:
+        >>> from hmd_loaders import read_hmd
+        >>> from mortality import LiLee
+        >>> data = read_hmd("demo/data", "SYNA", ages=(0, 90), group=["SYNA", "SYNB", "SYNC"])
+        >>> LiLee().fit(data).project().to_frame()[["drift", "rho"]].round(2)
+                            drift   rho
+        index       sex
+        kappa_group male    -1.79   NaN
+                    female  -1.60   NaN
+        kappa       male      NaN  0.63
+                    female    NaN  0.56
     """
 
     name = "li-lee"

@@ -23,9 +23,25 @@ FEWER_YEARS = (50, 35)
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A mortality model without data. A plug-in sets ``name`` and writes ``estimate``.
+    """A mortality model without data, and the base class of every model plug-in.
 
-    Its dataclass fields are its options, and a study can set them under ``[model]``.
+    A model is a frozen dataclass whose fields are its options. ``fit`` applies it to data. A study
+    finds it by name in the entry-point group ``mortality_capital.models``, and sets its options
+    under ``[model]``. From Python it needs no entry point.
+
+    A plug-in sets ``name`` and writes ``estimate``. That is enough for tables, scenarios,
+    bootstraps and the one-year VaR. It may also write ``formula``, a faster ``refitter``, and
+    ``restore``. For a member of the age-period-cohort family, ``AgePeriodCohortModel`` needs only
+    the terms. A model that makes its own forecast gives its fit ``HiddenStates``.
+
+    Attributes:
+        name: What studies, commands and messages call the model.
+        needs_group: Whether it refuses data without a group.
+        takes_group: Whether it uses a group if the data have one, and does without if they have
+            none. A model that neither needs nor takes a group never sees one.
+        cohort_dynamics: The process of its cohort index, unless the projection names another. The
+            base class has ARIMA(1,1,0) with drift.
+        convergence_advice: What the message advises when a fit does not converge.
     """
 
     name: ClassVar[str]
@@ -38,7 +54,19 @@ class Model(ABC):
     convergence_advice: ClassVar[str] = "Leave out the ages with few deaths, or use more years."
 
     def fit(self, data: MortalityData, *, shock_years: Iterable[int] = ()) -> Fit:
-        """Fit each sex. ``shock_years``, and years without data, are left out."""
+        """Fit the model to each sex of the data, and issue the fit's warnings.
+
+        Args:
+            data: Deaths and exposures. Years without a usable cell are left out, and at least three
+                must remain.
+            shock_years: Years of the data to leave out, such as those of a pandemic. They reach
+                neither the parameters, the dynamics nor the jump-off, but the valuation date stays
+                after them. ``StateSpace`` learns from recent ones.
+
+        Returns:
+            The fit. One that finds no maximum is returned too, with a warning and with
+            ``converged`` false.
+        """
         fit = self._fit_quietly(data, shock_years)
         warn(fit.warnings)
         return fit
@@ -89,19 +117,50 @@ class Model(ABC):
 
     @abstractmethod
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
-        """The fit to ``data``, whose years may have gaps.
+        """Estimate the parameters. A plug-in writes this, and a user calls ``fit``.
 
-        ``start`` is a fit of this model to similar data, with the same years or fewer.
+        Raise ``InputError`` for data that the model cannot take. In a refit, that marks the
+        scenario as not converged.
+
+        Args:
+            data: The data without their shock years, so ``data.years`` may have gaps.
+                ``data.usable`` marks the cells to use.
+            start: A fit of this model to similar data, with the same years or fewer, from which a
+                search may start. It is None for a first fit.
+
+        Returns:
+            A ``Fit`` whose ``Predictor`` is a level plus terms. Each ``Term`` is a loading by age
+            times an index by year or by year of birth, and its ``role`` chooses its dynamics. The
+            predictor's ``offset`` may be estimated too, and each refit then keeps its own.
         """
 
     def refitter(self, fit: Fit) -> Refitter:
-        """A function that refits a block of altered deaths. Override it to be faster."""
+        """Prepare the refits of a fit, as the one-year VaR and the bootstraps need them.
+
+        By default each scenario is one call of ``estimate``. Override this to refit a whole block
+        at once.
+
+        Args:
+            fit: The fit whose deaths are to be altered.
+
+        Returns:
+            A function from ``deaths`` and ``group_deaths``, as ``Fit.refit`` describes them, to
+            ``Refits``. It may be called from several threads.
+        """
         return refit_one_by_one(fit)
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
-        """A saved ``fit`` with what its file cannot hold: its states, or an estimated offset.
+        """Give a loaded fit what its file cannot hold, which is its states or an estimated offset.
 
-        ``record`` is that of its states. By default the model is fitted again.
+        By default the saved data are fitted again, and the fit is refused if that gives other
+        parameters.
+
+        Args:
+            fit: The fit as it was read, without those.
+            record: What ``HiddenStates.record`` gave when it was saved. It is empty without states.
+
+        Returns:
+            The whole fit.
         """
         again = self.estimate(fit.data)
         saved, found = (as_rows(as_block(each.predictor)) for each in (fit, again))

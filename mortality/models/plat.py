@@ -13,8 +13,14 @@ from .structure import CONSTANT, AgeTerm, Structure
 class Plat(CohortEffectModel):
     """An age pattern, three period indexes and a cohort effect.
 
-    η = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + (x̄ − x)⁺ κ₃(t) + γ(t − x), with each Σκ = 0 and no
-    quadratic trend in γ.
+    This is the model of Plat (2009). With η = log μ, or logit q, x̄ the mean of the fitted ages,
+    and c = t − x::
+
+        η(x, t) = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + max(x̄ − x, 0) κ₃(t) + γ(c)
+
+    Each κ sums to zero, and Σγ = Σcγ = Σc²γ = 0. By default the κ are projected as random walks
+    with drift, and γ as an AR(1) with a constant, so the projection depends on the constraints on
+    γ. See ``flatten_cohorts`` for a steadier one.
     """
 
     name = "plat"

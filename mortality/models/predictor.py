@@ -19,11 +19,19 @@ Role = Literal["trend", "deviation", "cohort", "time"]
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """``loading`` (..., sex, age) times ``index`` (..., sex, time).
+    """One term of a ``Predictor``, which is a loading by age times an index by time.
 
-    ``times`` are calendar years, or birth years where ``role`` is "cohort". The role chooses the
-    dynamics: a "trend" drifts, a "deviation" reverts, and "time" rises by one each year. A block of
-    refits has a leading scenario axis, and a single fit has none.
+    The arrays of a block of refits have a leading scenario axis, and those of a single fit have
+    none.
+
+    Args:
+        name: The index's name, such as "kappa". Each term of a predictor needs its own.
+        loading: How the index bears on each age, with axes (..., sex, age).
+        index: Its values, with axes (..., sex, time).
+        times: Increasing calendar years, or for a cohort term years of birth. They may have gaps.
+        role: Chooses the dynamics. A "trend" follows the projection's ``dynamics``, and a "cohort"
+            its ``cohort_dynamics``. A "deviation" reverts as an AR(1), and "time" rises by one each
+            year.
     """
 
     name: str
@@ -35,10 +43,24 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """η(x, t) = offset(x, t) + level(x) + Σ loading(x) index(t or t − x).
+    """A fit's parameters, as a level and terms that move with time.
 
-    ``level`` has axes (..., sex, age). η is log μ or logit q, as ``link`` says. Where the first
-    term is a group's trend, ``group_level`` is the group's part of the level.
+    Every model hands its parameters to the projection in this form::
+
+        η(x, t) = offset(x, t) + level(x) + Σ loading(x) × index(t, or t − x for a cohort)
+
+    The arrays of a block of refits or draws have a leading scenario axis, and those of a single fit
+    have none.
+
+    Args:
+        ages: The fitted ages.
+        level: α(x), with axes (..., sex, age).
+        terms: The terms of the sum.
+        link: "log" if η is log μ, or "logit" if it is logit q.
+        offset: A function of ages (age, 1) and years (year,) whose values broadcast to (sex, age,
+            year), or None. It is called for the projected years too.
+        group_level: The group's part of ``level``, where the first term is a group's trend, as in
+            ``LiLee``. Otherwise it is None.
     """
 
     ages: Ints
@@ -49,11 +71,26 @@ class Predictor:
     group_level: Floats | None = field(default=None, kw_only=True)
 
     def term(self, name: str) -> Term:
-        """The term called ``name``."""
+        """Look up one of the terms.
+
+        Args:
+            name: The name of its index, such as "kappa" or "gamma".
+
+        Returns:
+            The term. An unknown name raises ``KeyError``.
+        """
         return {term.name: term for term in self.terms}[name]
 
     def values(self, years: Ints) -> Floats:
-        """η with axes (..., sex, age, year). It is NaN where an index has no value."""
+        """The predictor η at the fitted ages.
+
+        Args:
+            years: An array of calendar years.
+
+        Returns:
+            η with axes (..., sex, age, year). It is NaN where an index has no value, so nothing is
+            projected here.
+        """
         eta = self.level[..., None] + np.zeros(len(years))
         for term in self.terms:
             times = years - self.ages[:, None] if term.role == "cohort" else years[None, :]
@@ -64,7 +101,14 @@ class Predictor:
         return eta if self.offset is None else eta + self.offset(self.ages[:, None], years)
 
     def force(self, years: Ints) -> Floats:
-        """The force of mortality, with axes (..., sex, age, year)."""
+        """The force of mortality at the fitted ages, under either link.
+
+        Args:
+            years: An array of calendar years.
+
+        Returns:
+            μ with axes (..., sex, age, year). It is NaN where an index has no value.
+        """
         return LINKS[self.link].force(self.values(years))
 
 

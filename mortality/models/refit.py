@@ -19,15 +19,22 @@ MAX_FAILED_SHARE = 0.001
 
 
 class ConvergenceError(InputError):
-    """A fit, or too many refits, found no maximum of the likelihood."""
+    """A fit, or too many refits, found no maximum of the likelihood.
+
+    It is raised when such a fit is projected or bootstrapped, when over 0.1% of a VaR's refits
+    fail, and when over half of a bootstrap's replicates do.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Refits:
-    """A predictor with a leading scenario axis, and which scenarios converged.
+    """The parameters of a block of refits, as ``Fit.refit`` gives them.
 
-    A scenario that did not converge holds the original parameters, and must not be used.
-    ``retried`` marks those that a fast solver passed to the safeguarded one.
+    Attributes:
+        predictor: The parameters, with a leading scenario axis on every array.
+        converged: Whether each scenario's refit converged. One that did not holds the original
+            parameters, and must not be used.
+        retried: Marks the scenarios that a fast solver passed to the safeguarded one.
     """
 
     predictor: Predictor

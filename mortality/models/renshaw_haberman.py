@@ -18,9 +18,23 @@ _STEEP_TREND = 0.03
 class RenshawHaberman(CohortEffectModel):
     """Lee-Carter with a cohort effect.
 
-    η = α(x) + β(x) κ(t) + γ(t − x), with Σβ = 1, Σκ = 0 and Σγ = 0. It is solved from two starts,
-    in the coordinates of ``fitting.ridge``. ``cohort_trend=False`` also holds γ to no linear
-    trend (Hunt and Villegas 2015), which costs a little likelihood and steadies the projection.
+    This is the model of Renshaw and Haberman (2006), with the constant cohort loading of Haberman
+    and Renshaw (2011). With η = log μ, or logit q, and c = t − x::
+
+        η(x, t) = α(x) + β(x) κ(t) + γ(c),    with Σβ = 1 and Σκ = Σγ = 0
+
+    By default κ is projected as a random walk with drift, and γ as ARIMA(1,1,0) with drift.
+
+    A linear trend can pass almost freely between κ and γ, and an ordinary search often follows it
+    to infinity while the maximum lies on the other side. The solver uses coordinates in which that
+    infinity is an ordinary point, starts on both sides of it, and keeps the higher result. The
+    maximum can still have a steep trend in γ that κ cancels. Such a fit projects badly and refits
+    slowly, and a trend beyond 3% a year gets a warning.
+
+    Args:
+        cohort_trend: False also holds Σcγ = 0, as Hunt and Villegas (2015) do. That model has one
+            parameter fewer and a steadier fit, but its projection often still needs
+            ``flatten_cohorts``.
     """
 
     name = "renshaw-haberman"

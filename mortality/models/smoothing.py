@@ -18,13 +18,32 @@ _HEAVIEST = 1e14
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothing:
-    """The deviance gains ``weight`` times the squares of a term's differences of this ``order``.
+    """The penalty that smooths one term of a model.
 
-    weight: a number, or "bic" to choose it with overdispersion allowed for.
-    knots: 0 for the term's own values. Otherwise the term is a cubic spline with a knot about every
-        so many ages or years, and the differences are those of its coefficients.
-    suits_deaths: if given, the yearly deaths of one sex that the weight suits. It is then scaled to
-        the data's, to the nearest tenth of a power of ten.
+    The fit minimises the following, where Δᵈ takes differences of the order d::
+
+        deviance + weight × Σ (Δᵈ term)²
+
+    Age 0 keeps a value of its own. A penalty bridges an age or a year without deaths. AIC, BIC and
+    the dispersion then count the effective dimension, which is the trace of the hat matrix, in
+    place of the parameters. A refit keeps the fit's weights, in the one-year VaR and in a
+    bootstrap, but a backtest chooses them again.
+
+    A ``Structure`` takes this class itself. A model's option ``smooth`` takes its fields as a dict.
+
+    Args:
+        weight: A number from 0 up, for both sexes, or "bic". That chooses for each sex the whole
+            power of 10^¼ that minimises deviance / φ + log(cells) × effective dimension. φ is
+            Pearson's dispersion, and at least 1. For a weight along the years it is that of the
+            yearly totals, since a hard winter strikes all ages at once and would otherwise pass for
+            a bend in the trend.
+        order: The order d of the differences, from 1 to 4.
+        knots: 0 takes differences of the term's own values. From 2 to 100, the term is a cubic
+            spline with a knot about every so many ages or years, and the differences are those of
+            its coefficients.
+        suits_deaths: The yearly deaths of one sex that a numerical ``weight`` suits. The weight is
+            then multiplied by the data's mean yearly deaths over this number, with that factor
+            rounded to a whole power of 10^0.1. None leaves the weight as it is.
     """
 
     weight: float | Literal["bic"] = "bic"

@@ -28,9 +28,11 @@ class LogTerms(NamedTuple):
 
 
 class ModelRates(ABC):
-    """A model's own force of mortality in ``size`` scenarios, from its last fitted year on.
+    """A model's own force of mortality in a block of scenarios, from its last fitted year on.
 
-    It has the fitted ages alone. The projection adds the closing and any excess.
+    ``HiddenStates`` give their forecasts in this form. A subclass writes ``size`` and ``force``,
+    and ``group`` if it has one. It has the fitted ages alone, and the projection adds the closing
+    and any excess.
     """
 
     @property
@@ -40,7 +42,17 @@ class ModelRates(ABC):
 
     @abstractmethod
     def force(self, sex: int, years: range, ages: slice) -> Floats:
-        """A new array (year, age, scenario). ``sex`` and ``ages`` are places in the fit's data."""
+        """The force of mortality μ of one sex.
+
+        Args:
+            sex: The sex's position in the fit's ``data.sexes``.
+            years: Consecutive calendar years, which may start with the last fitted one.
+            ages: Positions in the fit's ``data.ages``, and not the ages themselves.
+
+        Returns:
+            An array with axes (year, age, scenario). It must be a new one, since the caller may
+            overwrite it.
+        """
 
     @property
     def group(self) -> "ModelRates | None":
@@ -71,24 +83,57 @@ Update = Callable[[Floats, Floats | None], tuple[ModelRates, Bools]]
 
 
 class HiddenStates(ABC):
-    """What a fit knows at the end of its data. A ``Fit`` with ``states`` is projected by them."""
+    """What a model that makes its own forecast knows at the end of its data.
+
+    A ``Fit`` that has these as its ``states`` is projected by them, and its predictor then
+    describes the past alone. A subclass writes ``future``, ``updater`` and ``estimates``. The rest
+    is optional:
+
+    - ``parts`` and ``variance_shares`` show the hidden parts, and their shares of a VaR.
+    - ``caught_up`` and ``catching_up`` keep the news in shock years apart from that of one year.
+    - ``excess``, ``with_fading`` and ``last_year`` are for states that learn from shock years.
+    - ``record``, with ``Model.restore``, spares a saved fit from being fitted again when it is
+      loaded.
+
+    The projection still draws the new year's deaths, and applies the closing, any excess and the
+    valuation date. It refuses the options that act on indexes, which are ``dynamics``,
+    ``cohort_dynamics``, ``reversion_constant``, ``trend_start``, ``jump_off`` and ``bootstrap``.
+    """
 
     @abstractmethod
     def future(self, last_year: int, random: Randomness | None) -> ModelRates:
-        """Rates up to ``last_year``: central, or with ``random`` simulated."""
+        """Forecast the rates.
+
+        Args:
+            last_year: The last calendar year that is needed.
+            random: None for the central forecast. Otherwise it gives the random numbers, and says
+                whether the states are drawn and up to which year there are shocks.
+
+        Returns:
+            The rates at the fitted ages, in one scenario or in each of ``random.block``.
+        """
 
     @abstractmethod
     def updater(
         self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
     ) -> Update:
-        """The update for deaths in ``year`` on these exposures (sex, age), up to ``last_year``.
+        """Prepare to learn from one more year of deaths, for the one-year VaR.
 
-        It is made once, and then called for each block, from several threads.
+        Args:
+            year: The calendar year of the new deaths.
+            exposures: Its central exposures, with axes (sex, age).
+            group_exposures: The group's, or None unless the data and the forecast have a group.
+            last_year: The last calendar year that the new forecasts must reach.
+
+        Returns:
+            A function of the deaths (scenario, sex, age), and of the group's or None. That gives
+            the new central ``ModelRates``, and whether each scenario's update converged. It is made
+            once, and then called for each block, from several threads.
         """
 
     @abstractmethod
     def estimates(self) -> list[dict[str, Any]]:
-        """Rows as those of ``Projection.estimates``: an index, a sex, a process and figures."""
+        """The rows of ``Projection.estimates``, each with "index", "sex", "process" and figures."""
 
     @property
     def last_year(self) -> int | None:
@@ -96,17 +141,32 @@ class HiddenStates(ABC):
         return None
 
     def caught_up(self, year: int, one_off: bool) -> "HiddenStates | None":
-        """The states of ``year``, had the shock years shown the trend that is expected of them.
+        """The states as they would be, had the shock years shown the trend that is expected.
 
-        The one-year VaR starts from these. With ``one_off``, doubt about an excess's future stays.
-        None leaves the catching-up on those years within the VaR.
+        The one-year VaR starts from these, so that it holds one year's news.
+
+        Args:
+            year: The data's last year, which the new states are to be of.
+            one_off: Whether the doubt about an excess's future stays. It does for the coming year,
+                and not for the years after that.
+
+        Returns:
+            States with the same best estimate. The default is None, which leaves the catching-up on
+            those years within the one-year VaR, with a warning.
         """
         return None
 
     def catching_up(self, year: int, last_year: int, random: Randomness) -> ModelRates | None:
-        """The best estimates that could follow once the shock years' trend is known.
+        """Simulate the best estimates that could follow once the shock years' trend is known.
 
-        None has them found from simulated deaths in ``year``, by the ``updater``.
+        Args:
+            year: The data's last year.
+            last_year: The last calendar year that is needed.
+            random: The block's random numbers.
+
+        Returns:
+            One best estimate a scenario. The default is None, which has the ``updater`` find them
+            from simulated deaths in ``year``.
         """
         return None
 
@@ -115,7 +175,16 @@ class HiddenStates(ABC):
         return None
 
     def with_fading(self, half_life: float | None, lasting_share: float) -> "HiddenStates":
-        """With this future for their ``excess``."""
+        """The same states, with the projection's assumption about the future of their ``excess``.
+
+        Args:
+            half_life: The number of years in which the fading part halves. With None it is gone at
+                once.
+            lasting_share: The share of the excess, from 0 to 1, that stays for good.
+
+        Returns:
+            The changed states. By default they are these, unchanged.
+        """
         return self
 
     def parts(self) -> "pd.DataFrame | None":
@@ -127,10 +196,15 @@ class HiddenStates(ABC):
         return None
 
     def variance_shares(self, gradient: Mapping[str, Floats]) -> dict[str, float]:
-        """Each part's share of the variance of a figure that is linear in the normals.
+        """Split among the hidden parts the variance of a figure that is linear in the normals.
 
-        ``gradient`` is by the names given to ``Randomness.normals``, and has "deaths" and any
-        "group deaths" for the new year's Poisson counts.
+        Args:
+            gradient: The figure's slope along each standard normal, by the names given to
+                ``Randomness.normals``. It has "deaths", and any "group deaths", for the new year's
+                Poisson counts.
+
+        Returns:
+            Each part's share of the variance, by the part's name. By default it is empty.
         """
         return {}
 

@@ -12,16 +12,27 @@ from .smoothing import Smoothing
 
 @dataclass(frozen=True)
 class AgeTerm:
-    """How an index bears on each age: a given ``function`` of the fitted ages, or estimated.
+    """The loading of an index in a ``Structure``, which says how the index bears on each age.
 
-    ``label`` is how the function reads in the model's formula.
+    Args:
+        function: From the array of all the fitted ages to the loading at each, such as
+            ``lambda ages: ages - ages.mean()``. The values must be finite, and not all zero. With
+            None the loading is estimated, and sums to one.
+        label: How the function reads in the model's formula. Give "" for a loading of 1.
     """
 
     function: Callable[[Floats], Floats] | None = None
     label: str = "f(x)"
 
     def at(self, ages: Ints) -> Floats | None:
-        """The given loading at each age, or None where it is to be estimated."""
+        """Evaluate the loading.
+
+        Args:
+            ages: All the fitted ages.
+
+        Returns:
+            The loading at each age, or None where it is to be estimated.
+        """
         if self.function is None:
             return None
         values = np.asarray(self.function(ages.astype(np.float64)), dtype=np.float64)
@@ -44,13 +55,29 @@ CENTRED = AgeTerm(lambda ages: ages - ages.mean(), "(x - mean x)")
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
-    """η(x, t) = α(x) + Σ period[i](x) κᵢ(t) + cohort(x) γ(t − x).
+    """The terms of a model in the age-period-cohort family.
 
-    ``static_age`` says whether α is there. The cohort index is constrained to have no polynomial
-    trend up to ``cohort_degree``; the other terms must be able to take that trend over.
-    ``cohort_trend=False`` rules out a linear trend in it that they cannot take over. That is a
-    smaller model, with other rates. ``age_trend`` adds β(x) (t − mean t). ``smoothing`` is by the
-    names in the formula, such as "alpha".
+    ``AgePeriodCohortModel.structure`` returns one. The predictor is::
+
+        η(x, t) = α(x) + Σ period[i](x) κᵢ(t) + cohort(x) γ(t − x)
+
+    Two estimated loadings are fixed only up to a rotation, which changes neither the rates nor a
+    random walk's projection.
+
+    Args:
+        period: The loading of each period index κ. There must be at least one.
+        static_age: Whether α(x) is there. If so, each period index sums to zero.
+        cohort: The loading of the cohort index γ, or None for a model without one.
+        cohort_degree: γ is constrained to have no polynomial trend up to this degree, so 0 gives Σγ
+            = 0. The other terms must be able to take that trend over, and it is refused if it would
+            change the rates. None sets no such constraint.
+        cohort_trend: False rules out a linear trend in γ that the other terms cannot take over.
+            That is a smaller model, with other rates.
+        age_trend: Whether to add β(x) (t − mean t). It needs ``static_age``, and a function for
+            every period loading.
+        smoothing: A penalty for any estimated term, by its name in the formula, as in
+            ``{"alpha": Smoothing(knots=5)}``. A smoothed period or cohort index gets a warning when
+            it is projected, since its dynamics lose their volatility.
     """
 
     period: tuple[AgeTerm, ...]
@@ -80,11 +107,12 @@ class Structure:
 
     @property
     def index_names(self) -> list[str]:
+        """The period indexes' names, which are "kappa" alone, or "kappa_1", "kappa_2" and so on."""
         count = len(self.period)
         return ["kappa"] if count == 1 else [f"kappa_{i + 1}" for i in range(count)]
 
     def formula(self) -> str:
-        """The right-hand side."""
+        """The right-hand side of the model's formula, as text."""
         parts = ["alpha(x)"] * self.static_age + ["beta(x) (t - mean t)"] * self.age_trend
         for term, name in zip(self.period, self.index_names, strict=True):
             loading = term.label if term.function else name.replace("kappa", "beta") + "(x)"

@@ -51,31 +51,83 @@ from .simulation import Simulation
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(ShownAsTable):
-    """A fit carried into the future, for all its sexes jointly.
+    """A fit carried into the future, with every assumption about future mortality.
 
-    dynamics: the process of each trend index.
-    cohort_dynamics: the process of a cohort index; by default the model's own choice.
-    reversion_constant: whether the AR(1) of a deviation from a group has a constant.
-    trend_start: the first year from which the period dynamics are estimated.
-    jump_off: whether rates go on from the last year's "fitted" or "observed" ones.
-    closing: the rule for the ages above the fitted ones.
-    shocks: whether scenarios have yearly shocks.
-    drift_uncertainty: whether each scenario draws its own drifts and other coefficients.
-    bootstrap: draws of the fitted parameters, or the way to make them. Each path then has one
-        draw, with dynamics estimated from it. The best estimate and the one-year view keep the fit.
-    death_noise: whether the one-year refit sees Poisson deaths, or expected ones.
-    excess_half_life: the years in which the last shock year's excess halves, and
-    excess_lasting_share: the share of it that stays for good. By default it is all gone at once,
-        unless the model has it as a hidden part.
-    excess_fit: "each-year" measures every shock year by itself, and "ag" with one age pattern.
-    excess_from_age: the first age that has an excess; by default all, or 55 for "ag".
-    excess_stated: the excess by year, such as {2023: 0.07}, in place of a measured one.
-    catching_up: whether what the shock years hid of the trend stands "apart" from the one-year
-        view, or is "included" in it.
-    allow_implausible: whether to go on with a projection that is absurd beside the data's trend.
-    valuation_year: lives are valued on 1 January of it; by default the year after the data.
-    valuation_date: any day from the data's end on, in place of that. A book is then valued on it,
-        at exact ages. Life tables stay those of 1 January.
+    ``Fit.project`` makes one, and takes the same options. ``table`` then gives the best estimate,
+    and ``simulate`` the quantiles around it. The options apply alike to the best estimate, the
+    simulated paths and the one-year refits, unless their entries below say otherwise.
+
+    The period indexes of all the sexes are estimated together, with correlated shocks. The cohort
+    indexes form a second such system, independent of the first. ``StateSpace`` and ``PSpline``
+    forecast from their own states instead, and refuse ``dynamics``, ``cohort_dynamics``,
+    ``reversion_constant``, ``trend_start``, ``jump_off`` and ``bootstrap``.
+
+    Each projection is held against a plain extrapolation of its data, in which every age goes on at
+    its own pace of the last thirty years. It gets a warning if cohort life expectancy at 65 differs
+    by over 2 years now, or by over 4 for those who are 65 in 25 years. Beyond 5 and 10 years it is
+    refused. Data with under ten years, or under 3,000 deaths of a sex in those thirty years, are
+    not checked. ``docs/methods/projection.md`` has the other checks.
+
+    If the data end in shock years, the ``excess_`` options say what becomes of their excess
+    mortality. ``Excess`` has the formula.
+
+    Args:
+        fit: A fit that has converged.
+        dynamics: The process of each trend index, such as ``ARIMA()``. The default is a random walk
+            with drift.
+        cohort_dynamics: The process of a cohort index, which projects the clipped and the unborn
+            cohorts. None takes the model's own choice.
+        reversion_constant: Whether the AR(1) of a deviation from a group, as in ``LiLee``, has a
+            constant. Without one the deviation's index reverts to zero.
+        trend_start: The first year from which the period dynamics are estimated. None takes all the
+            years. The fit itself is not changed.
+        jump_off: Whether rates go on from the last fitted year's "fitted" rates, or from its crude
+            "observed" ones. A crude rate of zero would stay zero, so such an age takes the fitted
+            rate, with a warning.
+        closing: The rule for the ages above the fitted ones, up to 120. The default is
+            ``Kannisto()``.
+        shocks: Whether the scenarios have yearly shocks.
+        drift_uncertainty: Whether each scenario draws its own drifts and other coefficients, from
+            their estimated joint normal distribution, and keeps them along its path. It draws again
+            if an autoregression is not stationary. A model with states draws those.
+        bootstrap: Draws of this fit's parameters, or a ``Bootstrap`` to make them. Each path then
+            takes one draw at random, and its dynamics are estimated from that draw's indexes. The
+            best estimate and the one-year refits keep the fit itself.
+        death_noise: Whether a one-year refit sees Poisson deaths in the new year, or the deaths
+            that are expected on the simulated rates.
+        excess_half_life: The number of years in which the fading part of the last shock year's
+            excess halves. With None it is gone at once, unless the model has the excess as a hidden
+            part, which then keeps its own half-life.
+        excess_lasting_share: The share of that excess, from 0 to 1, that stays for good. With None
+            nothing stays, or a hidden part keeps its own share.
+        excess_fit: How the excess is measured against the fit's trend. "each-year" takes actual
+            over expected deaths in each year, pooled over five ages on either side. "ag" fits the
+            term b(x) X(t) in log μ to all the years together, as the Dutch AG tables do.
+        excess_from_age: The first age that has an excess. None means all ages, or 55 with "ag". It
+            may not lie above the first age that the closing uses.
+        excess_stated: The excess as a share of the trend, by year, in place of a measured one. For
+            example, ``{2023: 0.07}`` is 7%. The years must follow the last fitted one.
+        catching_up: Shock years at the end of the data hide the trend, so the next ordinary year
+            reveals several years of it. "apart" keeps that catching-up out of the one-year VaR, and
+            "included" puts it in.
+        allow_implausible: Whether to go on, with a warning, where the plain extrapolation would
+            have the projection refused.
+        valuation_year: Lives are valued on 1 January of this year. None means the year after the
+            data.
+        valuation_date: Any day from the data's end on, in place of ``valuation_year``. A book is
+            then valued on it, at exact ages. Life tables stay those of 1 January.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> projection = LeeCarter().fit(synthetic_data()).project(valuation_year=2026)
+        >>> projection.to_frame()[["process", "drift"]].round(2)
+                          process  drift
+        index sex
+        kappa male    random-walk  -1.76
+              female  random-walk  -1.56
+        >>> round(projection.table("male").life_expectancy(65), 1)
+        20.1
     """
 
     fit: Fit
@@ -110,10 +162,12 @@ class Projection(ShownAsTable):
 
     @property
     def sexes(self) -> tuple[str, ...]:
+        """The sexes that were fitted, in the data's order."""
         return self.fit.data.sexes
 
     @property
     def youngest_age(self) -> int:
+        """The first fitted age, below which there are no rates."""
         return int(self.fit.data.ages[0])
 
     @property
@@ -138,6 +192,7 @@ class Projection(ShownAsTable):
 
     @property
     def synthetic(self) -> bool:
+        """Whether the data, or their group's, are made up."""
         group = self.fit.data.group
         return self.fit.data.synthetic or bool(group and group.synthetic)
 
@@ -157,7 +212,7 @@ class Projection(ShownAsTable):
 
     @cached_property
     def excess(self) -> Excess | None:
-        """The excess of the shock years that the data end in, or the stated one, and its future."""
+        """The excess of the shock years that the data end in, or the stated one, or else None."""
         trend = self._trend
         hidden = trend.states.excess() if isinstance(trend, StateForecaster) else None
         return hidden or excess_of(self, trend)
@@ -169,12 +224,29 @@ class Projection(ShownAsTable):
         return replace(self, excess_half_life=half_life, excess_lasting_share=share)
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
-        """The central rates, as a block of one scenario."""
+        """The central rates, which have no shocks and the coefficients as estimated.
+
+        Args:
+            last_year: The last calendar year that is needed. None takes the projection's
+                ``last_year``, and up to 200 years more may be asked for.
+
+        Returns:
+            The rates of all the sexes up to age 120, as a block of one scenario.
+        """
         rates = self._forecaster.rates(self._horizon(last_year))
         return replace(rates, advice=self._advice)
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
-        """A block of simulated futures."""
+        """Simulate one block of futures. ``simulate`` is simpler where quantiles are enough.
+
+        Args:
+            block: One of ``blocks(scenarios, seed)``, which fixes the number of paths and their
+                random numbers.
+            last_year: As in ``best_estimate``.
+
+        Returns:
+            The rates of all the sexes up to age 120, with one scenario a path.
+        """
         return self._projected_paths(block, last_year)
 
     def _projected_paths(
@@ -199,11 +271,34 @@ class Projection(ShownAsTable):
         return forecaster.rates(horizon, Randomness(block, "paths", drift, last_shock_year))
 
     def one_year(self, block: Block) -> OneYearBlock:
-        """A block of simulated next years, each followed by its refitted best estimate."""
+        """Simulate the next year's deaths, refit with them, and project again.
+
+        This is the one-year view of Richards et al. (2014). The new year has the exposures of the
+        data's last year.
+
+        Args:
+            block: One of ``blocks(scenarios, seed)``, which fixes the number of scenarios and their
+                random numbers.
+
+        Returns:
+            An object whose ``rates`` are as simulated until a year after the valuation date, and
+            each scenario's new best estimate from then on. Its ``deaths`` (scenario, sex, age) are
+            the new year's. A scenario that is not marked in ``converged`` must not be used, and
+            ``retried`` marks those that needed the safeguarded solver.
+        """
         return self._news.coming_year.block(block)
 
     def table(self, sex: str, last_year: int | None = None) -> MortalityTable:
-        """The best-estimate table, from the year after the data."""
+        """The best-estimate mortality table of one sex.
+
+        Args:
+            sex: One of ``sexes``.
+            last_year: The table's last calendar year. None takes the projection's ``last_year``,
+                which is enough for every life at the valuation date.
+
+        Returns:
+            A table from the youngest fitted age to 120, and from the year after the data.
+        """
         years = range(self.first_year, self._horizon(last_year) + 1)
         force = self.best_estimate(last_year).force(sex, years, self.youngest_age)
         return MortalityTable(
@@ -219,15 +314,36 @@ class Projection(ShownAsTable):
     def simulate(
         self, scenarios: int = 10_000, *, seed: int = 1, workers: int | None = None
     ) -> Simulation:
-        """The paths for this seed, from which to take quantiles of life-table figures."""
+        """Set up simulated paths, from which to take quantiles of life-table figures.
+
+        Args:
+            scenarios: The number of paths.
+            seed: Fixes the paths, so that the same seed gives the same figures.
+            workers: How many cores to use, or None for all. It changes no figure.
+
+        Returns:
+            The simulation. No path is drawn until one of its methods is called.
+        """
         return Simulation(self, scenarios, seed, workers)
 
     def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> Figure:
-        """Fan charts from 1,000 paths. ``simulate(...).plot`` takes another number or seed."""
+        """Fan charts from 1,000 paths. ``simulate(...).plot`` takes another number or seed.
+
+        Args:
+            ages: As in ``Simulation.plot``; None means 65, 75 and 85.
+            horizon: The number of years to show after the data.
+
+        Returns:
+            A Matplotlib figure.
+        """
         return self.simulate(1000).plot(ages, horizon=horizon)
 
     def estimates(self) -> list[dict[str, Any]]:
-        """For each index and sex: its process, coefficients, their errors and shock variance."""
+        """A row for each index and sex, with its process and what was estimated for that.
+
+        For time-series dynamics those are the coefficients, their standard errors and the variance
+        of the shocks. A model with hidden states gives its own figures.
+        """
         return self._forecaster.estimates()
 
     def to_frame(self) -> "pd.DataFrame":

@@ -49,10 +49,30 @@ class Fans:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A projection's paths for one seed. A terminal VaR with plain sampling has the same.
+    """A projection's paths for one seed, summarised as quantiles of life-table figures.
 
-    Each method gives a frame indexed by age, with the best estimate and a column a quantile, for
-    lives of exact age on 1 January of ``year``. No path is kept: each call draws them again.
+    ``Projection.simulate`` makes one. No path is kept, so each call draws the same paths again. A
+    terminal VaR with plain sampling and this seed has those paths too.
+
+    A frame of quantiles has the column ``best_estimate``, and then a column for each quantile,
+    labelled by its level. If some paths leave the closing's domain, a warning counts them, and the
+    frame has it in ``attrs["warnings"]``.
+
+    Attributes:
+        projection: The projection whose paths these are.
+        scenarios: The number of paths.
+        seed: Fixes the paths' random numbers.
+        workers: How many cores to use, or None for all. It changes no figure.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> paths = LeeCarter().fit(synthetic_data()).project().simulate(1000, seed=1)
+        >>> paths.life_expectancy("female", [65, 80], quantiles=[0.05, 0.95]).round(1)
+             best_estimate  0.05  0.95
+        age
+        65            21.1  20.5  21.8
+        80             9.3   9.0   9.5
     """
 
     projection: "Projection"
@@ -73,7 +93,19 @@ class Simulation:
         kind: Kind = "cohort",
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
-        """Remaining years of life."""
+        """Quantiles of the expected remaining years of life.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: One exact age on 1 January of ``year``, or several, in whole years.
+            year: The calendar year. None means the valuation year.
+            kind: A "cohort" life ages with the calendar, and a "period" life meets that one year's
+                rates.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age.
+        """
         return self._by_age(life_functions.life_expectancy, sex, ages, year, kind, quantiles)
 
     def annuity_factor(
@@ -87,7 +119,20 @@ class Simulation:
         kind: Kind = "cohort",
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
-        """The value of one a year in advance, from ``start_age`` or now, at a flat ``rate``."""
+        """Quantiles of the value of 1 a year for life, paid yearly in advance.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: One exact age on 1 January of ``year``, or several, in whole years.
+            rate: The flat yearly interest rate, such as 0.02 for 2%.
+            start_age: The age at the first payment. With None, or at a higher age, it is made now.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" or "period", as in ``life_expectancy``.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age.
+        """
         value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
         return self._by_age(value, sex, ages, year, kind, quantiles)
 
@@ -101,7 +146,20 @@ class Simulation:
         kind: Kind = "cohort",
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
-        """One ``column`` of the life table from ``age`` up: "q", "force" or "survival"."""
+        """Quantiles of one column of a life table, at each age that a life may reach.
+
+        Args:
+            sex: One of the projection's sexes.
+            age: The life's exact age on 1 January of ``year``, in whole years.
+            column: "q" for the death probability, "force" for μ, or "survival" for the probability
+                of reaching each age.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" or "period", as in ``life_expectancy``.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age from ``age`` to 120.
+        """
         columns: dict[str, Callable[[Floats], Floats]] = {
             "q": life_functions.death_probability,
             "force": np.asarray,
@@ -120,7 +178,17 @@ class Simulation:
         horizon: int = 40,
         quantiles: Sequence[float] = QUANTILES,
     ) -> "pd.DataFrame":
-        """μ and period life expectancy for ``horizon`` years, indexed by figure, age and year."""
+        """Quantiles of μ and of period life expectancy, in each year after the data.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: The whole ages at which to give both figures.
+            horizon: The number of years, up to 120.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by figure ("force" or "life_expectancy"), age and year.
+        """
         first = self._years(ages, self.projection.first_year, "period").start
         check_whole("horizon", horizon, 1, OLDEST_AGE)
         years = range(first, first + horizon)
@@ -132,10 +200,24 @@ class Simulation:
     def split_variance(
         self, sex: str, age: int, *, rate: float | None = None, start_age: int | None = None
     ) -> "pd.DataFrame":
-        """The variance of cohort life expectancy, or with a ``rate`` of an annuity factor.
+        """Split a figure's variance among the fitted parameters, the drift and the future shocks.
 
-        It is split among the fitted parameters, the drift and the future shocks. The first has a
-        part only if the projection has a ``bootstrap``.
+        Each scenario is valued three times with the same random numbers: with its parameters alone,
+        then with its drift too, and then with its shocks too. A source's part is the covariance of
+        what it adds with the final value, so the parts add up exactly. The parameters have a part
+        only if the projection has a ``bootstrap``.
+
+        Args:
+            sex: One of the projection's sexes.
+            age: The life's exact age on 1 January of the valuation year.
+            rate: With None the figure is cohort life expectancy. With a flat interest rate, such as
+                0.02, it is the annuity factor.
+            start_age: The age at the annuity's first payment, or None for now. It counts only with
+                a ``rate``.
+
+        Returns:
+            The columns ``variance`` and ``share``, in the rows "parameters", "drift", "shocks" and
+            "total".
         """
         check_whole("scenarios", self.scenarios, 2)
         years = self._years([age], None, "cohort")
@@ -148,7 +230,16 @@ class Simulation:
         return split_variance(np.hstack([part.values for part in parts]), self.projection.synthetic)
 
     def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> Figure:
-        """Fan charts of the rates at ``ages``, and of life expectancy at the first of them."""
+        """Fan charts of μ and of period life expectancy, with 50%, 90% and 99% bands.
+
+        Args:
+            ages: The ages whose rates are shown; life expectancy is at the first of them. None
+                means 65, 75 and 85, each raised to the youngest fitted age if it is below that.
+            horizon: The number of years to show after the data.
+
+        Returns:
+            A Matplotlib figure.
+        """
         return self._fans(ages, horizon).plot()
 
     def _fans(self, ages: Sequence[int] | None = None, horizon: int = 40) -> Fans:

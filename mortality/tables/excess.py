@@ -12,10 +12,30 @@ ExcessOrigin = Literal["each-year", "ag", "stated", "hidden part"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Excess(ShownAsTable):
-    """``ratios`` (sex, year, age) are the force of mortality over its trend, in these ``years``.
+    """Mortality above its trend in and after a pandemic, and how that fades.
 
-    The last year's excess then moves to its ``lasting_share``, half of the way in each
-    ``half_life``. Without a half-life it is there the next year. ``origin`` says how it was found.
+    It is a projection's ``excess``. With E(x) the excess of its last year T as a share of the
+    trend, the force of mortality in a later year t is::
+
+        μ(x, t) = trend(x, t) × (1 + E(x) × left(t))
+        left(t) = lasting_share + (1 − lasting_share) × 0.5^((t − T) / half_life)
+
+    An excess whose origin is "ag" or "hidden part" fades in log μ instead, so that its factor is (1
+    + E(x))^left(t). A measured excess includes whatever the fit missed before the shock. Unless it
+    is a hidden part, the excess is an assumption with no risk of its own, and the one-year refit
+    treats it as foreseen.
+
+    Attributes:
+        ratios: The force of mortality over its trend, 1 + E, with axes (sex, year, age).
+        sexes: The labels of the sex axis.
+        years: The calendar years in which it was measured, or for which it was stated.
+        ages: The fitted ages.
+        origin: How it was found. "each-year" and "ag" are the projection's ``excess_fit``, "stated"
+            is its ``excess_stated``, and "hidden part" is a model's own estimate.
+        half_life: The number of years in which the fading part halves. With None that part is gone
+            the next year.
+        lasting_share: The share of the excess, from 0 to 1, that stays for good.
+        synthetic: Whether the data are made up.
     """
 
     ratios: Floats
@@ -34,7 +54,15 @@ class Excess(ShownAsTable):
         return self.origin == "stated" or bool(self.half_life or self.lasting_share)
 
     def factors(self, years: range) -> Floats:
-        """What multiplies the trend's force of mortality, with axes (sex, year, age)."""
+        """What multiplies the trend's force of mortality.
+
+        Args:
+            years: Any calendar years. Each fades from the latest of the excess's own years up to
+                it, and one before them all has the factor 1.
+
+        Returns:
+            The factors, with axes (sex, year, age).
+        """
         latest = np.searchsorted(self.years, years, side="right") - 1
         fading = yearly_fading(self.half_life) ** np.abs(np.array(years) - self.years[latest])
         left = np.where(latest < 0, 0, self.lasting_share + (1 - self.lasting_share) * fading)

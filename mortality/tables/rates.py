@@ -43,7 +43,11 @@ class Scaling(NamedTuple):
 
 
 class Rates(ABC):
-    """The force of mortality in ``size`` scenarios, worked out when it is asked for."""
+    """The force of mortality in a block of scenarios, worked out when it is asked for.
+
+    ``Projection.best_estimate`` and ``Projection.paths`` give one, and valuations read their
+    mortality from one. A subclass writes ``size`` and ``force``, and gets ``survival`` from them.
+    """
 
     @property
     @abstractmethod
@@ -52,17 +56,34 @@ class Rates(ABC):
 
     @abstractmethod
     def force(self, sex: str, years: range, youngest: int) -> Floats:
-        """A new array of μ with axes (year, age, scenario), for ages ``youngest`` to 120."""
+        """The force of mortality μ of one sex.
+
+        Args:
+            sex: "male", "female" or "total", as far as the rates have it.
+            years: Consecutive calendar years.
+            youngest: The first age that is needed. The last is always 120.
+
+        Returns:
+            An array with axes (year, age, scenario). It must be a new one, since the caller may
+            overwrite it.
+        """
 
     @property
     def beyond_closing(self) -> Mapping[int, str]:
-        """By scenario, the first cell so far that lay outside the closing's domain."""
+        """By scenario, in words, the first cell so far that lay outside the closing's domain."""
         return {}
 
     def survival(self, sex: str, ages: range, year: int) -> Floats:
-        """ₖp with axes (k, age, scenario), for lives of exact ``ages`` on 1 January of ``year``.
+        """The probability ₖp of surviving k years, in which a life aged x meets μ(x + k, year + k).
 
-        A life aged x meets μ(x + k, year + k), and ₖp is zero beyond age 120.
+        Args:
+            sex: As in ``force``.
+            ages: The lives' consecutive exact ages on 1 January of ``year``.
+            year: The calendar year in which they start.
+
+        Returns:
+            An array with axes (k, age, scenario), from k = 0 until the youngest life is 120. It is
+            zero beyond age 120.
         """
         return self._survival(sex, ages, ValuationDate(year)).alive
 

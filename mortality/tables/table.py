@@ -26,10 +26,32 @@ from .timeline import OLDEST_AGE
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MortalityTable(ShownAsTable):
-    """The force of mortality with axes (age, year), closed to age 120.
+    """One sex's mortality by age and calendar year, closed to age 120.
 
-    Methods take a life of exact ``age`` on 1 January of ``year``, by default the valuation year.
-    A "cohort" life ages with the calendar; a "period" life meets that one year's rates.
+    ``Projection.table`` makes one. The force of mortality μ is constant within each age and year,
+    so the death probability is q = 1 − exp(−μ). No life is followed beyond its 120th birthday.
+
+    The methods take a life of an exact age on 1 January of a year. A "cohort" life ages with the
+    calendar, and so meets μ(x + k, year + k). A "period" life meets that one year's rates at every
+    age. A cohort life that would reach 120 after the table's last year is refused.
+
+    Attributes:
+        sex: "male", "female" or "total".
+        ages: Consecutive whole ages, of which the last is 120.
+        years: Consecutive calendar years.
+        force: The force of mortality μ, with axes (age, year).
+        valuation_year: The year that the methods take if none is given.
+        origin: The model and the data that the table comes from, in words.
+        synthetic: Whether those data are made up.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> table = LeeCarter().fit(synthetic_data()).project().table("female")
+        >>> [round(table.life_expectancy(65, kind=kind), 1) for kind in ("period", "cohort")]
+        [20.2, 21.1]
+        >>> round(table.annuity_factor(45, 0.02, start_age=67), 2)
+        10.45
     """
 
     sex: str
@@ -46,7 +68,7 @@ class MortalityTable(ShownAsTable):
         return life_functions.death_probability(self.force)
 
     def to_frame(self) -> "pd.DataFrame":
-        """q, with ages down and years across."""
+        """The death probabilities q, with ages down and calendar years across."""
         return grid_frame(self.q, self.ages, self.years, self.synthetic)
 
     def improvement(self) -> "pd.DataFrame":
@@ -69,7 +91,16 @@ class MortalityTable(ShownAsTable):
         return frame.rename_axis(columns="year of birth")
 
     def life_expectancy(self, age: int, *, year: int | None = None, kind: Kind = "cohort") -> float:
-        """The expected remaining years of life."""
+        """The expected remaining years of life, ½ + Σ ₖp over k ≥ 1 up to age 120.
+
+        Args:
+            age: The life's exact age on 1 January of ``year``, in whole years.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" includes the improvements after that year, and "period" does not.
+
+        Returns:
+            A number of years, in which the year of death counts as a half.
+        """
         return float(life_functions.life_expectancy(self._line(age, year, kind)[1]))
 
     def annuity_factor(
@@ -81,13 +112,36 @@ class MortalityTable(ShownAsTable):
         year: int | None = None,
         kind: Kind = "cohort",
     ) -> float:
-        """The value of one a year in advance, from ``start_age`` or now, at a flat ``rate``."""
+        """The present value of 1 a year for life, paid yearly in advance.
+
+        Args:
+            age: The life's exact age on 1 January of ``year``, in whole years.
+            rate: The flat yearly interest rate, such as 0.02 for 2%. One outside −0.1 to 0.2 is
+                refused, as it is probably a percentage.
+            start_age: The age at the first payment. With None, or at a higher ``age``, it is made
+                now.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" includes the improvements after that year, and "period" does not.
+
+        Returns:
+            Σ ₖp / (1 + rate)ᵏ over the payments, of which the last is at age 120.
+        """
         return float(life_functions.annuity_factor(self._line(age, year, kind)[1], rate, start_age))
 
     def life_table(
         self, age: int | None = None, *, year: int | None = None, kind: Kind = "cohort"
     ) -> "pd.DataFrame":
-        """Year, μ, q, the share surviving and life expectancy, from ``age`` up."""
+        """The life table of one life, from its age up to 120.
+
+        Args:
+            age: The life's exact age on 1 January of ``year``. None means the table's youngest.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" includes the improvements after that year, and "period" does not.
+
+        Returns:
+            A frame indexed by age. Its columns are the ``year`` whose rates apply, ``force``,
+            ``q``, ``survival`` (the probability of reaching that age) and ``life_expectancy``.
+        """
         years, force = self._line(int(self.ages[0]) if age is None else age, year, kind)
         columns = {
             "year": years,

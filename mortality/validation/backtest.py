@@ -33,13 +33,22 @@ _KEYS = ("model", "population", "horizon", "years_ahead", "origin", "year", "sex
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(ShownAsTable):
-    """``forecasts`` has a row for each origin, horizon and sex.
+    """A model's forecasts from past origins, beside what then happened. ``backtest`` makes one.
 
-    Its columns ``actual``, ``forecast``, ``lower`` and ``upper`` are deaths at all the scored
-    ages together, and ``percentile`` is where the actual ones fell. ``absolute_error`` sums over
-    the ``cells``, of which ``covered`` lay within their own interval. ``total_score`` is the CRPS
-    of the log of those deaths, and ``cell_score`` that of each age's log(deaths + ½), averaged by
-    the ages' deaths. Lower is better.
+    The scores are the continuous ranked probability score (CRPS), which is least on average for the
+    true distribution, so lower is better. Forecasts from neighbouring origins overlap, and are far
+    from independent.
+
+    Attributes:
+        model: The model that was tested.
+        data: The data, with all their years.
+        level: The probability that each central interval claims, such as 0.9.
+        forecasts: A row for each ``origin``, ``horizon`` and ``sex``, with the ``year`` that was
+            forecast. ``actual``, ``forecast``, ``lower`` and ``upper`` are deaths at all the scored
+            ages together, and ``percentile`` is where the actual ones fell, from 0 to 1.
+            ``absolute_error`` sums over the ``cells``, of which ``covered`` lay within their own
+            interval. ``total_score`` is the CRPS of the log of the total deaths, and ``cell_score``
+            that of each age's log(deaths + ½), averaged by the ages' deaths.
     """
 
     model: Model
@@ -48,12 +57,21 @@ class Backtest(ShownAsTable):
     forecasts: "pd.DataFrame"
 
     def to_frame(self, by: str | Iterable[str] = "horizon") -> "pd.DataFrame":
-        """Error, bias, coverage and scores by any of "horizon", "origin", "year" and "sex".
+        """Summarise the forecasts' error, bias, coverage and scores.
 
-        ``error`` is Σ |forecast − actual| / Σ actual over the cells, and ``bias`` the same with
-        its sign: above 0, too many deaths were forecast. ``coverage`` is the share of cells within
-        their interval, and ``total_coverage`` that of the totals over the ages. ``cell_score`` and
-        ``total_score`` are the means of the forecasts' own. By "years_ahead", horizons go in tens.
+        - ``forecasts`` counts those in the row.
+        - ``error`` is the sum of the cells' absolute errors, over the actual deaths. ``bias`` is
+          the same with signs, so above 0 too many deaths were forecast.
+        - ``coverage`` is the share of the cells within their interval, and ``total_coverage`` that
+          of the totals over the ages. Both should be near ``level``.
+        - ``cell_score`` and ``total_score`` are the means of the forecasts' own.
+
+        Args:
+            by: One or several of "horizon", "origin", "year", "sex" and "years_ahead", which groups
+                the horizons in tens.
+
+        Returns:
+            A frame with those columns, indexed by ``by``.
         """
         return labelled(summarised(self.forecasts, by, self.level), self.data.synthetic)
 
@@ -88,12 +106,43 @@ def backtest(
     progress: Progress | None = None,
     **options: Unpack[ProjectionOptions],
 ) -> Backtest:
-    """Fit up to each origin, and forecast the deaths of the next ``horizon`` years.
+    """Fit up to each of several past years, and score the forecasts of the deaths that followed.
 
-    ``origins`` are the latest twenty by default. ``window`` fits that many years instead of all
-    from the first. Intervals hold the projection's randomness and the Poisson noise of deaths on
-    the actual exposure. ``shock_years`` are neither fitted nor scored. ``scored_ages`` are the
-    first and the last to score; by default all that are fitted.
+    The method follows Dowd et al. (2010). A fit sees nothing after its origin, of the group either.
+    Deaths are forecast on the actual exposure, and an interval holds both the projection's
+    randomness and their Poisson noise. No projection is refused as implausible, since the test is
+    there to show a bad one.
+
+    Args:
+        model: The model to test.
+        data: The deaths and exposures, of the years to fit and the years to score.
+        origins: The last fitted year of each fit. Each needs ten years of data up to it, or the
+            ``window``, and a year after it. None takes the latest twenty that have those.
+        horizon: The number of years to forecast from each origin, as far as the data reach.
+        window: The number of years in each fit, at least 10. None fits all from the first.
+        level: The probability of each central interval, as a share.
+        scenarios: The number of paths from each origin, at least 10.
+        seed: Fixes the paths and their deaths.
+        shock_years: Years that are neither fitted nor scored.
+        scored_ages: The first and the last age to score. None scores all the fitted ages.
+        workers: How many cores to use, or None for all. It changes no figure.
+        progress: A function to call with 1 as each origin is finished, or None.
+        **options: Arguments of ``Projection``. Those about the valuation date and the excess are
+            refused. A ``bootstrap`` must be a specification, and is run again at each origin.
+
+    Returns:
+        The forecasts and their scores.
+
+    Example:
+        >>> from hmd_loaders import read_hmd
+        >>> from mortality import LeeCarter, backtest
+        >>> data = read_hmd("demo/data", "SYNA", ages=(60, 90))
+        >>> result = backtest(LeeCarter(), data, origins=[2004, 2014], scenarios=200)
+        >>> result.to_frame("origin")[["forecasts", "error", "bias"]].round(3)
+                forecasts  error   bias
+        origin
+        2004           20  0.042 -0.038
+        2014           20  0.054 -0.050
     """
     history = History(model, data, options, tuple(shock_years), window)
     scoring = Scoring(horizon, level, scenarios, seed, scored_ages)

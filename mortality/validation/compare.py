@@ -34,9 +34,18 @@ _REPORTED_AGE = 65
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(ShownAsTable):
-    """``rows`` has an entry for each model, with None for a figure that it could not give.
+    """Several models on the same data, side by side. ``compare`` makes one.
 
-    ``cells`` counts the cells behind the likelihoods. Life expectancy is a cohort's at ``age``.
+    Attributes:
+        data: The data that every model was given.
+        rows: The figures of ``to_frame``, by model and then by name. One that a model could not
+            give is None.
+        cells: The number of cells behind the likelihoods, which are those to which all the models
+            gave weight.
+        age: The age of the life expectancies. It is 65, or the youngest fitted age if that is
+            higher.
+        holdout: The number of last years that were held out and forecast.
+        warnings: What the data and each model gave cause to say, and why any step failed.
     """
 
     data: MortalityData
@@ -47,7 +56,17 @@ class Comparison(ShownAsTable):
     warnings: tuple[str, ...]
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a model."""
+        """One row a model, labelled by its name and any options that differ from the defaults.
+
+        - ``log_likelihood``, ``aic`` and ``bic`` are Poisson for every model, summed over the
+          sexes, on the common ``cells``. ``n_parameters`` is the effective dimension that they
+          count.
+        - ``holdout_error`` is the sum of the cells' absolute errors in the forecast deaths, over
+          the actual deaths. ``holdout_bias`` is the same with signs, so above 0 people lived longer
+          than was forecast.
+        - ``life_expectancy_male`` and the like are a cohort's at ``age`` in the valuation year,
+          from the fit to all the years.
+        """
         frame = pd.DataFrame.from_dict(dict(self.rows), orient="index").rename_axis("model")
         return labelled(frame, self.data.synthetic)
 
@@ -75,10 +94,35 @@ def compare(
     workers: int | None = None,
     **options: Unpack[ProjectionOptions],
 ) -> Comparison:
-    """Fit, holdout error and life expectancy; by default of the built-in one-population models.
+    """Compare models by their fit, their error on held-out years and their life expectancy.
 
-    The log-likelihood is Poisson for every model, summed over the sexes, on the cells that all
-    the models gave weight. The holdout fits all but the last ``holdout`` years and forecasts them.
+    A model that fails a step keeps its row, and a warning says why. No projection is refused as
+    implausible, since the comparison is there to show a bad one.
+
+    Args:
+        data: The deaths and exposures to fit.
+        models: The models to compare, each once. None takes every built-in one that needs no group,
+            with its defaults.
+        holdout: Each model is also fitted without this many last years, and forecasts their deaths
+            on the actual exposure. At least ten years must remain, and 0 leaves this step out.
+        shock_years: Years that are neither fitted nor scored.
+        workers: How many cores to use, or None for all. It changes no figure.
+        **options: Arguments of ``Projection``, for every model. The holdout ignores those about the
+            valuation date and the excess.
+
+    Returns:
+        The comparison, whose ``to_frame`` has one row a model.
+
+    Example:
+        >>> from hmd_loaders import read_hmd
+        >>> from mortality import CBD, LeeCarter, compare
+        >>> data = read_hmd("demo/data", "SYNA", ages=(60, 90), years=(1990, 2019))
+        >>> table = compare(data, [LeeCarter(), CBD()]).to_frame()
+        >>> table[["n_parameters", "holdout_error", "life_expectancy_male"]].round(2)
+                    n_parameters  holdout_error  life_expectancy_male
+        model
+        lee-carter           180           0.05                 18.36
+        cbd                  120           0.05                 18.32
     """
     chosen = [kind() for kind in built_in_models()] if models is None else list(models)
     labels = [plugin_label(model) for model in chosen]

@@ -29,7 +29,14 @@ _FEWEST_SHOCKS = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(ShownAsTable):
-    """Checks of a fit, and of the dynamics of a projection of it. ``diagnose`` makes one."""
+    """Checks of a fit, and of the dynamics of a projection of it. ``diagnose`` makes one.
+
+    Overdispersion changes no estimate of an unsmoothed age-period-cohort model, but it makes the
+    Poisson bootstraps' intervals too narrow.
+
+    Attributes:
+        fit: The fit that is checked.
+    """
 
     fit: Fit
     _projection: Projection | None
@@ -46,9 +53,16 @@ class Diagnostics(ShownAsTable):
         return residuals * np.sqrt(fit.cell_weights)
 
     def residuals(self, by: Literal["age", "year", "cohort"] | None = None) -> "pd.DataFrame":
-        """Each cell's deviance residual, or their count, mean and spread ``by`` one axis.
+        """The deviance residuals of the cells that have weight.
 
-        Under the model the means are near 0 and the standard deviations near 1.
+        Under the model their means are near 0, and their standard deviations near 1.
+
+        Args:
+            by: "age", "year" or "cohort" to summarise them along that axis, or None for each cell.
+
+        Returns:
+            A row a cell, with the columns ``sex``, ``age``, ``year``, ``cohort`` and ``residual``.
+            With ``by``, their ``count``, ``mean`` and ``std``, indexed by sex and that axis.
         """
         data = self.fit.data
         sex, age, year = np.nonzero(~np.isnan(self._grid))
@@ -62,7 +76,7 @@ class Diagnostics(ShownAsTable):
         return labelled(frame, data.synthetic)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The fit's statistics by sex, with a chi-squared test of no overdispersion."""
+        """``Fit.summary`` with ``dispersion_p``, the p-value of a χ² test of no overdispersion."""
         from scipy.special import chdtrc
 
         frame = self.fit.summary()
@@ -71,7 +85,14 @@ class Diagnostics(ShownAsTable):
         return frame.assign(dispersion_p=chdtrc(freedom, dispersion * freedom))
 
     def shock_tests(self) -> list[dict[str, Any]]:
-        """For each index and sex, tests that its shocks are normal and independent."""
+        """For each index and sex, tests that its shocks are normal and independent.
+
+        A row has the shocks' ``count``, ``skewness`` and ``excess_kurtosis``, the Shapiro-Wilk
+        test's ``shapiro_p``, the ``autocorrelation`` at lag 1, and the Ljung-Box test's
+        ``ljung_box_p``. ``outliers`` names the years that lie over 3.5 robust standard deviations
+        from the median. With fewer than eight shocks the tests are None. Only an index that follows
+        a ``Dynamics`` has a row, so ``StateSpace`` and ``PSpline`` have none.
+        """
         rows = []
         for system in (self._projection or Projection(self.fit))._forecaster.systems:
             estimate = system.estimate
@@ -103,7 +124,26 @@ class Diagnostics(ShownAsTable):
 
 
 def diagnose(subject: Fit | Projection) -> Diagnostics:
-    """Diagnostics of a projection, or of a fit under the default dynamics."""
+    """Check a fit's residuals and dispersion, and the shocks of its indexes.
+
+    Args:
+        subject: A projection, or a fit, whose shocks are then those of the default dynamics.
+
+    Returns:
+        The checks, as tables and charts.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter, diagnose
+        >>> checks = diagnose(LeeCarter().fit(synthetic_data()))
+        >>> checks.to_frame()["dispersion"].round(2).to_dict()
+        {'male': 1.01, 'female': 1.0}
+        >>> checks.shocks()[["shapiro_p", "ljung_box_p"]].round(2)
+                      shapiro_p  ljung_box_p
+        index sex
+        kappa male         0.39         0.85
+              female       0.17         0.10
+    """
     if isinstance(subject, Projection):
         return Diagnostics(subject.fit, subject)
     return Diagnostics(subject, None)

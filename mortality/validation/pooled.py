@@ -18,7 +18,15 @@ from .scoring import Scoring
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PooledBacktest(ShownAsTable):
-    """``forecasts`` are those of each ``Backtest``, with the columns model and population."""
+    """Several models' backtests over several populations. ``pooled_backtest`` makes one.
+
+    Attributes:
+        forecasts: The rows of each ``Backtest.forecasts``, with the further columns ``model`` and
+            ``population``.
+        level: The probability that each central interval claims, such as 0.9.
+        synthetic: Whether any of the populations is made up.
+        warnings: Those of the populations' data.
+    """
 
     forecasts: "pd.DataFrame"
     level: float
@@ -26,9 +34,15 @@ class PooledBacktest(ShownAsTable):
     warnings: tuple[str, ...]
 
     def to_frame(self, by: str | Iterable[str] = ("model", "years_ahead")) -> "pd.DataFrame":
-        """As ``Backtest.to_frame``, and also by "model" and "population".
+        """Summarise the forecasts' error, bias, coverage and scores.
 
-        A score is a plain mean, so a small population counts as much as a large one.
+        A score is a plain mean, so a small population counts as much in it as a large one.
+
+        Args:
+            by: One or several of "model", "population" and the keys of ``Backtest.to_frame``.
+
+        Returns:
+            A frame with the columns of ``Backtest.to_frame``, indexed by ``by``.
         """
         return labelled(summarised(self.forecasts, by, self.level), self.synthetic)
 
@@ -63,9 +77,28 @@ def pooled_backtest(
     progress: Progress | None = None,
     **options: Unpack[ProjectionOptions],
 ) -> PooledBacktest:
-    """``backtest`` each of the ``models`` on each of the ``populations``.
+    """Run ``backtest`` for each of several models on each of several populations.
 
     A model that fails on any of them stops the run, since its mean would not be like for like.
+
+    Args:
+        models: One model, or several that differ in name or options.
+        populations: The data of one population, or of several with different names.
+        origins: The last fitted year of each fit, which every population must allow. None takes
+            each population's own latest twenty.
+        horizon: The number of years to forecast from each origin, as far as the data reach.
+        window: The number of years in each fit, at least 10. None fits all from the first.
+        level: The probability of each central interval, as a share.
+        scenarios: The number of paths from each origin, at least 10.
+        seed: Fixes the paths and their deaths.
+        shock_years: Years that are neither fitted nor scored, in any population.
+        scored_ages: The first and the last age to score. None scores all the fitted ages.
+        workers: How many cores to use, or None for all. It changes no figure.
+        progress: A function to call with 1 as each origin of each backtest is finished, or None.
+        **options: Arguments of ``Projection`` for every model, as in ``backtest``.
+
+    Returns:
+        All the forecasts and their scores.
     """
     chosen = [models] if isinstance(models, Model) else list(models)
     data = [populations] if isinstance(populations, MortalityData) else list(populations)

@@ -28,9 +28,30 @@ _MOST_COEFFICIENTS = 2000
 class PSpline(SolvedModel):
     """A smooth surface in age and year, which its penalty carries on.
 
-    log μ is a tensor product of cubic B-splines. The deviance gains a weight times the squared
-    second differences of their coefficients, along each axis. ``smooth`` gives "age" or "year" a
-    weight in place of BIC's, or other fields of its ``Smoothing``.
+    This is the model of Currie, Durbán and Eilers (2004), with cubic B-splines B in age and in
+    year::
+
+        log μ(x, t) = Σ θ(i, j) Bᵢ(x) Bⱼ(t)
+
+    Along each axis, the deviance gains a weight times the squared second differences of θ. The
+    future coefficients are those that minimise both penalties, given the fitted ones, so the
+    horizon does not change the fit. The part that is a straight line in age keeps its last slope,
+    and the rest fades at a pace that the ratio of the weights sets.
+
+    Paths draw the fitted and the future coefficients from the normal distribution that the penalty
+    implies, with the dispersion of the yearly totals. Each year also has a passing effect on all
+    ages. The one-year refit is a whole new fit whose knots move with the added year, so its mean
+    loss is not zero.
+
+    Use it beside other models, and not for the capital. It follows the slope of the last few years,
+    and its one-year SCR was too small in backtests. Each projection warns of that, with how far its
+    own last year moved it. It needs at least five ages and five years, and takes at most 2,000
+    coefficients.
+
+    Args:
+        smooth: For "age" or "year", a weight or a dict of other fields of its ``Smoothing``. With
+            None each has a knot about every five, and a weight chosen by BIC. "year" must keep
+            knots, and the order 2.
     """
 
     name = "p-spline"

@@ -34,10 +34,40 @@ class StateSpace(Model):
     """Log rates as a sum of hidden parts that are smooth in age, with Poisson deaths.
 
     The parts are the level, the long-run improvement, lasting shocks, changes of trend, passing
-    years, cohorts and overdispersion. Their sizes come from the data, shrunk towards values
-    calibrated across populations. If the data have a group, it lends them its trend.
+    years, cohorts and overdispersion. A Kalman filter follows them, for all the sexes together.
+    Their sizes come from the data, shrunk towards values that were calibrated on rich Western
+    countries. ``docs/methods/state-space.md`` has the formulas and the limits.
 
-    With ``learns_excess``, recent shock years are not left out: their excess is one more part.
+    It takes any ages up to 120, and one sex or both. Zeros and missing cells need no special
+    treatment. All its shocks are normal, so name the years of a war or a pandemic in
+    ``shock_years``, or they are read partly as a change of trend. ``Fit.plot`` shows the parts, and
+    ``fit.states.parts()`` gives their numbers. ``n_parameters`` is the trace of the hat matrix, so
+    AIC and BIC are only rough guides.
+
+    If the data have a group, its parts are correlated with the population's own. The group may
+    start earlier and end earlier, but not end later. If its members include the population, that is
+    taken out, so that no death counts twice. This goes by name, so do not give a group that holds
+    the same people under another name.
+
+    The best estimate is the median path. A simulated path draws today's states, unless
+    ``drift_uncertainty`` is false, and then each part's shocks, unless ``shocks`` is false. The
+    projection's options that act on indexes are refused, and so are bootstraps.
+
+    Args:
+        learns_excess: Whether shock years within the data's last ten are kept, with their excess as
+            one more hidden part. By judgement, a quarter of it is expected to last and the rest to
+            halve each year. The projection's ``excess_lasting_share`` and ``excess_half_life``
+            replace those values after the data's end. False leaves the years out, as the other
+            models do.
+
+    Example:
+        >>> from hmd_loaders import read_hmd
+        >>> from mortality import StateSpace
+        >>> fit = StateSpace().fit(read_hmd("demo/data", "SYNA", ages=(60, 90), years=(1995, 2024)))
+        >>> fit.states.parts()["part"].unique().tolist()
+        ['level', 'improvement', 'passing years', 'cohort']
+        >>> round(fit.project().table("male").life_expectancy(65), 1)
+        20.9
     """
 
     name = "state-space"

@@ -1,4 +1,4 @@
-"""The model's parts as one linear system. ``docs/state-space.md`` has the formulas.
+"""The model's parts as one linear system. ``docs/methods/state-space.md`` has the formulas.
 
 A series is one sex of the population or of its group, the population's first. A cell is one series
 at one age. The state holds, in this order:
