@@ -62,7 +62,7 @@ START: dict[str, dict[str, Any]] = {
 }
 for _part in s.ESTIMATED:
     START[_part]["spread"] = 0.3
-# The likelihood leaves these as they start. docs/state-space.md gives the reasons.
+# The likelihood leaves these as they start. docs/methods/state-space.md gives the reasons.
 FIXED = [(s.LONG_RUN, "all_ages_sd"), (s.LEVEL, "single_sd")]
 FIXED += [(s.TREND, "slow_sd"), (s.TREND, "slow_years")]
 FIXED += [(s.TREND, "length"), (s.COHORT, "slope_years"), (s.COHORT, "loading")]

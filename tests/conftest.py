@@ -25,7 +25,9 @@ def shared():
     """The folder of third-party data, reference studies and their figures."""
     folder = os.environ.get("MORTALITY_CAPITAL_DATA")
     if not folder:
-        pytest.skip("needs third-party data: set MORTALITY_CAPITAL_DATA (see docs/development.md)")
+        pytest.skip(
+            "needs third-party data: set MORTALITY_CAPITAL_DATA (see docs/reference/development.md)"
+        )
     return Path(folder)
 
 

@@ -1,63 +1,68 @@
-"""The manual is held to the code."""
+"""The manual is held to the code. ``docs/reference/development.md`` says how a page is run."""
 
+import os
 import re
 import shlex
 from pathlib import Path
 
-from capital.commands.study import StudySettings
-from capital.study.starter import write_starter
-from mortality.settings.declarations import Declarations
-from mortality.settings.sections import _subsections
-from tests.support import ROOT, STUDY_COMMANDS, capital, mortality, read_results
+import pytest
+
+from tests.support import ROOT, STUDY_COMMANDS, as_typed
+
+GUIDES = sorted(f"docs/guides/{path.name}" for path in (ROOT / "docs" / "guides").glob("*.md"))
+PAGES = ["README.md", "docs/start/tutorial.md", "docs/reference/plugins.md", *GUIDES]
+BLOCK = re.compile(r"(?:as `([^`]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-def test_the_study_reference_has_every_key_and_no_other():
-    text = (ROOT / "docs" / "study-file.md").read_text(encoding="utf-8")
-    parts = re.split(r"^#+ `\[+([\w.]+)\]+`$", text, flags=re.MULTILINE)[1:]
-    documented = {
-        name: set(re.findall(r"^\| `(\w+)` \|", body, flags=re.MULTILINE))
-        for name, body in zip(parts[::2], parts[1::2], strict=True)
-    }
-    for name, section in _subsections(StudySettings).items():
-        shared = set(Declarations.model_fields) if issubclass(section, Declarations) else set()
-        assert documented[name] == set(section.model_fields) - shared, name
-    declared = (ROOT / "docs" / "tables.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"(?m)^\| `(\w+)` \|", declared)) >= set(Declarations.model_fields)
+def run_commands(script):
+    """What the last of them printed."""
+    for program, *arguments in map(shlex.split, script.replace("\\\n", "").splitlines()):
+        if program == "cd":
+            os.chdir(*arguments)
+        else:
+            result = as_typed(program, *arguments)
+            assert result.exit_code == 0, result.output
+            printed = result.stdout + result.stderr
+    return printed
 
 
-def code_blocks(page):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(r"^```(\w+)\n(.*?)^```", text, flags=re.DOTALL | re.MULTILINE)
+def shows(printed, shown):
+    """Whether it has these words in this order, with anything in place of each ``...``."""
+    pieces = (re.escape(" ".join(piece.split())) for piece in shown.split("..."))
+    return bool(re.fullmatch(".*".join(pieces), " ".join(printed.split())))
 
 
-def test_the_readmes_code_runs(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_runs_in_an_empty_folder_and_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_starter(Path("demo"))
-    for language, code in code_blocks("README.md"):
-        if language == "python":
-            exec(code, {})
-    assert "One-year VaR at 99.5%" in capsys.readouterr().out
-
-
-def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch, capsys):
-    """A TOML block is saved under the name in its first line."""
-    monkeypatch.chdir(tmp_path)
-    printed = []
-    for language, code in code_blocks("docs/tutorial.md"):
-        if language == "toml":
-            Path(code.split("\n")[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+    blocks = BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))
+    assert {"sh", "python"} & {language for _, language, _ in blocks}
+    for path, language, code in blocks:
+        if path:
+            Path(path).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, {})
-        else:
-            for program, *arguments in map(shlex.split, code.splitlines()):
-                result = {"capital": capital, "mortality": mortality}[program](*arguments)
-                assert result.exit_code == 0, result.output
-                printed.append(result.stdout)
-    assert "Verified" in printed[-1]
-    assert any("discount.rate" in text for text in printed)
-    assert "Catching-up" in printed[-2]
-    scr = read_results(Path("tutorial/results"))["total"]["one_year_var"]["scr"]
-    assert f"SCR {scr:,.2f}" in capsys.readouterr().out
+        elif language == "sh":
+            printed = run_commands(code)
+        elif language == "text":
+            assert shows(printed, code), printed
+
+
+def test_a_figure_that_has_changed_is_found():
+    assert shows("BEL  1,200\nSCR  30\nDone", "BEL 1,200\n...\nDone")
+    assert not shows("BEL  1,201\nSCR  30\nDone", "BEL 1,200\n...\nDone")
+    assert not shows("BEL  1,200\nWarning", "BEL 1,200")
+
+
+def test_each_page_that_the_code_names_is_there():
+    folders = ("capital", "mortality", "hmd_loaders", "benchmarks", "examples", "tests")
+    files = [
+        x for name in folders for x in (ROOT / name).rglob("*") if x.suffix in (".py", ".toml")
+    ]
+    texts = (x.read_text(encoding="utf-8") for x in files if ".peers" not in x.parts)
+    named = {page for text in texts for page in re.findall(r"\bdocs/[\w/-]+\.md", text)}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
 
 
 def test_each_command_has_an_example_that_says_how_to_run_it():

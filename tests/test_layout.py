@@ -1,4 +1,4 @@
-"""What ``docs/development.md`` says of the layout, where import-linter cannot see it."""
+"""What ``docs/reference/development.md`` says of the layout, where import-linter cannot see it."""
 
 import ast
 import re
@@ -101,7 +101,11 @@ class CountResults(StudyResults):
 def run_head_count(study, *, progress=None):
     return CountResults(study)
 """,
-    "tables": "def terminal(record):\n    yield f\"{record['lives']:g} lives\"",
+    "tables": """
+def headline(record):
+    yield f"{record['lives']:g} lives"
+terminal = headline
+""",
 }
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import shutil
 
 import pandas as pd
@@ -158,12 +157,3 @@ def test_bad_policy_files_are_refused(tmp_path, text, words):
 def test_a_bare_list_is_checked_for_a_total_and_a_gap(tmp_path, rows, words):
     found = read(tmp_path, "sum_insured\n" + rows, product="term", sex="male", age=40, term=10)
     assert words in found.warnings[0]
-
-
-def test_the_manuals_code_runs(starter, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(starter, "demo")
-    manual = (ROOT / "docs" / "demographic.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```python\n(.*?)```", manual, flags=re.DOTALL)
-    exec(code.replace("10_000", "50"), {})
-    assert "SCR at 99.5%" in capsys.readouterr().out

@@ -100,12 +100,6 @@ def test_exposures_and_deaths_may_be_two_sheets_with_years_across(folder):
     assert estimate() == expected
 
 
-def test_the_manuals_code_runs(capsys):
-    page = (EXAMPLES.parent / "docs" / "risk-adjustment.md").read_text(encoding="utf-8")
-    exec(page.split("```python")[1].split("```")[0], {})
-    assert "Risk adjustment for surrender risk" in capsys.readouterr().out
-
-
 def test_a_result_does_not_replace_an_input(folder):
     (folder / "past-surrenders.csv").rename(folder / "release.csv")
     edit(folder / "surrender.toml", "past-surrenders.csv", "release.csv")
