@@ -73,7 +73,7 @@ def _further(record: Part) -> Iterator[ReportTable | str]:
             "rises from each valuation date anew."
         )
     if deaths := record.get("deaths"):
-        yield f"Deaths: {deaths['actual']:,.1f}, against {deaths['expected']:,.1f} expected."
+        yield f"Deaths: {deaths['actual']:,.1f}, against {deaths['expected']:,.2f} expected."
     if "reason" in loss:
         yield f"The mortality loss has no percentile: {loss['reason']}."
         return

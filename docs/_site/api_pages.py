@@ -93,8 +93,10 @@ def _end_of_section(lines: list[str], heading: str) -> int:
 
 def public_signature(
     app: Sphinx, what: str, name: str, value: Any, _: Any, text: str | None, result: str | None
-) -> tuple[str | None, str | None]:
+) -> tuple[str | None, str | None] | None:
     """Without private arguments, and with none for a result, which users do not construct."""
+    if text is None:
+        return None
     if name in PUBLIC and inspect.isclass(value):
         if not any(x.args[0] == "param" for kind in value.__mro__[:-1] for x in _fields(kind)):
             return "", None

@@ -112,7 +112,8 @@ def _countries(given: f.Given) -> list[str | None]:
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str], level: float) -> ReportTable:
-    title = f"Forecast deaths and their {level:.0%} intervals. A lower score is better"
+    by = keys[-1].replace("_", " ")
+    title = f"Forecast deaths and their {level:.0%} intervals, by {by}. Lower scores are better"
     headings = [*(key.replace("_", " ").capitalize() for key in keys), *labels_of(_COLUMNS)]
     cells = [[*(str(row[key]) for key in keys), *cells_of(row, _COLUMNS)] for row in rows]
     return ReportTable(title, headings, cells, len(keys))

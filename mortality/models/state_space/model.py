@@ -88,7 +88,7 @@ class StateSpace(Model):
         return apart_from_group(data)
 
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
-        """``start`` is not used, so a fit depends on its data alone."""
+        # ``start`` is not used, so a fit depends on its data alone.
         _check(data)
         data, values = apart_from_group(data), calibration.shipped()
         alone = replace(data, group=None)
@@ -143,7 +143,7 @@ class StateSpace(Model):
         return _WithScalesOf(learns_excess=self.learns_excess, earlier=fit)
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
-        """One pass of the filter, with the saved variances and weights."""
+        # One pass of the filter, with the saved variances and weights.
         data, named = self._with_recent_shocks(fit)
         kind: Callable[..., MortalitySystem] = MortalitySystem
         if learnt := "excess" in record:
