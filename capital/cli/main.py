@@ -20,8 +20,8 @@ def init(
 ) -> None:
     """Write a commented, runnable study with synthetic data."""
     with running():
-        from ..commands.study_schema import schema_text
         from ..study.starter import write_starter
+        from .study_schema import schema_text
 
         write_starter(folder, seed, schema_text())
         say(
@@ -38,7 +38,7 @@ def schema() -> None:
     checks the keys. Print it again after an upgrade, or after installing a plug-in.
     """
     with running():
-        from ..commands.study_schema import schema_text
+        from .study_schema import schema_text
 
         print(schema_text(), end="")
 

@@ -9,7 +9,7 @@ from sphinx.application import Sphinx
 from typer.testing import CliRunner
 
 from capital.cli.main import app as capital_app
-from capital.commands.study_schema import study_schema
+from capital.cli.study_schema import study_schema
 from mortality.cli.main import app as mortality_app
 from mortality.settings.declarations import Declarations
 

@@ -15,8 +15,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from mortality.runtime.plugins import list_plugins, load_plugin, plugin_options
 from mortality.settings.sections import PLUGIN_KIND
 
-from . import COMMANDS
-from .study import StudySettings
+from ..commands import COMMANDS
+from ..commands.study import StudySettings
 
 Schema = dict[str, Any]
 # The options of each installed plug-in of one kind, by its name.

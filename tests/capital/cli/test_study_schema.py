@@ -12,9 +12,9 @@ import pytest
 from jsonschema import Draft7Validator
 
 from capital import Study
+from capital.cli.study_schema import study_schema
 from capital.commands import COMMANDS
 from capital.commands.study import StudySettings
-from capital.commands.study_schema import study_schema
 from hmd_loaders import InputError
 from mortality import LeeCarter
 from mortality.settings.sections import _subsections
