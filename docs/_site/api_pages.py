@@ -110,7 +110,8 @@ def public_signature(
 
 def _short_types(text: str | None) -> str | None:
     array = r"ndarray\[tuple\[[^]]*\], [~\w.]*dtype\[[^]]*\]\]"
-    return text and re.sub(array, "ndarray", text).replace("<factory>", "...")
+    module = r"~?\b(?:hmd_loaders|mortality|capital|collections)(?:\.[a-z_]+)*\.(?=[A-Z])"
+    return text and re.sub(module, "", re.sub(array, "ndarray", text)).replace("<factory>", "...")
 
 
 def link_names(app: Sphinx, tree: nodes.document) -> None:
