@@ -12,7 +12,7 @@ from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs import Basis, Curve, On
 from ..inputs.age_bands import band_of
-from ..scr.shocks import harmed, run_off
+from ..scr.shocks import harms_of, run_off
 from ..scr.standard_formula import SHOCKS
 from ..valuation.kernel import SummedWeights
 from ..valuation.valuation import Valuation
@@ -98,9 +98,9 @@ class MemberBook(ExposedBook):
 
     def legs(self, risk: str) -> Legs:
         valuation, total = self.valuation, None
-        shock = replace(SHOCKS[risk], on=self.shock_on)
-        for batch, [(amounts, *_)] in harmed(valuation, shock):
-            chosen = batch.amounts if self.policies == "all" else amounts
+        (harm,) = harms_of(valuation, replace(SHOCKS[risk], on=self.shock_on))
+        for batch in valuation.contracts():
+            chosen = batch.amounts if self.policies == "all" else harm.amounts[:, batch.points]
             values = batch.by_status(batch.weights(valuation.curve), chosen)
             lives = batch.lives[:, 0] * _AGES + batch.lives[:, 1]
             keys = [np.column_stack([life, np.full_like(life, NOBODY)]) for life in lives]

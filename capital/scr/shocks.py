@@ -1,6 +1,6 @@
 """What a change of mortality from time t on does to the expected in-force book, valued at t."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from hmd_loaders.base import Floats
 from mortality.tables.life_functions import survival
 
 from ..inputs import Portfolio, scaled_q
+from ..inputs.policies.points import TOTALS
 from ..valuation.cash_flows import dated_flows, net_of
 from ..valuation.contracts import Contracts, prospective
 from ..valuation.valuation import Valuation
@@ -80,38 +81,47 @@ def run_off(valuation: Valuation, shock: Shock, *, harmed_only: bool = True) -> 
 
 
 class Harm(NamedTuple):
-    """What a shock now does to a batch: the ``amounts`` (amount, point) that it harms, their
-    ``rise`` (point), and the ``change`` to each leg's survival (leg, point, time).
-    """
+    """The ``amounts`` (amount, point) that a shock now harms, and their ``rise`` (point)."""
 
+    shock: Shock
     amounts: Floats
     rise: Floats
-    change: Floats
 
 
-def harmed(valuation: Valuation, *shocks: Shock) -> Iterator[tuple[Contracts, list[Harm]]]:
-    """Each batch, and what each shock does to it."""
+def harms_of(valuation: Valuation, *shocks: Shock) -> list[Harm]:
+    """What each shock does to the book."""
+    count = len(valuation.portfolio)
+    harms = [Harm(shock, np.zeros((len(TOTALS), count)), np.zeros(count)) for shock in shocks]
     for batch in valuation.contracts():
-        own, weights = batch.own_q(valuation.q), batch.weights(valuation.curve)
-        before, found = survival(batch.of_statuses(1 - own)), []
-        for shock in shocks:
-            change = (shock.alive(batch, own) - before)[batch.statuses]
+        weights = batch.weights(valuation.curve)
+        for harm, change in zip(harms, _survival_changes(valuation, batch, shocks), strict=True):
             rise = batch.by_amount((weights * change).sum(axis=-1))
             amounts = exposed_amounts(valuation.portfolio, batch, rise[..., None])[..., 0]
-            found.append(Harm(amounts, (amounts * rise).sum(axis=0), change))
-        yield batch, found
+            harm.amounts[:, batch.points] = amounts
+            harm.rise[batch.points] = (amounts * rise).sum(axis=0)
+    return harms
 
 
-def cash_flow_changes(valuation: Valuation, *shocks: Shock) -> Floats:
+def cash_flow_changes(valuation: Valuation, *harms: Harm) -> Floats:
     """What each shock now adds to the harmed policies' cash flows: (shock, segment, month)."""
-    changes = np.zeros((len(shocks), len(valuation.segments), len(valuation.months)))
-    for batch, harms in harmed(valuation, *shocks):
-        for total, harm in zip(changes, harms, strict=True):
-            if harm.amounts.any():
-                flows = batch.flows(harm.change, harm.amounts)
-                segments, dated = dated_flows(valuation, batch, flows)
-                total[segments] += net_of(dated)
-    return changes
+    totals = np.zeros((len(harms), len(valuation.segments), len(valuation.months)))
+    for batch in valuation.contracts():
+        felt = [i for i, harm in enumerate(harms) if harm.amounts[:, batch.points].any()]
+        changes = _survival_changes(valuation, batch, [harms[i].shock for i in felt])
+        for i, change in zip(felt, changes, strict=True):
+            flows = batch.flows(change, harms[i].amounts[:, batch.points])
+            segments, dated = dated_flows(valuation, batch, flows)
+            totals[i, segments] += net_of(dated)
+    return totals
+
+
+def _survival_changes(
+    valuation: Valuation, batch: Contracts, shocks: Iterable[Shock]
+) -> Iterator[Floats]:
+    """What each shock now adds to each leg's survival: (leg, point, time)."""
+    own = batch.own_q(valuation.q)
+    before = survival(batch.of_statuses(1 - own))
+    return ((shock.alive(batch, own) - before)[batch.statuses] for shock in shocks)
 
 
 def exposed_amounts(portfolio: Portfolio, batch: Contracts, values: Floats) -> Floats:

@@ -10,7 +10,7 @@ from mortality.tables.life_functions import survival
 from ..valuation.cash_flows import dated_flows
 from ..valuation.contracts import COUPLE, PARTNER, prospective
 from ..valuation.valuation import Valuation
-from .shocks import Shock, exposed_amounts, harmed
+from .shocks import Harm, exposed_amounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +78,12 @@ class SimplifiedLongevity:
     benefits: Floats
 
     @classmethod
-    def of(cls, valuation: Valuation, shock: Shock) -> "SimplifiedLongevity":
+    def of(cls, valuation: Valuation, harm: Harm) -> "SimplifiedLongevity":
         sums = np.zeros((3, len(valuation.segments)))
         benefits = np.zeros((len(valuation.segments), 2))
         factors = _value_and_fall(valuation, valuation.months)
-        for batch, [(amounts, *_)] in harmed(valuation, shock):
-            staying = batch.staying(valuation.q)
+        for batch in valuation.contracts():
+            amounts, staying = harm.amounts[:, batch.points], batch.staying(valuation.q)
             flows = batch.flows(survival(staying), amounts)
             insured = amounts[[0, 2]]
             q = 1 - staying[[0, 2 if batch.joint else 0], :, 0]

@@ -29,7 +29,7 @@ from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
 from .aggregation import GIVEN, aggregate
 from .expense_risk import expense_charges
-from .shocks import Shock, cash_flow_changes, harmed, run_off
+from .shocks import Harm, Shock, cash_flow_changes, harms_of, run_off
 from .simplifications import SimplifiedLongevity, SimplifiedMortality
 
 SHOCKS = {
@@ -199,7 +199,7 @@ class StandardFormula(ShownAsTable):
         less the premiums, and the column ``present_value`` adds up to the BEL. A column such as
         ``longevity_change`` has what that shock adds to the cash flows of the policies it harms.
         """
-        changes = cash_flow_changes(self.valuation, *self._shocks.values())
+        changes = cash_flow_changes(self.valuation, *self._harms.values())
         names = (f"{name}_change" for name in self._shocks)
         return cash_flow_frame(self.valuation, dict(zip(names, changes, strict=True)))
 
@@ -247,12 +247,13 @@ class StandardFormula(ShownAsTable):
         return {name: replace(shock, on=self.shock_on) for name, shock in SHOCKS.items()}
 
     @cached_property
+    def _harms(self) -> dict[str, Harm]:
+        return dict(zip(SHOCKS, harms_of(self.valuation, *self._shocks.values()), strict=True))
+
+    @cached_property
     def _by_point(self) -> dict[str, Floats]:
-        charges = {name: np.zeros(len(self.valuation.portfolio)) for name in SHOCKS}
-        for batch, harms in harmed(self.valuation, *self._shocks.values()):
-            for name, harm in zip(self._shocks, harms, strict=True):
-                charges[name][batch.points] = harm.rise
-        return dict(charges) | {name: today for name, (today, _) in self._of_expenses.items()}
+        charges = {name: harm.rise for name, harm in self._harms.items()}
+        return charges | {name: today for name, (today, _) in self._of_expenses.items()}
 
     @cached_property
     def _of_expenses(self) -> dict[str, tuple[Floats, Floats]]:
@@ -279,7 +280,7 @@ class StandardFormula(ShownAsTable):
     def _simplified(self) -> dict[str, SimplifiedMortality | SimplifiedLongevity]:
         return {
             "mortality": SimplifiedMortality.of(self.valuation),
-            "longevity": SimplifiedLongevity.of(self.valuation, self._shocks["longevity"]),
+            "longevity": SimplifiedLongevity.of(self.valuation, self._harms["longevity"]),
         }
 
     def __repr__(self) -> str:
