@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, the peer's environment and the machine's description."""
 
+import compileall
 import json
 import os
 import platform
@@ -10,6 +11,7 @@ import tempfile
 import time
 import venv
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +64,16 @@ def gnm_times(data: MortalityData) -> list[float]:
     return list(map(float, output.split()))
 
 
+@cache
+def _as_installed() -> None:
+    """pip compiles a package's bytecode, and a checkout may have none."""
+    for package in ("hmd_loaders", "mortality", "capital"):
+        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
+
+
 def whole_process(*arguments: object) -> tuple[float, float]:
     """The seconds and the peak MiB of one ``capital`` command, start-up included. Unix only."""
+    _as_installed()
     command = [sys.executable, "-c", "from capital.cli.main import app; app()"]
     start = time.perf_counter()
     process = subprocess.Popen([*command, *map(str, arguments)], stdout=subprocess.DEVNULL)
