@@ -67,8 +67,8 @@ def test_a_long_label_is_wrapped_and_no_figure_is_cut(capsys):
     assert printed.count("options") == 4
 
 
-def test_json_is_not_wrapped(starter):
-    data = (starter / "data", "--country", "SYNP", "--scenarios", 0)
+def test_json_is_not_wrapped(starter, tmp_path):
+    data = (starter / "data", "--country", "SYNP", "--scenarios", 0, "--out", tmp_path)
     printed = as_typed("mortality", "project", *data, "--json").stdout
     assert widest(printed) > 80
     assert json.loads(printed)["warnings"]
