@@ -45,20 +45,9 @@ def headline(record: Part) -> Blocks:
         rows = [[_CASES[case], money(bel)] for case, bel in cases.items()]
         yield ReportTable("The BEL with the excess", ["Excess", "BEL"], rows)
     if "model_risk" in record:
-        yield _other_models(record, money)
+        yield model_risk_table(record["model_risk"]["models"], money, brief=True)
     yield ""
     yield from facts(record)
-
-
-def _other_models(record: Part, money: Money) -> ReportTable:
-    keys = _simulated(record)
-    rows = [
-        [x["model"], "failed"]
-        if "error" in x
-        else [x["model"], money(x["bel"]), *(money(x[key]["scr"]) for key in keys)]
-        for x in record["model_risk"]["models"]
-    ]
-    return ReportTable("Model risk", ["Model", "BEL", *(VARS[key] for key in keys)], rows)
 
 
 def terminal(record: Part) -> Blocks:
@@ -276,22 +265,27 @@ def sensitivities(record: Part, money: Money) -> ReportTable:
     )
 
 
-def model_risk_tables(models: list[Part], money: Money) -> Blocks:
+def model_risk_table(models: list[Part], money: Money, *, brief: bool = False) -> ReportTable:
+    """A row a model. A ``brief`` one has the BEL and the VaRs alone."""
     first = models[0]
-    formula, simulated = "standard_formula" in first, [key for key in VARS if key in first]
+    formula = "standard_formula" in first and not brief
+    simulated = [key for key in VARS if key in first]
+    errors = {} if brief else {"standard_error": "Std. error", "bias": "Bias"}
 
     def cells(row: Part) -> list[str]:
         if "error" in row:
             return ["failed"]
         charge = [money(row["standard_formula"]["life"])] if formula else []
-        figures = [
-            money(row[key][name]) for key in simulated for name in ("scr", "standard_error", "bias")
-        ]
+        figures = [money(row[key][name]) for key in simulated for name in ("scr", *errors)]
         return [money(row["bel"]), *charge, *figures]
 
     headings = ["Model", "BEL", *(["Standard formula"] * formula)]
-    headings += [heading for key in simulated for heading in (VARS[key], "Std. error", "Bias")]
-    yield ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+    headings += [heading for key in simulated for heading in (VARS[key], *errors.values())]
+    return ReportTable("Model risk", headings, [[row["model"], *cells(row)] for row in models])
+
+
+def model_risk_tables(models: list[Part], money: Money) -> Blocks:
+    yield model_risk_table(models, money)
     if past := {x["model"]: x["track_record"] for x in models if "track_record" in x}:
         yield from track_record_tables(past)
 
