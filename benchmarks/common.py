@@ -68,7 +68,7 @@ def gnm_times(data: MortalityData) -> list[float]:
 def _as_installed() -> None:
     """pip compiles a package's bytecode, and a checkout may have none."""
     for package in ("hmd_loaders", "mortality", "capital"):
-        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
+        compileall.compile_dir(HERE.parent / package, quiet=1)
 
 
 def whole_process(*arguments: object) -> tuple[float, float]:
