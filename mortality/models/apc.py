@@ -10,8 +10,8 @@ from .structure import CONSTANT, Structure
 class APC(CohortEffectModel):
     """One effect each for age, period and cohort.
 
-    This is the model of Currie (2006). With η = log μ, or logit q, and the year of birth c = t −
-    x::
+    This is the model of Currie (2006). With η = log μ, or logit q, and the year of birth
+    c = t − x::
 
         η(x, t) = α(x) + κ(t) + γ(c),    with Σκ = 0 and Σγ = Σcγ = 0
 

@@ -20,9 +20,9 @@ class Excess(ShownAsTable):
         μ(x, t) = trend(x, t) × (1 + E(x) × left(t))
         left(t) = lasting_share + (1 − lasting_share) × 0.5^((t − T) / half_life)
 
-    An excess whose origin is "ag" or "hidden part" fades in log μ instead, so that its factor is (1
-    + E(x))^left(t). A measured excess includes whatever the fit missed before the shock. Unless it
-    is a hidden part, the excess is an assumption with no risk of its own, and the one-year refit
+    An excess whose origin is "ag" or "hidden part" fades in log μ instead, so that its factor is
+    (1 + E(x))^left(t). A measured excess includes whatever the fit missed before the shock. Unless
+    it is a hidden part, the excess is an assumption with no risk of its own, and the one-year refit
     treats it as foreseen.
 
     Attributes:
