@@ -40,6 +40,7 @@ from .risk_adjustment.surrender import SurrenderRisk
 from .risk_adjustment.surrender_history import SurrenderHistory
 from .risk_adjustment.techniques import TechniqueComparison
 from .risk_adjustment.volatility import VolatilityEstimate
+from .scr.hedge import NaturalHedge
 from .scr.risk_margin import RiskMargin, RiskMarginRules, risk_margin
 from .scr.standard_formula import StandardFormula, standard_formula
 from .scr.value_at_risk import ValueAtRisk
@@ -75,6 +76,7 @@ __all__ = [
     "MarketChange",
     "ModelRisk",
     "MortalityRisk",
+    "NaturalHedge",
     "Partners",
     "PolicyExpenses",
     "PolicyFile",

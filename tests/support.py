@@ -15,6 +15,7 @@ from capital.cli.main import app as capital_app
 from capital.commands import COMMANDS
 from hmd_loaders import MortalityData
 from mortality.cli.main import app as mortality_app
+from mortality.models.refit import with_year
 
 AWKWARD_NAMES = ("<b>A&B", "=1+1", "$x_$", "<r>x</r>", "{=A1}", "年金")
 ROOT = Path(__file__).parent.parent
@@ -69,6 +70,12 @@ def cut(data, ages=(0, 200), years=(0, 9999)):
         years=data.years[y],
         group=data.group and cut(data.group, ages, (0, years[1])),
     )
+
+
+def one_more_year(data, deaths, exposures=None):
+    """The data with these deaths (sex, age) in the next year, on the last year's exposures."""
+    exposures = data.exposures[..., -1] if exposures is None else exposures
+    return with_year(data, data.years[-1] + 1, deaths, exposures)
 
 
 def write_study(folder, starter, *changes, extra=""):

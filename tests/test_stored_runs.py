@@ -7,6 +7,7 @@ import pytest
 from tests.support import ROOT, STUDY_COMMANDS, capital, read_results
 
 STORED = ROOT / "tests" / "stored"
+LEGACY = "legacy_shock_years = true"
 RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("**/results/results.json"))
 
 
@@ -28,7 +29,7 @@ def test_a_stored_run_opens_and_is_verified(run, tmp_path):
     [
         ("scr-simulated", "total.risk_margin.internal_model", ['driver = "standard-formula"']),
         ("cost-of-capital", "swap.prices.internal_model.price", ['driver = "standard-formula"']),
-        ("scr-shock-years", "total.one_year_var.scr", ['catching_up = "included"']),
+        ("scr-pandemic", "total.one_year_var.scr", ['catching_up = "apart"', LEGACY]),
         ("scr-estimated", "total.bel", ['measured_on = "fitted"', "drawn_apart = true"]),
     ],
 )

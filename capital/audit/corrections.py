@@ -12,6 +12,7 @@ from ..valuation.segments import MOST_FUNDS_IN_DETAIL
 from .differences import Change
 
 Record = Mapping[str, Any]
+_FADING = ("half_life", "lasting_share")
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,25 @@ class Correction:
         )
 
 
-def _ends_unseen(record: Record) -> bool:
-    """Whether there is a one-year VaR on data that end in a shock year."""
-    shocks = record["study"].get("projection", {}).get("shock_years") or ()
-    return "data" in record and record["data"]["years"][1] in shocks and "refits" in record
+def _shock_years(record: Record) -> list[int]:
+    return record["study"].get("projection", {}).get("shock_years", []) if "data" in record else []
+
+
+def _left_out_catching_up(record: Record) -> bool:
+    """Revisions 3 and 4 kept it apart by default, and the earlier ones included it."""
+    return bool(_shock_years(record)) and record.get("provenance", {}).get("revision", 1) >= 3
+
+
+def _carries_shock_years(record: Record) -> bool:
+    """Whether it has an excess that was measured or assumed, or later years' one-year figures."""
+    study, excess = record["study"], record.get("excess", {})
+    assumed = any(study.get("projection", {}).get(f"excess_{x}") is not None for x in _FADING)
+    aged = (study.get("risk_margin") or {}).get("driver") == "aged-book"
+    later = (_has_internal_margin(record) and not aged) or "demographic" in record["command"]
+    bounded = excess.get("origin") == "each-year" or (
+        excess and record["data"]["years"][1] not in _shock_years(record)
+    )
+    return bool(_shock_years(record) and (assumed or bounded or later))
 
 
 def _states_with_shocks(record: Record) -> bool:
@@ -75,12 +91,20 @@ CORRECTIONS = (
         lambda record: _estimates_factors(record) and record["study"]["scr"].get("own_deaths"),
     ),
     Correction(
-        3,
+        5,
         "projection",
-        {"catching_up": "included"},
-        "A one-year VaR after shock years now has one year's news. It had that of all those years, "
-        "which now stands apart as the catching-up.",
-        _ends_unseen,
+        {"catching_up": "apart"},
+        "A one-year VaR after shock years now includes the catching-up on the trend that they hid, "
+        "and so does the risk margin's first year. It left that out, and was too low.",
+        _left_out_catching_up,
+    ),
+    Correction(
+        5,
+        "projection",
+        {"legacy_shock_years": True},
+        "The excess of shock years is now net of what the fit missed before them, and later "
+        "ordinary years no longer take it for trend. A catching-up counts in the first year alone.",
+        _carries_shock_years,
     ),
     Correction(
         3,

@@ -34,6 +34,15 @@ _ADDED = {
         "model.learns_excess",
     ),
     4: ("model.smooth", "model_risk.models.*.settings.*"),
+    5: (
+        "*.ordinary_year",
+        "*.catching_up",
+        "*.catching_up.included",
+        "*_var.hedge",
+        "excess.by_age",
+        "excess.anchor_year",
+        "risk_margin.rules",
+    ),
 }
 
 

@@ -19,7 +19,7 @@ from hmd_loaders.base import (
 from mortality import Projection
 
 from ..inputs import Basis, Curve, Portfolio
-from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin
+from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin, rules_on
 from ..scr.simulation import simulate
 from ..scr.standard_formula import StandardFormula
 from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
@@ -68,7 +68,7 @@ class LongevitySwap(ShownAsTable):
 
         Args:
             rules: The cost-of-capital rate and its decay, or the name ``"eu-2016"``, ``"eu-2027"``
-                or ``"uk-2023"``.
+                or ``"uk-2023"``, or ``"eu"`` for the EU's rules of the valuation date.
             driver: How the internal model's later SCRs are found, as in ``risk_margin``:
                 ``"aged-book"``, ``"standard-formula"`` or ``"benefits"``.
             workers: How many cores to use, or None for all.
@@ -77,7 +77,7 @@ class LongevitySwap(ShownAsTable):
             The margins under the keys ``"standard_formula"`` and ``"internal_model"``, of which the
             second rests on the one-year VaR. Each one's ``amount`` is the price.
         """
-        rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
+        rules = rules_on(rules, self.formula.valuation.date)
         ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
         internal = internal_margin(
             self.one_year_var, ceded._basic, rules, driver=driver, view=view, workers=workers
@@ -152,10 +152,9 @@ class LongevitySwap(ShownAsTable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the standard formula, the two VaRs and the model's one-year refit, each once."""
-        unseen = self.formula.valuation.basis._model()._news.notes
+        """Those of the standard formula and of the two VaRs, each once."""
         own = (*self.formula.warnings, *self.one_year_var.warnings, *self.terminal_var.warnings)
-        return tuple(dict.fromkeys([*own, *unseen]))
+        return tuple(dict.fromkeys(own))
 
     @cached_property
     def _parts(self) -> dict[str, StandardFormula]:

@@ -11,6 +11,7 @@ from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import Progress
 
 from ..inputs import Basis
+from ..inputs.basis.basis import Horizon
 from ..simulation.loss_store import LossStore
 from ..simulation.run import run_scenarios
 from .book import CohortBook
@@ -43,15 +44,28 @@ class BookTask:
         return [TREND, SYSTEMATIC, *(lives if self.market else [])]
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._scenarios(
-            block, "one year" if self.one_year else "terminal"
-        )
-        changes = self.second_order.changes(rates)
-        for each in changes.values():
-            # A failed refit is left out later, and must not reach the draws of the lives.
-            each[..., ~np.broadcast_to(converged, block.size)[: each.shape[-1]]] = 1
-        profits = np.vstack([self._year(year, changes, block) for year in self.running])
-        return Outcomes(profits, converged, retried, list(rates.beyond_closing.values()))
+        converged, retried = np.ones(block.size, bool), np.zeros(block.size, bool)
+        profits, beyond = [], dict[int, str]()
+        changes: dict[Horizon, dict[str, Floats]] = {}
+        for year in self.running:
+            if (horizon := self._horizon(year)) not in changes:
+                rates, usable, again = self.basis._scenarios(block, horizon)
+                changes[horizon] = self.second_order.changes(rates)
+                for each in changes[horizon].values():
+                    # A failed refit is left out later, and must not reach the draws of the lives.
+                    each[..., ~np.broadcast_to(usable, block.size)[: each.shape[-1]]] = 1
+                converged, retried = converged & usable, retried | again
+                beyond |= rates.beyond_closing
+            profits.append(self._year(year, changes[horizon], block))
+        return Outcomes(np.vstack(profits), converged, retried, list(beyond.values()))
+
+    def _horizon(self, year: int) -> Horizon:
+        """A catching-up on shock years happens once, in the coming year."""
+        if not self.one_year:
+            return "terminal"
+        model = self.basis._model()
+        once = model._news.has_catching_up and not model.legacy_shock_years
+        return "later year" if once and year > 1 else "one year"
 
     def _year(self, year: int, changes: Mapping[str, Floats], block: Block) -> Floats:
         k, rng = year - 1, block.rng(f"lives of year {year}")

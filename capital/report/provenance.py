@@ -10,7 +10,7 @@ from typing import Any
 from .paths import children
 
 # It rises when a release adds keys or corrects figures. ``capital.audit`` lists them.
-REVISION = 4
+REVISION = 5
 _PACKAGES = ("mortality-capital", "numpy", "scipy", "pandas", "numba", "statsmodels")
 # These hold no input, and the first two can be large.
 _NO_SOURCES = ("total", "funds", "study", "provenance", "reading")

@@ -160,7 +160,7 @@ def _model_sections(
         yield ReportSection(
             "Excess mortality",
             "The excess is mortality above the trend of the ordinary years. It multiplies the "
-            "projected rates. Where it is measured against a fit, it also holds that fit's misses.",
+            "projected rates, and those of any ordinary years since the shock.",
             [Picture("The excess by age and by year", excess.plot), *excess_tables(record)],
         )
     yield _fans(record, checks, bool(basis.tables or record["study"]["experience"]))

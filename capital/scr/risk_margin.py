@@ -1,6 +1,7 @@
 """The risk margin: the cost of holding the SCR until the book has run off."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -13,13 +14,16 @@ from hmd_loaders.base import (
     labelled,
     pd,
     suggest,
+    warn,
     with_notices,
 )
 from mortality.runtime.workers import StartProgress
+from mortality.tables.timeline import ValuationDate
 
 from ..inputs import Curve
 from .aged_book import future_vars
 from .aggregation import aggregate
+from .simulation import ordinary_year_var
 from .standard_formula import StandardFormula, in_proportion
 from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
 
@@ -31,6 +35,10 @@ DRIVERS = {
     "benefits": "the one-year VaR, in proportion to the value of the remaining benefits",
 }
 _RULES = {"eu-2016": (0.06, 1.0, 0.0), "eu-2027": (0.0475, 0.96, 0.5), "uk-2023": (0.04, 0.9, 0.25)}
+# The name that stands for the EU's rules of the valuation date.
+EU_BY_DATE = "eu"
+RULE_NAMES = (EU_BY_DATE, *_RULES)
+_EU_CHANGE, _UK_CHANGE = date(2027, 1, 30), date(2023, 12, 31)
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,40 @@ class RiskMarginRules:
         return self.cost_of_capital * self.weights(len(scr)) * scr * discount
 
 
+def rules_name(name: str, valued: ValuationDate) -> str:
+    """The name itself, or for "eu" that of the rules which are in force on the valuation date."""
+    if name != EU_BY_DATE:
+        return name
+    return "eu-2016" if valued.last_day < _EU_CHANGE else "eu-2027"
+
+
+def rules_warnings(name: str, valued: ValuationDate) -> list[str]:
+    """A warning if the named rules are not in force on the valuation date."""
+    eu = rules_name(EU_BY_DATE, valued)
+    if name in ("eu-2016", "eu-2027") and name != eu:
+        when = "ended on 29 January 2027" if name == "eu-2016" else "start on 30 January 2027"
+        effect = "far higher" if name == "eu-2016" else "far lower"
+        return [
+            f"The risk margin's rules {name} {when}, and the book is valued on {valued}. They give "
+            f'a {effect} margin than {eu}, which are in force then. Set rules = "{EU_BY_DATE}" to '
+            "follow the valuation date."
+        ]
+    if name == "uk-2023" and valued.last_day < _UK_CHANGE:
+        return [
+            f"The risk margin's rules uk-2023 start on 31 December 2023, and the book is valued on "
+            f'{valued}. Until then the UK had the parameters of rules = "eu-2016".'
+        ]
+    return []
+
+
+def rules_on(rules: str | RiskMarginRules, valued: ValuationDate) -> RiskMarginRules:
+    """An argument's parameters, with a warning if they are named and not in force."""
+    if not isinstance(rules, str):
+        return rules
+    warn(rules_warnings(rules, valued))
+    return RiskMarginRules.named(rules_name(rules, valued))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskMargin(ShownAsTable):
     """A risk margin, and the run-off of the SCR that it rests on. Make one with ``risk_margin``.
@@ -173,15 +215,17 @@ def risk_margin(
 
     The last two keep today's mix of risks for ever, and their standard error says nothing of that.
 
-    In the aged book a catching-up is not repeated, and the news of an estimated experience shrinks
-    with t. If the VaR drew the members' own deaths, SCR(t) is the mean over eight aged books of
+    After shock years SCR(0) includes the catching-up, and with any driver the later SCRs have one
+    ordinary year's news. In the aged book the news of an estimated experience shrinks with t. If
+    the VaR drew the members' own deaths, SCR(t) is the mean over eight aged books of
     whole lives. For a handful of lives that makes the last years' SCRs coarse, which the standard
     error does not show.
 
     Args:
         capital: The result of ``standard_formula`` or of ``one_year_var``. A terminal VaR is
             refused.
-        rules: "eu-2016", "eu-2027" or "uk-2023", or parameters of your own.
+        rules: "eu-2016", "eu-2027" or "uk-2023", with a warning if they are not in force on the
+            valuation date; "eu" for the EU's rules of that date; or parameters of your own.
         fund: The name of a fund to take alone, or None for the whole book.
         driver: How a VaR's later SCRs are found, as above. The standard formula does not use it.
         workers: How many cores to use for the aged book's run, or None for all.
@@ -199,7 +243,7 @@ def risk_margin(
         eu-2027 81m
         uk-2023 46m
     """
-    rules = RiskMarginRules.named(rules) if isinstance(rules, str) else rules
+    rules = rules_on(rules, capital.valuation.date)
     curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic
     if isinstance(capital, StandardFormula):
         scr = capital._basic.run_off(fund)["life"].to_numpy()
@@ -243,6 +287,11 @@ def internal_margin(
     trend = aggregate({name: run_off[name] for name in ("longevity", "mortality")})
     if driver == "benefits" or trend[0] <= 0:
         driver, trend = "benefits", run_off["benefits"]
+    # A catching-up happens once, so the later years go by an ordinary year's VaR.
+    legacy = var.valuation.basis._model().legacy_shock_years
+    later = today if legacy else ordinary_year_var(var, workers).measures(fund=fund, view=view)
     shape = in_proportion(trend)
-    error = today.standard_error * float(rules.costs(shape, curve).sum())
-    return RiskMargin(rules, max(today.scr, 0) * shape, curve, DRIVERS[driver], error, synthetic)
+    scr, errors = max(later.scr, 0) * shape, later.standard_error * shape
+    scr[0], errors[0] = max(today.scr, 0), today.standard_error
+    error = float(rules.costs(errors, curve).sum())
+    return RiskMargin(rules, scr, curve, DRIVERS[driver], error, synthetic)

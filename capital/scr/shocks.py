@@ -102,6 +102,16 @@ def harms_of(valuation: Valuation, *shocks: Shock) -> list[Harm]:
     return harms
 
 
+def point_rises(valuation: Valuation, shock: Shock) -> Floats:
+    """What a shock now adds to each model point's value, net over its policies."""
+    rises = np.zeros(len(valuation.portfolio))
+    for batch in valuation.contracts():
+        (change,) = _survival_changes(valuation, batch, [shock])
+        unit = batch.by_amount((batch.weights(valuation.curve) * change).sum(axis=-1))
+        rises[batch.points] = (batch.amounts * unit).sum(axis=0)
+    return rises
+
+
 def cash_flow_changes(valuation: Valuation, *harms: Harm) -> Floats:
     """What each shock now adds to the harmed policies' cash flows: (shock, segment, month)."""
     totals = np.zeros((len(harms), len(valuation.segments), len(valuation.months)))

@@ -19,14 +19,23 @@ from ..simulation.reduction import Reducer
 from ..simulation.run import check_scenarios, run_scenarios
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
-from .loss_task import LossTask, loss_task
-from .value_at_risk import BASIC, CATCHING_UP, HORIZONS, ValueAtRisk
+from .hedge import side_views
+from .loss_task import IDIOSYNCRATIC, LossTask, loss_task
+from .value_at_risk import (
+    BASIC,
+    CATCHING_UP,
+    HORIZONS,
+    ONE_YEAR,
+    ORDINARY_YEAR,
+    TERMINAL,
+    ValueAtRisk,
+)
 
 Sampling = Literal["stratified", "plain"]
 # Finding the direction costs several hundred scenarios, which a shorter run would not earn back.
 FEWEST_TO_STRATIFY = 1000
 MOST_FOR_PRECISION = 2_000_000
-_MOST_FOR_CATCHING_UP = 10_000
+_MOST_FOR_BREAKDOWN = 10_000
 # A run for a precision starts with this many scenarios beyond the quantile.
 _FIRST_IN_TAIL = 25
 # The Harrell-Davis quantile of a normal loss is too high by this share over that number. A run for
@@ -63,9 +72,10 @@ def simulate(
     check_scenarios(scenarios)
     check_whole("seed", seed, 0)
     check_option("sampling", sampling, get_args(Sampling))
-    views = dict(views)
+    given, views = views, dict(views)
     if valuation.curve._has_other_basic:
         views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
+    views |= side_views(valuation) if method in (ONE_YEAR, TERMINAL) else {}
     task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths, in_detail)
     names, strata = (*views, *task.components), None
     if sampling == "stratified" and scenarios >= FEWEST_TO_STRATIFY:
@@ -89,6 +99,7 @@ def simulate(
             order,
             notes,
             strata.direction if strata else None,
+            _given_views=given,
             _rows=task.rows,
             _reduced=run.reduced,
             _again_in_detail=partial(_in_detail, task, scenarios, seed, workers, strata),
@@ -113,24 +124,51 @@ def _in_detail(
     return run_scenarios(detailed, scenarios, seed, workers, None, strata).store
 
 
-def with_catching_up(
+def with_breakdown(
     var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
 ) -> ValueAtRisk:
-    """A one-year VaR with the catching-up beside it, if its projection has one."""
-    if not var.valuation.basis._model()._news.apart:
+    """A one-year VaR with its catching-up and its ordinary year alone, if it has those."""
+    news = var.valuation.basis._model()._news
+    if not news.has_catching_up:
         return var
-    count = min(var.scenarios, _MOST_FOR_CATCHING_UP)
-    report = progress and progress("Catching-up", count)
-    options = (count, var.seed, var.confidence, workers, report)
-    sampling: Sampling = "plain" if var.sampling == "plain" else "stratified"
     try:
-        found = simulate(CATCHING_UP, var.valuation, {}, *options, sampling=sampling)
+        catching_up = _part_of(var, CATCHING_UP, {}, False, workers, progress)
+        ordinary = None if news.apart else ordinary_year_var(var, workers, progress)
     except StaleRunError:
         raise
     except InputError as error:
-        note = f"The catching-up on the shock years is left out, as it could not be found: {error}"
+        note = f"The catching-up on the shock years cannot be shown alone: {error}"
         return replace(var, notes=(*var.notes, note))
-    return replace(var, catching_up=found)
+    return replace(var, catching_up=catching_up, ordinary_year=ordinary)
+
+
+def ordinary_year_var(
+    var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
+) -> ValueAtRisk:
+    """A one-year VaR without any catching-up that it includes, in all its views."""
+    news = var.valuation.basis._model()._news
+    if news.apart or not news.has_catching_up:
+        return var
+    return var.ordinary_year or _part_of(
+        var, ORDINARY_YEAR, var._given_views, IDIOSYNCRATIC in var.views, workers, progress
+    )
+
+
+def _part_of(
+    var: ValueAtRisk,
+    method: str,
+    views: Mapping[str, CurveAndCover],
+    own_deaths: bool,
+    workers: int | None,
+    progress: StartProgress | None,
+) -> ValueAtRisk:
+    count = min(var.scenarios, _MOST_FOR_BREAKDOWN)
+    report = progress and progress(method[0].upper() + method[1:], count)
+    options = (count, var.seed, var.confidence, workers, report)
+    sampling: Sampling = "plain" if var.sampling == "plain" else "stratified"
+    return simulate(
+        method, var.valuation, views, *options, sampling=sampling, own_deaths=own_deaths
+    )
 
 
 def check_precision(precision: float) -> None:

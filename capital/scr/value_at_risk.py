@@ -26,15 +26,19 @@ from ..simulation.loss_store import LossStore
 from ..simulation.reduction import ReducedRun
 from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
+from ..valuation.weights import CurveAndCover
+from .hedge import SIDES, NaturalHedge, forced_hedge_warnings
 from .loss_rows import LossRows
 from .loss_task import loss_task
 from .uniform_change import UniformChanges
 
 ONE_YEAR, TERMINAL, CATCHING_UP = "one-year VaR", "terminal VaR", "catching-up"
+ORDINARY_YEAR = "ordinary year's VaR"
 HORIZONS: dict[str, Horizon] = {
     ONE_YEAR: "one year",
     TERMINAL: "terminal",
     CATCHING_UP: "catching-up",
+    ORDINARY_YEAR: "later year",
 }
 BASIC = "basic"
 _FEWEST_IN_TAIL = 5
@@ -48,7 +52,7 @@ class ValueAtRisk(ShownAsTable):
     part of the book comes from that part's losses, summed scenario by scenario.
 
     Attributes:
-        method: "one-year VaR", "terminal VaR" or "catching-up".
+        method: "one-year VaR", "terminal VaR", "catching-up" or "ordinary year's VaR".
         confidence: The level of the quantile, such as 0.995.
         seed: What fixed the random numbers.
         valuation: The book on its best-estimate basis.
@@ -56,11 +60,14 @@ class ValueAtRisk(ShownAsTable):
         views: The names of the other losses that each fund has in the same scenarios: those on
             other curves, and "basic" for the curve without its volatility adjustment. Where the
             trend is not the only risk, each risk also stands alone: "trend", "mis_estimation" of
-            the book's experience, and "idiosyncratic" for which members die.
+            the book's experience, and "idiosyncratic" for which members die. A book that has both
+            has its "longevity_side" and its "mortality_side", as in ``hedge``.
         notes: What the simulation itself had to warn of. ``warnings`` includes these.
-        catching_up: Beside a one-year VaR after shock years, the VaR of learning the trend that
-            those years hid. The terminal VaR includes that risk, and the one-year VaR does not.
-            None otherwise.
+        catching_up: For a one-year VaR after shock years, the VaR of learning the trend that those
+            years hid, taken alone. The SCR includes that risk, unless the projection has
+            ``catching_up="apart"``. None otherwise.
+        ordinary_year: Where the SCR includes a catching-up, the VaR of one ordinary year's news
+            alone. None otherwise. The two do not add up to the SCR, as they seldom strike together.
     """
 
     method: str
@@ -75,6 +82,8 @@ class ValueAtRisk(ShownAsTable):
     notes: tuple[str, ...] = ()
     _direction: Mapping[str, Floats] | None = None
     catching_up: "ValueAtRisk | None" = field(default=None, kw_only=True)
+    ordinary_year: "ValueAtRisk | None" = field(default=None, kw_only=True)
+    _given_views: Mapping[str, CurveAndCover] = field(default_factory=dict, kw_only=True)
     _rows: LossRows = field(kw_only=True)
     _reduced: ReducedRun | None = field(default=None, kw_only=True)
     # The same scenarios again, for a part that those rows do not keep apart.
@@ -225,6 +234,24 @@ class ValueAtRisk(ShownAsTable):
             self._changes[on] = UniformChanges(self.valuation, on)
         return self._changes[on].costing(loss, segments)
 
+    def hedge(self, fund: str | None = None) -> NaturalHedge | None:
+        """How far the policies that lose on longer lives offset those that lose on shorter ones.
+
+        Args:
+            fund: A fund to take alone, or None for the whole book.
+
+        Returns:
+            Each side's SCR, their correlation and the credit taken. None for a one-sided book or
+            fund, in which one side moves by under 1% of the other.
+        """
+        if SIDES[0] not in self.views:
+            return None
+        sides = [self._part(fund=fund, view=side) for side in SIDES]
+        if not all(side._values.any() for side in sides):
+            return None
+        alone = [side.quantile(self.confidence).value for side in sides]
+        return NaturalHedge.of(self.measures(fund=fund).scr, alone, [x._values for x in sides])
+
     def variance_shares(self) -> dict[str, float]:
         """Each part's share of the whole book's variance to first order, if the model has parts.
 
@@ -238,7 +265,7 @@ class ValueAtRisk(ShownAsTable):
             task = loss_task(self.valuation, [], HORIZONS[self.method], False)
             strata = find_strata(task.systematic, task.total, self.scenarios, self.seed, 1)
             slopes = strata.direction if strata else {}
-        purpose = "one year " if self.method == ONE_YEAR else "paths "
+        purpose = "one year " if self.method in (ONE_YEAR, ORDINARY_YEAR) else "paths "
         own = {key.removeprefix(purpose): x for key, x in slopes.items() if "experience" not in key}
         return states.variance_shares(own)
 
@@ -280,7 +307,12 @@ class ValueAtRisk(ShownAsTable):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the figures, such as too few scenarios or failed refits."""
         messages = [*too_few(self.scenarios, self.confidence), *self.notes]
-        messages += self.catching_up.warnings if self.catching_up else ()
+        for part in filter(None, (self.ordinary_year, self.catching_up)):
+            messages += part.warnings
+        if self.method == ONE_YEAR:
+            model = self.valuation.basis._model()
+            messages += model._news.notes
+            messages += forced_hedge_warnings(x, self.scr, model) if (x := self.hedge()) else ()
         if self.failed:
             messages.append(
                 f"{self.failed:,} of {self.scenarios:,} refits did not converge. Those scenarios "
@@ -334,6 +366,6 @@ class ValueAtRisk(ShownAsTable):
             f"{self.bias:,.2f}) on a BEL of {self.bel:,.2f}, from {self.scenarios:,} scenarios "
             f"with seed {self.seed}"
         )
-        if self.catching_up:
-            text += "\n" + repr(self.catching_up).split("\n")[0]
+        for part in filter(None, (self.ordinary_year, self.catching_up)):
+            text += f"\n  {part.method} alone: {part.scr:,.2f}"
         return with_notices(text, self.valuation.basis.synthetic, self.warnings)

@@ -12,8 +12,9 @@ from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_curve
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
+from .hedge import SIDES
 from .loss_task import COMPONENTS
-from .simulation import Sampling, simulate, with_catching_up
+from .simulation import Sampling, simulate, with_breakdown
 from .value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 
 
@@ -49,9 +50,10 @@ def one_year_var(
 
     With a later valuation year or date, it is still the data of T + 1 that arrive. The twelve
     months from that date have the scenario's simulated rates, which follow on from that year's
-    step. After shock years the SCR has one year's news, and the result's ``catching_up`` has the
-    rest. With ``jump_off="observed"`` the new best estimate starts from the new year's crude rates,
-    so their Poisson noise is part of the risk.
+    step. After shock years the SCR includes the catching-up on the trend that they hid, which the
+    result's ``catching_up`` and ``ordinary_year`` show apart. With ``jump_off="observed"`` the new
+    best estimate starts from the new year's crude rates, so their Poisson noise is part of the
+    risk.
 
     A refit that does not settle is retried with the safeguarded solver. One that still fails is
     counted in the result's ``failed`` and left out of every figure. More than 0.1% of failures
@@ -82,7 +84,7 @@ def one_year_var(
             amount. Counts must be whole, and the book can have up to 100,000 lives.
         other_curves: Further curves or flat rates, by name, on which the same scenarios are
             valued. Each name becomes one of the result's ``views``. The names "basic", "trend",
-            "mis_estimation" and "idiosyncratic" are taken.
+            "mis_estimation", "idiosyncratic", "longevity_side" and "mortality_side" are taken.
         workers: How many cores to use, or None for all.
         age_bands: The ages at which the bands of the reported figures start, after the first band,
             which starts at 0.
@@ -174,11 +176,11 @@ def _value_at_risk(
     method: str, other_curves: Mapping[str, Curve | float] | None, **given: Any
 ) -> ValueAtRisk:
     valuation = Valuation(*map(given.pop, ("basis", "portfolio", "discount", "age_bands")))
-    if taken := (curves := other_curves or {}).keys() & {BASIC, *COMPONENTS}:
+    if taken := (curves := other_curves or {}).keys() & {BASIC, *COMPONENTS, *SIDES}:
         raise InputError(f"The name {min(taken)!r} has a meaning of its own. Rename that curve.")
     views = {name: CurveAndCover(as_curve(curve)) for name, curve in curves.items()}
     result = simulate(method, valuation, views, **given)
     if method == ONE_YEAR:
-        result = with_catching_up(result, given["workers"])
+        result = with_breakdown(result, given["workers"])
     warn([*result.warnings, *valuation.misses])
     return result

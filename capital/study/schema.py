@@ -8,9 +8,10 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from mortality.runtime.blocks import MAX_SCENARIOS
 from mortality.settings.data import DataSettings
 from mortality.settings.sections import ModelSettings, ProjectionSettings, Section, within
+from mortality.tables.timeline import ValuationDate
 
 from ..scr.aggregation import GIVEN
-from ..scr.risk_margin import _RULES, Driver, RiskMarginRules
+from ..scr.risk_margin import RULE_NAMES, Driver, RiskMarginRules, rules_name, rules_warnings
 from ..scr.simulation import Sampling, check_precision
 from ..scr.standard_formula import StandardFormula
 from ..simulation.run import FEWEST_SCENARIOS
@@ -180,8 +181,9 @@ class RiskMarginSettings(Section):
     rules: str | None = Field(
         default=None,
         description='The regulation that sets the three parameters: `"eu-2016"`, `"eu-2027"` or '
-        '`"uk-2023"`. If left out, `cost_of_capital` is needed.',
-        json_schema_extra={"enum": [*_RULES]},
+        '`"uk-2023"`, or `"eu"` for the rules that are in force in the EU on the valuation date. '
+        "If left out, `cost_of_capital` is needed.",
+        json_schema_extra={"enum": [*RULE_NAMES]},
     )
     cost_of_capital: float | None = Field(
         default=None,
@@ -211,18 +213,21 @@ class RiskMarginSettings(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        self.parameters()
+        self.parameters(ValuationDate(2025))
         return self
 
-    def parameters(self) -> RiskMarginRules:
+    def parameters(self, valued: ValuationDate) -> RiskMarginRules:
         """The named rules, with any given parameter in place of their own."""
         keys = ("cost_of_capital", "decay", "floor")
         given = {key: value for key in keys if (value := getattr(self, key)) is not None}
         if self.rules is not None:
-            return replace(RiskMarginRules.named(self.rules), **given)
+            return replace(RiskMarginRules.named(rules_name(self.rules, valued)), **given)
         if self.cost_of_capital is None:
             raise ValueError('Give rules ("eu-2016", "eu-2027" or "uk-2023"), or cost_of_capital.')
         return RiskMarginRules(**given)
+
+    def warnings(self, valued: ValuationDate) -> list[str]:
+        return rules_warnings(self.rules, valued) if self.rules else []
 
 
 class SharedSettings(Section):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints
+from hmd_loaders.base import Bools, Floats, Ints
 from hmd_loaders.populations.data import SEXES
 from mortality.tables.life_functions import survival
 
@@ -22,10 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class CurveAndCover:
-    """Another way to value the same scenarios: a curve, and the share of each year's amounts."""
+    """Another way to value the same scenarios: a curve, and the share of each year's amounts.
+
+    With ``points``, only the model points that it marks count.
+    """
 
     curve: Curve
     cover: Floats | None = None
+    points: Bools | None = None
 
 
 def output_rows(valuation: "Valuation", views: Sequence[CurveAndCover]) -> Ints:
@@ -41,7 +45,11 @@ def unit_weights(
     """Each batch with its weights (view, leg, point, time). This valuation's come first."""
     every = [CurveAndCover(valuation.curve, valuation.cover), *views]
     for batch in contracts_of(valuation.portfolio, valuation.date):
-        yield batch, np.array([batch.covered(v.cover).weights(v.curve) for v in every])
+        weights = np.array([batch.covered(v.cover).weights(v.curve) for v in every])
+        for legs, view in zip(weights, every, strict=True):
+            if view.points is not None:
+                legs[:, ~view.points[batch.points]] = 0
+        yield batch, weights
 
 
 def build_kernel(valuation: "Valuation", views: Sequence[CurveAndCover] = ()) -> Kernel:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmd_loaders.base import Bools, Floats, InputError, Ints
+from hmd_loaders.base import Bools, Floats, Ints
 
 from .dynamics import Dynamics, Regression
 
@@ -24,8 +24,8 @@ class AR1(Dynamics):
     Args:
         constant: Whether the equation has a constant. y reverts to constant / (1 − ρ) with one, and
             to zero without.
-        differenced: Whether y is the yearly change, which makes the index ARIMA(1,1,0). Its last
-            two years must then be consecutive.
+        differenced: Whether y is the yearly change, which makes the index ARIMA(1,1,0). After a gap
+            it goes on from the last change that is expected, given the step across the gap.
     """
 
     name = "ar1"
@@ -46,16 +46,10 @@ class AR1(Dynamics):
         return Regression(times[1:][pairs], series[:, 1:][:, pairs], np.stack(columns, axis=-1))
 
     def advance(self, series: Floats, times: Ints, coefficients: Floats, shocks: Floats) -> Floats:
-        value = series[:, -1]
-        if self.differenced:
-            if times[-1] - times[-2] != 1:
-                raise InputError(
-                    f"A differenced AR(1) goes on from the last yearly change, and there is none "
-                    f"between {times[-2]} and {times[-1]}. Use the random walk or ARIMA instead."
-                )
-            value = value - series[:, -2]
         rho = coefficients[:, 0]
-        pushes = shocks + (coefficients[:, 1] if self.constant else np.zeros_like(rho))
+        constant = coefficients[:, 1] if self.constant else np.zeros_like(rho)
+        value = _last_change(series, times, rho, constant) if self.differenced else series[:, -1]
+        pushes = shocks + constant
         path = np.empty((len(shocks), max(pushes.shape[1], len(series))))
         for step, push in enumerate(pushes):
             path[step] = value = rho * value + push
@@ -67,3 +61,18 @@ class AR1(Dynamics):
     def __str__(self) -> str:
         form = "ar1 of the changes" if self.differenced else "ar1"
         return f"{form} {'with' if self.constant else 'without'} a constant"
+
+
+def _last_change(series: Floats, times: Ints, rho: Floats, constant: Floats) -> Floats:
+    """The last yearly change, or after a gap its mean given the step across that gap."""
+    step, years = series[:, -1] - series[:, -2], int(times[-1] - times[-2])
+    if years == 1 or len(times) == 2:
+        return step / years
+    # By the years from a shock to the gap's end: what it adds to the last change, and to the step.
+    to_change = rho[:, None] ** np.arange(years)
+    to_step = to_change.cumsum(axis=1)
+    before = _last_change(series[:, :-1], times[:-1], rho, constant)
+    expected_change = rho**years * before + constant * to_change.sum(axis=1)
+    expected_step = rho * to_change.sum(axis=1) * before + constant * to_step.sum(axis=1)
+    slope = np.vecdot(to_change, to_step) / np.vecdot(to_step, to_step)
+    return expected_change + slope * (step - expected_step)

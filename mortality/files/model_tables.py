@@ -6,7 +6,7 @@ from hmd_loaders.base import spans
 
 from ..tables.excess import fate_of
 from ..tables.timeline import ValuationDate
-from .report_table import Number, Part, ReportTable, cells_of, labels_of, number
+from .report_table import Number, Part, ReportTable, Rows, cells_of, labels_of, number
 
 _FIT = {
     "log_likelihood": ("Log-likelihood", ",.1f"),
@@ -74,20 +74,23 @@ def dynamics_table(estimates: list[Part]) -> ReportTable:
 
 
 def excess_tables(record: Part) -> list[ReportTable | str]:
-    """Any excess by year, and what is assumed of it."""
+    """Any excess by year and by age, and what is assumed of it."""
     if not (excess := record.get("excess")):
         return []
-    rows = [
-        [sex, *(Number(x, ".1%") for x in row.values())] for sex, row in excess["by_sex"].items()
-    ]
     years = list(next(iter(excess["by_sex"].values())))
     title = "Excess over the trend, at ages {}-{}".format(*excess["ages"])
     fate = fate_of(excess["half_life"], excess["lasting_share"])
+    ages = list(next(iter(excess["by_age"].values())))
     return [
-        ReportTable(title, ["Sex", *years], rows),
-        f"Assumed of the excess of {years[-1]}: {fate}. The keys are excess_half_life and "
-        "excess_lasting_share.",
+        ReportTable(title, ["Sex", *years], _shares(excess["by_sex"])),
+        ReportTable(f"Excess of {years[-1]}, by age", ["Sex", *ages], _shares(excess["by_age"])),
+        f"Assumed of the excess of {excess['anchor_year']}: {fate}. The keys are excess_half_life "
+        "and excess_lasting_share.",
     ]
+
+
+def _shares(by_sex: Part) -> Rows:
+    return [[sex, *(Number(x, ".1%") for x in row.values())] for sex, row in by_sex.items()]
 
 
 def shock_table(tests: list[Part]) -> ReportTable:

@@ -14,7 +14,7 @@ from ..models.fit import Fit
 from ..projection.projection import Projection
 from ..runtime.plugins import describe_plugin
 
-_REPORTED_AGES = (0, 65)
+_REPORTED_AGES, _EXCESS_AGES = (0, 65), (30, 45, 55, 65, 75, 90)
 
 
 def data_record(data: MortalityData) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def projection_record(projection: Projection) -> dict[str, Any]:
 
 
 def excess_record(projection: Projection) -> dict[str, Any]:
-    """Any excess, by sex and year. Its ages count by their deaths in the last fitted year."""
+    """Any excess by sex and year, with its ages weighted by their deaths, and the last by age."""
     if not (excess := projection.excess):
         return {}
     data = projection.fit.data
@@ -78,6 +78,9 @@ def excess_record(projection: Projection) -> dict[str, Any]:
     sizes = np.einsum("sya,sa->sy", excess.ratios - 1, weights / weights.sum(axis=1)[:, None])
     years = list(map(str, excess.years))
     by_sex = zip(data.sexes, sizes.tolist(), strict=True)
+    shown = sorted({*np.clip(_EXCESS_AGES, data.ages[0], data.ages[-1]).tolist()})
+    by_age = (excess.ratios[:, -1, shown - data.ages[0]] - 1).tolist()
+    hidden = excess.origin == "hidden part" and projection.fit.shock_years
     return {
         "excess": {
             "origin": excess.origin,
@@ -85,6 +88,11 @@ def excess_record(projection: Projection) -> dict[str, Any]:
             "lasting_share": excess.lasting_share if excess.half_life != math.inf else 1.0,
             "ages": [int(data.ages[ages][0]), int(data.ages[-1])],
             "by_sex": {sex: dict(zip(years, row, strict=True)) for sex, row in by_sex},
+            "by_age": {
+                sex: dict(zip(map(str, shown), row, strict=True))
+                for sex, row in zip(data.sexes, by_age, strict=True)
+            },
+            "anchor_year": int(max(hidden or excess.years)),
         }
     }
 

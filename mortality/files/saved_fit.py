@@ -21,8 +21,9 @@ from ..models.predictor import Predictor, Role, Term
 from ..models.solved import SolvedModel
 from ..runtime.plugins import create_plugin, describe_plugin
 
-# Only a fit that its model must restore has format 2, so that no earlier release misreads it.
-FORMAT = 2
+# A fit has the lowest format that holds it, so that no earlier release misreads or refuses it: 2 if
+# its model must restore it, and 3 if it is net of an excess.
+FORMAT = 3
 KIND = "mortality-capital fit"
 _FUNCTIONS = ("weights", "offset")
 
@@ -32,7 +33,7 @@ def fit_text(fit: Fit) -> str:
     record = _fit(fit)
     head = {
         "kind": KIND,
-        "format": 1 + ("states" in record),
+        "format": 3 if fit.net_of_excess else 1 + ("states" in record),
         "version": version("mortality-capital"),
     }
     return json.dumps(head | {"synthetic": fit.data.synthetic} | record, allow_nan=False) + "\n"
@@ -53,8 +54,10 @@ def read_fit(path: Path, model: Model | None) -> Fit:
             f"{FORMAT}. Install version {record.get('version')} or later."
         )
     try:
-        if found not in (1, FORMAT):
-            raise ValueError(f"its format is {found!r}, and should be the number 1 or {FORMAT}")
+        if found not in range(1, FORMAT + 1):
+            raise ValueError(
+                f"its format is {found!r}, and should be a whole number up to {FORMAT}"
+            )
         return _read_fit(record, model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -71,6 +74,7 @@ def _fit(fit: Fit) -> dict[str, Any]:
         "model": describe_plugin(fit.model),
         "functions": [name for name in _FUNCTIONS if callable(getattr(fit.model, name, None))],
         "data": _data(fit.observed),
+        **({"net_of_excess": _data(fit.net_of_excess)} if fit.net_of_excess else {}),
         "shock_years": [int(year) for year in fit.shock_years],
         "link": predictor.link,
         "level": predictor.level.tolist(),
@@ -105,7 +109,8 @@ def _data(data: MortalityData) -> dict[str, Any]:
 def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
     model, observed = _read_model(record, given), _read_data(record["data"])
     shock_years = tuple(record["shock_years"])
-    data = model._seen(observed).without_years(shock_years)
+    net = _read_data(record["net_of_excess"]) if "net_of_excess" in record else None
+    data = model._seen(net or observed).without_years(shock_years)
     sexes, ages, _ = data.deaths.shape
     terms = []
     for term in record["terms"]:
@@ -133,6 +138,7 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
         notes=tuple(record["notes"]),
         all_data=observed,
         shock_years=shock_years,
+        net_of_excess=net,
         smoothness=_read_smoothness(record.get("smoothness", ()), model, sexes),
     )
     return model.restore(fit, record["states"]) if "states" in record else fit

@@ -184,7 +184,7 @@ class APCI(AgePeriodCohortModel):
         """A year with little weight would count in full there, so it is left out."""
         if not self._converges:
             return None
-        model, data = self._scenario_model(), fit.observed
+        model, data = self._scenario_model(), fit.net_of_excess or fit.observed
         light = [year for year, x in (self.year_weights or {}).items() if x < _LIGHT_YEAR]
         try:
             return model._fit_quietly(

@@ -68,6 +68,10 @@ class Fit(ShownAsTable):
             indexes are projected by time-series dynamics.
         smoothness: For each sex of a penalised fit, its ``weights`` by term, its ``penalty`` and
             its ``effective_dimension``. It is empty for any other fit.
+        net_of_excess: Where a projection foresees an excess in ordinary years, it has the model
+            fitted again to these data, whose exposures in those years are multiplied by the
+            excess's factors. The parameters and ``rates`` are then the trend's alone. None
+            otherwise.
 
     Example:
         >>> from hmd_loaders import synthetic_data
@@ -96,6 +100,7 @@ class Fit(ShownAsTable):
     shock_years: tuple[int, ...] = ()
     states: HiddenStates | None = None
     smoothness: tuple[Smoothness, ...] = ()
+    net_of_excess: MortalityData | None = None
 
     def project(
         self, *, shock_years: Iterable[int] | None = None, **options: "Unpack[ProjectionOptions]"

@@ -71,8 +71,13 @@ class Model(ABC):
         warn(fit.warnings)
         return fit
 
-    def _fit_quietly(self, data: MortalityData, shock_years: Iterable[int]) -> Fit:
-        """``fit`` without issuing its warnings."""
+    def _fit_quietly(
+        self,
+        data: MortalityData,
+        shock_years: Iterable[int],
+        net_of_excess: MortalityData | None = None,
+    ) -> Fit:
+        """``fit`` without issuing its warnings. ``Fit`` explains ``net_of_excess``."""
         shocks = sorted(set(shock_years))
         if unknown := set(shocks).difference(data.years.tolist()):
             raise InputError(
@@ -84,10 +89,10 @@ class Model(ABC):
                 f"The model {self.name} needs a group of countries. Name them as "
                 'group = ["...", "..."] under [model], with --group, or in read_hmd(group=...).'
             )
-        fitted = self._seen(data).without_years(shocks)
+        fitted = self._seen(net_of_excess or data).without_years(shocks)
         with one_blas_thread():
             fit = replace(self.estimate(fitted), all_data=data, shock_years=tuple(shocks))
-            return self._after_shocks(fit)
+            return self._after_shocks(replace(fit, net_of_excess=net_of_excess))
 
     def _after_shocks(self, fit: Fit) -> Fit:
         """The ``fit`` to the ordinary years, with whatever the model learns from the others."""

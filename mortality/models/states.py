@@ -90,7 +90,7 @@ class HiddenStates(ABC):
     is optional:
 
     - ``parts`` and ``variance_shares`` show the hidden parts, and their shares of a VaR.
-    - ``caught_up`` and ``catching_up`` keep the news in shock years apart from that of one year.
+    - ``caught_up`` and ``catching_up`` tell the news in shock years from that of one year.
     - ``excess``, ``with_fading`` and ``last_year`` are for states that learn from shock years.
     - ``record``, with ``Model.restore``, spares a saved fit from being fitted again when it is
       loaded.
@@ -143,7 +143,7 @@ class HiddenStates(ABC):
     def caught_up(self, year: int, one_off: bool) -> "HiddenStates | None":
         """The states as they would be, had the shock years shown the trend that is expected.
 
-        The one-year VaR starts from these, so that it holds one year's news.
+        An ordinary year's VaR starts from these, as in the risk margin's later years.
 
         Args:
             year: The data's last year, which the new states are to be of.
@@ -152,7 +152,7 @@ class HiddenStates(ABC):
 
         Returns:
             States with the same best estimate. The default is None, which leaves the catching-up on
-            those years within the one-year VaR, with a warning.
+            those years in every later year's VaR too, with a warning.
         """
         return None
 
@@ -177,6 +177,8 @@ class HiddenStates(ABC):
     def with_fading(self, half_life: float | None, lasting_share: float) -> "HiddenStates":
         """The same states, with the projection's assumption about the future of their ``excess``.
 
+        It holds from the last shock year on, and so also in any ordinary years since.
+
         Args:
             half_life: The number of years in which the fading part halves. With None it is gone at
                 once.
@@ -186,6 +188,10 @@ class HiddenStates(ABC):
             The changed states. By default they are these, unchanged.
         """
         return self
+
+    def _with_later_fading(self, half_life: float | None, lasting_share: float) -> "HiddenStates":
+        """The same, where the assumption starts only at the end of the data."""
+        return self.with_fading(half_life, lasting_share)
 
     def parts(self) -> "pd.DataFrame | None":
         """The hidden parts, which ``Fit.plot`` then shows in place of the parameters.

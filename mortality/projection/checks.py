@@ -18,9 +18,10 @@ from ..models.predictor import as_block
 from ..models.refit import ConvergenceError
 from ..runtime.plugins import plugin_label
 from ..tables.timeline import OLDEST_AGE
+from .aftermath import episode_start
 from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
 from .plausibility import instability_warnings, plausibility_warnings
-from .shock_years import shock_year_warnings
+from .shock_years import lingering_warnings, shock_year_warnings
 from .trend_tail import has_one_trend, trend_tail
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 MAX_HORIZON = 200
 _LOWEST_CLOSING_AGE = 80
+_STALE_YEARS, _STATED_YEARS_BACK = 3, 10
 # The options that act on a predictor's indexes, and their defaults.
 _OF_INDEXES: dict[str, Any] = {
     "dynamics": RandomWalk(),
@@ -124,16 +126,23 @@ def _check_excess(projection: "Projection") -> None:
                 "excess_stated takes the place of a fitted excess. Give it by year, such as "
                 "{ 2023 = 0.07 }, and without excess_fit."
             )
+        earliest = int(fit.data.years[-1]) + 1
+        recent = (
+            episode_start(fit.shock_years) if fit.shock_years else last + 1 - _STATED_YEARS_BACK
+        )
+        earliest = min(earliest, recent)
         for year, size in stated.items():
-            # The fit has taken any excess of its own years for the trend.
-            check_whole(
-                "A year of excess_stated", year, int(fit.data.years[-1]) + 1, projection.last_year
-            )
+            check_whole("A year of excess_stated", year, earliest, projection.last_year)
             check_number(f"excess_stated for {year}", size, -0.5, 1, "0.07 for 7%")
-    elif given and last not in fit.shock_years:
+    elif given and projection.legacy_shock_years and last not in fit.shock_years:
         raise InputError(
-            f"{given[0]} is about the excess of the last data year, and {last} is not in "
-            "shock_years. Add it; or state a later year's excess, such as "
+            f"With legacy_shock_years, {given[0]} needs data that end in a shock year, and {last} "
+            "is not one. Leave out legacy_shock_years."
+        )
+    elif given and not fit.shock_years:
+        raise InputError(
+            f"{given[0]} is about the excess of the last shock year, and there is none. Name the "
+            "years in shock_years; or state a year's excess, such as "
             f"excess_stated = {{ {last + 1} = 0.07 }}; or leave {given[0]} out."
         )
 
@@ -142,7 +151,10 @@ def projection_warnings(projection: "Projection") -> list[str]:
     """Estimate the dynamics, and say what about them or the options deserves a second look."""
     data = projection.fit.data
     fit = projection._random_fit
-    messages = shock_year_warnings(fit.observed, fit.shock_years, projection.trend_start or 0)
+    net = fit.net_of_excess or fit.observed
+    messages = shock_year_warnings(net, fit.shock_years, projection.trend_start or 0)
+    if not (projection.excess and projection.excess._carried):
+        messages += lingering_warnings(net, fit.shock_years)
     messages += incoherent(projection)
     messages += plausibility_warnings(projection) + _broken_trends(projection)
     messages += instability_warnings(projection) + _smoothed_indexes(fit)
@@ -162,12 +174,34 @@ def projection_warnings(projection: "Projection") -> list[str]:
                 "An observed rate of zero would stay zero for ever, so the projection jumps off "
                 f"from the fitted rate where there are no deaths: {data.describe(empty)}."
             )
-    if (unseen := projection._news.unseen_years) and not projection._news.apart:
-        messages.append(
-            f"A one-year VaR here has more than one year's news: its year of data also reveals the "
-            f"trend of {spans(unseen)}."
-        )
-    return messages
+    return messages + _deficits(projection) + _stale_data(projection)
+
+
+def _deficits(projection: "Projection") -> list[str]:
+    """A warning if the excess that was to be carried forward is none at pension ages."""
+    excess = projection.excess
+    if not (excess and excess._carried) or excess._carries_deficit:
+        return []
+    ratios = zip(excess.sexes, excess.ratios[:, -1, -1].tolist(), strict=True)
+    if not (below := [f"{1 - x:.1%} for {sex} lives" for sex, x in ratios if x < 1]):
+        return []
+    return [
+        f"In {excess.years[-1]} mortality at the oldest ages lay below the trend, by "
+        f"{' and '.join(below)}. A deficit is not carried forward, so those ages go back to the "
+        "trend at once. To assume otherwise, give excess_stated."
+    ]
+
+
+def _stale_data(projection: "Projection") -> list[str]:
+    date = projection._date
+    if (age := date.year + date.elapsed - projection.first_year) <= _STALE_YEARS:
+        return []
+    return [
+        f"The valuation date, {date}, is {age:.1f} years after the end of the data, 31 December "
+        f"{projection.first_year - 1}. The best estimate knows nothing of those years, and a "
+        "one-year VaR has the news of only the first of them, so it is too small if more arrive. "
+        "Add the later data, or check the date."
+    ]
 
 
 def _smoothed_indexes(fit: Fit) -> list[str]:

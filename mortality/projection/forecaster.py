@@ -85,10 +85,12 @@ class Forecaster(ABC):
         """As ``HiddenStates.catching_up``."""
         return None
 
-    def central_force(self, years: Ints) -> Floats:
+    def central_force(self, years: Ints, of_group: bool = False) -> Floats:
         """The best estimate at the fitted ages, with axes (sex, year, age)."""
         span = range(int(years[0]), int(years[-1]) + 1)
         rates = self.rates(max(span[-1], self.jump_off_year + 1))
+        if of_group and (group := rates.model.group):
+            rates = replace(rates, model=group, excess=None)
         force = [rates.fitted_force(sex, span)[..., 0] for sex in range(len(self.sexes))]
         return np.array(force)[:, years - span.start]
 

@@ -32,20 +32,32 @@ class News:
         return sorted({*after, *set(fit.shock_years).intersection(hidden)})
 
     @property
+    def has_catching_up(self) -> bool:
+        """Whether there is one that can be told from an ordinary year's news."""
+        return self._caught_up is not None
+
+    @property
     def apart(self) -> bool:
-        """Whether there is a catching-up that the coming year's news leaves out."""
-        return self._projection.catching_up == "apart" and self._caught_up is not None
+        """Whether the coming year's news leaves it out."""
+        return self._projection.catching_up == "apart" and self.has_catching_up
 
     @property
     def notes(self) -> list[str]:
-        """For a result with a one-year VaR that does not show the catching-up beside it."""
-        if not self.apart:
-            return []
-        return [
-            "The one-year figures have one year's news. They leave out the catching-up on the "
-            f"trend of {spans(self.unseen_years)}, which “capital scr” shows. To have it in them, "
-            'set catching_up = "included".'
-        ]
+        """For a result that rests on the coming year's news."""
+        years = spans(self.unseen_years)
+        if self.apart:
+            return [
+                'With catching_up = "apart", the one-year figures are not the Solvency II measure. '
+                f"They leave out the catching-up on the trend of {years}, which can also move the "
+                "best estimate within twelve months. Leave out that key to include it."
+            ]
+        if self.unseen_years and not self.has_catching_up:
+            return [
+                f"This model cannot tell the catching-up on the trend of {years} from one year's "
+                "news. So every one-year figure includes it, also those of later years, which are "
+                "then too high."
+            ]
+        return []
 
     @cached_property
     def coming_year(self) -> OneYearAhead:

@@ -39,6 +39,7 @@ class ProjectionOptions(TypedDict, total=False):
     excess_from_age: int | None
     excess_stated: Mapping[int, float] | None
     catching_up: CatchingUp
+    legacy_shock_years: bool
     allow_implausible: bool
     valuation_year: int | None
     valuation_date: date | None

@@ -36,8 +36,9 @@ from ..tables.excess import Excess
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
 from ..tables.timeline import OLDEST_AGE, ValuationDate
+from .aftermath import ForeseenExcess, anchor_year, fit_net_of, fit_up_to, joined
 from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
-from .excess_fit import excess_of
+from .excess_fit import ExcessOptions, measured_excess, stated_excess
 from .forecaster import Forecaster, StateForecaster
 from .index_forecaster import IndexForecaster
 from .news import News
@@ -47,6 +48,10 @@ from .plausibility import Gap, check_plausible, life_expectancy_gaps
 from .projected_rates import ProjectedRates
 from .relative import RelativeForecaster
 from .simulation import Simulation
+
+_AT_THE_ANCHOR: dict[str, Any] = {"bootstrap": None, "allow_implausible": True}
+# A trend that starts later before the anchor than this could not be estimated there.
+_FEWEST_OF_TREND = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,8 +73,9 @@ class Projection(ShownAsTable):
     refused. Data with under ten years, or under 3,000 deaths of a sex in those thirty years, are
     not checked. ``docs/methods/projection.md`` has the other checks.
 
-    If the data end in shock years, the ``excess_`` options say what becomes of their excess
-    mortality. ``Excess`` has the formula.
+    After shock years, the ``excess_`` options say what becomes of their excess mortality.
+    ``Excess`` has the formula. If ordinary years have followed, the model is fitted again so that
+    their foreseen excess does not pass for trend, and ``fit`` is then that fit.
 
     Args:
         fit: A fit that has converged.
@@ -100,16 +106,21 @@ class Projection(ShownAsTable):
             part, which then keeps its own half-life.
         excess_lasting_share: The share of that excess, from 0 to 1, that stays for good. With None
             nothing stays, or a hidden part keeps its own share.
-        excess_fit: How the excess is measured against the fit's trend. "each-year" takes actual
-            over expected deaths in each year, pooled over five ages on either side. "ag" fits the
-            term b(x) X(t) in log μ to all the years together, as the Dutch AG tables do.
+        excess_fit: How the excess is measured against the fit's trend. "each-year" takes a smooth
+            curve through each year's actual over expected deaths, net of what the fit missed before
+            the shock. "ag" fits the term b(x) X(t) in log μ to all the years together, as the Dutch
+            AG tables do, and so includes those misses.
         excess_from_age: The first age that has an excess. None means all ages, or 55 with "ag". It
             may not lie above the first age that the closing uses.
         excess_stated: The excess as a share of the trend, by year, in place of a measured one. For
-            example, ``{2023: 0.07}`` is 7%. The years must follow the last fitted one.
+            example, ``{2023: 0.07}`` is 7%. The years must not lie before the latest shock years
+            or, without any, the last ten of the data.
         catching_up: Shock years at the end of the data hide the trend, so the next ordinary year
-            reveals several years of it. "apart" keeps that catching-up out of the one-year VaR, and
-            "included" puts it in.
+            reveals several years of it. That catching-up is "included" in the one-year VaR. With
+            "apart" it is left out, and the VaR is then not the Solvency II measure.
+        legacy_shock_years: Whether to repeat the figures of results up to revision 4. Their excess
+            holds the fit's misses, later ordinary years take it for trend, and a risk margin in
+            proportion to the VaR repeats any catching-up every year.
         allow_implausible: Whether to go on, with a warning, where the plain extrapolation would
             have the projection refused.
         valuation_year: Lives are valued on 1 January of this year. None means the year after the
@@ -147,13 +158,19 @@ class Projection(ShownAsTable):
     excess_fit: ExcessFit = "each-year"
     excess_from_age: int | None = None
     excess_stated: Mapping[int, float] | None = None
-    catching_up: CatchingUp = "apart"
+    catching_up: CatchingUp = "included"
+    legacy_shock_years: bool = False
     allow_implausible: bool = False
     valuation_year: int | None = None
     valuation_date: date | None = None
 
     def __post_init__(self) -> None:
         check_options(self)
+        if (net := fit_net_of(self.fit, self._foreseen)) is not self.fit:
+            object.__setattr__(self, "fit", net)
+            if isinstance(self.bootstrap, ParameterDraws):
+                object.__setattr__(self, "bootstrap", self.bootstrap.method)
+            check_options(self)
         if self.fit._scenario_fit:
             _ = self._of_scenarios
         check_plausible(self)
@@ -212,10 +229,42 @@ class Projection(ShownAsTable):
 
     @cached_property
     def excess(self) -> Excess | None:
-        """The excess of the shock years that the data end in, or the stated one, or else None."""
+        """The excess of the latest shock years, or the stated one.
+
+        Once ordinary years follow them, it is None unless an ``excess_`` option is given or the
+        model has it as a hidden part.
+        """
         trend = self._trend
         hidden = trend.states.excess() if isinstance(trend, StateForecaster) else None
-        return hidden or excess_of(self, trend)
+        if hidden or self.excess_stated:
+            return hidden or self._foreseen.own
+        return joined(self._foreseen.own, measured_excess(trend, self._excess_options))
+
+    @property
+    def _excess_options(self) -> ExcessOptions:
+        given = {key.removeprefix("excess_"): getattr(self, key) for key in OF_EXCESS}
+        return ExcessOptions(**given, legacy=self.legacy_shock_years)
+
+    @cached_property
+    def _foreseen(self) -> ForeseenExcess:
+        """The stated excess, or that which this projection had at its anchor."""
+        fit, options = self.fit, self._excess_options
+        if self.excess_stated:
+            stated = replace(stated_excess(fit.observed, options), synthetic=self.synthetic)
+            return ForeseenExcess(stated, stated)
+        assumed = any(getattr(self, key) != default for key, default in OF_EXCESS.items())
+        hidden = fit.states and fit.states.excess()
+        if not assumed or hidden or options.legacy or (anchor := anchor_year(fit)) is None:
+            return ForeseenExcess()
+        start = self.trend_start if (self.trend_start or 0) < anchor - _FEWEST_OF_TREND else None
+        try:
+            then = replace(self, fit=fit_up_to(fit, anchor), trend_start=start, **_AT_THE_ANCHOR)
+            of_group = measured_excess(then._trend, options, of_group=True)
+            return ForeseenExcess(then.excess, joined(then._foreseen.group, of_group))
+        except InputError as error:
+            raise type(error)(
+                f"The excess is measured on the data up to {anchor}, the last shock year. {error}"
+            ) from error
 
     def _with_lasting(self, share: float) -> "Projection":
         """With so much of the excess staying for good, and the rest gone at once."""
@@ -380,7 +429,8 @@ class Projection(ShownAsTable):
         half_life, share = self.excess_half_life, self.excess_lasting_share
         if (half_life, share) != (None, None) and (own := states.excess()):
             share = own.lasting_share if share is None else share
-            states = states.with_fading(half_life or own.half_life, share)
+            fading = states._with_later_fading if self.legacy_shock_years else states.with_fading
+            states = fading(half_life or own.half_life, share)
         central = StateForecaster(self.fit, self.closing, states=states)
         if not (other := self._of_scenarios):
             return central

@@ -209,8 +209,8 @@ class ProjectionSettings(Section):
     excess_fit: ExcessFit = Field(
         default="each-year",
         description='How the excess mortality is measured: `"each-year"` for each shock year by '
-        'itself, or `"ag"` for one age pattern that all the shock years share, as in the Dutch AG '
-        "tables.",
+        'itself, net of what the fit missed before the shock, or `"ag"` for one age pattern that '
+        "all the shock years share, as in the Dutch AG tables.",
     )
     excess_from_age: int | None = Field(
         default=None,
@@ -221,13 +221,21 @@ class ProjectionSettings(Section):
     excess_stated: dict[Annotated[int, Strict(False)], float] | None = Field(
         default=None,
         description="The excess mortality by year, as a share of the trend's rate, in place of a "
-        "measured one: `{ 2023 = 0.07 }` is 7% in 2023. The years must follow the last fitted "
-        "one. If left out, the excess is measured in the shock years.",
+        "measured one: `{ 2023 = 0.07 }` is 7% in 2023. The years must not lie before the "
+        "latest shock years or, without any, the last ten of the data. If left out, the excess is "
+        "measured in the shock years.",
     )
     catching_up: CatchingUp = Field(
-        default="apart",
-        description="Where the risk of learning the trend that the shock years hid is shown: "
-        '`"apart"`, as a figure beside the one-year VaR, or `"included"` in that VaR.',
+        default="included",
+        description="Whether the risk of learning the trend that the shock years hid is "
+        '`"included"` in the one-year VaR, or shown `"apart"`. Without it that VaR is not the '
+        "Solvency II measure.",
+    )
+    legacy_shock_years: bool = Field(
+        default=False,
+        description="Whether to repeat the figures of results up to revision 4. Their excess holds "
+        "the fit's misses, later ordinary years take it for trend, and a risk margin in proportion "
+        "to the VaR repeats any catching-up every year.",
     )
     allow_implausible: bool = Field(
         default=False,
@@ -253,6 +261,8 @@ class ProjectionSettings(Section):
         """``fit`` must leave out this section's shock years already."""
         options = self.options()
         if options["bootstrap"]:
+            # The projection may have the model fitted again, net of an excess.
+            fit = Projection(fit, **options | {"bootstrap": None}, valuation_date=day).fit
             options["bootstrap"] = options["bootstrap"].draw(fit, workers=workers)
         return fit.project(**options, valuation_date=day)
 

@@ -14,16 +14,16 @@ ExcessOrigin = Literal["each-year", "ag", "stated", "hidden part"]
 class Excess(ShownAsTable):
     """Mortality above its trend in and after a pandemic, and how that fades.
 
-    It is a projection's ``excess``. With E(x) the excess of its last year T as a share of the
-    trend, the force of mortality in a later year t is::
+    It is a projection's ``excess``. With E(x) the excess of the last shock year T as a share
+    of the trend, the force of mortality in a later year t is::
 
         μ(x, t) = trend(x, t) × (1 + E(x) × left(t))
         left(t) = lasting_share + (1 − lasting_share) × 0.5^((t − T) / half_life)
 
     An excess whose origin is "ag" or "hidden part" fades in log μ instead, so that its factor is
-    (1 + E(x))^left(t). A measured excess includes whatever the fit missed before the shock. Unless
-    it is a hidden part, the excess is an assumption with no risk of its own, and the one-year refit
-    treats it as foreseen.
+    (1 + E(x))^left(t). Of one that is measured in "each-year", only what lies above zero is carried
+    forward. Unless it is a hidden part, the excess is an assumption with no risk of its own, and
+    every fit treats it as foreseen.
 
     Attributes:
         ratios: The force of mortality over its trend, 1 + E, with axes (sex, year, age).
@@ -47,6 +47,9 @@ class Excess(ShownAsTable):
     half_life: float | None = None
     lasting_share: float = 0.0
     synthetic: bool = False
+    _carries_deficit: bool = True
+    # Of a hidden part that ordinary years have followed: the ratios (sex, age) that it tends to.
+    _lasting: Floats | None = None
 
     @property
     def _carried(self) -> bool:
@@ -66,10 +69,17 @@ class Excess(ShownAsTable):
         latest = np.searchsorted(self.years, years, side="right") - 1
         fading = yearly_fading(self.half_life) ** np.abs(np.array(years) - self.years[latest])
         left = np.where(latest < 0, 0, self.lasting_share + (1 - self.lasting_share) * fading)
+        ratios = self.ratios[:, latest]
+        if not self._carries_deficit:
+            ratios = np.where(np.isin(years, self.years)[:, None], ratios, np.maximum(ratios, 1))
+        if self._lasting is not None:
+            fading = fading[:, None]
+            later = self._lasting[:, None] ** (1 - fading) * ratios**fading
+            return np.where(latest[:, None] < 0, 1, later)
         # An excess that is a term of log μ fades there.
         if self.origin in ("ag", "hidden part"):
-            return self.ratios[:, latest] ** left[:, None]
-        return 1 + (self.ratios[:, latest] - 1) * left[:, None]
+            return ratios ** left[:, None]
+        return 1 + (ratios - 1) * left[:, None]
 
     def to_frame(self) -> "pd.DataFrame":
         """The excess as a share of the trend, by sex and age down, and years across."""

@@ -75,6 +75,7 @@ def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any
         study.swap or SwapSettings(),
         study.risk_margin or RiskMarginSettings(rules="eu-2016"),
     )
+    rules = margin.parameters(swap.formula.valuation.date)
     prices: dict[str, Any] = {
         key: {
             "price": each.amount,
@@ -82,7 +83,7 @@ def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any
             "wang_lambda": swap.implied_lambda(each.amount),
         }
         for key, each in swap.cost_of_capital_prices(
-            margin.parameters(), margin.driver, workers=study.simulation.workers
+            rules, margin.driver, workers=study.simulation.workers
         ).items()
     }
     price, error = swap.wang_price(terms.wang_lambda)
@@ -94,7 +95,7 @@ def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any
         "share": terms.share,
         "term": terms.term,
         "fixed_leg": swap.fixed_leg,
-        "rules": asdict(margin.parameters()),
+        "rules": asdict(rules),
         "prices": prices,
         "scr": swap.scr(),
     }

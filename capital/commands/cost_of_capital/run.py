@@ -12,6 +12,7 @@ from capital.inputs.basis.experience import Experience
 from capital.report.results import StudyResults, study_run
 from capital.scr.value_at_risk import ONE_YEAR, TERMINAL
 from capital.study.inputs import ANY_YEAR, StudyInputs, study_var
+from capital.study.schema import RiskMarginSettings
 from capital.valuation.valuation import Valuation
 from hmd_loaders.base import InputError, pd
 from hmd_loaders.populations.data import SEXES
@@ -52,6 +53,9 @@ class CostOfCapitalResults(StudyResults):
             if self._dated
             else [*self.study.notes, *valuation.basis.warnings]
         )
+        if self.swap:
+            margin = self.study.settings.risk_margin or RiskMarginSettings(rules="eu-2016")
+            messages += margin.warnings(valuation.date)
         premium, price = self._settings.reinsurance_premium, self._settings.bond_price
         if premium is not None and premium > bounds.reinsurance_premium_max:
             messages.append("The reinsurance_premium exceeds all future profit: the insurer loses.")

@@ -37,6 +37,8 @@ def scr_document(results: "ScrResults", frames: Frames) -> Document:
     own = [
         *_excess(shown, money),
         *([common.losses(record, simulated, money)] if simulated else []),
+        *_breakdown(shown, money),
+        *_hedge(shown, money),
         *_sources_of_risk(record),
         _capital(shown, len(record["funds"]), money),
         *([common.convergence(record, simulated)] if simulated else []),
@@ -77,11 +79,10 @@ def _headlines(record: Part, money: Money) -> Iterator[Headline]:
     if formula := total.get("standard_formula"):
         label = "SCR, standard formula"
         yield line(label, "standard_formula.life", formula["life"], None, "no sampling error")
-    for key, label in (
-        ("one_year_var", "SCR, one-year VaR"),
-        ("catching_up", "Catching-up on the shock years"),
-        ("terminal_var", "SCR, terminal VaR"),
-    ):
+    one_year = "SCR, one-year VaR"
+    if tables.leaves_out_catching_up(record):
+        one_year = f"{tables.NEWS_ALONE}, not the Solvency II measure"
+    for key, label in (("one_year_var", one_year), ("terminal_var", "SCR, terminal VaR")):
         if var := total.get(key):
             yield line(label, f"{key}.scr", var["scr"], var["standard_error"], bias=var["bias"])
     margins = total.get("risk_margin", {})
@@ -106,7 +107,30 @@ def _excess(record: Part, money: Money) -> Iterator[ReportSection]:
             "What the excess is worth",
             "No data can yet say how much of the excess will last, so that is an assumption. The "
             "other two cases bound it.",
-            list(tables.excess(record, money))[1:],
+            list(tables.excess(record, money))[-2:],
+        )
+
+
+def _breakdown(record: Part, money: Money) -> Iterator[ReportSection]:
+    if blocks := list(tables.breakdown(record, money)):
+        yield ReportSection(
+            "The catching-up",
+            "The shock years hid the trend, so the next ordinary year reveals several years of it "
+            "at once. That can move the BEL within twelve months, and is part of the one-year VaR. "
+            "The two kinds of news seldom strike together, so their VaRs do not add up.",
+            blocks,
+        )
+
+
+def _hedge(record: Part, money: Money) -> Iterator[ReportSection]:
+    if blocks := list(tables.hedges(record, money)):
+        yield ReportSection(
+            "The natural hedge",
+            "The longevity side has the policies that lose when lives are longer, and the "
+            "mortality side the others. The credit is their SCRs alone, less that of both "
+            "together. A model with one trend index forces a correlation near −1, whatever the "
+            "data say.",
+            blocks,
         )
 
 

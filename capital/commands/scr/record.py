@@ -11,6 +11,7 @@ import numpy as np
 from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
 from capital.scr.loss_task import COMPONENTS
+from capital.scr.risk_margin import rules_name
 from hmd_loaders.base import Floats, Ints, pd
 from mortality.files.output import csv_writer, grid_writer, write_numbered_rows
 
@@ -37,6 +38,8 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
             "method": {key: margin.method for key, margin in margins.items()},
             "run_off": {key: margin.scr.tolist() for key, margin in margins.items()},
         }
+        if (settings := results.study.settings.risk_margin) and settings.rules:
+            record["risk_margin"]["rules"] = rules_name(settings.rules, valuation.date)
     if risk := results.model_risk:
         record["model_risk"] = {
             "models": list(risk.models),
@@ -62,14 +65,20 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
             part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
             if shares := var.variance_shares():
                 part[key]["variance_shares"] = shares
+        if hedge := var.hedge(fund):
+            part[key]["hedge"] = asdict(hedge)
         for name in COMPONENTS:
             if name in var.views:
                 part[key][name] = asdict(var.measures(fund=fund, view=name))
-    if catching_up := results.one_year_var and results.one_year_var.catching_up:
-        part["catching_up"] = asdict(catching_up.measures(fund=fund))
+    one_year = results.one_year_var
+    if one_year and one_year.catching_up:
+        part["catching_up"] = asdict(one_year.catching_up.measures(fund=fund))
         if fund is None:
-            years = results.valuation.basis._model()._news.unseen_years
-            part["catching_up"] |= {"scenarios": catching_up.scenarios, "years": years}
+            news = results.valuation.basis._model()._news
+            part["catching_up"] |= {"scenarios": one_year.catching_up.scenarios}
+            part["catching_up"] |= {"years": news.unseen_years, "included": not news.apart}
+    if one_year and one_year.ordinary_year:
+        part["ordinary_year"] = asdict(one_year.ordinary_year.measures(fund=fund))
     if cases := results._excess_cases:
         part["bel_with_excess"] = {key: float(x.bel[rows].sum()) for key, x in cases.items()}
     if margins := results.risk_margins(fund):

@@ -10,7 +10,7 @@ from capital.inputs import Basis, Curve, Portfolio
 from capital.inputs.curves.curve import FlatRate
 from capital.report.results import StudyResults, study_run
 from capital.scr.risk_margin import RiskMargin, internal_margin, risk_margin
-from capital.scr.simulation import with_catching_up
+from capital.scr.simulation import with_breakdown
 from capital.scr.standard_formula import StandardFormula
 from capital.scr.value_at_risk import BASIC, ONE_YEAR, TERMINAL, ValueAtRisk
 from capital.simulation.sample import too_few
@@ -104,7 +104,7 @@ class ScrResults(StudyResults):
     ) -> dict[str, RiskMargin]:
         margins: dict[str, RiskMargin] = {}
         if settings := self.study.settings.risk_margin:
-            rules = settings.parameters()
+            rules = settings.parameters(self.valuation.date)
             if self.standard_formula:
                 margins["standard_formula"] = risk_margin(self.standard_formula, rules, fund=fund)
             if var := self.one_year_var:
@@ -183,6 +183,8 @@ class ScrResults(StudyResults):
             messages.append(
                 "There is no risk margin: it needs the standard formula or the one-year VaR."
             )
+        elif settings.risk_margin:
+            messages += settings.risk_margin.warnings(self.valuation.date)
         return tuple(dict.fromkeys(messages))
 
     def to_frame(self) -> "pd.DataFrame":
@@ -264,6 +266,9 @@ def run_scr(study: StudyInputs, *, progress: StartProgress | None = None) -> Scr
         for each in others:
             each.model()
     results = _run_one_model(study, progress)
+    if var := results.one_year_var:
+        var = with_breakdown(var, settings.simulation.workers, progress)
+        results = replace(results, one_year_var=var)
     with study._blaming("risk_margin"):
         # The VaR keeps the aged book's scenarios, which here get their progress bar.
         results._risk_margins(None, progress)
@@ -284,7 +289,6 @@ def _run_one_model(study: StudyInputs, progress: StartProgress | None) -> ScrRes
             study_var(study, method, valuation, views, progress) if name in methods else None
             for name, method in (("one-year-var", ONE_YEAR), ("terminal-var", TERMINAL))
         )
-        one_year = one_year and with_catching_up(one_year, settings.simulation.workers, progress)
         formula = settings.standard_formula.on(valuation) if "standard-formula" in methods else None
     return ScrResults(study, valuation, formula, one_year, terminal)
 

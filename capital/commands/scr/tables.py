@@ -10,6 +10,7 @@ from capital.report.basis_tables import (
 )
 from capital.report.paths import leaves
 from capital.scr.aggregation import SUB_MODULES
+from capital.scr.hedge import SIDES
 from capital.scr.loss_task import COMPONENTS
 from capital.valuation.segments import MOST_FUNDS_IN_DETAIL
 from hmd_loaders.base import pd, spans
@@ -31,13 +32,16 @@ from mortality.files.report_table import (
 
 MOST_FUNDS_SHOWN = 12
 MARGINS = {"standard_formula": "standard formula", "internal_model": "internal model"}
+NEWS_ALONE = "One year's news alone"
+_OF_ONE_YEAR = {"ordinary_year": "  an ordinary year alone", "catching_up": "  catching-up alone"}
 _CASES = {"gone": "Gone at once", "assumed": "As assumed", "permanent": "Permanent"}
 
 
 def headline(record: Part) -> Blocks:
     """The whole book's figures, those of any other models, and what they rest on."""
     total, money = record["total"], money_of(record)
-    rows = [row[1:5] for row in _method_rows(total, money, False) if not row[1].startswith(" ")]
+    rows = _method_rows(total, money, False, leaves_out_catching_up(record))
+    rows = [row[1:5] for row in rows if not row[1].startswith(" ")]
     headings = ["Whole book", "Amount", "Of BEL", *(["Std. error"] if _simulated(record) else [])]
     yield ReportTable("The BEL and the SCR", headings, [["BEL", money(total["bel"])], *rows])
     yield from _notes(record)
@@ -59,6 +63,7 @@ def terminal(record: Part) -> Blocks:
         yield funds_left_out(count)
     yield from by_fund(record, money)
     yield from margin_methods(record)
+    yield from hedges(record, money)
     yield from excess(record, money)
     yield from by_age(record, money)
     if "sensitivities" in record["total"]:
@@ -100,7 +105,7 @@ def by_fund(record: Part, money: Money) -> Blocks:
     options = record["study"]["standard_formula"]
     simplified = options["use_simplifications"] or options["show_simplifications"]
     for name, part in _parts(record):
-        methods = _method_rows(part, money, simplified)
+        methods = _method_rows(part, money, simplified, leaves_out_catching_up(record))
         rows += [[name, "BEL", money(part["bel"])], *methods, None]
     headings = ["Fund", "Figure", "Amount", "Of BEL"]
     if _simulated(record):
@@ -114,11 +119,44 @@ def _notes(record: Part) -> Lines:
     if simplified and "standard_formula" in record["total"]:
         yield "The standard formula's total uses the simplified charges."
     if catching_up := record["total"].get("catching_up"):
+        what = f"the catching-up: learning the trend that {spans(catching_up['years'])} hid"
         yield (
-            f"The catching-up is the VaR of learning the trend that {spans(catching_up['years'])} "
-            "hid. It happens once. The terminal VaR includes it; the one-year VaR and the risk "
-            "margin do not."
+            f"The one-year VaR includes {what}. That happens once, so a risk margin's later years "
+            "are without it."
+            if catching_up["included"]
+            else f"One year's news alone is not the Solvency II measure. It leaves out {what}."
         )
+
+
+def leaves_out_catching_up(record: Part) -> bool:
+    return not record["total"].get("catching_up", {}).get("included", True)
+
+
+def breakdown(record: Part, money: Money) -> Blocks:
+    """A one-year VaR's two kinds of news, if it has both."""
+    keys = ("ordinary_year", "catching_up", "one_year_var")
+    if keys[0] in record["total"]:
+        rows = [[name, *(money(x[key]["scr"]) for key in keys)] for name, x in _parts(record)]
+        headings = ["Fund", "An ordinary year alone", "The catching-up alone", "One-year VaR"]
+        yield ReportTable("The one-year VaR after the shock years", headings, rows)
+
+
+def hedges(record: Part, money: Money) -> Blocks:
+    """Each VaR of a book or a fund that has two sides."""
+
+    def cells(hedge: Part) -> list[str]:
+        alone = (money(hedge[side]) for side in SIDES)
+        return [*alone, Number(hedge["correlation"], "+.2f"), money(hedge["credit"])]
+
+    rows = [
+        [name, label, *cells(hedge), money(part[key]["scr"])]
+        for name, part in _parts(record)
+        for key, label in VARS.items()
+        if (hedge := part.get(key, {}).get("hedge"))
+    ]
+    sides = ["Longevity side", "Mortality side", "Correlation", "Credit", "Together"]
+    if rows:
+        yield ReportTable("The natural hedge", ["Fund", "Method", *sides], rows, 2)
 
 
 def excess(record: Part, money: Money) -> Blocks:
@@ -130,8 +168,10 @@ def excess(record: Part, money: Money) -> Blocks:
 
 
 def margin_methods(record: Part) -> Lines:
-    for key, method in record.get("risk_margin", {}).get("method", {}).items():
-        yield f"Risk margin, {MARGINS[key]}: SCR(t) is {method}."
+    margin = record.get("risk_margin", {})
+    rules = f", by the rules {margin['rules']}" if "rules" in margin else ""
+    for key, method in margin.get("method", {}).items():
+        yield f"Risk margin, {MARGINS[key]}{rules}: SCR(t) is {method}."
 
 
 def by_age(record: Part, money: Money) -> Blocks:
@@ -157,6 +197,7 @@ def fund_frame(funds: Part) -> "pd.DataFrame":
         *VARS,
         "risk_margin",
         "catching_up",
+        "ordinary_year",
         "bel_with_excess",
     )
     rows = []
@@ -184,7 +225,9 @@ def charges(part: Part) -> dict[str, float]:
     return found | {label: part[key]["scr"] for key, label in VARS.items() if key in part}
 
 
-def _method_rows(part: Part, money: Money, with_simplified: bool) -> list[list[str]]:
+def _method_rows(
+    part: Part, money: Money, with_simplified: bool, news_alone: bool
+) -> list[list[str]]:
     def row(label: str, amount: float, *others: float) -> list[str]:
         return ["", label, money(amount), share(amount, part["bel"]), *map(money, others)]
 
@@ -203,13 +246,14 @@ def _method_rows(part: Part, money: Money, with_simplified: bool) -> list[list[s
     for key, label in VARS.items():
         if figures := part.get(key):
             fall = figures["equivalent_shock"]
+            label = NEWS_ALONE if news_alone and key == "one_year_var" else label
             rows.append(
                 [*var_row(label, figures), "none" if fall is None else Number(-fall, "+.2%")]
             )
             alone = {x: f"  {x.replace('_', '-')} alone" for x in COMPONENTS if x in figures}
             rows += [var_row(words, figures[x]) for x, words in alone.items()]
-            if key == "one_year_var" and "catching_up" in part:
-                rows.append(var_row("Catching-up, beside it", part["catching_up"]))
+            for name, words in _OF_ONE_YEAR.items() if key == "one_year_var" else ():
+                rows += [var_row(words, part[name])] if name in part else []
     margins = part.get("risk_margin", {})
     for key, label in MARGINS.items():
         if key in margins:

@@ -317,6 +317,9 @@ class Basis(Shown):
                 own = data.sexes.index(sex)
                 crude = data.deaths[own] / np.where(data.usable[own], data.exposures[own], np.nan)
                 past = past.mask(crude > 0, crude)
+            if model.fit.net_of_excess and (excess := model.excess):
+                # The fit has the trend alone, and the lives of that year met its excess too.
+                past[year] *= excess.factors(range(year, year + 1))[data.sexes.index(sex), 0]
             force[data.ages] = past[year]
             if data.ages[-1] < OLDEST_AGE:
                 ends = [np.array([y]) for y in (year, data.years[-1])]

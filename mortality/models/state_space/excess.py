@@ -80,7 +80,7 @@ def measure_episode(at: Layout, counts: Counts, trend: Floats, places: tuple[int
 
 
 class SystemWithExcess(MortalitySystem):
-    """The filter runs on the model's own fading. ``future`` is that after the data."""
+    """The filter's ordinary years have the ``past`` fading, and later ones the ``future`` one."""
 
     def __init__(
         self,
@@ -88,11 +88,12 @@ class SystemWithExcess(MortalitySystem):
         calibration: Calibration,
         scales: Mapping[str, float],
         episode: Episode,
+        past: Fading = OWN_FADING,
     ) -> None:
         super().__init__(layout, calibration, scales)
-        self.episode, self.future = episode, OWN_FADING
+        self.episode, self.past, self.future = episode, past, past
         self._splines = np.kron(np.eye(layout.series), layout.basis)
-        self._step = _ordinary_step(OWN_FADING)
+        self._step = _ordinary_step(past)
 
     def into(self, year: int) -> LinearSystem:
         return self._shocked if year in self.episode.places else self._past
@@ -117,7 +118,7 @@ class SystemWithExcess(MortalitySystem):
         return lasting + self._step[0, 0] ** np.arange(years)[:, None, None] * (now - lasting)
 
     def faded(self, covariance: Floats) -> Floats:
-        more = self.future.lasting_share - OWN_FADING.lasting_share
+        more = self.future.lasting_share - self.past.lasting_share
         for _ in range(2):
             covariance = self._stepped(
                 covariance.copy(), covariance, np.array([[1, 0], [more, 1]])
@@ -135,11 +136,11 @@ class SystemWithExcess(MortalitySystem):
 
     @property
     def _past(self) -> Self:
-        return self if self.future == OWN_FADING else self.with_future(OWN_FADING)
+        return self if self.future == self.past else self.with_future(self.past)
 
     @cached_property
     def _shocked(self) -> Self:
-        at, shares = self.layout, np.array([1, OWN_FADING.lasting_share])
+        at, shares = self.layout, np.array([1, self.past.lasting_share])
         links = [x + (1 - x) * np.eye(n) for x, n in ((_GROUP, at.populations), (_SEXES, at.sexes))]
         by_age = _COMMON + (1 - _COMMON) * near_in_age(at.centres, _LENGTH)
         shock = self.episode.size**2 * np.kron(np.kron(*links), by_age)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from mortality.dynamics.process import Randomness
 from mortality.runtime.workers import one_blas_thread
 from mortality.tables.excess import Excess
 
+from ..refit import ConvergenceError
 from ..states import HiddenStates, ModelRates, Update
-from .cells import as_cells
+from .cells import as_cells, counts_of
 from .excess import EXCESS, Fading, SystemWithExcess
 from .kalman import Kalman, predicted, root
 from .ordering import RateOrder
 from .paths import StatePaths
-from .posterior import gaussian_posterior
+from .posterior import Posterior, estimate, gaussian_posterior
 from .smoothed import parts_frame
 from .system import COHORT, ESTIMATED, LEVEL, LONG_RUN, PARTS, TREND, MortalitySystem
 from .update import NextYear
@@ -50,6 +51,12 @@ class FilteredStates(HiddenStates):
     past_excess: Floats
     years_on: int = 0
     _revisions: dict[int, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, found: Posterior, data: MortalityData, errors: Mapping[str, float]) -> Self:
+        end, stand_in = (found.states[-1], found.kalman.covariance), (found.observed, found.weights)
+        excess = found.states[:, found.system.layout.excess]
+        return cls(data, found.system, *end, *stand_in, errors, excess)
 
     @property
     def last_year(self) -> int:
@@ -106,6 +113,7 @@ class FilteredStates(HiddenStates):
             return None
         at, data = system.layout, self.data
         past = self.past_excess[system.episode.places[0] :]
+        lasting = at.by_series(self.mean[at.lasting])[: at.sexes] @ at.basis.T
         return Excess(
             np.exp(at.basis @ at.by_series(past.T)[: at.sexes]).swapaxes(1, 2),
             data.sexes,
@@ -115,9 +123,33 @@ class FilteredStates(HiddenStates):
             half_life=system.future.half_life,
             lasting_share=system.future.lasting_share,
             synthetic=data.synthetic,
+            _lasting=np.exp(lasting) if self._has_aftermath else None,
         )
 
     def with_fading(self, half_life: float | None, lasting_share: float) -> "FilteredStates":
+        system, fading = self.system, Fading(half_life, lasting_share)
+        if not (isinstance(system, SystemWithExcess) and self._has_aftermath):
+            return self._with_later_fading(*fading)
+        if fading == system.past:
+            return self
+        kind = partial(SystemWithExcess, episode=system.episode, past=fading)
+        with one_blas_thread():
+            counts = counts_of(self.data)
+            found = estimate(system.layout, system.calibration, counts, system.scales, kind)
+        if not found.converged:
+            raise ConvergenceError(
+                "The states do not settle under this assumption about the excess. Leave out "
+                "excess_half_life and excess_lasting_share, or check the years after the shock."
+            )
+        return self.of(found.posterior, self.data, self.errors)
+
+    @property
+    def _has_aftermath(self) -> bool:
+        """Whether the filter has seen an ordinary year since the first shock year."""
+        places = self.system.episode.places if isinstance(self.system, SystemWithExcess) else ()
+        return bool(places) and len(places) < len(self.weights) - places[0]
+
+    def _with_later_fading(self, half_life: float | None, lasting_share: float) -> "FilteredStates":
         if not isinstance(self.system, SystemWithExcess):
             return self
         system, mean = self.system.with_future(Fading(half_life, lasting_share)), self.mean.copy()

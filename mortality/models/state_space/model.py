@@ -19,7 +19,7 @@ from . import calibration
 from .cells import apart_from_group, counts_of
 from .excess import Episode, SystemWithExcess, measure_episode
 from .filtered import FilteredStates
-from .posterior import Estimation, Posterior, estimate, exact_mode, gaussian_posterior, near
+from .posterior import Estimation, estimate, exact_mode, gaussian_posterior, near
 from .smoothed import effective_parameters, predictor_of
 from .system import ESTIMATED, Layout, MortalitySystem
 
@@ -57,8 +57,8 @@ class StateSpace(Model):
         learns_excess: Whether shock years within the data's last ten are kept, with their excess as
             one more hidden part. By judgement, a quarter of it is expected to last and the rest to
             halve each year. The projection's ``excess_lasting_share`` and ``excess_half_life``
-            replace those values after the data's end. False leaves the years out, as the other
-            models do.
+            replace those values from the last shock year on. False leaves the years out, as the
+            other models do.
 
     Example:
         >>> from hmd_loaders import read_hmd
@@ -127,7 +127,7 @@ class StateSpace(Model):
         return data, [year for year in fit.shock_years if year in data.years]
 
     def _fit_of(self, data: MortalityData, found: Estimation, parameters: tuple[int, ...]) -> Fit:
-        sexes, states = len(data.sexes), _states(found.posterior, data, found.errors)
+        sexes, states = len(data.sexes), FilteredStates.of(found.posterior, data, found.errors)
         return Fit(
             self,
             data,
@@ -177,7 +177,7 @@ class StateSpace(Model):
             same = saved.shape == again.shape and np.allclose(saved, again, rtol=0, atol=1e-6)
             if all(fit.converged) and not (same and near(found, counts, 2)):
                 raise ValueError("its parameters do not follow from its data and its variances")
-        return replace(fit, states=_states(found, data, errors))
+        return replace(fit, states=FilteredStates.of(found, data, errors))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,12 +198,6 @@ class _WithScalesOf(StateSpace):
 
 def _layout(data: MortalityData, excess: bool = False) -> Layout:
     return Layout(data.ages, len(data.sexes), 2 if data.group else 1, excess)
-
-
-def _states(found: Posterior, data: MortalityData, errors: Mapping[str, float]) -> FilteredStates:
-    end = (found.states[-1], found.kalman.covariance)
-    stand_in, excess = (found.observed, found.weights), found.states[:, found.system.layout.excess]
-    return FilteredStates(data, found.system, *end, *stand_in, errors, excess)
 
 
 def _check(data: MortalityData) -> None:

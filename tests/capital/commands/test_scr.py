@@ -95,7 +95,7 @@ def test_a_table_alone_gives_the_standard_formula_and_no_var(tmp_path, starter):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (('"eu-2016"', '"eu-2072"'), ["risk_margin", "Did you mean 'eu-2027'"]),
+        (('"eu"', '"eu-2072"'), ["risk_margin", "Did you mean 'eu-2027'"]),
         (("[0.95, 0.99]", "[95]"), ["sensitivities.confidence_levels", "0.995"]),
         (('file = "experience.csv"', "factor = 85"), ["[experience]", "0.85"]),
         (('file = "experience.csv"', "factor = { men = 0.9 }"), ["experience.factor", "male = "]),

@@ -151,3 +151,15 @@ def test_an_estimate_far_beyond_one_can_still_be_drawn():
     given_rho = centre[0] + covariance[0, 1] / error**2 * (rho - centre[1])
     spread = (covariance[0, 0] - (covariance[0, 1] / error) ** 2) ** 0.5
     assert stats.kstest((drift - given_rho) / spread, "norm").pvalue > 0.001
+
+
+def test_a_differenced_ar1_goes_on_after_a_gap_as_simulated_paths_with_that_step_do():
+    rng, rho, constant = np.random.default_rng(0), 0.6, -0.3
+    changes = [np.full(200_000, 1.5)]
+    for _ in range(5):
+        changes.append(constant + rho * changes[-1] + rng.normal(size=200_000))
+    line = np.polyfit(sum(changes[1:5]), changes[5], 1)
+    series, times = np.array([[0, 1.5, 1.5 + 4], [0, 1.5, 1.5 - 2]]), np.array([2018, 2019, 2023])
+    coefficients = np.tile([rho, constant], (2, 1))
+    path = AR1(differenced=True).advance(series, times, coefficients, np.zeros((1, 2)))
+    np.testing.assert_allclose(path[0] - series[:, -1], np.polyval(line, [4, -2]), atol=0.01)

@@ -1,14 +1,16 @@
 import json
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
 
-from capital import Portfolio, one_year_var
 from hmd_loaders import AssumptionWarning, InputError, read_hmd, synthetic_data
-from mortality import APC, AR1, Block, LeeCarter, LiLee, Projection, StateSpace
-from tests.support import book, cut
+from mortality import Block, LeeCarter, Projection
+from mortality.models.refit import with_year
+from mortality.projection.shock_years import shock_year_warnings
+from tests.support import cut
 
 
 def with_epidemic(data, years, factor=1.25):
@@ -53,8 +55,8 @@ def test_a_foreseen_excess_is_no_news_in_the_one_year_view(data):
 def test_bad_shock_years_are_refused(fit):
     with pytest.raises(InputError, match="shock_years has 2030"):
         fit.project(shock_years=[2030])
-    with pytest.raises(InputError, match="2024 is not in shock_years"):
-        fit.project(shock_years=[2020], excess_half_life=1)
+    with pytest.raises(InputError, match="last shock year, and there is none"):
+        fit.project(excess_half_life=1)
 
 
 def test_dutch_covid_years_stay_out_of_the_drift_and_its_variance(shared):
@@ -86,12 +88,44 @@ def advised(projection):
     return [json.loads(x[1]) for x in found if x]
 
 
-def test_the_warning_names_every_year_above_the_trend_and_its_advice_ends_it(hit, named):
+def test_the_warning_names_the_whole_episode_and_its_advice_ends_it(hit, named):
     assert advised(Projection(LeeCarter().fit(hit))) == [list(PANDEMIC)]
-    partly = Projection(LeeCarter().fit(hit, shock_years=range(2020, 2023)))
-    assert "In 2023, the first year after the named ones" in partly.warnings[0]
+    partly = Projection(LeeCarter().fit(hit, shock_years=[2020]))
+    assert "In 2021, the first year after the named ones" in partly.warnings[0]
     assert advised(partly) == [list(PANDEMIC)]
     assert not Projection(named).warnings
+
+
+def test_a_high_year_within_chance_is_pointed_out_and_not_to_be_named(hit):
+    fit = LeeCarter().fit(hit, shock_years=range(2020, 2023))
+    (message,) = Projection(fit).warnings
+    assert "cannot tell the shock's aftermath from noise" in message
+    assert not advised(Projection(fit))
+    assert not Projection(fit, excess_half_life=2).warnings
+
+
+def test_an_episode_goes_on_into_a_year_whatever_that_year_brought(data):
+    for factor in (0.97, 1.0, 1.1):
+        hit = with_epidemic(with_epidemic(data, [2023]), [2024], factor)
+        assert advised(Projection(LeeCarter().fit(hit))) == [[2023, 2024]]
+
+
+def test_years_that_the_model_itself_draws_are_seldom_named_and_as_often_low_as_high(hit, named):
+    deaths = Projection(named).one_year(Block(1, 0, 1000)).deaths
+    later = (with_year(hit, 2025, x, hit.exposures[..., -1]) for x in deaths)
+    flagged = np.array([bool(shock_year_warnings(x, PANDEMIC, 0)) for x in later])
+    assert flagged.mean() < 0.05
+    totals = np.log(deaths.sum(axis=(1, 2)))
+    assert abs(totals[~flagged].mean() - totals.mean()) < 0.1 * totals.std()
+    for factor in (0.8, 1.25):
+        far = with_year(hit, 2025, factor * deaths.mean(axis=0), hit.exposures[..., -1])
+        assert "2024, 2025]" in shock_year_warnings(far, PANDEMIC, 0)[0]
+
+
+def test_a_valuation_long_after_the_data_gets_a_warning(fit):
+    assert not Projection(fit, valuation_year=2028).warnings
+    (message,) = Projection(fit, valuation_date=date(2028, 6, 30)).warnings
+    assert "3.5 years after the end of the data" in message
 
 
 def test_a_share_of_the_excess_lasts_and_the_rest_halves(named):
@@ -137,58 +171,10 @@ def test_a_bad_assumption_is_refused(named, options, words):
         named.project(**options)
 
 
-@pytest.mark.parametrize(
-    ("model", "options"),
-    [
-        (LeeCarter(), {}),
-        (LeeCarter(), {"dynamics": AR1(differenced=True)}),
-        (LeeCarter(), {"jump_off": "observed"}),
-        (LiLee(), {}),
-        (APC(clip_cohorts=3), {}),
-        (StateSpace(learns_excess=False), {}),
-    ],
-    ids=["lee-carter", "ar1", "observed", "li-lee", "cohorts", "state-space"],
-)
-def test_a_one_year_var_after_shock_years_has_one_years_news(grouped, model, options):
-    older, members = cut(grouped, ages=(60, 90)), book(("m", 65, 1), ("f", 70, 1))
-    usual, after = (
-        one_year_var(Projection(fit, **options), members, 0.02, scenarios=1000)
-        for fit in (
-            model.fit(cut(older, years=(1970, 2019))),
-            model.fit(older, shock_years=PANDEMIC),
-        )
-    )
-    assert usual.catching_up is None
-    assert after.total.sd / after.bel == pytest.approx(usual.total.sd / usual.bel, rel=0.15)
-    assert abs(after.total.mean_loss - usual.total.mean_loss) < 0.2 * after.total.sd
-    if "dynamics" in options:
-        assert "catching-up on the shock years is left out" in after.warnings[-1]
-    else:
-        assert after.catching_up.scr > 1.2 * after.scr
-
-
-@pytest.mark.parametrize("model", [LeeCarter(), StateSpace(learns_excess=False)], ids=str)
-def test_the_catching_up_and_one_years_news_make_up_the_whole(hit, model):
-    fit, members = model.fit(cut(hit, ages=(60, 90)), shock_years=PANDEMIC), book(("m", 65, 1))
-    apart, whole = (
-        one_year_var(Projection(fit, catching_up=x), members, 0.02, scenarios=2000)
-        for x in ("apart", "included")
-    )
-    together = np.hypot(apart.total.sd, apart.catching_up.total.sd)
-    # One year's deaths cannot show all that the years before hid from a state-space model.
-    assert (0.8 if fit.states else 0.97) < whole.total.sd / together < 1.03
-    assert whole.catching_up is None
-    assert "more than one year's news" in whole.valuation.basis.warnings[-1]
-
-
-@pytest.mark.parametrize("code", ["BEL", "FIN", "NLD", "SWE", "USA"])
-def test_real_year_ends_keep_their_one_year_scr(shared, code):
+@pytest.mark.parametrize("code", ["BEL", "DNK", "FIN", "NLD", "SWE", "USA"])
+def test_real_pandemics_are_found_whole_and_the_advice_ends_the_warning(shared, code):
     data = read_hmd(shared / "data/recent", code, ages=(0, 90)).without_years(range(1970))
-    members = Portfolio.read(shared / "books/pension-funds.csv")
-    fits = LeeCarter().fit(cut(data, years=(1970, 2019))), LeeCarter().fit(data)
-    (years,) = advised(Projection(fits[1]))
-    assert {2021, 2022} <= set(years)
-    projections = fits[0].project(), fits[1].project(shock_years=range(2020, data.years[-1] + 1))
-    before, after = (one_year_var(x, members, 0.02, scenarios=1000) for x in projections)
-    assert 0.8 < after.scr / after.bel / (before.scr / before.bel) < 1.25
-    assert not advised(projections[0]) + advised(projections[1])
+    (years,) = advised(Projection(LeeCarter().fit(data)))
+    assert years[:3] == [2020, 2021, 2022]
+    assert not advised(Projection(LeeCarter().fit(data, shock_years=years)))
+    assert not advised(Projection(LeeCarter().fit(cut(data, years=(1970, 2019)))))
