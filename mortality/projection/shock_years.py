@@ -49,12 +49,10 @@ class _Gaps(NamedTuple):
         return bool(np.expm1(self.gaps.get(year, 0)) > max(limits[0], limits[1] * self.scatter))
 
     def deviations(self, year: int) -> float:
-        return self.gaps[year] / self.errors[year] if year in self.gaps else 0.0
-
-    def beyond_chance(self, year: int) -> bool:
-        """Whether it lies far from the recent trend and from the long-run one, on one side."""
-        both = self.deviations(year), self.walked.get(year, 0.0)
-        return min(both) > _OF_AFTERMATH or max(both) < -_OF_AFTERMATH
+        """The lesser distance from the recent trend and the long-run one, or 0 between them."""
+        if year not in self.gaps:
+            return 0.0
+        return float(np.median([self.gaps[year] / self.errors[year], self.walked[year], 0]))
 
     def going_on(self, first_years: Collection[int]) -> list[int]:
         """Those that have data, and each later year that follows one above the trend."""
@@ -109,7 +107,7 @@ def lingering_warnings(data: MortalityData, named: Collection[int]) -> list[str]
     found = _gaps(data, onset, named, usual)
     if not (found and found.exceeds(last, _ABOVE) and found.exceeds(last + 1, _STARTS)):
         return []
-    if found.beyond_chance(last + 1):
+    if found.deviations(last + 1) > _OF_AFTERMATH:
         return []
     return [
         f"{found.finding([last, last + 1])} The gap of {last + 1} is within what chance gives, so "
@@ -143,7 +141,7 @@ def _episodes(
         elif jumped:
             years = found.going_on([onset])
         after = next(year for year in range(onset, 10**4) if year not in shocks)
-        if set(years) <= shocks and after > onset and found.beyond_chance(after):
+        if set(years) <= shocks and after > onset and abs(found.deviations(after)) > _OF_AFTERMATH:
             years = found.going_on([after])
             finding = (
                 f" In {after}, the first year after the named ones, that is more than chance "

@@ -260,10 +260,10 @@ class ProjectionSettings(Section):
     def project(self, fit: Fit, workers: int | None = None, day: date | None = None) -> Projection:
         """``fit`` must leave out this section's shock years already."""
         options = self.options()
-        if options["bootstrap"]:
+        if bootstrap := options.pop("bootstrap"):
             # The projection may have the model fitted again, net of an excess.
-            fit = Projection(fit, **options | {"bootstrap": None}, valuation_date=day).fit
-            options["bootstrap"] = options["bootstrap"].draw(fit, workers=workers)
+            fit = Projection(fit, **options, valuation_date=day).fit
+            options["bootstrap"] = bootstrap.draw(fit, workers=workers)
         return fit.project(**options, valuation_date=day)
 
 
