@@ -1,7 +1,7 @@
 """Every model's forecasts and capital, against what then happened in fourteen populations.
 
 Usage: python benchmarks/forecasts.py HMD_FOLDER [--book MEMBERS.csv] [--populations A,B]
-       [--models a,b]
+       [--models a,b] [--ages 35-54]
 
 With a book it also backtests the one-year SCR of Lee-Carter and of the state-space model, or of the
 models named.
@@ -10,6 +10,7 @@ models named.
 import argparse
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 from capital import Portfolio, backtest_capital
 from hmd_loaders import AssumptionWarning, InputError, MortalityData, read_hmd
@@ -52,19 +53,26 @@ def read(given: argparse.Namespace, youngest: int, grouped: bool) -> list[Mortal
     ]
 
 
-def print_forecasts(given: argparse.Namespace, names: list[str]) -> None:
+def print_forecasts(given: argparse.Namespace, names: list[str], scored: tuple[int, int]) -> None:
+    """Only the first origin reaches beyond 25 years, so it alone is scored beyond twenty."""
+    print(f"\nAges {scored[0]}-{scored[1]}")
     print(
         "| Model | Years ahead | Cell score | Total score | Cells held | Totals held: men | Women |"
     )
     print("|---|---|---|---|---|---|---|")
     base, failures = None, []
     for label, model, youngest, grouped in entries(names):
+        if youngest > scored[0]:
+            continue
         try:
             data = read(given, youngest, grouped)
-            found = pooled_backtest(model, data, origins=ORIGINS, horizon=20, scored_ages=SCORED)
+            found = pooled_backtest(model, data, origins=ORIGINS, horizon=30, scored_ages=scored)
         except InputError as error:
             failures.append(f"\n{label} failed. {error}")
             continue
+        found = replace(
+            found, forecasts=found.forecasts.query(f"horizon <= 20 or origin == {ORIGINS[0]}")
+        )
         table = found.to_frame("years_ahead")
         by_sex = found.to_frame(["years_ahead", "sex"])["total_coverage"]
         base = table if base is None else base
@@ -106,6 +114,7 @@ def main() -> None:
     parser.add_argument("--book")
     parser.add_argument("--populations", default=POPULATIONS)
     parser.add_argument("--models")
+    parser.add_argument("--ages", default=f"{SCORED[0]}-{SCORED[1]}", help="those to score")
     given = parser.parse_args()
     warnings.simplefilter("ignore", AssumptionWarning)
     named = given.models.split(",") if given.models else []
@@ -113,9 +122,9 @@ def main() -> None:
     def after_lee_carter(names: list[str]) -> list[str]:
         return list(dict.fromkeys([LeeCarter.name, *(named or names)]))
 
-    print_forecasts(
-        given, after_lee_carter(["state-space", *(x.name for x in list_plugins("model"))])
-    )
+    youngest, oldest = map(int, given.ages.split("-"))
+    every = ["state-space", *(x.name for x in list_plugins("model"))]
+    print_forecasts(given, after_lee_carter(every), (youngest, oldest))
     if given.book:
         print_capital(given, after_lee_carter(["state-space"]))
 

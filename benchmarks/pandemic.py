@@ -2,21 +2,27 @@
 
     python benchmarks/pandemic.py SHARED
 
-The SCRs are shares of the BEL, over that share on data to 2019. The errors are those of the last
-year's deaths at ages 55-89, forecast without that year.
+The SCRs are shares of the BEL, over that share on data to 2019. "As projected" is the loss, in per
+cent of the BEL, from one more year with the best estimate's deaths. The annuity is the most that a
+permanent excess raises one at 80, in per cent. The errors are those of the last year's deaths at
+ages 55-89, forecast without that year.
 """
 
 import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from capital import Portfolio, one_year_var
+from capital.valuation.valuation import Valuation
 from hmd_loaders import MortalityData, read_hmd
-from mortality import LeeCarter, Projection, StateSpace
+from mortality import Fit, LeeCarter, Projection, StateSpace
+from mortality.models.refit import with_year
 
 SCORED = slice(55, 90)
+FADING = {"excess_half_life": 2, "excess_lasting_share": 0.25}
 
 
 def error(projection: Projection, data: MortalityData) -> float:
@@ -28,16 +34,37 @@ def error(projection: Projection, data: MortalityData) -> float:
     return abs(forecast / data.deaths[:, SCORED, -1].sum() - 1)
 
 
+def as_projected(fit: Fit, options: dict[str, float], book: Portfolio) -> dict[str, float]:
+    projection, data = fit.project(**options), fit.observed
+    valuation, year = Valuation(projection, book, 0.02), projection.first_year
+    force = np.array([projection.table(sex).force[: len(data.ages), 0] for sex in data.sexes])
+    later = with_year(data, year, data.exposures[..., -1] * force, data.exposures[..., -1])
+    losses = {}
+    for name, shocks in (("not named", fit.shock_years), ("named", (*fit.shock_years, year))):
+        rates = fit.model.fit(later, shock_years=shocks).project(**options).best_estimate()
+        losses[name] = 100 * (valuation.present_values(rates).sum() / valuation.bel.sum() - 1)
+    return losses
+
+
 def row(data: MortalityData, book: Portfolio) -> dict[str, float]:
     last, found = int(data.years[-1]), {}
     earlier, before = (data.without_years(range(x, last + 1)) for x in (last, 2020))
     for model in (LeeCarter(), StateSpace()):
         fit = model.fit(data, shock_years=range(2020, last + 1))
-        cases = (model.fit(before).project(), fit.project(), fit.project(catching_up="included"))
-        usual, apart, included = (one_year_var(x, book, 0.02, scenarios=4000) for x in cases)
-        runs = {"one year": apart, "catching-up": apart.catching_up, "included": included}
-        for name, var in runs.items():
-            found[f"{model.name}: {name}"] = var.scr / var.bel / (usual.scr / usual.bel)
+        usual, whole = (
+            one_year_var(x.project(), book, 0.02, scenarios=4000) for x in (model.fit(before), fit)
+        )
+        runs = {"VaR": whole, "ordinary": whole.ordinary_year, "catching-up": whole.catching_up}
+        own = {k: x.scr / x.bel / (usual.scr / usual.bel) for k, x in runs.items()}
+        for name, options in (("default", {}), ("fading", FADING)):
+            losses = as_projected(fit, options, book)
+            own |= {f"as projected, {name}, {k}": x for k, x in losses.items()}
+        gone, lasting = (
+            np.array([case.table(sex).annuity_factor(80, 0.02) for sex in data.sexes])
+            for case in map(fit.project()._with_lasting, (0, 1))
+        )
+        own["annuity"] = 100 * (lasting / gone - 1).max()
+        found |= {f"{model.name}: {k}": x for k, x in own.items()}
     forecasts = {
         "lee-carter, all years": LeeCarter().fit(earlier),
         "lee-carter, to 2019": LeeCarter().fit(before),

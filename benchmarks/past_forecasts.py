@@ -12,8 +12,9 @@ from scipy.special import ndtr
 
 from hmd_loaders.base import Floats
 from mortality.models.state_space.kalman import Kalman, predicted
+from mortality.models.state_space.layout import Layout
 from mortality.models.state_space.posterior import Counts
-from mortality.models.state_space.system import Layout, MortalitySystem
+from mortality.models.state_space.system import MortalitySystem
 from mortality.runtime.workers import map_tasks
 
 # Origins are every third year, from the fifteenth of the calibration, once ten have data.

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hmd_loaders.base import toml_lines
+from mortality import StateSpace
+from mortality.runtime.plugins import parse_plugin
+from mortality.settings.sections import ModelSettings
 
 from ..study.inputs import StudyInputs
 from ..study.schema import RiskMarginSettings
@@ -19,7 +22,8 @@ _FADING = ("half_life", "lasting_share")
 class Correction:
     """Runs before this ``revision`` have the figures of ``keys``, in the study's ``section``.
 
-    ``bears_on`` says from a run's record whether the correction can have changed it.
+    ``bears_on`` says from a run's record whether the correction can have changed it. With a
+    ``model``, the keys are that model's options, wherever the study names it.
     """
 
     revision: int
@@ -27,11 +31,11 @@ class Correction:
     keys: Mapping[str, Any]
     reason: str
     bears_on: Callable[[Record], bool]
+    model: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.reason} For the earlier figures, set under [{self.section}]:" + toml_lines(
-            **self.keys
-        )
+        place = f"for the model {self.model}" if self.model else f"under [{self.section}]"
+        return f"{self.reason} For the earlier figures, set {place}:" + toml_lines(**self.keys)
 
 
 def _shock_years(record: Record) -> list[int]:
@@ -56,8 +60,13 @@ def _carries_shock_years(record: Record) -> bool:
 
 
 def _states_with_shocks(record: Record) -> bool:
-    shocks = record["study"].get("projection", {}).get("shock_years")
-    return bool(shocks) and record.get("model", {}).get("name") == "state-space"
+    return bool(_shock_years(record)) and _has_states(record)
+
+
+def _has_states(record: Record) -> bool:
+    others = (record["study"].get("model_risk") or {}).get("models", [])
+    models = [record.get("model", {}), record.get("scenarios_model", {}), *others]
+    return any(model.get("name") == StateSpace.name for model in models)
 
 
 def _has_internal_margin(record: Record) -> bool:
@@ -112,6 +121,16 @@ CORRECTIONS = (
         {"learns_excess": False},
         "The state-space model now learns from recent shock years. It left them out.",
         _states_with_shocks,
+        StateSpace.name,
+    ),
+    Correction(
+        5,
+        "model",
+        {"version": 1},
+        "The state-space model no longer carries young adults' cohort effects on to old age, and "
+        "its one-year losses have the spread of real ones.",
+        _has_states,
+        StateSpace.name,
     ),
     Correction(
         3,
@@ -147,6 +166,7 @@ def corrections_since(record: Record, study: StudyInputs, refusal: str) -> list[
     for each in CORRECTIONS:
         section = getattr(study.settings, each.section)
         stated = section and section.model_fields_set & each.keys.keys()
+        stated = stated and each.model in (None, study.settings.model.name)
         idle = "allow_implausible" in each.keys and "allow_implausible" not in refusal
         if each.revision > revision and each.bears_on(record) and not (stated or idle):
             found.append(each)
@@ -167,6 +187,23 @@ def is_new_default(change: Change, revision: int) -> bool:
 def uncorrected(study: StudyInputs, corrections: list[Correction]) -> StudyInputs:
     """The study with the keys that give the earlier figures."""
     for each in corrections:
-        section = getattr(study.settings, each.section) or RiskMarginSettings(rules="eu-2016")
-        study = study._with(**{each.section: section.but(**each.keys)})
+        if each.model:
+            study = study._with(model=_with_options(study.settings.model, each))
+            if risk := getattr(study.settings, "model_risk", None):
+                models = [_with_options(model, each) for model in risk.models]
+                study = study._with(model_risk=risk.but(models=models))
+        else:
+            section = getattr(study.settings, each.section) or RiskMarginSettings(rules="eu-2016")
+            study = study._with(**{each.section: section.but(**each.keys)})
     return study
+
+
+def _with_options(model: ModelSettings, correction: Correction) -> ModelSettings:
+    """With those of the correction's keys that it leaves out, if it is or uses that model."""
+    if model.name == correction.model:
+        return model.checked({**correction.keys, **dict(model)})
+    other = (model.model_extra or {}).get("scenarios_from") or {}
+    other = parse_plugin(other) if isinstance(other, str) else other
+    if other.get("name") != correction.model:
+        return model
+    return model.but(scenarios_from={**correction.keys, **other})

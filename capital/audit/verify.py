@@ -42,6 +42,8 @@ _ADDED = {
         "excess.by_age",
         "excess.anchor_year",
         "risk_margin.rules",
+        "*model.version",
+        "model_risk.models.*.settings.version",
     ),
 }
 

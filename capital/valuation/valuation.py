@@ -12,6 +12,7 @@ from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Source
 from mortality import Projection, Rates
 from mortality.projection.jump_off import jump_off_warnings
+from mortality.projection.long_run import crossing_warnings
 from mortality.tables.life_functions import survival
 from mortality.tables.rates import along_cohorts
 from mortality.tables.timeline import OLDEST_AGE, ValuationDate
@@ -186,12 +187,14 @@ class Valuation:
 
     @cached_property
     def misses(self) -> list[str]:
-        """A warning if the model's fit misses the last deaths at the ages that the BEL rests on."""
-        if self.basis.tables or not self.basis.projection:
+        """Warnings of the model's last fitted year and its sexes' order, where the BEL rests."""
+        if self.basis.tables or not (model := self.basis.projection):
             return []
         slopes = self._slopes(self.segments.codes[:, 0] * self.segments.in_detail())
         weights = {SEXES[sex]: np.abs(x).sum(axis=(0, 1)) for sex, (_, x) in slopes.items()}
-        return jump_off_warnings(self.basis.projection, weights)
+        met = {SEXES[sex]: np.abs(x).sum(axis=1) > 0 for sex, (_, x) in slopes.items()}
+        crossing = crossing_warnings(model._long_run, model.fit.model.name, met) if met else []
+        return jump_off_warnings(model, weights) + crossing
 
     def by_segment(self, values: Floats, points: Ints | slice = slice(None)) -> Floats:
         """Sums of ``values`` (point, ...) with axes (segment, ...)."""

@@ -57,6 +57,7 @@ def project(given: f.Given) -> None:
     from ..files.records import input_paths, projection_record
     from ..files.workbook import write_tables
     from ..projection.jump_off import jump_off_warnings
+    from ..projection.long_run import crossing_warnings
 
     out, scenarios, seed, workers = (given[x] for x in ("out", "scenarios", "seed", "workers"))
     forms = [form for form in FORMS if given[form]]
@@ -70,9 +71,10 @@ def project(given: f.Given) -> None:
             "synthetic": synthetic,
             **projection_record(projection),
         }
+        crossing = crossing_warnings(projection._long_run, fit.model.name)
         record |= {
             "projection": settings.model_dump(mode="json"),
-            "warnings": [*projection.warnings, *jump_off_warnings(projection)],
+            "warnings": [*projection.warnings, *jump_off_warnings(projection), *crossing],
         }
         if scenarios:
             record["simulation"] = {"scenarios": scenarios, "seed": seed}

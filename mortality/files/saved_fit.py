@@ -22,7 +22,7 @@ from ..models.solved import SolvedModel
 from ..runtime.plugins import create_plugin, describe_plugin
 
 # A fit has the lowest format that holds it, so that no earlier release misreads or refuses it: 2 if
-# its model must restore it, and 3 if it is net of an excess.
+# its model must restore it, and 3 if it is net of an excess or its model has a version.
 FORMAT = 3
 KIND = "mortality-capital fit"
 _FUNCTIONS = ("weights", "offset")
@@ -33,10 +33,17 @@ def fit_text(fit: Fit) -> str:
     record = _fit(fit)
     head = {
         "kind": KIND,
-        "format": 3 if fit.net_of_excess else 1 + ("states" in record),
+        "format": _format(record),
         "version": version("mortality-capital"),
     }
     return json.dumps(head | {"synthetic": fit.data.synthetic} | record, allow_nan=False) + "\n"
+
+
+def _format(record: dict[str, Any]) -> int:
+    states = "states" in record
+    return (
+        3 if "net_of_excess" in record or (states and "version" in record["model"]) else 1 + states
+    )
 
 
 def read_fit(path: Path, model: Model | None) -> Fit:

@@ -140,6 +140,11 @@ class HiddenStates(ABC):
         """The year that the states are of, if they have learnt from years after the fit's own."""
         return None
 
+    @property
+    def _orders_closing(self) -> bool:
+        """Whether the closing is to keep men's rates above women's, as the states do."""
+        return False
+
     def caught_up(self, year: int, one_off: bool) -> "HiddenStates | None":
         """The states as they would be, had the shock years shown the trend that is expected.
 

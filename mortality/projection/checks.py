@@ -1,6 +1,7 @@
 """What a projection refuses, and what it warns of."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -19,6 +20,7 @@ from ..models.refit import ConvergenceError
 from ..runtime.plugins import plugin_label
 from ..tables.timeline import OLDEST_AGE
 from .aftermath import episode_start
+from .long_run import gain_warnings
 from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
 from .plausibility import instability_warnings, plausibility_warnings
 from .shock_years import lingering_warnings, shock_year_warnings
@@ -157,6 +159,11 @@ def projection_warnings(projection: "Projection") -> list[str]:
         messages += lingering_warnings(net, fit.shock_years)
     messages += incoherent(projection)
     messages += plausibility_warnings(projection) + _broken_trends(projection)
+    # What cannot be projected so far ahead is refused where its rates are asked for.
+    with suppress(InputError):
+        model = projection.fit.model
+        advice = model._advice_on_projection(projection.fit)
+        messages += gain_warnings(projection._long_run, model.name, advice)
     messages += instability_warnings(projection) + _smoothed_indexes(fit)
     if data.ages[-1] < _LOWEST_CLOSING_AGE:
         messages.append(

@@ -13,6 +13,7 @@ import numpy as np
 
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, Ints
+from hmd_loaders.populations.data import SEXES
 
 from ..closing.closing import Closing
 from ..dynamics.process import Randomness
@@ -21,6 +22,8 @@ from ..models.fit import Fit
 from ..models.states import HiddenStates, ModelRates
 from ..runtime.workers import one_blas_thread
 from ..tables.excess import Excess
+from ..tables.timeline import OLDEST_AGE
+from .closing_order import ClosingOrder
 from .projected_rates import ProjectedRates
 
 # From a year's deaths (scenario, sex, age) and any group's, to the new best estimate, whether each
@@ -45,6 +48,7 @@ class Forecaster(ABC):
     fit: Fit
     closing: Closing
     excess: Excess | None = None
+    order: ClosingOrder | None = None
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -108,9 +112,8 @@ class Forecaster(ABC):
         return self._closed(own, self.jump_off_year, last_year, random is not None)
 
     def _closed(self, own: ModelRates, first: int, last: int, simulated: bool) -> ProjectedRates:
-        return ProjectedRates(
-            self.sexes, self.ages, own, first, last, self.closing, self.excess, simulated
-        )
+        assumed = (self.closing, self.excess, simulated)
+        return ProjectedRates(self.sexes, self.ages, own, first, last, *assumed, order=self.order)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,6 +125,17 @@ class StateForecaster(Forecaster):
     @property
     def jump_off_year(self) -> int:
         return self.states.last_year or super().jump_off_year
+
+    def in_order(self) -> Self:
+        """With the sexes kept in order through the closing, if the states ask for that."""
+        wanted = self.states._orders_closing and len(self.sexes) == len(SEXES)
+        if not (wanted and self.ages[-1] < OLDEST_AGE):
+            return self
+        return replace(self, order=ClosingOrder(self._each_sex_alone, self.fit.data))
+
+    def _each_sex_alone(self, last_year: int) -> ProjectedRates:
+        # Rates beyond the closing's domain are refused where they are asked for, and not here.
+        return replace(self.rates(last_year), simulated=True)
 
     def estimates(self) -> list[dict[str, Any]]:
         return self.states.estimates()

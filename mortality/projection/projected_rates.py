@@ -14,6 +14,7 @@ from ..models.states import ModelRates
 from ..tables.excess import Excess
 from ..tables.rates import Rates, Scaling, SurvivalState
 from ..tables.timeline import OLDEST_AGE
+from .closing_order import ClosingOrder
 from .compiled import carried
 
 
@@ -22,7 +23,7 @@ class ProjectedRates(Rates):
     """A ``model``'s rates at the fitted ``ages``, with any excess, and closed to age 120.
 
     They run from ``jump_off_year`` to ``last_year``. ``advice`` is what the fit noticed that may
-    explain a refusal.
+    explain a refusal. Any ``order`` ties the sexes together at the closed ages.
     """
 
     sexes: tuple[str, ...]
@@ -34,6 +35,7 @@ class ProjectedRates(Rates):
     excess: Excess | None = None
     simulated: bool = False
     advice: str = ""
+    order: ClosingOrder | None = None
     _beyond: dict[int, str] = field(default_factory=dict, init=False)
     _jump_offs: dict[int, Tail] = field(default_factory=dict, init=False)
 
@@ -56,6 +58,8 @@ class ProjectedRates(Rates):
         if ages[-1] < OLDEST_AGE:
             tail = Tail(sex, ages[-span:], np.array(years), force[:, fitted - span : fitted])
             force[:, fitted:] = self._older(position, tail)
+            if self.order:
+                force[:, fitted:] *= self.order.factors(years)[position, ..., None]
         return force[:, youngest - ages[skipped] :]
 
     def fitted_force(self, sex: int, years: range, skipped: int = 0) -> Floats:
@@ -97,6 +101,9 @@ class ProjectedRates(Rates):
             ratios = ratios * np.pad(self.excess.factors(years)[sex], older, "edge")
         elif self.excess:
             terms.shared[...] += np.log(self.excess.factors(years)[sex])
+        if self.order:
+            fitted = [(0, 0), (len(self.ages), 0)]
+            ratios = ratios * np.pad(self.order.factors(years)[sex], fitted, constant_values=1)
         if self.ages[-1] < OLDEST_AGE and closing._by_parameters:
             terms = self.model._with_older(terms, sex, closing)
         elif self.ages[-1] < OLDEST_AGE and not (lines := self._lines(sex)):

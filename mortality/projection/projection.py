@@ -41,6 +41,7 @@ from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
 from .excess_fit import ExcessOptions, measured_excess, stated_excess
 from .forecaster import Forecaster, StateForecaster
 from .index_forecaster import IndexForecaster
+from .long_run import LongRun
 from .news import News
 from .one_year import OneYearBlock
 from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
@@ -415,6 +416,10 @@ class Projection(ShownAsTable):
         return []
 
     @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun.of(self._trend, self.valued_from)
+
+    @cached_property
     def _forecaster(self) -> Forecaster:
         excess = self.excess
         if excess and excess._carried and excess.origin != "hidden part":
@@ -431,7 +436,7 @@ class Projection(ShownAsTable):
             share = own.lasting_share if share is None else share
             fading = states._with_later_fading if self.legacy_shock_years else states.with_fading
             states = fading(half_life or own.half_life, share)
-        central = StateForecaster(self.fit, self.closing, states=states)
+        central = StateForecaster(self.fit, self.closing, states=states).in_order()
         if not (other := self._of_scenarios):
             return central
         return RelativeForecaster(self.fit, self.closing, central=central, scenarios=other._trend)

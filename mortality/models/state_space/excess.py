@@ -19,8 +19,9 @@ from mortality.tables.excess import yearly_fading
 
 from .calibration import Calibration
 from .kalman import LinearSystem
+from .layout import Layout
 from .posterior import Counts
-from .system import Layout, MortalitySystem, near_in_age
+from .system import MortalitySystem, near_in_age
 
 EXCESS = "excess"
 

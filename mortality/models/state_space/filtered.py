@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hmd_loaders import MortalityData
-from hmd_loaders.base import Bools, Floats, pd
+from hmd_loaders.base import Bools, Floats, Ints, pd
 from mortality.dynamics.process import Randomness
 from mortality.runtime.workers import one_blas_thread
 from mortality.tables.excess import Excess
@@ -18,11 +18,12 @@ from ..states import HiddenStates, ModelRates, Update
 from .cells import as_cells, counts_of
 from .excess import EXCESS, Fading, SystemWithExcess
 from .kalman import Kalman, predicted, root
+from .layout import LEVEL, LONG_RUN, TREND, YOUNG_COHORT
 from .ordering import RateOrder
 from .paths import StatePaths
 from .posterior import Posterior, estimate, gaussian_posterior
 from .smoothed import parts_frame
-from .system import COHORT, ESTIMATED, LEVEL, LONG_RUN, PARTS, TREND, MortalitySystem
+from .system import MortalitySystem
 from .update import NextYear
 
 _START = "states"
@@ -61,6 +62,10 @@ class FilteredStates(HiddenStates):
     @property
     def last_year(self) -> int:
         return int(self.data.years[-1]) + self.years_on
+
+    @property
+    def _orders_closing(self) -> bool:
+        return YOUNG_COHORT in self.system.calibration
 
     @cached_property
     def _root(self) -> Floats:
@@ -190,7 +195,7 @@ class FilteredStates(HiddenStates):
             rows.append(
                 improvement(TREND, sex, "reverting", at.trend.start + i * len(trend), trend)
             )
-        for part in ESTIMATED:
+        for part in at.estimated:
             scale, name = system.scales[part], f"shock_sd at {at.ages[place]}"
             size, error = system.shock_size(part, place), self.errors[part]
             rows.append(
@@ -205,9 +210,10 @@ class FilteredStates(HiddenStates):
 
         The errors of today's states are correlated, so a part's share can be negative.
         """
-        shares, at = dict.fromkeys(PARTS, 0.0), self.system.layout
-        owners = {LEVEL: at.level, TREND: at.trend, LONG_RUN: at.long_run}
-        owners[COHORT] = slice(at.course.start, at.cohorts.stop)
+        at = self.system.layout
+        shares = dict.fromkeys(at.parts, 0.0)
+        owners: dict[str, slice | Ints] = {LEVEL: at.level, TREND: at.trend, LONG_RUN: at.long_run}
+        owners |= {part: np.r_[band.course, band.effects] for part, band in at.cohorts.items()}
         if isinstance(self.system, SystemWithExcess):
             owners[EXCESS], shares[EXCESS] = slice(at.excess.start, at.size), 0.0
         for name, slopes in gradient.items():
@@ -231,7 +237,7 @@ class FilteredStates(HiddenStates):
         """The calibration is kept, so that a fit opens unchanged after it has been renewed."""
         return {
             "calibration": self.system.calibration,
-            "scales": {part: self.system.scales[part] for part in ESTIMATED},
+            "scales": {part: self.system.scales[part] for part in self.system.layout.estimated},
             "errors": self.errors,
             "weights": self.weights.tolist(),
         } | (

@@ -1,10 +1,11 @@
 """The Kalman filter and smoother, in the notation of Durbin and Koopman (2012), chapter 4.
 
     state(t + 1) = T state(t) + noise with covariance Q
-    y(t) = Z state(t) + noise with covariance H + 1 / weights(t)
+    y(t) = Z state(t) + noise with covariance H + e(t) E + 1 / weights(t)
 
-A cell without data has the weight zero. The covariances do not depend on y, so they are found once,
-and each set of observations then costs only products with vectors.
+E is a noise that was larger in earlier years, by the shares e(t) of it. A cell without data has the
+weight zero. The covariances do not depend on y, so they are found once, and each set of
+observations then costs only products with vectors.
 """
 
 from abc import ABC, abstractmethod
@@ -25,6 +26,7 @@ class LinearSystem(ABC):
     start: Floats
     noise: Floats
     cell_noise: Floats
+    earlier_noise: Floats
 
     @abstractmethod
     def forward(self, states: Floats) -> Floats:
@@ -41,6 +43,10 @@ class LinearSystem(ABC):
     @abstractmethod
     def spread(self, cells: Floats) -> Floats:
         """Zᵀ y."""
+
+    @abstractmethod
+    def earlier_shares(self, years: int) -> Floats:
+        """e(t) in the first so many years."""
 
     def into(self, year: int) -> "LinearSystem":
         """The system whose T and Q make the step into the data's year in this place."""
@@ -60,14 +66,16 @@ class Residuals(NamedTuple):
 class Slopes(NamedTuple):
     """The log-likelihood's derivatives by the matrices of a ``LinearSystem``.
 
-    ``transition`` is by the watched columns of T. ``variances`` (year, watched, watched) are those
-    of the watched states, given all the data, and ``precisions`` (year, cell) the diagonal of the
-    inverse of all the observations' covariance.
+    ``shares`` is by each year's e(t), and ``transition`` by the watched columns of T. ``variances``
+    (year, watched, watched) are those of the watched states, given all the data, and ``precisions``
+    (year, cell) the diagonal of the inverse of all the observations' covariance.
     """
 
     start: Floats
     noise: Floats
     cell_noise: Floats
+    earlier_noise: Floats
+    shares: Floats
     transition: Floats
     variances: Floats
     precisions: Floats
@@ -80,12 +88,15 @@ class Kalman:
         self.system, self.watched = system, watched
         self._steps: list[tuple[Floats, Floats, Floats]] = []
         self._log_determinant = -float(np.log(weights[weights > 0]).sum())
-        covariance = system.start
+        covariance, shares = system.start, system.earlier_shares(len(weights))
         for year, scale in enumerate(np.sqrt(weights)):
             if year:
                 covariance = predicted(system.into(year), covariance)
             shared = system.observe(covariance)
-            scaled = scale[:, None] * (system.observe(shared.T) + system.cell_noise) * scale
+            spread = system.observe(shared.T) + system.cell_noise
+            if shares[year]:
+                spread += shares[year] * system.earlier_noise
+            scaled = scale[:, None] * spread * scale
             lower = np.linalg.cholesky(scaled + np.eye(len(scale)))
             self._log_determinant += 2 * float(np.log(np.diag(lower)).sum())
             # whitenᵀ whiten is the inverse of the prediction errors' covariance.
@@ -128,6 +139,8 @@ class Kalman:
         system, (r, u), watched = self.system, residuals, self.watched
         information = np.zeros_like(self.covariance)
         by_noise, by_cells = r[1:].T @ r[1:], u.T @ u
+        shares = system.earlier_shares(len(u))
+        by_earlier, by_shares = (u.T * shares) @ u, np.vecdot(u @ system.earlier_noise, u)
         by_transition, variances, precisions = r[1:].T @ smoothed[:-1, watched], [], []
         for year, (whiten, gain, columns) in reversed(list(enumerate(self._steps))):
             by_noise -= information
@@ -140,6 +153,8 @@ class Kalman:
             seen = gain @ later
             cells = whiten.T @ (whiten + seen @ gain.T @ whiten)
             by_cells -= cells
+            by_earlier -= shares[year] * cells
+            by_shares[year] -= np.vdot(cells, system.earlier_noise)
             precisions.append(np.diag(cells))
             half = system.spread(system.spread(cells).T / 2 - whiten.T @ seen)
             information = later + half + half.T
@@ -148,6 +163,8 @@ class Kalman:
             by_start / 2,
             by_noise / 2,
             by_cells / 2,
+            by_earlier / 2,
+            by_shares / 2,
             by_transition,
             np.array(variances[::-1]),
             np.array(precisions[::-1]),

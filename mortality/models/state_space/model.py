@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import MortalityData
-from hmd_loaders.base import InputError, spans
+from hmd_loaders.base import InputError, check_whole, spans
 from mortality.runtime.workers import one_blas_thread
 from mortality.tables.timeline import OLDEST_AGE
 
@@ -19,9 +19,10 @@ from . import calibration
 from .cells import apart_from_group, counts_of
 from .excess import Episode, SystemWithExcess, measure_episode
 from .filtered import FilteredStates
+from .layout import LASTING, PASSING, YOUNG_COHORT, Layout
 from .posterior import Estimation, estimate, exact_mode, gaussian_posterior, near
 from .smoothed import effective_parameters, predictor_of
-from .system import ESTIMATED, Layout, MortalitySystem
+from .system import MortalitySystem
 
 # A scale this many prior standard deviations above the calibrated one is worth a warning.
 _UNUSUAL = 4
@@ -34,9 +35,10 @@ class StateSpace(Model):
     """Log rates as a sum of hidden parts that are smooth in age, with Poisson deaths.
 
     The parts are the level, the long-run improvement, lasting shocks, changes of trend, passing
-    years, cohorts and overdispersion. A Kalman filter follows them, for all the sexes together.
-    Their sizes come from the data, shrunk towards values that were calibrated on rich Western
-    countries. ``docs/methods/state-space.md`` has the formulas and the limits.
+    years, lifelong and young adults' cohort effects, and overdispersion. A Kalman filter follows
+    them, for all the sexes together. Their sizes come from the data, shrunk towards values that
+    were calibrated on rich Western countries. ``docs/methods/state-space.md`` has the formulas and
+    the limits.
 
     It takes any ages up to 120, and one sex or both. Zeros and missing cells need no special
     treatment. All its shocks are normal, so name the years of a war or a pandemic in
@@ -59,6 +61,8 @@ class StateSpace(Model):
             halve each year. The projection's ``excess_lasting_share`` and ``excess_half_life``
             replace those values from the last shock year on. False leaves the years out, as the
             other models do.
+        version: 1 is the model of results up to revision 4, which is kept to repeat their figures.
+            It carries young adults' cohort effects on to old age, so its long run is unsound.
 
     Example:
         >>> from hmd_loaders import read_hmd
@@ -74,15 +78,23 @@ class StateSpace(Model):
     takes_group = True
     convergence_advice = "Check the data for slips, or leave out the years of wars and pandemics."
     learns_excess: bool = True
+    version: int = calibration.LATEST
+
+    def __post_init__(self) -> None:
+        check_whole("version", self.version, 1, calibration.LATEST)
 
     def formula(self) -> str:
+        young = " + young_cohort(x,t-x)" * (self.version > 1)
         return (
-            "log mu(x,t) = level(x,t) + cohort(x,t-x) + passing(x,t) + overdispersion(x,t); "
+            f"log mu(x,t) = level(x,t) + cohort(x,t-x){young} + passing(x,t) + "
+            "overdispersion(x,t); "
             "level(x,t+1) = level(x,t) - long_run(x) - trend(x,t) + lasting(x,t)"
         )
 
     def _advice_on_projection(self, fit: Fit) -> str:
-        return "It follows the latest years most. Name any of them that is a shock in shock_years."
+        if self.version == 1:
+            return "Version 1 carries young adults' cohort effects to old age. Leave out version."
+        return "It follows the latest years and cohorts most. Compare it with another model's."
 
     def _seen(self, data: MortalityData) -> MortalityData:
         return apart_from_group(data)
@@ -90,22 +102,24 @@ class StateSpace(Model):
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
         # ``start`` is not used, so a fit depends on its data alone.
         _check(data)
-        data, values = apart_from_group(data), calibration.shipped()
+        data, values = apart_from_group(data), calibration.shipped(self.version)
         alone = replace(data, group=None)
-        own = whole = estimate(_layout(alone), values, counts_of(alone), None)
+        own = whole = estimate(_layout(alone, values), values, counts_of(alone), None)
         if data.group:
-            whole = estimate(_layout(data), values, counts_of(data), own.posterior.system.scales)
+            whole = estimate(
+                _layout(data, values), values, counts_of(data), own.posterior.system.scales
+            )
         whole = whole._replace(
             errors=own.errors, rounds=own.rounds, converged=own.converged and whole.converged
         )
         return self._fit_of(data, whole, effective_parameters(own.scored))
 
     def _after_shocks(self, fit: Fit) -> Fit:
-        """The scales stay those of the ordinary years, and so do the fit's statistics."""
+        """The scales are those of the ordinary years, and so are the fit's statistics."""
         data, named = self._with_recent_shocks(fit)
         if not (self.learns_excess and named and all(fit.converged)):
             return fit
-        states, counts = fit.states, counts_of(data)
+        states, counts = self._before_aftermath(fit, named[-1]).states, counts_of(data)
         assert isinstance(states, FilteredStates)
         system = states.system
         later = ((0, len(counts.deaths) - len(states.weights)), (0, 0))
@@ -115,9 +129,18 @@ class StateSpace(Model):
         places = tuple(len(counts.deaths) - 1 + year - int(data.years[-1]) for year in named)
         episode = measure_episode(system.layout, counts, trend.log_rates, places)
         kind = partial(SystemWithExcess, episode=episode)
-        found = estimate(_layout(data, True), system.calibration, counts, system.scales, kind)
+        found = estimate(
+            _layout(data, system.calibration, True), system.calibration, counts, system.scales, kind
+        )
         learnt = self._fit_of(data, found._replace(errors=dict(states.errors)), fit.n_parameters)
         return replace(learnt, data=fit.data, all_data=fit.all_data, shock_years=fit.shock_years)
+
+    def _before_aftermath(self, fit: Fit, last_shock: int) -> Fit:
+        """The fit to the ordinary years before the ``last_shock``. Later ones hold some excess."""
+        later = [year for year in fit.data.years.tolist() if year > last_shock]
+        if self.version == 1 or not later or len(fit.data.years) - len(later) < _RECENT_YEARS:
+            return fit
+        return self.estimate(fit.data.without_years(later))
 
     def _with_recent_shocks(self, fit: Fit) -> tuple[MortalityData, list[int]]:
         """The data with their recent shock years, and those years."""
@@ -140,22 +163,25 @@ class StateSpace(Model):
         )
 
     def _going_on_from(self, fit: Fit) -> Model:
-        return _WithScalesOf(learns_excess=self.learns_excess, earlier=fit)
+        return _WithScalesOf(learns_excess=self.learns_excess, version=self.version, earlier=fit)
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
         # One pass of the filter, with the saved variances and weights.
         data, named = self._with_recent_shocks(fit)
+        values = record["calibration"]
+        model = replace(self, version=self.version if YOUNG_COHORT in values else 1)
         kind: Callable[..., MortalitySystem] = MortalitySystem
         if learnt := "excess" in record:
-            episode = Episode.of(record["excess"], _layout(data), len(named))
+            episode = Episode.of(record["excess"], _layout(data, values), len(named))
             kind = partial(SystemWithExcess, episode=episode)
         else:
             data = fit.data
             if named and all(fit.converged):
-                fit = replace(fit, model=replace(self, learns_excess=False))
+                model = replace(model, learns_excess=False)
         counts = counts_of(data)
         scales, errors = (
-            {x: float(record[key][x]) for x in ESTIMATED} for key in ("scales", "errors")
+            {x: float(record[key][x]) for x in _layout(data, values).estimated}
+            for key in ("scales", "errors")
         )
         weights, seen = np.array(record["weights"], dtype=np.float64), counts.exposures > 0
         if weights.shape != seen.shape or (np.sign(weights) != seen).any():
@@ -164,7 +190,7 @@ class StateSpace(Model):
             raise ValueError("a scale or its error is not a positive number")
         with one_blas_thread(), np.errstate(all="ignore"):
             try:
-                system = kind(_layout(data, learnt), record["calibration"], scales)
+                system = kind(_layout(data, values, learnt), values, scales)
             except IndexError as error:
                 raise ValueError("a list in its calibration is too short") from error
             # The weights are the expected deaths, near enough to start from.
@@ -177,7 +203,7 @@ class StateSpace(Model):
             same = saved.shape == again.shape and np.allclose(saved, again, rtol=0, atol=1e-6)
             if all(fit.converged) and not (same and near(found, counts, 2)):
                 raise ValueError("its parameters do not follow from its data and its variances")
-        return replace(fit, states=FilteredStates.of(found, data, errors))
+        return replace(fit, model=model, states=FilteredStates.of(found, data, errors))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,14 +216,17 @@ class _WithScalesOf(StateSpace):
         states = self.earlier.states
         assert isinstance(states, FilteredStates)
         system = states.system
-        found = estimate(_layout(data), system.calibration, counts_of(data), system.scales)
+        found = estimate(
+            _layout(data, system.calibration), system.calibration, counts_of(data), system.scales
+        )
         return self._fit_of(
             data, found._replace(errors=dict(states.errors)), self.earlier.n_parameters
         )
 
 
-def _layout(data: MortalityData, excess: bool = False) -> Layout:
-    return Layout(data.ages, len(data.sexes), 2 if data.group else 1, excess)
+def _layout(data: MortalityData, values: calibration.Calibration, excess: bool = False) -> Layout:
+    years = min(int(each.years[0]) for each in (data, data.group or data)), int(data.years[-1])
+    return Layout(data.ages, len(data.sexes), 2 if data.group else 1, excess, values, years)
 
 
 def _check(data: MortalityData) -> None:
@@ -212,16 +241,18 @@ def _check(data: MortalityData) -> None:
 
 def _notes(system: MortalitySystem, data: MortalityData) -> tuple[str, ...]:
     notes = []
-    large = [
-        f"{part} {system.scales[part]:.1f} times"
-        for part in ESTIMATED
+    large = {
+        part: f"{part} {system.scales[part]:.1f} times"
+        for part in system.layout.estimated
         if np.log(system.scales[part]) > _UNUSUAL * system.calibration[part]["spread"]
-    ]
+    }
     if large:
+        advice = "If poor early data are the cause, start later."
+        if large.keys() & {LASTING, PASSING}:
+            advice += " If wars or pandemics are, name them in shock_years."
         notes.append(
             f"{data.name} varies far more than the populations of the calibration: "
-            f"{', '.join(large)} as much. If wars, pandemics or poor early data are the cause, "
-            "start later or name them in shock_years."
+            f"{', '.join(large.values())} as much. {advice}"
         )
     if data.group and not data.group.members:
         notes.append(f"The group does not name its members, and is taken not to hold {data.name}.")

@@ -11,8 +11,9 @@ from hmd_loaders.base import Floats, Ints
 from mortality.dynamics.process import Randomness
 
 from ..states import LogTerms, ModelRates
+from .layout import LASTING, OVERDISPERSION, PASSING, TREND
 from .ordering import RateOrder
-from .system import COHORT, LASTING, OVERDISPERSION, PASSING, TREND, MortalitySystem
+from .system import MortalitySystem
 
 # Shocks are drawn for these spans of years ahead at a time. A stratified run steers the mean and
 # the slope of each of the first few, which is nearly all that a present value depends on.
@@ -36,7 +37,7 @@ class StatePaths(ModelRates):
     random: Randomness | None = None
     first_series: int = 0
     _shocks: dict[str, list[Floats]] = field(default_factory=dict)
-    _indexes: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)
+    _indexes: dict[int, tuple[Floats, list[Floats]]] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -56,12 +57,12 @@ class StatePaths(ModelRates):
         smooth, cohorts = self._ahead(series, ahead.stop)
         eta = at.basis[ages] @ smooth[ahead.start : ahead.stop]
         eta += at.by_series(self.states[at.level])[series, ages]
-        older = range(max(first, at.first_cohort_age), stop)
-        for year, row in zip(ahead, eta, strict=True) if older else ():
-            born = cohorts[year + len(at.ages) - stop : year + len(at.ages) - older.start]
-            row[older.start - first :] += (
-                self.system.cohort_loading[older.start : stop, None] * born[::-1]
-            )
+        for (part, band), effects in zip(at.cohorts.items(), cohorts, strict=True):
+            low, high = max(first, band.places.start), min(stop, band.places.stop)
+            loading = self.system.cohort_loadings[part][low:high, None]
+            for year, row in zip(ahead, eta, strict=True) if low < high else ():
+                born = effects[year + len(at.ages) - high : year + len(at.ages) - low]
+                row[low - first : high - first] += loading * born[::-1]
         noise = self._overdispersion(series, ahead, np.full(len(ahead), first))
         if noise is not None:
             eta += noise[:, ::-1][:, : stop - first]
@@ -73,15 +74,22 @@ class StatePaths(ModelRates):
         at, series = self.system.layout, self.first_series + sex
         ahead = range(years.start - self.year, years.stop - self.year)
         smooth, cohorts = self._ahead(series, ahead.stop)
-        indexes = np.empty((1 + at.width, len(years) + len(at.ages), self.size))
-        born = cohorts[ahead.start : ahead.stop + len(at.ages)]
-        indexes[0, : len(born)], indexes[0, len(born) :] = born[: indexes.shape[1]], 0
-        indexes[1:, : len(years)] = smooth[ahead.start : ahead.stop].swapaxes(0, 1)
+        # A part that ends below the youngest life costs nothing.
+        acting = {
+            part: effects[ahead.start : ahead.stop + len(at.ages)]
+            for (part, band), effects in zip(at.cohorts.items(), cohorts, strict=True)
+            if band.places.stop > youngest.min()
+        }
+        indexes = np.empty((len(acting) + at.width, len(years) + len(at.ages), self.size))
+        for index, born in zip(indexes, acting.values(), strict=False):
+            index[: len(born)], index[len(born) :] = born, 0
+        indexes[len(acting) :, : len(years)] = smooth[ahead.start : ahead.stop].swapaxes(0, 1)
+        loadings = [*(self.system.cohort_loadings[part] for part in acting), *at.basis.T]
         return LogTerms(
             np.ascontiguousarray(at.by_series(self.states[at.level])[series]),
-            np.vstack([self.system.cohort_loading, at.basis.T])[..., None].copy(),
+            np.array(loadings)[..., None],
             indexes,
-            np.arange(1 + at.width) == 0,
+            np.arange(len(loadings)) < len(acting),
             self.order.changes(years)[sex] if self.order else np.zeros((len(years), len(at.ages))),
             self._overdispersion(series, ahead, youngest),
         )
@@ -92,14 +100,15 @@ class StatePaths(ModelRates):
         last = self.random.last_shock if self.random else None
         return 0 if last is None else max(last - self.year, 0)
 
-    def _ahead(self, series: int, years: int) -> tuple[Floats, Floats]:
+    def _ahead(self, series: int, years: int) -> tuple[Floats, list[Floats]]:
         """For at least so many years from ``year``: the B-spline coefficients of the change in the
-        log rates (year, coefficient, scenario), and the cohort effects, the oldest first.
+        log rates (year, coefficient, scenario), and each cohort part's effects, the oldest first.
         """
         if series not in self._indexes or len(self._indexes[series][0]) < years:
             # Callers come back for a few years more, so go to the end of the span.
             years = 1 + next(span.stop for span in _SPANS if span.stop >= years - 1)
-            self._indexes[series] = self._smooth(series, years), self._cohorts(series, years)
+            cohorts = [self._cohorts(part, series, years) for part in self.system.layout.cohorts]
+            self._indexes[series] = self._smooth(series, years), cohorts
         return self._indexes[series]
 
     def _smooth(self, series: int, years: int) -> Floats:
@@ -122,17 +131,20 @@ class StatePaths(ModelRates):
         smooth += system.excess_ahead(self.states, series, years)
         return smooth
 
-    def _cohorts(self, series: int, years: int) -> Floats:
-        at, shocks = self.system.layout, self._drawn(COHORT, series, years - 1)
-        course = at.by_series(self.states[at.course])[series]
-        cohorts = np.empty((at.window + years - 1, self.size))
-        cohorts[: at.window] = at.by_series(self.states[at.cohorts])[series, ::-1]
-        for year, new in enumerate(cohorts[at.window :]):
-            course = self.system.course_step @ course
+    def _cohorts(self, part: str, series: int, years: int) -> Floats:
+        """From the cohort at the oldest fitted age. Those past the part's ages have no effect."""
+        at, shocks = self.system.layout, self._drawn(part, series, years - 1)
+        band = at.cohorts[part]
+        past, born = len(at.ages) - band.places.stop, len(at.ages) - band.places.start
+        course = at.by_series(self.states[band.course])[series]
+        cohorts = np.zeros((born + years - 1, self.size))
+        cohorts[past:born] = at.by_series(self.states[band.effects])[series, ::-1]
+        for year, new in enumerate(cohorts[born:]):
+            course = self.system.course_steps[part] @ course
             if year < len(shocks):
                 course += shocks[year, :2]
             new[:] = course[0]
-        cohorts[at.window : at.window + len(shocks)] += shocks[:, 2]
+        cohorts[born : born + len(shocks)] += shocks[:, 2]
         return cohorts
 
     def _drawn(self, part: str, series: int, years: int) -> Floats:

@@ -15,7 +15,8 @@ from hmd_loaders.base import Floats
 
 from .calibration import Calibration
 from .kalman import Kalman, Residuals, Slopes, carried
-from .system import ESTIMATED, Covariances, Layout, MortalitySystem
+from .layout import Layout
+from .system import Covariances, MortalitySystem
 
 _MOST_ROUNDS = 40
 # The scales rest after a step of this many standard errors, since the next would be far smaller.
@@ -61,7 +62,7 @@ class Posterior:
         residuals = kalman.residuals(kalman.errors(observed, system.start_mean))
         states, cells = _effects(
             system,
-            Covariances(system.start, system.noise, system.cell_noise),
+            Covariances(system.start, system.noise, system.cell_noise, system.earlier_noise),
             residuals,
             system.start_mean,
             whole=True,
@@ -77,10 +78,11 @@ class Posterior:
         return _effects(self.system, self.system.parts[part], self.residuals, 0.0)[1]
 
     def scale_evidence(self) -> tuple[Floats, Floats]:
-        """The score and the average information of the log scales of the ``ESTIMATED`` parts."""
-        score = [2 * slope_along(self.slopes, self.system.parts[part]) for part in ESTIMATED]
-        effects = np.stack([self.effect(part) for part in ESTIMATED], axis=-1)
-        errors = self.kalman.errors(effects, np.zeros((self.system.layout.size, len(ESTIMATED))))
+        """The score and the average information of the log scales of the estimated parts."""
+        at = self.system.layout
+        score = [2 * slope_along(self.slopes, self.system.parts[part]) for part in at.estimated]
+        effects = np.stack([self.effect(part) for part in at.estimated], axis=-1)
+        errors = self.kalman.errors(effects, np.zeros((at.size, len(at.estimated))))
         return np.array(score), 2 * np.einsum("tci,tcj->ij", errors, errors)
 
 
@@ -116,12 +118,12 @@ def estimate(
 
     ``kind`` makes the system from the layout, the calibration and the scales.
     """
-    precision = np.diag([calibration[part]["spread"] ** -2.0 for part in ESTIMATED])
-    logs, last = np.zeros((2, len(ESTIMATED)))
+    precision = np.diag([calibration[part]["spread"] ** -2.0 for part in layout.estimated])
+    logs, last = np.zeros((2, len(layout.estimated)))
     errors, scored, moving, reach = dict[str, float](), None, scales is None, 1.0
     observed, weights = counts.crude()
     for round_ in range(1, _MOST_ROUNDS + 1):
-        tried = scales or dict(zip(ESTIMATED, np.exp(logs).tolist(), strict=True))
+        tried = scales or dict(zip(layout.estimated, np.exp(logs).tolist(), strict=True))
         found = gaussian_posterior(kind(layout, calibration, tried), observed, weights)
         # The gains are at hand, so nearing the mode costs little and saves a round.
         found = _nearer(found, counts) if round_ > 1 else found
@@ -133,7 +135,7 @@ def estimate(
             covariance = np.linalg.inv(information + precision)
             step = covariance @ (score - precision @ logs)
             spread = np.sqrt(np.diag(covariance))
-            errors = dict(zip(ESTIMATED, spread.tolist(), strict=True))
+            errors = dict(zip(layout.estimated, spread.tolist(), strict=True))
             # Steps that go to and fro are too long.
             reach *= 0.5 if round_ > 3 and step @ last < -0.5 * last @ last else 1
             logs, last = logs + reach * np.clip(step, -_LARGEST_STEP, _LARGEST_STEP), step
@@ -188,4 +190,6 @@ def _effects(
             pushes[year] = residual @ step.noise
     pushes[0] = mean + np.dot(residuals.states[0], part.start)
     states = carried(system, pushes)
-    return states, system.observe(states.T).T + np.dot(residuals.cells, part.cell_noise)
+    earlier = residuals.cells * system.earlier_shares(len(states))[:, None]
+    noise = np.dot(residuals.cells, part.cell_noise) + np.dot(earlier, part.earlier_noise)
+    return states, system.observe(states.T).T + noise

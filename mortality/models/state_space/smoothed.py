@@ -8,8 +8,8 @@ from hmd_loaders.base import Floats, Ints, labelled, pd
 from ..predictor import Predictor, Term
 from .excess import EXCESS, SystemWithExcess
 from .kalman import predicted
+from .layout import COHORT, LEVEL, PASSING
 from .posterior import Posterior
-from .system import COHORT, LEVEL, PASSING
 
 IMPROVEMENT = "improvement"
 _SHOWN_AGES = (45, 65, 80)
@@ -32,10 +32,10 @@ def predictor_of(found: Posterior, data: MortalityData) -> Predictor:
         Term(f"kappa{i + 1}", np.tile(spline, (at.sexes, 1)), indexes[:, i], data.years)
         for i, spline in enumerate(at.basis.T)
     ]
-    born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
-    terms.append(
-        Term("gamma", np.tile(found.system.cohort_loading, (at.sexes, 1)), effects, born, "cohort")
-    )
+    for part, loading in found.system.cohort_loadings.items():
+        born, effects = _cohorts(found, data, part, found.states[:, at.oldest], found.states[-1])
+        name = "gamma" if part == COHORT else "gamma_young"
+        terms.append(Term(name, np.tile(loading, (at.sexes, 1)), effects, born, "cohort"))
     return Predictor(data.ages, levels[..., -1], tuple(terms))
 
 
@@ -54,12 +54,13 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
     system, at, last = found.system, found.system.layout, int(data.years[-1])
     # The watched states are the drivers, each series' oldest cohort, and any excess.
     drivers = at.drivers.stop - at.drivers.start
+    watched = drivers + len(at.oldest)
     means, variances = (
         list(found.states[:, at.drivers]),
         list(found.slopes.variances[:, :drivers, :drivers]),
     )
     excess = list(found.states[:, at.excess])
-    doubts = list(found.slopes.variances[:, drivers + at.series :, drivers + at.series :])
+    doubts = list(found.slopes.variances[:, watched:, watched:])
     mean: Floats = found.states[-1]
     covariance: Floats = found.kalman.covariance
     for _ in range(_YEARS_AHEAD):
@@ -69,13 +70,8 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
         excess.append(mean[at.excess])
         doubts.append(covariance[at.excess, at.excess])
     years = np.arange(last + 1 - len(found.states), last + 1 + _YEARS_AHEAD)
-    oldest = np.diagonal(found.slopes.variances, axis1=1, axis2=2)[:, drivers : drivers + at.series]
-    latest = np.diag(found.kalman.covariance)
-    born, effects = _cohorts(found, data, found.states[:, at.oldest], found.states[-1])
-    spreads, passing = (
-        _cohorts(found, data, oldest, latest)[1],
-        at.by_series(found.effect(PASSING).T),
-    )
+    oldest = np.diagonal(found.slopes.variances, axis1=1, axis2=2)[:, drivers:watched]
+    latest, passing = np.diag(found.kalman.covariance), at.by_series(found.effect(PASSING).T)
     frames: list[pd.DataFrame] = []
 
     def add(
@@ -104,7 +100,11 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
             add(IMPROVEMENT, "year", years, means @ weights, variances @ weights @ weights, age)
         seen = passing[i, places[-1], data.years - last - 1]
         add(PASSING, "year", data.years, seen, np.nan, int(at.ages[places[-1]]))
-        add(COHORT, "cohort", born, effects[i], spreads[i])
+        for part in at.cohorts:
+            born, effects = _cohorts(
+                found, data, part, found.states[:, at.oldest], found.states[-1]
+            )
+            add(part, "cohort", born, effects[i], _cohorts(found, data, part, oldest, latest)[1][i])
         if isinstance(system, SystemWithExcess):
             weights = np.kron(np.eye(at.series)[i], at.basis[places[-1]])
             shown = slice(system.episode.places[0] - 1, len(found.states) + _EXCESS_AHEAD)
@@ -116,10 +116,15 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
 
 
 def _cohorts(
-    found: Posterior, data: MortalityData, oldest: Floats, last: Floats
+    found: Posterior, data: MortalityData, part: str, oldest: Floats, last: Floats
 ) -> tuple[Ints, Floats]:
-    """Birth years, and a figure (sex, cohort) from each year's ``oldest`` and the ``last``."""
+    """Birth years, and a part's figure (sex, cohort), from that of the ``last`` year's states and
+    of each year's ``oldest`` cohorts. It is zero for those who were past the part's ages.
+    """
     at = found.system.layout
-    values = np.hstack([oldest[:-1].T, at.by_series(last[at.cohorts])[:, ::-1]])[: at.sexes]
-    youngest = data.years[-1] - at.ages[at.first_cohort_age]
+    band = at.cohorts[part]
+    past = np.zeros((at.series, len(at.ages) - band.places.stop))
+    leaving = oldest[:-1, np.isin(at.oldest, band.oldest)].T
+    values = np.hstack([past, leaving, at.by_series(last[band.effects])[:, ::-1]])[: at.sexes]
+    youngest = data.years[-1] - at.ages[band.places.start]
     return np.arange(youngest + 1 - values.shape[1], youngest + 1), values

@@ -1,21 +1,7 @@
-"""The model's parts as one linear system. ``docs/methods/state-space.md`` has the formulas.
-
-A series is one sex of the population or of its group, the population's first. A cell is one series
-at one age. The state holds, in this order:
-
-    level       each cell's log rate, less its cohort effect and the year's own noise
-    trend       each series' improvement beyond the long-run one: B-spline coefficients, which
-                revert quickly, and one number for all ages, which reverts slowly
-    long-run    each population's long-run improvement, as B-spline coefficients
-    course      each series' smooth cohort effect at the youngest cohort age, and its slope
-    cohorts     each series' cohort effect at each cohort age
-    excess      after recent shock years only: each series' excess, as B-spline coefficients
-    lasting     and the excess that it tends to
-"""
+"""The model's parts as one linear system. ``docs/methods/state-space.md`` has the formulas."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,72 +9,24 @@ from numpy.typing import ArrayLike
 
 from hmd_loaders.base import Floats, Ints
 
-from .calibration import SIZE_AGES, Calibration
+from .calibration import FIRST_YEAR, LAST_YEAR, SIZE_AGES, Calibration
 from .kalman import LinearSystem, root
+from .layout import LASTING, LEVEL, LONG_RUN, OVERDISPERSION, PASSING, TREND, Layout, loading_ages
 
-LEVEL, LONG_RUN, LASTING, TREND = (
-    "level",
-    "long-run improvement",
-    "lasting shocks",
-    "change of trend",
-)
-PASSING, COHORT, OVERDISPERSION = "passing years", "cohort", "overdispersion"
-PARTS = (LEVEL, LONG_RUN, LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
-# A population's own data can tell the size of these.
-ESTIMATED = (LASTING, TREND, PASSING, COHORT, OVERDISPERSION)
-
-_KNOTS = np.array([0, 0, 0, 0, 1.5, 8, 17, 26, 35, 45, 55, 65, 75, 85, 95, 107, *[121] * 4])
-# A cohort effect grows from nothing to its full size, and weakens at the highest ages.
-_COHORT_AGES = (20, 40, 65, 90)
 # The cohort series is run in for this many births, so that it starts in its steady state.
 _RUN_IN = 150
 
 
 class Covariances(NamedTuple):
-    """What one part adds to the first state, to each year's step and to each year's cells."""
+    """What one part adds to the first state, to each year's step and to each year's cells.
+
+    ``earlier_noise`` is what it added to the cells of earlier years in a larger measure.
+    """
 
     start: Floats | float = 0.0
     noise: Floats | float = 0.0
     cell_noise: Floats | float = 0.0
-
-
-class Layout:
-    """Where each part lies in the state, for these ``ages``, ``sexes`` and ``populations``."""
-
-    def __init__(self, ages: Ints, sexes: int, populations: int, excess: bool = False) -> None:
-        from scipy.interpolate import BSpline
-
-        self.ages, self.sexes, self.populations = ages, sexes, populations
-        self.series = series = sexes * populations
-        splines = BSpline.design_matrix(ages.astype(np.float64), _KNOTS, 3).toarray()
-        used = splines.any(axis=0)
-        # (age, coefficient), and the age that each coefficient stands for.
-        self.basis: Floats = splines[:, used]
-        self.centres = ((_KNOTS[1:-3] + _KNOTS[2:-2] + _KNOTS[3:-1]) / 3)[used]
-        self.first_cohort_age = min(int((ages <= _COHORT_AGES[0]).sum()), len(ages) - 1)
-        self.width, self.window = int(used.sum()), len(ages) - self.first_cohort_age
-        sizes = [
-            series * len(ages),
-            series * (self.width + 1),
-            populations * self.width,
-            2 * series,
-        ]
-        ends = np.cumsum([0, *sizes, series * self.window]).tolist()
-        self.level, self.trend, self.long_run, self.course, self.cohorts = starmap(
-            slice, pairwise(ends)
-        )
-        self.excess, self.lasting = starmap(
-            slice, pairwise(ends[-1] + excess * series * self.width * i for i in range(3))
-        )
-        self.cells, self.size = ends[1], self.lasting.stop
-        # The states that move others, and each series' youngest and oldest cohort.
-        self.drivers = slice(ends[1], ends[4])
-        self.newest = ends[4] + self.window * np.arange(series)
-        self.oldest = self.newest + self.window - 1
-
-    def by_series(self, values: Floats) -> Floats:
-        """A view with the first axis split into series and the rest."""
-        return values.reshape(self.series, -1, *values.shape[1:])
+    earlier_noise: Floats | float = 0.0
 
 
 class MortalitySystem(LinearSystem):
@@ -98,19 +36,22 @@ class MortalitySystem(LinearSystem):
         self, layout: Layout, calibration: Calibration, scales: Mapping[str, float]
     ) -> None:
         self.layout, self.calibration = layout, calibration
-        self.scales = {part: scales.get(part, 1.0) for part in PARTS}
+        self.scales = {part: scales.get(part, 1.0) for part in layout.parts}
         trend = calibration[TREND]
         self.persistence = np.exp(
             -1 / np.array([trend["years"]] * layout.width + [trend["slow_years"]])
         )
         # From one series' trend states to B-spline coefficients.
         self.trend_loading = np.c_[np.eye(layout.width), np.ones(layout.width)]
-        slope, fading = (np.exp(-1 / calibration[COHORT][key]) for key in ("slope_years", "years"))
-        self.course_step = np.array([[fading, slope], [0, slope]])
-        self.cohort_loading = by_age(calibration[COHORT]["loading"], layout.ages, _COHORT_AGES)
+        self.course_steps, self.cohort_loadings = dict[str, Floats](), dict[str, Floats]()
+        for part in layout.cohorts:
+            given, ages = calibration[part], loading_ages(calibration, part)
+            slope, fading = (np.exp(-1 / given[key]) for key in ("slope_years", "years"))
+            self.course_steps[part] = np.array([[fading, slope], [0, slope]])
+            self.cohort_loadings[part] = by_age(given["loading"], layout.ages, ages)
         self.drive = self._drive()
         self.parts = self._parts()
-        self.start, self.noise, self.cell_noise = (
+        self.start, self.noise, self.cell_noise, self.earlier_noise = (
             sum(kind, np.zeros(1)) for kind in zip(*self.parts.values(), strict=True)
         )
         self.start_mean = np.zeros(layout.size)
@@ -123,28 +64,41 @@ class MortalitySystem(LinearSystem):
         at = self.layout
         moved = self.drive @ states[at.drivers]
         moved[at.level] += states[at.level]
-        at.by_series(moved[at.cohorts])[:, 1:] += at.by_series(states[at.cohorts])[:, :-1]
+        for band in at.cohorts.values():
+            at.by_series(moved[band.effects])[:, 1:] += at.by_series(states[band.effects])[:, :-1]
         return moved
 
     def backward(self, states: Floats) -> Floats:
         at, moved = self.layout, np.empty(states.shape)
         moved[at.level], moved[at.drivers] = states[at.level], self.drive.T @ states
-        moved[at.cohorts][:-1] = states[at.cohorts][1:]
+        for band in at.cohorts.values():
+            moved[band.effects][:-1] = states[band.effects][1:]
         moved[at.oldest] = 0
         return moved
 
     def observe(self, states: Floats) -> Floats:
         at, cells = self.layout, np.array(states[self.layout.level], order="C")
-        older = at.by_series(cells)[:, at.first_cohort_age :]
-        older += self._loaded(at.by_series(states[at.cohorts]))
+        for part, band in at.cohorts.items():
+            effects = at.by_series(states[band.effects])
+            at.by_series(cells)[:, band.ages] += self._loaded(part, effects)
         return cells
 
     def spread(self, cells: Floats) -> Floats:
         at, states = self.layout, np.zeros((self.layout.size, *cells.shape[1:]))
         states[at.level] = cells
-        older = at.by_series(cells)[:, at.first_cohort_age :]
-        at.by_series(states[at.cohorts])[...] = self._loaded(older)
+        for part, band in at.cohorts.items():
+            own = at.by_series(cells)[:, band.ages]
+            at.by_series(states[band.effects])[...] = self._loaded(part, own)
         return states
+
+    def earlier_shares(self, years: int) -> Floats:
+        passing = self._passing_size(self.layout.first_year + np.arange(years))
+        return np.maximum(passing / self._passing_size(self.layout.last_year), 1) ** 2 - 1
+
+    def _passing_size(self, years: Ints | int) -> Floats:
+        """Over their calibrated size. They grew steadily calmer within the calibration's years."""
+        before = LAST_YEAR - np.clip(years, FIRST_YEAR, LAST_YEAR)
+        return np.exp(self.calibration[PASSING].get("calming", 0) * before)
 
     def excess_ahead(self, states: Floats, series: int, years: int) -> Floats | float:
         """One series' excess (year, coefficient, scenario), from the year of the ``states`` on."""
@@ -158,6 +112,8 @@ class MortalitySystem(LinearSystem):
         """Of a smooth part's B-spline coefficients, by series."""
         given, centres = self.calibration[part], self.layout.centres
         size = np.exp(by_age(np.log(given["sd"]), centres)) * self.scales[part]
+        if part == PASSING:
+            size *= self._passing_size(self.layout.last_year)
         common = np.outer(size, size) * given["common"]
         local = np.outer(size, size) * (1 - given["common"]) * near_in_age(centres, given["length"])
         covariance = np.kron(self._links(part, "common_sexes"), common)
@@ -168,14 +124,14 @@ class MortalitySystem(LinearSystem):
             )
         return covariance
 
-    def cohort_covariance(self) -> Floats:
+    def cohort_covariance(self, part: str) -> Floats:
         """Of one birth year's shocks, by series: to the course, its slope and itself alone."""
-        given, covariance = self.calibration[COHORT], np.zeros((3 * self.layout.series,) * 2)
-        steady = {"slope": np.sqrt(1 - self.course_step[1, 1] ** 2)}
+        given, covariance = self.calibration[part], np.zeros((3 * self.layout.series,) * 2)
+        steady = {"slope": np.sqrt(1 - self.course_steps[part][1, 1] ** 2)}
         for kind, effect in (("walk", [1, 0, 0]), ("slope", [1, 1, 0]), ("single", [0, 0, 1])):
             sizes = np.array(effect) * given[f"{kind}_sd"] * steady.get(kind, 1)
-            covariance += np.kron(self._links(COHORT, f"{kind}_sexes"), np.outer(sizes, sizes))
-        return covariance * self.scales[COHORT] ** 2
+            covariance += np.kron(self._links(part, f"{kind}_sexes"), np.outer(sizes, sizes))
+        return covariance * self.scales[part] ** 2
 
     @cached_property
     def overdispersion(self) -> Floats:
@@ -187,18 +143,19 @@ class MortalitySystem(LinearSystem):
     def roots(self) -> dict[str, Floats]:
         """What turns standard normals into each part's shocks of one year."""
         smooth = {x: root(self.coefficient_covariance(x)) for x in (LASTING, PASSING)}
-        return smooth | {TREND: root(self._trend()[1]), COHORT: root(self.cohort_covariance())}
+        cohorts = {x: root(self.cohort_covariance(x)) for x in self.layout.cohorts}
+        return smooth | cohorts | {TREND: root(self._trend()[1])}
 
     def shock_size(self, part: str, place: int) -> float:
         """The standard deviation of one year's shock, at the age in this ``place``."""
         if part == OVERDISPERSION:
             return float(self.overdispersion[place])
-        weights = [1, 0, 1] if part == COHORT else self.layout.basis[place]
+        weights = [1, 0, 1] if part in self.layout.cohorts else self.layout.basis[place]
         weights = weights @ self.trend_loading if part == TREND else weights
         return float(np.linalg.norm(weights @ self.layout.by_series(self.roots[part])[0]))
 
-    def _loaded(self, by_cohort_age: Floats) -> Floats:
-        loading = self.cohort_loading[self.layout.first_cohort_age :]
+    def _loaded(self, part: str, by_cohort_age: Floats) -> Floats:
+        loading = self.cohort_loadings[part][self.layout.cohorts[part].ages]
         return by_cohort_age * loading.reshape(-1, *[1] * (by_cohort_age.ndim - 2))
 
     def _drive(self) -> Floats:
@@ -210,8 +167,9 @@ class MortalitySystem(LinearSystem):
         step[at.level, at.long_run] = -np.kron(shared, at.basis)
         step[at.trend, at.trend] = np.kron(each, np.diag(self.persistence))
         step[at.long_run, at.long_run] = np.eye(at.populations * at.width)
-        step[at.course, at.course] = np.kron(each, self.course_step)
-        step[at.newest, at.course] = np.kron(each, self.course_step[:1])
+        for part, band in at.cohorts.items():
+            step[band.course, band.course] = np.kron(each, self.course_steps[part])
+            step[band.newest, band.course] = np.kron(each, self.course_steps[part][:1])
         return np.ascontiguousarray(step[:, at.drivers])
 
     def _parts(self) -> dict[str, Covariances]:
@@ -230,8 +188,8 @@ class MortalitySystem(LinearSystem):
             LONG_RUN: Covariances(start=self._placed(at.long_run, long_run)),
             LASTING: Covariances(noise=self._placed(at.level, lasting)),
             TREND: Covariances(*(self._placed(at.trend, x) for x in self._trend())),
-            PASSING: Covariances(cell_noise=passing),
-            COHORT: self._cohort(),
+            PASSING: Covariances(cell_noise=passing, earlier_noise=passing),
+            **{part: self._cohort(part) for part in at.cohorts},
             OVERDISPERSION: Covariances(
                 cell_noise=np.diag(np.tile(self.overdispersion, at.series) ** 2)
             ),
@@ -260,17 +218,17 @@ class MortalitySystem(LinearSystem):
         own = np.kron(np.eye(self.layout.series), free.T @ free)
         return own + np.kron(self._links(LEVEL, "sexes"), rest)
 
-    def _cohort(self) -> Covariances:
-        at, shocks = self.layout, self.cohort_covariance()
+    def _cohort(self, part: str) -> Covariances:
+        at, band, shocks = self.layout, self.layout.cohorts[part], self.cohort_covariance(part)
         # One series' course, slope and cohorts, as sums of the shocks of each earlier birth year.
-        response = np.zeros((_RUN_IN + at.window, 2 + at.window, 3))
+        response = np.zeros((_RUN_IN + len(band.places), 2 + len(band.places), 3))
         response[0, :2, :2], response[0, 2] = np.eye(2), [1, 0, 1]
         for lag in range(1, len(response)):
-            response[lag, :2] = self.course_step @ response[lag - 1, :2]
+            response[lag, :2] = self.course_steps[part] @ response[lag - 1, :2]
             response[lag, 2], response[lag, 3:] = response[lag, 0], response[lag - 1, 2:-1]
-        places = np.arange(at.size)
+        places: Any = np.arange(at.size)
         rows: Any = np.hstack(
-            [at.by_series(places[at.course]), at.by_series(places[at.cohorts])]
+            [at.by_series(places[band.course]), at.by_series(places[band.effects])]
         ).ravel()
         by_series = shocks.reshape(at.series, 3, at.series, 3)
         matrices = []

@@ -88,12 +88,13 @@ def test_each_scenarios_refit_is_next_years_real_run(hit, model):
     data = replace(hit, group=None)
     projection = Projection(model.fit(data, shock_years=PANDEMIC), **FADING)
     ahead, years = projection.one_year(Block(1, 0, 4)), range(2026, 2050)
-    revised = np.log(ahead.rates.force("male", years, 79))
-    moved = np.abs(revised - np.log(projection.best_estimate().force("male", years, 79))).mean()
+    revised = np.log(ahead.rates.force("male", years, 79))[:, :12]
+    moved = revised - np.log(projection.best_estimate().force("male", years, 79))[:, :12]
     for i, deaths in enumerate(ahead.deaths):
         real = Projection(model.fit(one_more_year(data, deaths), shock_years=PANDEMIC), **FADING)
-        gap = np.log(real.best_estimate().force("male", years, 79))[..., 0] - revised[..., i]
-        assert np.abs(gap).mean() < (0.05 if real.fit.states else 1e-5) * moved
+        gap = np.log(real.best_estimate().force("male", years, 79))[:, :12, 0] - revised[..., i]
+        # A state-space fit also renews the earlier years' weights.
+        assert np.abs(gap).mean() < (0.01 if real.fit.states else 1e-5) * np.abs(moved).mean()
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from mortality import (
     backtest,
     pooled_backtest,
 )
-from mortality.models.state_space.system import PARTS
 from mortality.validation.track_record import track_record
 from tests.support import (
     ROOT,
@@ -128,7 +127,7 @@ def test_stratified_scenarios_have_the_same_law_and_less_error(own, method):
     assert even.standard_error < plain.standard_error
     # The steered direction is nearly all that the loss depends on.
     assert spearmanr(even._strata, even.losses()).statistic > 0.99
-    assert set(PARTS) <= set(even.variance_shares())
+    assert set(own.states.system.layout.parts) <= set(even.variance_shares())
 
 
 @pytest.mark.parametrize(("paces", "binding"), [([0.12, 0.12], "age"), ([0, 0.07], "sex")])

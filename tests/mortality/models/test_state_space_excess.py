@@ -11,8 +11,8 @@ from hmd_loaders import InputError, read_hmd, synthetic_data
 from mortality import LeeCarter, Projection, StateSpace
 from mortality.models.state_space.calibration import shipped
 from mortality.models.state_space.excess import Episode, SystemWithExcess
+from mortality.models.state_space.layout import Layout
 from mortality.models.state_space.posterior import gaussian_posterior
-from mortality.models.state_space.system import Layout
 from tests.support import book, cut
 
 PANDEMIC, MEMBERS = range(2020, 2025), book(("m", 65, 1), ("f", 70, 1))

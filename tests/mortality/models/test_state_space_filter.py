@@ -1,6 +1,7 @@
 """The state-space model's mathematics, against statsmodels, dense algebra and simulation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,15 +15,17 @@ from mortality import Block, StateSpace, backtest
 from mortality.models.state_space import update
 from mortality.models.state_space.calibration import shipped
 from mortality.models.state_space.cells import counts_of
+from mortality.models.state_space.layout import Layout
+from mortality.models.state_space.paths import StatePaths
 from mortality.models.state_space.posterior import estimate, gaussian_posterior
-from mortality.models.state_space.system import ESTIMATED, Layout, MortalitySystem
+from mortality.models.state_space.system import MortalitySystem
 from tests.support import book
 
 AGES = np.arange(78, 90)
 
 
-def system_of(ages=AGES, sexes=2, populations=1, **scales):
-    return MortalitySystem(Layout(ages, sexes, populations), shipped(), scales)
+def system_of(ages=AGES, sexes=2, populations=1, years=(1990, 2014), **scales):
+    return MortalitySystem(Layout(ages, sexes, populations, years=years), shipped(), scales)
 
 
 def matrices(system):
@@ -57,7 +60,10 @@ def fitted():
 
 @pytest.mark.parametrize(("sexes", "populations"), [(1, 1), (2, 1), (2, 2)])
 def test_the_filter_and_smoother_agree_with_statsmodels(sexes, populations):
-    system, rng = system_of(np.arange(18, 25), sexes, populations), np.random.default_rng(1)
+    # Both cohort parts act at these ages, and passing years grow calmer in the first five years.
+    system = system_of(np.arange(52, 59), sexes, populations, (1984, 1992))
+    rng, passing = np.random.default_rng(1), system.parts["passing years"].cell_noise
+    sizes = np.exp(shipped()["passing years"]["calming"] * np.array([5, 4, 3, 2, 1, 0, 0, 0, 0]))
     at, (step, seen) = system.layout, matrices(system)
     observed, weights = rng.normal(-7, 0.1, (9, at.cells)), rng.uniform(50, 500, (9, at.cells))
     weights[4], weights[6, 2] = 0, 0
@@ -68,6 +74,7 @@ def test_the_filter_and_smoother_agree_with_statsmodels(sexes, populations):
     peer["design"], peer["transition"] = seen, step
     peer["selection"], peer["state_cov"] = np.eye(at.size), system.noise
     peer["obs_cov"] = np.dstack([system.cell_noise + np.diag(1 / (w + (w == 0))) for w in weights])
+    peer["obs_cov"] += passing[..., None] * (sizes**2 - 1)
     peer.initialize_known(system.start_mean, system.start)
     expected, watched = peer.smooth(), found.kalman.watched
 
@@ -81,16 +88,18 @@ def test_the_filter_and_smoother_agree_with_statsmodels(sexes, populations):
     np.testing.assert_allclose(found.slopes.variances, variances, atol=1e-10)
 
 
-def test_the_score_is_the_likelihoods_derivative(fitted):
-    cells = counts_of(fitted.data).crude()
+def test_the_score_is_the_likelihoods_derivative():
+    early = partial(system_of, np.arange(50, 62), years=(1975, 1999))
+    cells = counts_of(world(np.random.default_rng(0), early())).crude()
+    parts = early().layout.estimated
 
     def value(**scales):
-        found = gaussian_posterior(system := system_of(**scales), *cells)
+        found = gaussian_posterior(system := early(**scales), *cells)
         return found.kalman.log_likelihood(found.kalman.errors(cells[0], system.start_mean))
 
-    slopes = [(value(**{x: np.exp(1e-4)}) - value(**{x: np.exp(-1e-4)})) / 2e-4 for x in ESTIMATED]
+    slopes = [(value(**{x: np.exp(1e-4)}) - value(**{x: np.exp(-1e-4)})) / 2e-4 for x in parts]
     np.testing.assert_allclose(
-        gaussian_posterior(system_of(), *cells).scale_evidence()[0], slopes, atol=1e-5
+        gaussian_posterior(early(), *cells).scale_evidence()[0], slopes, atol=1e-5
     )
 
 
@@ -155,6 +164,19 @@ def test_paths_have_the_filters_mean_and_covariance(fitted):
     white = np.linalg.solve(np.linalg.cholesky(joint[size:, size:]), drawn - mean[size:, None])
     assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(count)
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 4.5 * np.sqrt(2 / count)
+
+
+def test_a_young_adults_cohort_effect_follows_the_cohort_and_ends_by_sixty():
+    system, rng = system_of(np.arange(30, 70)), np.random.default_rng(5)
+    at, (step, seen) = system.layout, matrices(system)
+    states = np.tile(system.start_mean + rng.normal(0, 0.01, at.size), (2, 1)).T
+    states[at.cohorts["young adults' cohort"].newest[0] + 5, 1] += 0.3
+    found = np.log(StatePaths(system, states, 2000).force(0, range(2000, 2040), slice(None)))
+    expected = [(seen @ np.linalg.matrix_power(step, k) @ states)[:40] for k in range(40)]
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+    years, places = np.nonzero(np.abs(found[..., 1] - found[..., 0]) > 1e-12)
+    assert (at.ages[places] - years == 35).all()
+    assert at.ages[places].max() == 56
 
 
 def test_percentiles_are_uniform_on_data_from_the_model():

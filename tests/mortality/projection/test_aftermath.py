@@ -73,12 +73,14 @@ def test_naming_a_year_that_went_as_projected_moves_only_the_anchor(hit, ordinar
 
 
 def test_the_state_space_model_foresees_the_assumed_excess_and_not_its_own(hit):
-    before = Projection(StateSpace().fit(hit, shock_years=PANDEMIC), excess_half_life=8)
+    worse = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 1.15, 1))
+    before = Projection(StateSpace().fit(worse, shock_years=PANDEMIC), excess_half_life=8)
     fit = StateSpace().fit(as_projected(before), shock_years=PANDEMIC)
     after, legacy = (
         Projection(fit, excess_half_life=8, legacy_shock_years=x) for x in (False, True)
     )
-    assert abs(loss(before, after)) < 5e-4 < abs(loss(before, legacy))
+    assert abs(loss(before, after)) < 1e-5
+    assert loss(before, legacy) < -1e-3
     np.testing.assert_allclose(
         *(x.excess.factors(range(2025, 2060)) for x in (before, after)), 2e-3
     )
