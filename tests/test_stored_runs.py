@@ -30,6 +30,7 @@ def test_a_stored_run_opens_and_is_verified(run, tmp_path):
         ("scr-simulated", "total.risk_margin.internal_model", ['driver = "standard-formula"']),
         ("cost-of-capital", "swap.prices.internal_model.price", ['driver = "standard-formula"']),
         ("scr-pandemic", "total.one_year_var.scr", ['catching_up = "apart"', LEGACY]),
+        ("scr-state-space", "total.terminal_var.scr", ["version = 1"]),
         ("scr-estimated", "total.bel", ['measured_on = "fitted"', "drawn_apart = true"]),
     ],
 )

@@ -72,6 +72,19 @@ def joined(earlier: Excess | None, later: Excess | None) -> Excess | None:
     return replace(later, ratios=ratios, years=np.append(earlier.years, later.years))
 
 
+def lasting_from(excess: Excess, year: int, share: float) -> Excess:
+    """With that ``share`` staying of what is left in ``year``, or in a later one of its own."""
+    last = max(year, int(excess.years[-1]))
+    years = range(min(year, int(excess.years[0])), last + 1)
+    return replace(
+        excess,
+        ratios=excess.factors(years),
+        years=np.array(years),
+        half_life=None,
+        lasting_share=share,
+    )
+
+
 def _net(data: MortalityData, excess: Excess | None, fit: Fit) -> MortalityData:
     if excess is None:
         return data

@@ -51,6 +51,16 @@ class News:
                 f"They leave out the catching-up on the trend of {years}, which can also move the "
                 "best estimate within twelve months. Leave out that key to include it."
             ]
+        fit = self._projection._random_fit
+        seen = int(fit.group.data.years[-1]) if fit.group else self._year
+        if seen < fit.data.years[-1] and seen + 1 in fit.shock_years:
+            assert fit.observed.group
+            return [
+                f"The one-year figures are too low. The group's trend was last seen in {seen}, and "
+                "they take its course since then as known, so they leave out its catching-up. Give "
+                "the group's later years, or end the data with the group's: "
+                f"years = [{fit.data.years[0]}, {fit.observed.group.years[-1]}]."
+            ]
         if self.unseen_years and not self.has_catching_up:
             return [
                 f"This model cannot tell the catching-up on the trend of {years} from one year's "

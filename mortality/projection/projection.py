@@ -36,7 +36,7 @@ from ..tables.excess import Excess
 from ..tables.rates import Rates
 from ..tables.table import MortalityTable
 from ..tables.timeline import OLDEST_AGE, ValuationDate
-from .aftermath import ForeseenExcess, anchor_year, fit_net_of, fit_up_to, joined
+from .aftermath import ForeseenExcess, anchor_year, fit_net_of, fit_up_to, joined, lasting_from
 from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
 from .excess_fit import ExcessOptions, measured_excess, stated_excess
 from .forecaster import Forecaster, StateForecaster
@@ -53,6 +53,7 @@ from .simulation import Simulation
 _AT_THE_ANCHOR: dict[str, Any] = {"bootstrap": None, "allow_implausible": True}
 # A trend that starts later before the anchor than this could not be estimated there.
 _FEWEST_OF_TREND = 10
+_AT_ONCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,6 +165,7 @@ class Projection(ShownAsTable):
     allow_implausible: bool = False
     valuation_year: int | None = None
     valuation_date: date | None = None
+    _lasting_from_now: float | None = None
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -268,9 +270,13 @@ class Projection(ShownAsTable):
             ) from error
 
     def _with_lasting(self, share: float) -> "Projection":
-        """With so much of the excess staying for good, and the rest gone at once."""
+        """With so much of today's excess staying for good, and the rest gone at once."""
+        excess = self.excess
+        if excess and excess.years[0] <= self.fit.data.years[-1] and not self.legacy_shock_years:
+            # Another assumption about the years that have passed would give another trend.
+            return replace(self, _lasting_from_now=share)
         # A half-life that is left out would be the model's own.
-        half_life = 1e-9 if self.excess and self.excess.origin == "hidden part" else None
+        half_life = _AT_ONCE if excess and excess.origin == "hidden part" else None
         return replace(self, excess_half_life=half_life, excess_lasting_share=share)
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
@@ -422,6 +428,8 @@ class Projection(ShownAsTable):
     @cached_property
     def _forecaster(self) -> Forecaster:
         excess = self.excess
+        if excess and (share := self._lasting_from_now) is not None:
+            excess = lasting_from(excess, self.first_year - 1, share)
         if excess and excess._carried and excess.origin != "hidden part":
             return replace(self._trend, excess=excess)
         return self._trend
@@ -436,6 +444,8 @@ class Projection(ShownAsTable):
             share = own.lasting_share if share is None else share
             fading = states._with_later_fading if self.legacy_shock_years else states.with_fading
             states = fading(half_life or own.half_life, share)
+        if self._lasting_from_now is not None:
+            states = states._with_later_fading(_AT_ONCE, self._lasting_from_now)
         central = StateForecaster(self.fit, self.closing, states=states).in_order()
         if not (other := self._of_scenarios):
             return central

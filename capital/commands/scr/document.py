@@ -106,7 +106,7 @@ def _excess(record: Part, money: Money) -> Iterator[ReportSection]:
         yield ReportSection(
             "What the excess is worth",
             "No data can yet say how much of the excess will last, so that is an assumption. The "
-            "other two cases bound it.",
+            "other two cases take what is left of it at the end of the data.",
             list(tables.excess(record, money))[-2:],
         )
 

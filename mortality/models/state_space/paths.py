@@ -107,8 +107,10 @@ class StatePaths(ModelRates):
         if series not in self._indexes or len(self._indexes[series][0]) < years:
             # Callers come back for a few years more, so go to the end of the span.
             years = 1 + next(span.stop for span in _SPANS if span.stop >= years - 1)
+            # The order of the draws is part of what a seed gives in a stratified run.
+            smooth = self._smooth(series, years)
             cohorts = [self._cohorts(part, series, years) for part in self.system.layout.cohorts]
-            self._indexes[series] = self._smooth(series, years), cohorts
+            self._indexes[series] = smooth, cohorts
         return self._indexes[series]
 
     def _smooth(self, series: int, years: int) -> Floats:

@@ -128,6 +128,18 @@ def test_an_ordinary_year_is_as_before_the_shock_and_the_var_is_larger(grouped, 
     assert (0.8 if model.name == "state-space" else 0.9) < after.total.sd / together < 1.05
 
 
+def test_a_group_that_ends_in_the_shock_years_gets_a_warning_whose_advice_mends_it(hit):
+    early = replace(hit, group=cut(hit.group, years=(0, 2023)))
+    fits = (
+        LiLee().fit(x, shock_years=range(2020, 2024)) for x in (early, cut(early, years=(0, 2023)))
+    )
+    low, mended = (Projection(x) for x in fits)
+    with pytest.warns(AssumptionWarning, match=r"too low.*years = \[1995, 2023\]"):
+        var = one_year_var(low, MEMBERS, 0.02, scenarios=1000)
+    assert not mended._news.notes
+    assert one_year_var(mended, MEMBERS, 0.02, scenarios=1000).scr > 1.5 * var.scr
+
+
 def test_the_earlier_figure_is_labelled_as_not_the_solvency_measure(named):
     whole = one_year_var(Projection(named), MEMBERS, 0.02, scenarios=2000)
     assert not whole.warnings

@@ -86,6 +86,18 @@ def test_the_state_space_model_foresees_the_assumed_excess_and_not_its_own(hit):
     )
 
 
+@pytest.mark.parametrize("model", [LeeCarter(), StateSpace()], ids=lambda x: x.name)
+def test_the_cases_of_a_lasting_excess_change_the_future_alone(hit, model):
+    worse = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 1.15, 1))
+    assumed = Projection(model.fit(worse, shock_years=PANDEMIC[:3]), **FADING)
+    gone, permanent = (assumed._with_lasting(x).table("male").force[:26] for x in (0, 1))
+    left = assumed.excess.factors(range(2024, 2025))[0, 0, :26]
+    np.testing.assert_allclose((permanent / gone)[:, 5], left)
+    between = assumed.table("male").force[:26]
+    assert (gone < between).all()
+    assert (between < permanent).all()
+
+
 def test_a_groups_own_excess_is_foreseen_too(hit):
     other = cut(synthetic_data("SYNB"), (60, 90), (1990, 2024))
     worse = replace(other, deaths=other.deaths * np.where(other.years >= 2020, 1.3, 1))
