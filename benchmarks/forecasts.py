@@ -12,6 +12,8 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from capital import Portfolio, backtest_capital
 from hmd_loaders import AssumptionWarning, InputError, MortalityData, read_hmd
 from mortality import LeeCarter, Model, pooled_backtest
@@ -66,13 +68,15 @@ def print_forecasts(given: argparse.Namespace, names: list[str], scored: tuple[i
             continue
         try:
             data = read(given, youngest, grouped)
-            found = pooled_backtest(model, data, origins=ORIGINS, horizon=30, scored_ages=scored)
+            found, far = (
+                pooled_backtest(model, data, origins=origins, horizon=years, scored_ages=scored)
+                for origins, years in ((ORIGINS, 20), (ORIGINS[:1], 30))
+            )
         except InputError as error:
             failures.append(f"\n{label} failed. {error}")
             continue
-        found = replace(
-            found, forecasts=found.forecasts.query(f"horizon <= 20 or origin == {ORIGINS[0]}")
-        )
+        beyond = far.forecasts.query("horizon > 20")
+        found = replace(found, forecasts=pd.concat([found.forecasts, beyond], ignore_index=True))
         table = found.to_frame("years_ahead")
         by_sex = found.to_frame(["years_ahead", "sex"])["total_coverage"]
         base = table if base is None else base

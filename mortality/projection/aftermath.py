@@ -82,6 +82,7 @@ def lasting_from(excess: Excess, year: int, share: float) -> Excess:
         years=np.array(years),
         half_life=None,
         lasting_share=share,
+        _lasting=None,
     )
 
 

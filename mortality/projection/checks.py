@@ -194,8 +194,8 @@ def _deficits(projection: "Projection") -> list[str]:
         return []
     return [
         f"In {excess.years[-1]} mortality at the oldest ages lay below the trend, by "
-        f"{' and '.join(below)}. A deficit is not carried forward, so those ages go back to the "
-        "trend at once. To assume otherwise, give excess_stated."
+        f"{' and '.join(below)}. A deficit is not taken to last, so those ages go back to the "
+        "trend."
     ]
 
 

@@ -22,8 +22,8 @@ class Excess(ShownAsTable):
 
     An excess whose origin is "ag" or "hidden part" fades in log μ instead, so that its factor is
     (1 + E(x))^left(t). Of one that is measured in "each-year", only what lies above zero is carried
-    forward. Unless it is a hidden part, the excess is an assumption with no risk of its own, and
-    every fit treats it as foreseen.
+    forward, and a hidden part's deficit does not last. Unless it is a hidden part, the excess is
+    an assumption with no risk of its own, and every fit treats it as foreseen.
 
     Attributes:
         ratios: The force of mortality over its trend, 1 + E, with axes (sex, year, age).
@@ -48,7 +48,7 @@ class Excess(ShownAsTable):
     lasting_share: float = 0.0
     synthetic: bool = False
     _carries_deficit: bool = True
-    # Of a hidden part that ordinary years have followed: the ratios (sex, age) that it tends to.
+    # Of a hidden part: the ratios (sex, age) that it tends to.
     _lasting: Floats | None = None
 
     @property
@@ -70,12 +70,12 @@ class Excess(ShownAsTable):
         fading = yearly_fading(self.half_life) ** np.abs(np.array(years) - self.years[latest])
         left = np.where(latest < 0, 0, self.lasting_share + (1 - self.lasting_share) * fading)
         ratios = self.ratios[:, latest]
-        if not self._carries_deficit:
-            ratios = np.where(np.isin(years, self.years)[:, None], ratios, np.maximum(ratios, 1))
         if self._lasting is not None:
             fading = fading[:, None]
             later = self._lasting[:, None] ** (1 - fading) * ratios**fading
             return np.where(latest[:, None] < 0, 1, later)
+        if not self._carries_deficit:
+            ratios = np.where(np.isin(years, self.years)[:, None], ratios, np.maximum(ratios, 1))
         # An excess that is a term of log μ fades there.
         if self.origin in ("ag", "hidden part"):
             return ratios ** left[:, None]

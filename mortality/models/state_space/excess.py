@@ -3,6 +3,8 @@
     into a shock year:     excess = φ excess + shock;    lasting = share × excess + doubt
     into any other year:   excess = φ excess + (1 − φ) lasting
 
+Where the last shock year had fewer deaths than the trend before the shock, the share is zero.
+
 No past data tell how a pandemic fades, so the values here are set by judgement.
 """
 
@@ -19,7 +21,7 @@ from mortality.tables.excess import yearly_fading
 
 from .calibration import Calibration
 from .kalman import LinearSystem
-from .layout import Layout
+from .layout import YOUNG_COHORT, Layout
 from .posterior import Counts
 from .system import MortalitySystem, near_in_age
 
@@ -93,6 +95,8 @@ class SystemWithExcess(MortalitySystem):
     ) -> None:
         super().__init__(layout, calibration, scales)
         self.episode, self.past, self.future = episode, past, past
+        # Marks the coefficients of which a share lasts. Version 1 lets a deficit last too.
+        self.lasts = (episode.pattern > 0) | (YOUNG_COHORT not in calibration)
         self._splines = np.kron(np.eye(layout.series), layout.basis)
         self._step = _ordinary_step(past)
 
@@ -103,7 +107,7 @@ class SystemWithExcess(MortalitySystem):
         return self._stepped(super().forward(states), states, self._step)
 
     def backward(self, states: Floats) -> Floats:
-        return self._stepped(super().backward(states), states, self._step.T)
+        return self._stepped(super().backward(states), states, self._step.swapaxes(0, 1))
 
     def observe(self, states: Floats) -> Floats:
         return super().observe(states) + self._splines @ states[self.layout.excess]
@@ -119,11 +123,10 @@ class SystemWithExcess(MortalitySystem):
         return lasting + self._step[0, 0] ** np.arange(years)[:, None, None] * (now - lasting)
 
     def faded(self, covariance: Floats) -> Floats:
-        more = self.future.lasting_share - self.past.lasting_share
+        more = (self.future.lasting_share - self.past.lasting_share) * self.lasts
+        step = np.stack([np.ones_like(more), 0 * more, more, np.ones_like(more)]).reshape(2, 2, -1)
         for _ in range(2):
-            covariance = self._stepped(
-                covariance.copy(), covariance, np.array([[1, 0], [more, 1]])
-            ).T
+            covariance = self._stepped(covariance.copy(), covariance, step).T
         return covariance
 
     def with_future(self, future: Fading) -> Self:
@@ -141,22 +144,28 @@ class SystemWithExcess(MortalitySystem):
 
     @cached_property
     def _shocked(self) -> Self:
-        at, shares = self.layout, np.array([1, self.past.lasting_share])
+        at, shares = (
+            self.layout,
+            np.array([np.ones(len(self.lasts)), self.past.lasting_share * self.lasts]),
+        )
         links = [x + (1 - x) * np.eye(n) for x, n in ((_GROUP, at.populations), (_SEXES, at.sexes))]
         by_age = _COMMON + (1 - _COMMON) * near_in_age(at.centres, _LENGTH)
         shock = self.episode.size**2 * np.kron(np.kron(*links), by_age)
         noise, doubt = self.noise.copy(), _SHARE_SD * self.episode.pattern
-        noise[at.excess.start :, at.excess.start :] = np.kron(np.outer(shares, shares), shock)
+        noise[at.excess.start :, at.excess.start :] = np.outer(shares, shares) * np.tile(
+            shock, (2, 2)
+        )
         noise[at.lasting, at.lasting] += np.outer(doubt, doubt)
-        step = np.outer(shares, [yearly_fading(OWN_FADING.half_life), 0])
+        step = np.stack([shares * yearly_fading(OWN_FADING.half_life), 0 * shares], axis=1)
         return self._but(noise=noise, _step=step)
 
     def _stepped(self, moved: Floats, states: Floats, step: Floats) -> Floats:
-        now, lasting = (states[rows] for rows in (self.layout.excess, self.layout.lasting))
+        """``step`` leads to the excess and what lasts, from both, for all coefficients or each."""
+        now, lasting = (states[rows].T for rows in (self.layout.excess, self.layout.lasting))
         for rows, (of_now, of_lasting) in zip(
             (self.layout.excess, self.layout.lasting), step, strict=True
         ):
-            moved[rows] = of_now * now + of_lasting * lasting
+            moved[rows] = (of_now * now + of_lasting * lasting).T
         return moved
 
     def _but(self, **changes: Any) -> Self:

@@ -128,7 +128,8 @@ class FilteredStates(HiddenStates):
             half_life=system.future.half_life,
             lasting_share=system.future.lasting_share,
             synthetic=data.synthetic,
-            _lasting=np.exp(lasting) if self._has_aftermath else None,
+            _carries_deficit=bool(system.lasts.all()),
+            _lasting=np.exp(lasting),
         )
 
     def with_fading(self, half_life: float | None, lasting_share: float) -> "FilteredStates":
@@ -158,7 +159,7 @@ class FilteredStates(HiddenStates):
         if not isinstance(self.system, SystemWithExcess):
             return self
         system, mean = self.system.with_future(Fading(half_life, lasting_share)), self.mean.copy()
-        mean[system.layout.lasting] = lasting_share * mean[system.layout.excess]
+        mean[system.layout.lasting] = lasting_share * system.lasts * mean[system.layout.excess]
         return replace(self, system=system, mean=mean, covariance=system.faded(self.covariance))
 
     def updater(

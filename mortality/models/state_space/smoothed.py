@@ -104,7 +104,9 @@ def parts_frame(found: Posterior, data: MortalityData) -> "pd.DataFrame":
             born, effects = _cohorts(
                 found, data, part, found.states[:, at.oldest], found.states[-1]
             )
-            add(part, "cohort", born, effects[i], _cohorts(found, data, part, oldest, latest)[1][i])
+            spreads = _cohorts(found, data, part, oldest, latest)[1][i]
+            seen_at_all = spreads > 0
+            add(part, "cohort", born[seen_at_all], effects[i, seen_at_all], spreads[seen_at_all])
         if isinstance(system, SystemWithExcess):
             weights = np.kron(np.eye(at.series)[i], at.basis[places[-1]])
             shown = slice(system.episode.places[0] - 1, len(found.states) + _EXCESS_AHEAD)

@@ -155,7 +155,7 @@ def test_a_deficit_is_shown_and_warned_of_but_not_carried(data):
     fit = LeeCarter().fit(low, shock_years=[2024])
     projection = Projection(fit, excess_lasting_share=1)
     assert (projection.excess.ratios < 0.95).all()
-    assert "A deficit is not carried forward" in projection.warnings[-1]
+    assert "A deficit is not taken to last" in projection.warnings[-1]
     np.testing.assert_array_equal(
         projection.table("male").force, Projection(fit).table("male").force
     )
