@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -43,13 +42,13 @@ class NaturalHedge(ShownAsFields):
     credit: float
     if_independent: float
 
-    @classmethod
-    def of(cls, scr: float, sides: list[float], losses: list[Floats]) -> Self:
-        """From the whole book's ``scr``, and the SCR and the losses of each of the ``SIDES``."""
-        varying = all(np.ptp(each) > 0 for each in losses)
-        correlation = float(np.corrcoef(np.array(losses))[0, 1]) if varying else 0.0
-        longevity, mortality = sides
-        return cls(longevity, mortality, correlation, sum(sides) - scr, math.hypot(*sides))
+
+def hedge_of(scr: float, sides: list[float], losses: list[Floats]) -> NaturalHedge:
+    """From the whole book's ``scr``, and the SCR and the losses of each of the ``SIDES``."""
+    varying = all(np.ptp(each) > 0 for each in losses)
+    correlation = float(np.corrcoef(np.array(losses))[0, 1]) if varying else 0.0
+    longevity, mortality = sides
+    return NaturalHedge(longevity, mortality, correlation, sum(sides) - scr, math.hypot(*sides))
 
 
 def side_views(valuation: Valuation) -> dict[str, CurveAndCover]:

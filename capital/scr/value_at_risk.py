@@ -27,7 +27,7 @@ from ..simulation.reduction import ReducedRun
 from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
 from ..valuation.valuation import Valuation
 from ..valuation.weights import CurveAndCover
-from .hedge import SIDES, NaturalHedge, forced_hedge_warnings
+from .hedge import SIDES, NaturalHedge, forced_hedge_warnings, hedge_of
 from .loss_rows import LossRows
 from .loss_task import loss_task
 from .uniform_change import UniformChanges
@@ -250,7 +250,7 @@ class ValueAtRisk(ShownAsTable):
         if not all(side._values.any() for side in sides):
             return None
         alone = [side.quantile(self.confidence).value for side in sides]
-        return NaturalHedge.of(self.measures(fund=fund).scr, alone, [x._values for x in sides])
+        return hedge_of(self.measures(fund=fund).scr, alone, [x._values for x in sides])
 
     def variance_shares(self) -> dict[str, float]:
         """Each part's share of the whole book's variance to first order, if the model has parts.

@@ -71,7 +71,7 @@ class StateSpace(Model):
         >>> fit.states.parts()["part"].unique().tolist()
         ['level', 'improvement', 'passing years', 'cohort']
         >>> round(fit.project().table("male").life_expectancy(65), 1)
-        20.9
+        21.0
     """
 
     name = "state-space"

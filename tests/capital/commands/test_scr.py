@@ -95,7 +95,7 @@ def test_a_table_alone_gives_the_standard_formula_and_no_var(tmp_path, starter):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (('"eu"', '"eu-2072"'), ["risk_margin", "Did you mean 'eu-2027'"]),
+        (('"eu-2016"', '"eu-2072"'), ["risk_margin", "Did you mean 'eu-2027'"]),
         (("[0.95, 0.99]", "[95]"), ["sensitivities.confidence_levels", "0.995"]),
         (('file = "experience.csv"', "factor = 85"), ["[experience]", "0.85"]),
         (('file = "experience.csv"', "factor = { men = 0.9 }"), ["experience.factor", "male = "]),
@@ -159,7 +159,7 @@ def test_a_year_end_in_a_pandemic_shows_the_excess_and_the_catching_up(starter, 
     assert bels["gone"] > bels["assumed"] == record["total"]["bel"] > bels["permanent"]
     assert record["excess"]["by_sex"]["male"]["2021"] == pytest.approx(0.16, abs=0.04)
     assert record["total"]["catching_up"]["years"] == list(range(2020, 2025))
-    for words in ("Catching-up", "halves every 2 years", "Gone at once"):
+    for words in ("catching-up alone", "halves every 2 years", "Gone at once"):
         assert words in result.stdout
         assert words in page
     assert "could not be made" not in page

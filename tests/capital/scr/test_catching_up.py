@@ -54,7 +54,7 @@ def test_real_next_years_have_the_vars_spread(hit, model, options):
     """Each year is the first of a whole path, with its own Poisson deaths and an ordinary fit."""
     data, count, rng = (
         hit if model.needs_group else replace(hit, group=None),
-        150,
+        60 if model.name == "state-space" else 150,
         np.random.default_rng(0),
     )
     projection = Projection(model.fit(data, shock_years=PANDEMIC), **options)

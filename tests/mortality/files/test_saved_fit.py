@@ -79,7 +79,7 @@ def test_a_stored_fit_of_format_1_opens_and_equals_a_new_fit_of_its_data():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3, "version": "9.0"}, r"has format 3.*Install version 9\.0"),
+        ({"format": 4, "version": "9.0"}, r"has format 4.*Install version 9\.0"),
         ({"kind": "other"}, "not a saved fit"),
         ({"level": [[1.0]]}, "damaged"),
         ({"terms": None}, "damaged"),

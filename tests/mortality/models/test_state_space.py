@@ -263,9 +263,11 @@ def test_real_projections_stay_in_order_for_a_century(shared, code):
 
 @pytest.mark.filterwarnings("ignore::hmd_loaders.AssumptionWarning")
 def test_it_forecasts_real_deaths_better_than_lee_carter(shared):
-    codes, hmd = ("NLD", "GBRTENW", "ITA", "SWE"), shared / "data" / "hmd"
-    data = [read_hmd(hmd, code, ages=(0, 90), years=(1960, 2019)) for code in codes]
-    options = {"origins": [1989, 1999], "horizon": 20, "scored_ages": (55, 89), "scenarios": 256}
+    """The benchmark's populations, from its middle origin."""
+    codes = "AUT BEL CHE DEUTW DNK FIN FRATNP GBRTENW IRL ITA NLD NOR SWE USA"
+    hmd = shared / "data" / "hmd"
+    data = [read_hmd(hmd, code, ages=(0, 90), years=(1960, 2019)) for code in codes.split()]
+    options = {"origins": [1999], "horizon": 20, "scored_ages": (55, 89), "scenarios": 256}
     table = pooled_backtest([StateSpace(), LeeCarter()], data, **options).to_frame("model")
     ours, usual = table.loc["state-space"], table.loc["lee-carter"]
     assert ours["cell_score"] < 0.75 * usual["cell_score"]

@@ -68,7 +68,9 @@ def test_it_learns_from_every_named_year(hit, learnt):
     assert 0.001 < abs(before - after) < 0.2
 
 
-def test_a_stated_future_takes_the_place_of_the_models_own(learnt):
+def test_a_stated_future_takes_the_place_of_the_models_own(hit):
+    worse = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 1.1, 1))
+    learnt = StateSpace().fit(worse, shock_years=PANDEMIC)
     own = Projection(learnt)
     same = Projection(learnt, excess_half_life=1, excess_lasting_share=0.25)
     np.testing.assert_allclose(same.table("male").force, own.table("male").force)
@@ -79,6 +81,13 @@ def test_a_stated_future_takes_the_place_of_the_models_own(learnt):
     )
     with pytest.raises(InputError, match=r"excess_fit has no meaning .* learns_excess = false"):
         learnt.project(excess_fit="ag")
+
+
+def test_a_deficit_does_not_last(hit):
+    better = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 0.75, 1))
+    own = Projection(StateSpace().fit(better, shock_years=PANDEMIC))
+    assert "A deficit is not taken to last" in own.warnings[-1]
+    np.testing.assert_allclose(*(own._with_lasting(x).table("male").force for x in (0, 1)))
 
 
 def test_doubt_about_what_lasts_is_in_both_vars_and_in_no_later_year(learnt):
@@ -99,7 +108,7 @@ def test_old_shock_years_are_left_out(hit):
     np.testing.assert_array_equal(*(Projection(x).table("male").force for x in fits))
 
 
-def test_the_dutch_year_end_keeps_its_scr_and_forecasts_its_last_year(shared):
+def test_the_dutch_year_end_has_an_ordinary_year_as_before_and_forecasts_its_last_year(shared):
     data = read_hmd(shared / "data/recent", "NLD", ages=(0, 90), years=(1970, 2023))
     before, after = (
         one_year_var(Projection(fit), MEMBERS, 0.02, scenarios=1000)
@@ -108,7 +117,9 @@ def test_the_dutch_year_end_keeps_its_scr_and_forecasts_its_last_year(shared):
             StateSpace().fit(data, shock_years=range(2020, 2024)),
         )
     )
-    assert after.scr / after.bel < 1.5 * before.scr / before.bel
+    assert (
+        after.ordinary_year.scr / after.bel < 1.5 * before.scr / before.bel < after.scr / after.bel
+    )
 
     def error(model, last, shocks=()):
         fit = model.fit(cut(data, years=(1970, last)), shock_years=shocks)
