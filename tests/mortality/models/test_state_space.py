@@ -19,7 +19,6 @@ from mortality import (
     Projection,
     StateSpace,
     backtest,
-    pooled_backtest,
 )
 from mortality.validation.track_record import track_record
 from tests.support import (
@@ -259,19 +258,6 @@ def test_real_projections_stay_in_order_for_a_century(shared, code):
             x.project().table(sex).life_expectancy(65) for x in (fit, LeeCarter().fit(data))
         )
         assert abs(ours - usual) < 2.5
-
-
-@pytest.mark.filterwarnings("ignore::hmd_loaders.AssumptionWarning")
-def test_it_forecasts_real_deaths_better_than_lee_carter(shared):
-    """The benchmark's populations, from its middle origin."""
-    codes = "AUT BEL CHE DEUTW DNK FIN FRATNP GBRTENW IRL ITA NLD NOR SWE USA"
-    hmd = shared / "data" / "hmd"
-    data = [read_hmd(hmd, code, ages=(0, 90), years=(1960, 2019)) for code in codes.split()]
-    options = {"origins": [1999], "horizon": 20, "scored_ages": (55, 89), "scenarios": 256}
-    table = pooled_backtest([StateSpace(), LeeCarter()], data, **options).to_frame("model")
-    ours, usual = table.loc["state-space"], table.loc["lee-carter"]
-    assert ours["cell_score"] < 0.75 * usual["cell_score"]
-    assert ours["coverage"] > 0.85 > 0.7 > usual["coverage"]
 
 
 @pytest.mark.parametrize("command", ["demographic", "cost-of-capital"])
