@@ -168,6 +168,19 @@ def test_a_quarter_that_goes_as_expected_has_time_alone(starter, data, tmp_path)
     assert record["deaths"]["actual"] == pytest.approx(record["deaths"]["expected"])
 
 
+def test_the_premium_that_was_due_is_paid_a_quarter_later(starter, data, tmp_path):
+    forces = surfaces(LeeCarter().fit(cut(data, years=(1995, 2024))).project().best_estimate())
+    first, second, born = date(2025, 6, 30), date(2025, 9, 30), date(1965, 2, 1)
+    row = {"id": 1, "sex": "m", "date_of_birth": born, "amount": 1000, "start_age": 66.25}
+    dying = (1 - survival(forces["male"], (first - born).days / 365.25, first)[1]) * 92 / 365
+    for name, day, left, count in (("a", first, 4, 1), ("b", second, 3, 1 - dying)):
+        rows = [row | {"premium": 900, "premium_term": left, "count": count}]
+        run(tmp_path, starter, name, rows, f"[valuation]\ndate = {day}", youngest=0)
+    record, steps = explained(tmp_path)
+    assert_only(steps, "time", scale=1e4)
+    assert record["expected_payments"] == pytest.approx(-900)
+
+
 LIVES = [
     {"id": f"m{i}", "sex": "m", "age": 70, "amount": 1000, "status": "retired"} for i in range(5)
 ]
