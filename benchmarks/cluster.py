@@ -18,6 +18,7 @@ from capital import Study, run_scr
 from capital.scr.loss_task import loss_task
 from capital.simulation.reduction import Reducer
 from capital.simulation.run import _reducing
+from capital.study.inputs import study_valuation
 from mortality import Block, blocks, on_cluster
 from mortality.runtime.blocks import BLOCK_SIZE
 from mortality.runtime.cluster_worker import SharedTask
@@ -43,7 +44,7 @@ def serial_seconds(study: Study, scenarios: int) -> float:
 def main(path: str) -> None:
     print_machine()
     study = Study.read(path)
-    valuation = study._valuation()
+    valuation = study_valuation(study)
     few, many = (serial_seconds(study, count) for count in (FEW, MANY))
     seconds = (many - few) / (MANY - FEW) * BLOCK_SIZE
     print(f"statistics and files: {seconds * 1e3:.1f} ms for one more pair of blocks")

@@ -18,9 +18,10 @@ import pandas as pd
 from common import best_time, print_machine, whole_process
 from scale import BARE, with_members
 
-from capital import Portfolio, Study
-from capital.inputs.policies.book import book_rows
+from capital import Study
+from capital.book.book import Book
 from capital.scr.loss_task import loss_task
+from capital.study.inputs import study_valuation
 from capital.valuation.valuation import Valuation
 from mortality import Block
 from mortality.runtime.workers import one_blas_thread
@@ -57,12 +58,11 @@ def scenario_seconds(valuation: Valuation) -> float:
         return sum(best_time(lambda x=x: x(Block(1, 0, 256)), 9) for x in tasks) / 256
 
 
-def true_error(study: Study, valuation: Valuation) -> float:
-    settings = study.settings.portfolio
-    rows, total = book_rows(settings.tables(study.folder), settings.options(valuation.date)), 0.0
+def true_error(valuation: Valuation) -> float:
+    rows, total = valuation.book.rows, 0.0
     for first in range(0, MEMBERS, AT_A_TIME):
-        part = Portfolio._of(rows.take(slice(first, first + AT_A_TIME)), None, exactly=True)
-        total += Valuation(valuation.basis, part, valuation.curve).bel.sum()
+        part = Book.of(rows.take(slice(first, first + AT_A_TIME)), exactly=True)
+        total += Valuation.of(valuation.basis, part, valuation.curve).bel.sum()
     return valuation.bel.sum() / total - 1
 
 
@@ -83,16 +83,14 @@ def main(path: str) -> None:
                 out = file.with_suffix("")
                 runs[partners, exact] = study, out, whole_process("scr", study, "--out", out, *BARE)
         for (partners, exact), (file, out, (seconds, peak)) in runs.items():
-            valuation = (study := Study.read(file))._valuation()
+            valuation = study_valuation(Study.read(file))
             line = f"{'dates of birth' if exact else 'whole ages'}{', partners' * partners}: "
             line += (
                 f"{len(valuation.portfolio):,} points, {scenario_seconds(valuation) * 1e6:.0f} µs"
             )
             line += f" a scenario; the command {seconds:.1f} s, {peak:.0f} MiB"
             if grouping := json.loads((out / "results.json").read_text()).get("grouping"):
-                line += (
-                    f"; error {true_error(study, valuation):.4%}, stated {grouping['error']:.4%}"
-                )
+                line += f"; error {true_error(valuation):.4%}, stated {grouping['error']:.4%}"
             print(line, flush=True)
 
 

@@ -17,7 +17,8 @@ from forecasts import ORIGINS, POPULATIONS, YEARS
 from hmd_loaders import AssumptionWarning, MortalityData, read_hmd
 from hmd_loaders.base import Floats
 from mortality import Block, Model, Projection
-from mortality.projection.simulation import life_force
+from mortality.projection.figures import life_force
+from mortality.projection.projection import outlook_of
 from mortality.runtime.plugins import create_plugin, parse_plugin
 from mortality.runtime.workers import map_tasks
 from mortality.validation.scoring import crps
@@ -41,12 +42,12 @@ def long_run(model: Model, source: list[str], code: str) -> dict[str, float]:
             for x in (whole, *others)
         ]
     )
-    gains = np.array([whole._long_run.gains(sex) for sex in whole.sexes])
+    gains = np.array([outlook_of(whole).long_run.gains(sex) for sex in whole.sexes])
     return {
         "first age, %": 100 * (pensions.max(axis=0) / pensions.min(axis=0) - 1).max(),
         "least gain": gains.min(),
         "most gain": gains.max(),
-        "men over women": whole._long_run.sex_ratios().min(),
+        "men over women": outlook_of(whole).long_run.sex_ratios().min(),
         "warnings": len(whole.warnings),
     }
 

@@ -10,6 +10,7 @@ ages 55-89, forecast without that year.
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from capital.valuation.valuation import Valuation
 from hmd_loaders import MortalityData, read_hmd
 from mortality import Fit, LeeCarter, Projection, StateSpace
 from mortality.models.refit import with_year
+from mortality.projection.projection import with_lasting
 
 SCORED = slice(55, 90)
 FADING = {"excess_half_life": 2, "excess_lasting_share": 0.25}
@@ -36,7 +38,7 @@ def error(projection: Projection, data: MortalityData) -> float:
 
 def as_projected(fit: Fit, options: dict[str, float], book: Portfolio) -> dict[str, float]:
     projection, data = fit.project(**options), fit.observed
-    valuation, year = Valuation(projection, book, 0.02), projection.first_year
+    valuation, year = Valuation.of(projection, book, 0.02), projection.first_year
     force = np.array([projection.table(sex).force[: len(data.ages), 0] for sex in data.sexes])
     later = with_year(data, year, data.exposures[..., -1] * force, data.exposures[..., -1])
     losses = {}
@@ -61,7 +63,7 @@ def row(data: MortalityData, book: Portfolio) -> dict[str, float]:
             own |= {f"as projected, {name}, {k}": x for k, x in losses.items()}
         gone, lasting = (
             np.array([case.table(sex).annuity_factor(80, 0.02) for sex in data.sexes])
-            for case in map(fit.project()._with_lasting, (0, 1))
+            for case in map(partial(with_lasting, fit.project()), (0, 1))
         )
         own["annuity"] = 100 * (lasting / gone - 1).max()
         found |= {f"{model.name}: {k}": x for k, x in own.items()}

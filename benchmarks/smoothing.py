@@ -19,9 +19,12 @@ from forecasts import POPULATIONS
 from scenario import runner, scenario_seconds
 
 from capital import Study
+from capital.study.inputs import with_sections
 from hmd_loaders import AssumptionWarning, MortalityData, read_hmd
 from mortality import APCI, Fit, LeeCarter, Model, PSpline
-from mortality.projection.simulation import life_force
+from mortality.models.solved import smoothed_cells
+from mortality.projection.figures import life_force
+from mortality.projection.projection import outlook_of
 from mortality.runtime.plugins import plugin_label
 from mortality.runtime.workers import map_tasks
 from mortality.settings.sections import ModelSettings
@@ -38,7 +41,7 @@ SCENARIO_MODELS = (
 
 def mgcv(fit: Fit) -> list[float]:
     """Seconds, penalised deviance and effective dimension, by gam and by bam on ready matrices."""
-    (problem,) = fit.model._smoothed_cells(fit.data, fit).problems()
+    (problem,) = smoothed_cells(fit.model, fit.data, fit).problems()
     design, penalty = problem.design, problem.penalty
     columns = np.eye(design.size) if penalty.space is None else penalty.space.T
     matrix = design.predictor(design.unpack(columns)).reshape(len(columns), -1).T
@@ -73,7 +76,10 @@ def print_fits(source: Path) -> None:
 
 
 def print_scenarios(study: Study) -> None:
-    studies = [study, *(study._with(model=ModelSettings.checked(x)) for x in SCENARIO_MODELS)]
+    studies = [
+        study,
+        *(with_sections(study, model=ModelSettings.checked(x)) for x in SCENARIO_MODELS),
+    ]
     usual, *others = scenario_seconds([runner(each, 1) for each in studies], 4096)
     for settings, seconds in zip(SCENARIO_MODELS, others, strict=True):
         print(f"{settings}: {seconds * 1e6:.0f} us, {seconds / usual:.1f} Lee-Carter scenarios")
@@ -96,7 +102,7 @@ def yearly_moves(model: Model, data: MortalityData) -> list[np.ndarray]:
     before = history.projection(1999)
     for year in range(2000, 2020):
         after, deaths = history.projection(year), data.deaths.copy()
-        force = before._forecaster.central_force(np.array([year]))[:, 0]
+        force = outlook_of(before).forecaster.central_force(np.array([year]))[:, 0]
         deaths[..., year - data.years[0]] = force * data.exposures[..., year - data.years[0]]
         quiet = History(model, replace(data, deaths=deaths)).projection(year)
         for moves, later in ((real, after), (foreseen, quiet)):

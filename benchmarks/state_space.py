@@ -40,7 +40,7 @@ def print_variances_again(study: Study, scenarios: int = 40) -> None:
     """The same new years, by the filter's update and by a whole new fit."""
     projection = study.projection()
     data, year = projection.fit.data, projection.first_year
-    valuation = Valuation(projection, study.portfolio(), study.curve())
+    valuation = Valuation.of(projection, study.portfolio(), study.curve())
     ahead, bel = projection.one_year(Block(1, 0, scenarios)), valuation.bel.sum()
 
     def refitted(deaths: np.ndarray) -> float:

@@ -1,3 +1,4 @@
+from .book.portfolio import Portfolio
 from .commands.cost_of_capital.run import CostOfCapitalResults, run_cost_of_capital
 from .commands.demographic.run import DemographicResults, run_demographic
 from .commands.experience.run import ExperienceResults, run_experience
@@ -15,8 +16,9 @@ from .demographic.profit import ProfitDistribution
 from .demographic.sums import lognormal_sums
 from .demographic.treaties import QuotaShare, Surplus
 from .demographic.trend import TrendRisk, trend_risk
-from .experience.analysis import ExperienceAnalysis, analyse_experience
-from .experience.hazards import ProportionalHazards
+from .experience.analysis import analyse_experience
+from .experience.form import ProportionalHazards
+from .experience.results import ExperienceAnalysis
 from .inputs.basis.basis import Basis
 from .inputs.basis.experience import Experience
 from .inputs.basis.published import PublishedTable
@@ -26,7 +28,6 @@ from .inputs.curves.files import read_eiopa, read_spot_rates
 from .inputs.curves.smith_wilson import SmithWilson
 from .inputs.curves.spot import SpotCurve
 from .inputs.policies.assumptions import Partners, PolicyExpenses
-from .inputs.policies.portfolio import Portfolio
 from .inputs.products.product import Product, Schedule, Terms
 from .risk_adjustment.adjustment import RiskAdjustment
 from .risk_adjustment.aggregation import AggregateAdjustment

@@ -1,7 +1,7 @@
 from .bootstrap.bayesian import Bayesian
-from .bootstrap.bootstrap import Bootstrap, Resampling
-from .bootstrap.draws import ParameterDraws
+from .bootstrap.draws import Bootstrap, ParameterDraws
 from .bootstrap.poisson import ParametricBootstrap, SemiparametricBootstrap
+from .bootstrap.resampling import Resampling
 from .bootstrap.residual import ResidualBootstrap
 from .closing.ag import AG
 from .closing.closing import Closing, Tail
@@ -17,12 +17,11 @@ from .dynamics.random_walk import RandomWalk
 from .models.apc import APC
 from .models.apci import APCI
 from .models.cbd import CBD, M6, M7, M8
-from .models.fit import Fit
 from .models.gapc import AgePeriodCohortModel
 from .models.lee_carter import LeeCarter
 from .models.lee_carter_svd import LeeCarterSVD
 from .models.li_lee import LiLee
-from .models.model import Model
+from .models.model import Fit, Model
 from .models.p_spline.model import PSpline
 from .models.plat import Plat
 from .models.predictor import Predictor, Term
@@ -32,8 +31,7 @@ from .models.smoothing import Smoothing
 from .models.state_space.model import StateSpace
 from .models.states import HiddenStates, ModelRates
 from .models.structure import AgeTerm, Structure
-from .projection.projection import Projection
-from .projection.simulation import Simulation
+from .projection.projection import Projection, Simulation
 from .runtime.blocks import Block, blocks
 from .runtime.cluster import on_cluster
 from .tables.excess import Excess

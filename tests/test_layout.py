@@ -54,6 +54,34 @@ def test_an_import_goes_up_only_inside_plot_project_save_or_load():
     assert doors == {"plot", "project", "save", "load"}
 
 
+def defined_in(tree):
+    nodes = list(ast.walk(tree))
+    fields = [y for x in nodes if isinstance(x, ast.ClassDef) for y in x.body]
+    return (
+        {x.name for x in nodes if isinstance(x, ast.FunctionDef | ast.ClassDef)}
+        | {x.target.id for x in fields if isinstance(x, ast.AnnAssign)}
+        | {x.attr for x in nodes if isinstance(x, ast.Attribute) and isinstance(x.ctx, ast.Store)}
+    )
+
+
+def test_few_places_use_another_modules_private_member():
+    """Those that are left are mostly the hooks of plug-in base classes."""
+    places = [
+        f"{path}:{node.lineno} {node.attr}"
+        for path, tree in SOURCES.items()
+        for own in [defined_in(tree) | {"_replace", "_asdict", "_fields"}]
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
+        if node.attr not in own and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert len(places) <= 25, places
+
+
+def test_nothing_edits_an_objects_vars():
+    editing = re.compile(r"(vars\(\w+\)|__dict__)(\[[^]]*\] =|\.(update|pop|setdefault))")
+    assert [path for path, tree in SOURCES.items() if editing.search(ast.unparse(tree))] == []
+
+
 def test_each_test_folder_is_a_folder_of_the_source():
     for package in PACKAGES:
         for path in (ROOT / "tests" / package).rglob("test_*.py"):
@@ -87,15 +115,16 @@ class Sections(SharedSettings):
     "run": """
 from capital.report.record import record_head, valuation_record
 from capital.report.results import StudyResults, study_run
+from capital.study.inputs import study_valuation
 class CountResults(StudyResults):
-    to_frame = _basis = None
+    to_frame = None
     def __init__(self, study):
-        self.study, self.valuation = study, study._valuation()
+        self.study, self.valuation = study, study_valuation(study)
     def _figures(self):
         lives = self.study.settings.count.times * self.valuation.lives.sum()
         head = record_head("capital head-count", False, [])
         return head | {"lives": lives} | valuation_record(self.valuation)
-    def _files(self, charts):
+    def _files(self, record, charts):
         return {}, None
 @study_run
 def run_head_count(study, *, progress=None):

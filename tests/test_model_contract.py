@@ -9,8 +9,10 @@ import pytest
 from capital import one_year_var, standard_formula, terminal_var
 from hmd_loaders import InputError
 from mortality import AG, Block, LeeCarter
-from mortality.models.refit import refit_one_by_one, with_deaths, with_year
+from mortality.models.model import random_fit, refit_one_by_one
+from mortality.models.refit import with_deaths, with_year
 from mortality.projection import one_year
+from mortality.projection.projection import outlook_of
 from mortality.runtime.plugins import create_plugin, list_plugins, parse_plugin
 from tests.support import ROOT, book, capital, cut, read_results, write_study
 
@@ -108,7 +110,8 @@ def cold_losses(projection, block, monkeypatch):
         simulated = projection.one_year(block).rates
     data, sexes, today = projection.fit.data, projection.sexes, projection.best_estimate()
     # A best estimate that takes another model's scenarios moves as that model's does.
-    model, source = projection._random_fit.model, projection._of_scenarios or projection
+    model, outlook = random_fit(projection.fit).model, outlook_of(projection)
+    source = outlook.of_scenarios or outlook
     ratios = {x: future(today, x) / future(source.best_estimate(), x) for x in sexes}
     exposures = data.exposures[..., -1] * [ratios[sex][0, :31, 0] for sex in sexes]
     expected = data.exposures[..., -1, None] * [future(simulated, x)[0, :31] for x in sexes]

@@ -9,7 +9,7 @@ from mortality import StateSpace
 from mortality.runtime.plugins import parse_plugin
 from mortality.settings.sections import ModelSettings
 
-from ..study.inputs import StudyInputs
+from ..study.inputs import StudyInputs, with_sections
 from ..study.schema import RiskMarginSettings
 from ..valuation.segments import MOST_FUNDS_IN_DETAIL
 from .differences import Change
@@ -188,13 +188,13 @@ def uncorrected(study: StudyInputs, corrections: list[Correction]) -> StudyInput
     """The study with the keys that give the earlier figures."""
     for each in corrections:
         if each.model:
-            study = study._with(model=_with_options(study.settings.model, each))
+            study = with_sections(study, model=_with_options(study.settings.model, each))
             if risk := getattr(study.settings, "model_risk", None):
                 models = [_with_options(model, each) for model in risk.models]
-                study = study._with(model_risk=risk.but(models=models))
+                study = with_sections(study, model_risk=risk.but(models=models))
         else:
             section = getattr(study.settings, each.section) or RiskMarginSettings(rules="eu-2016")
-            study = study._with(**{each.section: section.but(**each.keys)})
+            study = with_sections(study, **{each.section: section.but(**each.keys)})
     return study
 
 

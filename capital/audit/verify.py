@@ -13,7 +13,7 @@ from mortality.runtime.workers import StartProgress
 from ..commands import COMMANDS
 from ..commands.study import Study
 from ..report.provenance import inputs_of, portable
-from ..study.inputs import StudyInputs
+from ..study.inputs import StudyInputs, with_sections
 from ..study.schema import ClusterSettings
 from .corrections import Correction, corrections_since, is_new_default, uncorrected
 from .differences import ABSENT, Change, Differences, check_tolerance, differences
@@ -103,7 +103,7 @@ def verify(
         return Verification(study, inputs, outputs, failure=str(error))
     # The scheduler of the first run may be gone, and changes no figure.
     cluster, output = ClusterSettings(scheduler=scheduler), read.settings.output.but(report=False)
-    again = read._with(cluster=cluster, output=output)
+    again = with_sections(read, cluster=cluster, output=output)
 
     def repeat(settings: StudyInputs) -> Verification:
         try:

@@ -8,6 +8,7 @@ from mortality.cli.console import print_blocks, print_notices, progress_bars
 from mortality.cli.flags import OUT, OVERWRITE, RESUME, WORKERS, Given, argument, flag, takes
 
 from ..commands import Command
+from ..study.inputs import with_sections
 
 STUDY = argument("study", Path, "The study file.", "STUDY.toml")
 _FLAGS = (
@@ -39,7 +40,7 @@ def study_command(command: Command) -> Callable[..., None]:
         study, out, resume = Study.read(given.pop("study")), given.pop("out"), given.pop("resume")
         overwrite, details = given.pop("overwrite"), given.pop("details")
         output = study.settings.output.but(**{x: given.pop(x) for x in ("report", "workbook")})
-        study = study._with(output=output).with_simulation(**given)
+        study = with_sections(study, output=output).with_simulation(**given)
         names = [RESULTS_FILE, *[REPORT_FILE] * output.report, *[WORKBOOK_FILE] * output.workbook]
         names += [x for x in command.files.split() if output.report or not x.endswith(".png")]
         with reserved(out, names, overwrite):

@@ -18,14 +18,14 @@ from hmd_loaders.base import (
 )
 from mortality import Projection
 
-from ..inputs import Basis, Curve, Portfolio
+from ..book.portfolio import Portfolio
+from ..inputs import Basis, Curve
 from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin, rules_on
 from ..scr.simulation import simulate
-from ..scr.standard_formula import StandardFormula
-from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
+from ..scr.standard_formula import StandardFormula, on_basic_curve
+from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk, sample_of
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 
 CEDED, RETAINED, CEDED_BASIC = "ceded", "retained", "ceded, basic"
 # Beyond this the transform rests on the few worst scenarios.
@@ -50,7 +50,7 @@ class LongevitySwap(ShownAsTable):
     formula: StandardFormula
     one_year_var: ValueAtRisk
     terminal_var: ValueAtRisk
-    _views: dict[str, CurveAndCover]
+    _views: dict[str, Valuation]
 
     @property
     def fixed_leg(self) -> float:
@@ -80,7 +80,12 @@ class LongevitySwap(ShownAsTable):
         rules = rules_on(rules, self.formula.valuation.date)
         ceded, view = self._parts[CEDED], CEDED_BASIC if CEDED_BASIC in self._views else CEDED
         internal = internal_margin(
-            self.one_year_var, ceded._basic, rules, driver=driver, view=view, workers=workers
+            self.one_year_var,
+            on_basic_curve(ceded),
+            rules,
+            driver=driver,
+            view=view,
+            workers=workers,
         )
         return {"standard_formula": risk_margin(ceded, rules), "internal_model": internal}
 
@@ -100,7 +105,7 @@ class LongevitySwap(ShownAsTable):
             The single premium, and its standard error.
         """
         check_number("Wang's λ", price_of_risk, 0, LARGEST_LAMBDA, "0.25")
-        return self.terminal_var._part(view=CEDED).wang_mean(price_of_risk)
+        return sample_of(self.terminal_var, view=CEDED).wang_mean(price_of_risk)
 
     def implied_lambda(self, price: float) -> float | None:
         """The price of risk λ at which Wang's transform gives a price.
@@ -113,7 +118,7 @@ class LongevitySwap(ShownAsTable):
         """
         from scipy.optimize import brentq
 
-        sample = self.terminal_var._part(view=CEDED)
+        sample = sample_of(self.terminal_var, view=CEDED)
 
         def excess(price_of_risk: float) -> float:
             return sample.wang_mean(price_of_risk)[0] - price
@@ -158,12 +163,10 @@ class LongevitySwap(ShownAsTable):
 
     @cached_property
     def _parts(self) -> dict[str, StandardFormula]:
-        whole = self.formula
-        ceded, retained = (whole.valuation.seen_as(self._views[name]) for name in (CEDED, RETAINED))
         # The other sub-modules stay with the insurer.
         return {
-            CEDED: replace(whole, valuation=ceded, given={}),
-            RETAINED: replace(whole, valuation=retained),
+            CEDED: replace(self.formula, valuation=self._views[CEDED], given={}),
+            RETAINED: replace(self.formula, valuation=self._views[RETAINED]),
         }
 
     def __repr__(self) -> str:
@@ -171,21 +174,21 @@ class LongevitySwap(ShownAsTable):
         return with_notices(text, self.formula.valuation.basis.synthetic, self.warnings)
 
 
-def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str, CurveAndCover]:
+def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str, Valuation]:
     """The cash flows that are ceded and those that are retained."""
     if not isinstance(share, Real) or not 0 < share <= 1:
         raise InputError(f"The swap's share is {share!r}. Use one above 0 and up to 1, like 0.8.")
-    if valuation.portfolio.expenses:
+    if valuation.book.expenses:
         raise InputError(
             "A swap cedes benefits, and not expenses. Leave out [expenses] to price it."
         )
     if term is not None:
         check_whole("The swap's term", term, 1)
     curve, cover = valuation.curve, share * (np.arange(valuation.years) < (term or np.inf))
-    views = {CEDED: CurveAndCover(curve, 1.0 * cover), RETAINED: CurveAndCover(curve, 1.0 - cover)}
-    return views | (
-        {} if curve.basic is curve else {CEDED_BASIC: CurveAndCover(curve.basic, 1.0 * cover)}
-    )
+    views = {CEDED: valuation.scaled(1.0 * cover), RETAINED: valuation.scaled(1.0 - cover)}
+    if curve.basic is not curve:
+        views[CEDED_BASIC] = replace(views[CEDED], curve=curve.basic)
+    return views
 
 
 def longevity_swap(
@@ -235,7 +238,7 @@ def longevity_swap(
         >>> print(f"{price / swap.fixed_leg:.1%} of {swap.fixed_leg / 1e6:,.0f} million")
         0.5% of 1,349 million
     """
-    valuation = Valuation(basis, portfolio, discount)
+    valuation = Valuation.of(basis, portfolio, discount)
     views = swap_views(valuation, share, term)
     one_year, terminal = (
         simulate(

@@ -4,7 +4,7 @@ The paper has one flat rate i. On a curve, each year's i is its forward rate, an
 rate ρ is that plus a constant risk premium.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Literal
@@ -22,14 +22,15 @@ from hmd_loaders.base import (
     with_notices,
 )
 from mortality import Projection
-from mortality.tables.life_functions import survival
 
-from ..inputs import Basis, Curve, Portfolio, scaled_q
+from ..book.portfolio import Portfolio
+from ..inputs import Basis, Curve, scaled_q
+from ..inputs.basis.experience import by_member
+from ..inputs.basis.shocks import Shock
 from ..inputs.curves.curve import FlatRate
-from ..scr.shocks import OtherBasis, Shock, run_off
 from ..scr.standard_formula import StandardFormula
-from ..valuation.cash_flows import remaining_values
-from ..valuation.contracts import MEMBER
+from ..valuation.batch import Batch
+from ..valuation.lives import MEMBER
 from ..valuation.valuation import Valuation
 
 CapitalRule = Literal["solvency-1", "solvency-2", "standard-formula"]
@@ -302,25 +303,27 @@ def value_in_force(
         >>> [round(x / 1e6) for x in (value.pvfp, value.cost_of_capital, value.vif)]
         [90, 50, 41]
     """
-    valuation = Valuation(basis, portfolio, discount)
+    valuation = Valuation.of(basis, portfolio, discount)
     if isinstance(pricing, Basis | Projection):
-        priced = Valuation(pricing, portfolio, discount)
+        priced = Valuation.of(pricing, portfolio, discount)
         if priced.date != valuation.date:
             raise InputError("The pricing basis has another valuation year. Give both the same.")
-        if priced.basis._of_members is not valuation.basis._of_members:
+        if by_member(priced.basis.experience) is not by_member(valuation.basis.experience):
             raise InputError(
                 "The two bases give the members different factors of their own. Give both the "
                 "same experience, or give pricing as a number."
             )
         # Two routes to one table differ in the last digit, which is no profit and no loss.
-        same = np.allclose(priced.q, valuation.q, rtol=1e-12, atol=0)
-        pricing_q = valuation.q if same else priced.q
+        same = np.allclose(priced.table.q, valuation.table.q, rtol=1e-12, atol=0)
+        pricing_q = valuation.table.q if same else priced.table.q
     elif isinstance(pricing, Real) and 0.1 <= pricing <= 10:
-        pricing_q = scaled_q(valuation.q, 1 / pricing)
+        pricing_q = scaled_q(valuation.table.q, 1 / pricing)
     else:
         raise InputError(f"pricing is {pricing!r}. Give a basis, or a factor such as 1.2.")
-    bel = np.subtract(*remaining_values(valuation).sum(axis=1))
-    reserve = bel + run_off(valuation, OtherBasis(q=pricing_q), harmed_only=False).sum(axis=0)
+    bel = valuation.reserves.bel.sum(axis=0)
+    reserve = bel + valuation.run_off(replace(valuation.table, q=pricing_q), harmed_only=False).sum(
+        axis=0
+    )
     if reserve[0] < bel[0]:
         raise InputError(
             f"The reserve on the pricing basis is {bel[0] - reserve[0]:,.6g} below the BEL, so "
@@ -346,28 +349,29 @@ def _capital(valuation: Valuation, reserve: Floats, rule: str, parameter: float 
         raise InputError(f"capital_parameter is {parameter!r}. Use a share, such as {default}.")
     if rule == "solvency-1":
         return parameter * np.maximum(reserve, 0)
-    return run_off(valuation, Shock(factor=1 - parameter)).sum(axis=0)
+    return valuation.run_off(Shock(factor=1 - parameter)).sum(axis=0)
 
 
 def _per_survivor(valuation: Valuation, capital: Floats) -> Floats:
-    batch = next(valuation.contracts())
-    if len(valuation.portfolio) > 1 or batch.joint or batch.schedule.guaranteed.any():
+    batch = next(valuation.batches())
+    guaranteed = any(leg.condition == "guaranteed" for leg in batch.legs)
+    if len(valuation.book) > 1 or batch.joint or guaranteed:
         raise InputError(
             "Capital per survivor has a meaning only for one cohort on single lives, without a "
             'guarantee. Use capital_base = "portfolio".'
         )
-    alive = survival(batch.staying(valuation.q))[0, 0, :-1]
+    alive = batch.lives.alive[MEMBER, 0, :-1]
     return np.divide(capital, alive, out=np.zeros_like(capital), where=alive > 0)
 
 
 def _bounds(valuation: Valuation, reserve: float, bel: float) -> Bounds:
     """(9), (11) and (13)."""
-    if_nobody_died = 0.0
-    for batch in valuation.contracts():
-        if batch.schedule.death.any():
-            return Bounds(reserve - bel, None, None)
-        alive = 1.0 * (survival(batch.staying(valuation.q)) > 0)
-        alive[batch.statuses != MEMBER] = 0
-        yearly = batch.discounted(batch.flows(alive), valuation.curve)
-        if_nobody_died += (yearly.outgo - yearly.premiums).sum()
-    return Bounds(reserve - bel, float(if_nobody_died - reserve), float(if_nobody_died - bel))
+
+    def figures(batch: Batch) -> list[Floats]:
+        possible = batch.weights[MEMBER] * (batch.lives.alive[MEMBER] > 0)
+        return [possible.sum(axis=-1), batch.death_benefits.sum(axis=-1)]
+
+    if_nobody_died, on_death = valuation.by_point(figures).sum(axis=-1).tolist()
+    if on_death:
+        return Bounds(reserve - bel, None, None)
+    return Bounds(reserve - bel, if_nobody_died - reserve, if_nobody_died - bel)

@@ -1,7 +1,6 @@
 """Cohorts on a basis and a curve: the entry to every demographic figure."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,8 @@ from hmd_loaders.base import (
 from mortality import Projection
 
 from ..inputs import Basis, Curve, as_basis, as_curve
+from ..inputs.basis.basis import for_sexes
+from ..inputs.basis.experience import refuse_by_member
 from ..simulation.sample import CONFIDENCE
 from .cohort import Cohort
 from .decomposition import MarketChange, decompose, parts_frame
@@ -97,12 +98,12 @@ class CohortBook(ShownAsTable):
         self.cohorts = (cohorts,) if isinstance(cohorts, Cohort) else tuple(cohorts)
         if not self.cohorts:
             raise InputError("There are no cohorts. Give at least one.")
-        self.basis = as_basis(basis)._for_sexes({cohort.sex for cohort in self.cohorts})
-        self.basis._refuse_members("the demographic profit")
+        self.basis = for_sexes(as_basis(basis), {cohort.sex for cohort in self.cohorts})
+        refuse_by_member(self.basis.experience, "a cohort")
         self.curve, self.confidence = as_curve(discount), confidence
-        self._second_order = SecondOrder.of(self.basis, self.cohorts)
+        second_order = SecondOrder.of(self.basis, self.cohorts)
         self._rates = tuple(
-            cohort_rates(cohort, self._second_order.since_issue(cohort), self.curve)
+            cohort_rates(cohort, second_order.since_issue(cohort), self.curve)
             for cohort in self.cohorts
         )
 
@@ -119,19 +120,9 @@ class CohortBook(ShownAsTable):
         i is the first year's rate. A cohort with a ``duration`` releases nothing.
         """
         return sum(
-            each.released_at_issue * float(1 - each.lapse[0]) * each.cohort._sums.total
+            each.released_at_issue * float(1 - each.lapse[0]) * each.sums.total
             for each in self._rates
         )
-
-    def _running(self, year: int) -> dict[int, CohortRates]:
-        """The cohorts that have this policy year, by their place in ``cohorts``."""
-        check_whole("The policy year", year, 1)
-        if year > self.years:
-            raise InputError(
-                f"Policy year {year} is past the term: the last one is {self.years}. Choose "
-                f"policy years from 1 to {self.years}."
-            )
-        return {i: each for i, each in enumerate(self._rates) if year <= each.cohort.years}
 
     def local_gaap(self, year: int) -> ProfitDistribution:
         """The demographic profit on the local reserve, formula (18).
@@ -150,7 +141,7 @@ class CohortBook(ShownAsTable):
         Returns:
             The distribution of all the cohorts' profits together, with its SCR.
         """
-        groups = [each.local_gaap(year - 1) for each in self._running(year).values()]
+        groups = [each.local_gaap(year - 1) for each in running_cohorts(self, year).values()]
         name = f"Local GAAP profit, year {year}"
         return ProfitDistribution(name, groups, self.confidence, self.basis.synthetic)
 
@@ -175,8 +166,8 @@ class CohortBook(ShownAsTable):
             The distribution of all the cohorts' profits together, with its SCR.
         """
         groups = []
-        for each in self._running(year).values():
-            sums = each.cohort._sums
+        for each in running_cohorts(self, year).values():
+            sums = each.sums
             net = SumsInsured(treaty.retained(sums.amounts)) if treaty else sums
             groups.append(each.idiosyncratic(year - 1, net))
         name = f"Idiosyncratic profit, year {year}" + (f" ({treaty})" if treaty else "")
@@ -225,7 +216,7 @@ class CohortBook(ShownAsTable):
             Profits in money at the year's end, with a row for each scenario and the columns
             (decomposition, part).
         """
-        running, k = self._running(year), year - 1
+        running, k = running_cohorts(self, year), year - 1
         if len(running) > 1 and (died is not None or lapsed is not None):
             raise InputError("died and lapsed belong to one cohort. Make a book of it alone.")
         factors = _by_scenario("revision", revision)
@@ -251,18 +242,11 @@ class CohortBook(ShownAsTable):
         frame = _by_cohort([each.by_year() for each in self._rates])
         return labelled(frame.set_index(["cohort", "year"]), self.basis.synthetic)
 
-    def _cash_flows(self) -> "pd.DataFrame":
-        """By cohort and time: the expected amounts whose present value is the BEL."""
-        frame = _by_cohort([each.cash_flows() for each in self._rates])
-        return frame.assign(
-            cash_flow=frame["survival_benefits"] + frame["death_benefits"] - frame["premiums"]
-        )
-
     def _by_year(self) -> list[dict[str, float]]:
         """The rows of ``to_frame``."""
         amounts = np.zeros((5, self.years))
         for each in self._rates:
-            share = each.in_force * each.cohort._sums.total
+            share = each.in_force * each.sums.total
             staying = share[:-1] * (1 - each.lapse)
             amounts[:, : each.cohort.years] += [
                 share[:-1],
@@ -277,7 +261,7 @@ class CohortBook(ShownAsTable):
             row = {"year": year} | dict(zip(names.split(), values, strict=True))
             both = {"local_gaap": self.local_gaap(year), "idiosyncratic": self.idiosyncratic(year)}
             for name, profit in both.items():
-                figures = asdict(profit._moments)
+                figures = {key: getattr(profit, key) for key in ("mean", "sd", "skewness")}
                 figures |= {"qis2": profit.qis2, "skewness_corrected": profit.skewness_corrected}
                 row |= {f"{name}_{key}": value for key, value in figures.items()}
             rows.append(row)
@@ -296,7 +280,7 @@ class CohortBook(ShownAsTable):
     def __repr__(self) -> str:
         lives = sum(len(cohort.sums_insured) for cohort in self.cohorts)
         what = self.cohorts[0] if len(self.cohorts) == 1 else f"{len(self.cohorts):,} cohorts"
-        text = f"{lives:,} lives ({what}) from {self.basis._date.year}, at {self.curve}"
+        text = f"{lives:,} lives ({what}) from {self.basis.valued_from}, at {self.curve}"
         return with_notices(text, self.basis.synthetic, self.basis.warnings)
 
 
@@ -318,7 +302,7 @@ def _outcomes(
     rates: CohortRates, k: int, died: Floats | float | None, lapsed: Floats | float | None
 ) -> Floats:
     """The sums insured (outcome, scenario), with the expected share in force at time k."""
-    total = rates.cohort._sums.total
+    total = rates.sums.total
     opening = total * rates.in_force[k]
     left = _by_scenario("lapsed", opening * rates.lapse[k] if lapsed is None else lapsed)
     dead = _by_scenario(
@@ -335,3 +319,22 @@ def _outcomes(
     outcomes[GONE], outcomes[LAPSES], outcomes[DIES] = total - opening, left, dead
     outcomes[SURVIVES] = opening - left - dead
     return outcomes
+
+
+def running_cohorts(book: CohortBook, year: int) -> dict[int, CohortRates]:
+    """The cohorts that have this policy year, by their place in ``cohorts``."""
+    check_whole("The policy year", year, 1)
+    if year > book.years:
+        raise InputError(
+            f"Policy year {year} is past the term: the last one is {book.years}. Choose "
+            f"policy years from 1 to {book.years}."
+        )
+    return {i: each for i, each in enumerate(book._rates) if year <= each.cohort.years}
+
+
+def cohort_cash_flows(book: CohortBook) -> "pd.DataFrame":
+    """By cohort and time: the expected amounts whose present value is the BEL."""
+    frame = _by_cohort([each.cash_flows() for each in book._rates])
+    return frame.assign(
+        cash_flow=frame["survival_benefits"] + frame["death_benefits"] - frame["premiums"]
+    )

@@ -13,7 +13,6 @@ from mortality.runtime.plugins import create_plugin
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs.products.product import Product, Schedule
-from .lives import SumsInsured
 from .sums import checked_sums
 
 
@@ -35,10 +34,6 @@ class Expenses:
         check_number("acquisition", self.acquisition, 0, 3, "0.5 for 50%")
         check_number("collection", self.collection, 0, 1, "0.03 for 3%")
         check_number("management", self.management, 0, 1, "0.001 for 0.1%")
-
-    def _on(self, premiums: Floats) -> Floats:
-        """α and β on the gross ``premiums`` since issue."""
-        return premiums * (self.collection + self.acquisition * (np.arange(len(premiums)) == 0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,13 +74,6 @@ class Lapses:
         check_number("penalty_rate", self.penalty_rate, 0, 0.5, "0.005 for 0.5%")
         check_whole("waiting_years", self.waiting_years, 0, OLDEST_AGE)
         check_option("surrender_on", self.surrender_on, ("reserve", "best-estimate"))
-
-    def _by_year(self, years: int, maturity: int) -> tuple[Floats, Floats]:
-        """The chance of a lapse, and the share paid out, in each year since issue."""
-        times, rates = np.arange(years), np.ravel(self.rate)
-        paid = (1 - self.penalty) * (1.0 + self.penalty_rate) ** np.minimum(times - maturity, 0)
-        chances = rates[np.minimum(times, len(rates) - 1)] * (times < maturity)
-        return chances.astype(np.float64), paid * (times >= self.waiting_years)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,12 +146,7 @@ class Cohort:
             )
 
     @cached_property
-    def _sums(self) -> SumsInsured:
-        return SumsInsured(np.asarray(self.sums_insured))
-
-    @cached_property
     def _schedule(self) -> Schedule:
-        """The unit amounts from issue."""
         product = _product(self.product) if isinstance(self.product, str) else self.product
         terms = {key: getattr(self, key) for key in ("term", "start_age", "premium_term")}
         terms = {key: value for key, value in terms.items() if value is not None}
@@ -217,3 +200,21 @@ class Cohort:
 def _product(name: str) -> Product:
     """Finding a plug-in is slow, and a policy file has many cohorts of each product."""
     return create_plugin("product", name)
+
+
+def on_premiums(expenses: Expenses, premiums: Floats) -> Floats:
+    """α and β on the gross ``premiums`` since issue."""
+    return premiums * (expenses.collection + expenses.acquisition * (np.arange(len(premiums)) == 0))
+
+
+def lapses_by_year(lapses: Lapses, years: int, maturity: int) -> tuple[Floats, Floats]:
+    """The chance of a lapse, and the share paid out, in each year since issue."""
+    times, rates = np.arange(years), np.ravel(lapses.rate)
+    paid = (1 - lapses.penalty) * (1.0 + lapses.penalty_rate) ** np.minimum(times - maturity, 0)
+    chances = rates[np.minimum(times, len(rates) - 1)] * (times < maturity)
+    return chances.astype(np.float64), paid * (times >= lapses.waiting_years)
+
+
+def schedule_of(cohort: Cohort) -> Schedule:
+    """Its unit amounts from issue."""
+    return cohort._schedule

@@ -67,7 +67,7 @@ def decompose(
     """
     parts = _parts(rates, k, outcomes, revised_q, market)
     # The expected profit belongs to the expected share in force, as in the closed forms.
-    shortfall = rates.in_force[k] * rates.cohort._sums.total - outcomes[GONE + 1 :].sum(axis=0)
+    shortfall = rates.in_force[k] * rates.sums.total - outcomes[GONE + 1 :].sum(axis=0)
     q, lapse = rates.q[k], rates.lapse[k]
     average = np.array([[0], [lapse], [(1 - lapse) * q], [(1 - lapse) * (1 - q)]])
     return parts + shortfall * _parts(rates, k, average, rates.q[k + 1 :, None], market)

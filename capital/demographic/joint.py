@@ -10,7 +10,7 @@ from hmd_loaders.base import ShownAsTable, labelled, pd, with_notices
 from mortality.runtime.workers import Progress
 
 from ..simulation.sample import Sample
-from .book import CohortBook
+from .book import CohortBook, running_cohorts
 from .decomposition import ROWS, MarketChange, parts_frame
 from .profit import SimulatedProfit
 from .scenarios import JOINT, simulate_book
@@ -51,7 +51,8 @@ class JointRisk(ShownAsTable):
         """
         book, run = self.trend.book, self.trend.run
         return {
-            i: SimulatedProfit(run.profits(year, i), book.confidence) for i in book._running(year)
+            i: SimulatedProfit(run.profits(year, i), book.confidence)
+            for i in running_cohorts(book, year)
         }
 
     def decompose(self, year: int) -> "pd.DataFrame":
@@ -66,25 +67,6 @@ class JointRisk(ShownAsTable):
         """
         rows = np.array([self.trend.run.profits(year, row) for row in ROWS])
         return labelled(parts_frame(rows), self.trend.basis.synthetic)
-
-    def _part_moments(self, year: int) -> dict[tuple[str, str], dict[str, float]]:
-        """Of each column of ``decompose``."""
-        return {row: asdict(Sample(self.trend.run.profits(year, row)).moments) for row in ROWS}
-
-    def _figures(self, year: int) -> dict[str, Any]:
-        """As in ``results.json``."""
-        joint = self.profit(year)
-        risks = self.trend.book.idiosyncratic(year).scr
-        risks += self.trend.profit(year, with_current_year=True).scr
-        cohorts = sum(each.scr for each in self.by_cohort(year).values())
-        return {
-            "horizon": self.trend.horizon,
-            **joint.to_dict(),
-            "risks_alone": risks,
-            "diversification_between_risks": risks - joint.scr,
-            "cohorts_alone": cohorts,
-            "diversification_between_cohorts": cohorts - joint.scr,
-        }
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -101,7 +83,7 @@ class JointRisk(ShownAsTable):
         in a cohort is rarer than the tail.
         """
         years = pd.Index(self.trend.years, name="year")
-        frame = pd.DataFrame([self._figures(year) for year in self.trend.years], years)
+        frame = pd.DataFrame([joint_figures(self, year) for year in self.trend.years], years)
         return labelled(frame, self.trend.basis.synthetic)
 
     def __repr__(self) -> str:
@@ -142,3 +124,24 @@ def joint_risk(
     market = market or MarketChange()
     run = simulate_book(book, book.basis, years, True, market, scenarios, seed, workers, progress)
     return JointRisk(TrendRisk(book, REFIT, run, book.basis))
+
+
+def joint_figures(risk: JointRisk, year: int) -> dict[str, Any]:
+    """As in ``results.json``."""
+    joint = risk.profit(year)
+    risks = risk.trend.book.idiosyncratic(year).scr
+    risks += risk.trend.profit(year, with_current_year=True).scr
+    cohorts = sum(each.scr for each in risk.by_cohort(year).values())
+    return {
+        "horizon": risk.trend.horizon,
+        **joint.to_dict(),
+        "risks_alone": risks,
+        "diversification_between_risks": risks - joint.scr,
+        "cohorts_alone": cohorts,
+        "diversification_between_cohorts": cohorts - joint.scr,
+    }
+
+
+def part_moments(risk: JointRisk, year: int) -> dict[tuple[str, str], dict[str, float]]:
+    """Of each column of ``decompose``."""
+    return {row: asdict(Sample(risk.trend.run.profits(year, row)).moments) for row in ROWS}

@@ -10,7 +10,8 @@ from hmd_loaders.base import Floats, InputError
 from mortality.tables import life_functions
 
 from ..inputs import Curve
-from .cohort import Cohort
+from ..valuation.lives import prospective
+from .cohort import Cohort, lapses_by_year, on_premiums, schedule_of
 from .lives import IndependentLives, SumsInsured
 
 # What can become of a policy of the cohort in a year. GONE had left before it began.
@@ -36,6 +37,7 @@ class CohortRates:
     """
 
     cohort: Cohort
+    sums: SumsInsured
     net_premium: float
     gross_premium: float
     q: Floats
@@ -92,7 +94,7 @@ class CohortRates:
         """Formula (18): D (q* (w − s) − z)."""
         at_risk = float(self.local_at_risk[k])
         margin = at_risk * float(self.first_order_q[k] - self.q[k])
-        return self._lives(self.cohort._sums, k, at_risk, margin)
+        return self._lives(self.sums, k, at_risk, margin)
 
     def idiosyncratic(self, k: int, sums: SumsInsured) -> IndependentLives:
         """Formula (77): D (q (w − s) − z), and in the first year the profit released at issue."""
@@ -113,7 +115,7 @@ class CohortRates:
 
         Premiums are net of their loadings. As in the best estimate, no policy lapses.
         """
-        alive = self.cohort._sums.total * life_functions.survival(1 - self.q)
+        alive = self.sums.total * life_functions.survival(1 - self.q)
         return {
             "time": np.arange(len(alive), dtype=np.float64),
             "survival_benefits": alive * self.survival,
@@ -160,17 +162,21 @@ class CohortRates:
 
 def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
     """``q`` is the second-order chance of death in each year from issue to the last benefit."""
-    past, years, schedule = cohort.duration, len(q), cohort._schedule
+    past, years, schedule = cohort.duration, len(q), schedule_of(cohort)
     survival = np.append(schedule.survival, 0)[: years + 1]
     death, due = schedule.death[:years], schedule.premiums[:years]
     first_order = _first_order(cohort, q)
-    technical = np.full(years, cohort.technical_rate)
+    technical = (1 + cohort.technical_rate) ** -np.arange(years + 1.0)
+    alive = life_functions.survival(1 - first_order)
 
     def priced(at_start: Floats, on_death: Floats = 0 * death, last: float = 0.0) -> float:
-        return float(_values(at_start, on_death, last, first_order, technical)[0])
+        return float(alive @ _weights(at_start, on_death, last, first_order, technical))
 
     loadings = cohort.loadings
-    benefits, left = priced(survival[:-1], death, survival[-1]), priced(due - loadings._on(due))
+    benefits, left = (
+        priced(survival[:-1], death, survival[-1]),
+        priced(due - on_premiums(loadings, due)),
+    )
     if left <= 0:
         raise InputError(
             f"The acquisition and collection loadings take the whole premium of the cohort "
@@ -178,20 +184,23 @@ def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
         )
     gross = (benefits + priced(np.full(years, loadings.management))) / left
     premiums = gross * due
-    income = premiums - loadings._on(premiums) - loadings.management - survival[:-1]
+    income = premiums - on_premiums(loadings, premiums) - loadings.management - survival[:-1]
     forward = curve.forward_rates(np.arange(float(cohort.years)))
 
-    def valued(mortality: Floats, interest: Floats) -> Floats:
-        return _values(-income[past:], death[past:], survival[-1], mortality[past:], interest)
-
-    reserve = valued(first_order, technical[past:])
+    # The reserve, the hybrid value and the best estimate.
+    bases = np.array([first_order, q, q])[:, past:]
+    on_curve = curve.discount_factors(np.arange(cohort.years + 1.0))
+    discount = np.array([technical[past:], technical[past:], on_curve])
+    weights = _weights(-income[past:], death[past:], survival[-1], bases, discount)
+    reserve, hybrid, best_estimate = prospective(weights, 1 - bases) / discount
     if not past:
         reserve[0] = 0  # The premium is set to make it so, and rounding would leave a trace.
     maturity = int(np.flatnonzero(survival).min(initial=years))
-    lapse, surrender_share = cohort.lapses._by_year(years, maturity)
-    saving = loadings._on(premiums) - (cohort.expenses or loadings)._on(premiums)
+    lapse, surrender_share = lapses_by_year(cohort.lapses, years, maturity)
+    saving = on_premiums(loadings, premiums) - on_premiums(cohort.expenses or loadings, premiums)
     return CohortRates(
         cohort,
+        SumsInsured(np.asarray(cohort.sums_insured)),
         net_premium=benefits / priced(due),
         gross_premium=gross,
         q=q[past:],
@@ -203,8 +212,8 @@ def cohort_rates(cohort: Cohort, q: Floats, curve: Curve) -> CohortRates:
         survival=survival[past:],
         death=death[past:],
         reserve=reserve,
-        hybrid=valued(q, technical[past:]),
-        best_estimate=valued(q, forward),
+        hybrid=hybrid,
+        best_estimate=best_estimate,
         lapse=lapse[past:],
         surrender_share=surrender_share[past:],
     )
@@ -224,10 +233,9 @@ def _first_order(cohort: Cohort, q: Floats) -> Floats:
     return loaded
 
 
-def _values(at_start: Floats, on_death: Floats, last: float, q: Floats, rates: Floats) -> Floats:
-    """The value at each time of what is still to be paid, by the recursion (56)."""
-    values = [float(last)]
-    columns = (each[::-1].tolist() for each in (at_start, on_death, q, rates))
-    for now, benefit, dies, rate in zip(*columns, strict=True):
-        values.append(now + (dies * benefit + (1 - dies) * values[-1]) / (1 + rate))
-    return np.array(values[::-1])
+def _weights(
+    at_start: Floats, on_death: Floats, last: float, q: Floats, discount: Floats
+) -> Floats:
+    """What being alive at each time is worth, with the coming year's death benefit: (56)."""
+    yearly = at_start * discount[..., :-1] + q * on_death * discount[..., 1:]
+    return np.concatenate([yearly, last * discount[..., -1:]], axis=-1)

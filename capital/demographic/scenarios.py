@@ -7,14 +7,17 @@ import numpy as np
 
 from hmd_loaders.base import Bools, Floats, InputError
 from mortality import Block
+from mortality.projection.projection import outlook_of
 from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import Progress
 
 from ..inputs import Basis
-from ..inputs.basis.basis import Horizon
+from ..inputs.basis.basis import scenarios_of
+from ..inputs.basis.scenarios import Horizon
+from ..inputs.basis.standard import Standard
 from ..simulation.loss_store import LossStore
 from ..simulation.run import run_scenarios
-from .book import CohortBook
+from .book import CohortBook, running_cohorts
 from .decomposition import ROWS, MarketChange, decompose
 from .rates import CohortRates
 from .sampling import draw_outcomes
@@ -49,7 +52,7 @@ class BookTask:
         changes: dict[Horizon, dict[str, Floats]] = {}
         for year in self.running:
             if (horizon := self._horizon(year)) not in changes:
-                rates, usable, again = self.basis._scenarios(block, horizon)
+                rates, usable, again = scenarios_of(self.basis, horizon).block(block)
                 changes[horizon] = self.second_order.changes(rates)
                 for each in changes[horizon].values():
                     # A failed refit is left out later, and must not reach the draws of the lives.
@@ -63,8 +66,8 @@ class BookTask:
         """A catching-up on shock years happens once, in the coming year."""
         if not self.one_year:
             return "terminal"
-        model = self.basis._model()
-        once = model._news.has_catching_up and not model.legacy_shock_years
+        model = Standard.of(self.basis).model
+        once = outlook_of(model).news.has_catching_up and not model.legacy_shock_years
         return "later year" if once and year > 1 else "one year"
 
     def _year(self, year: int, changes: Mapping[str, Floats], block: Block) -> Floats:
@@ -72,7 +75,7 @@ class BookTask:
         expected, parts, alone = np.zeros((2, block.size)), np.zeros((len(ROWS), block.size)), []
         for rates in self.running[year].values():
             q = self.second_order.changed(rates.cohort, k, changes)
-            discount, sums = rates.discount(year), rates.cohort._sums
+            discount, sums = rates.discount(year), rates.sums
             before, after = (
                 rates.revalued(year, later, discount) for later in (rates.q[year:, None], q[1:])
             )
@@ -125,13 +128,15 @@ def simulate_book(
     progress: Progress | None,
 ) -> BookProfits:
     """The book's profits in the scenarios of ``basis``. One run serves all the ``years``."""
-    running = {year: book._running(year) for year in np.ravel(years).tolist()}
+    running = {year: running_cohorts(book, year) for year in np.ravel(years).tolist()}
     if not running:
         raise InputError("There are no policy years. Give at least one.")
-    task = BookTask(basis, one_year, book._second_order, running, market)
+    task = BookTask(basis, one_year, SecondOrder.of(book.basis, book.cohorts), running, market)
     rows = [(year, row) for year in running for row in task.rows(year)]
     run = run_scenarios(task, scenarios, seed, workers, progress)
-    warnings = run.notes + tuple(basis._model()._news.notes if one_year else ())
+    warnings = run.notes + tuple(
+        outlook_of(Standard.of(basis).model).news.notes if one_year else ()
+    )
     if failed := int((~run.usable).sum()):
         warnings += (
             f"{failed:,} of {scenarios:,} refits did not converge. Those scenarios are left out.",

@@ -8,10 +8,12 @@ import numpy as np
 from hmd_loaders.base import Floats
 from mortality import Rates
 from mortality.tables.life_functions import death_probability
-from mortality.tables.rates import cohort_force
 from mortality.tables.timeline import ValuationDate
 
 from ..inputs import Basis
+from ..inputs.basis.basis import check_covers
+from ..inputs.basis.standard import Standard
+from ..valuation.lives import whole_age_force
 from .cohort import Cohort
 
 
@@ -25,14 +27,14 @@ class SecondOrder:
 
     @classmethod
     def of(cls, basis: Basis, cohorts: Sequence[Cohort]) -> "SecondOrder":
-        youngest, force, date = {}, {}, basis._date
+        youngest, force, date = {}, {}, Standard.of(basis).date
         for sex in dict.fromkeys(cohort.sex for cohort in cohorts):
             own = [cohort for cohort in cohorts if cohort.sex == sex]
             at_issue = np.array([cohort.age - cohort.duration for cohort in own])
-            basis._check_covers(sex, at_issue, lambda i, of=own: f"The cohort ({of[i]})", "life")
+            check_covers(basis, sex, at_issue, lambda i, of=own: f"The cohort ({of[i]})", "life")
             youngest[sex] = int(at_issue.min())
             years = max(cohort.years for cohort in own)
-            force[sex] = cohort_force(basis.best_estimate(), sex, youngest[sex], date, years)[
+            force[sex] = whole_age_force(basis.best_estimate(), sex, youngest[sex], date, years)[
                 ..., 0
             ]
         return cls(date, youngest, force)
@@ -47,7 +49,7 @@ class SecondOrder:
         """Each sex's μ in the scenarios over the best estimate's: axes (year, age, scenario)."""
         changes = {}
         for sex, central in self.force.items():
-            force = cohort_force(rates, sex, self.youngest[sex], self.date, len(central))
+            force = whole_age_force(rates, sex, self.youngest[sex], self.date, len(central))
             # A table's q of 0 or 1 is the same in every scenario.
             fixed = (central == 0) | np.isinf(central)
             force[fixed] = 1

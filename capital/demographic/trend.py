@@ -82,11 +82,6 @@ class TrendRisk(ShownAsTable):
             messages += too_few(self.draws, self.book.confidence, "draws of the parameters")
         return tuple(messages)
 
-    def _figures(self, year: int) -> dict[str, Any]:
-        """As in ``results.json``."""
-        both = self.profit(year, with_current_year=True).to_dict()
-        return {"horizon": self.horizon, **self.profit(year).to_dict(), "with_current_year": both}
-
     def to_frame(self) -> "pd.DataFrame":
         """The horizon, the moments, and the SCR with its error and bias, indexed by policy year."""
         rows = [{"horizon": self.horizon} | self.profit(year).to_dict() for year in self.years]
@@ -165,3 +160,9 @@ def bootstrapped(basis: Basis, scenarios: int, seed: int, workers: int | None) -
         projection.fit, workers=workers
     )
     return replace(basis, projection=replace(projection, bootstrap=draws))
+
+
+def trend_figures(trend: TrendRisk, year: int) -> dict[str, Any]:
+    """As in ``results.json``."""
+    both = trend.profit(year, with_current_year=True).to_dict()
+    return {"horizon": trend.horizon, **trend.profit(year).to_dict(), "with_current_year": both}

@@ -1,26 +1,20 @@
 """An experience analysis: from a book's records to its ratios and its fitted basis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hmd_loaders.base import (
     TOML_LINE,
-    Figure,
     Floats,
     InputError,
-    ShownAsTable,
-    check_choice,
     check_rate,
     check_whole,
-    labelled,
     pd,
     warn,
-    with_notices,
 )
 from hmd_loaders.populations.data import SEXES
 from hmd_loaders.tables import Labels
@@ -28,119 +22,23 @@ from mortality import Projection
 from mortality.tables.timeline import DAYS_A_YEAR
 
 from ..inputs import Basis, as_basis, band_labels
-from ..inputs.age_bands import band_of
 from ..inputs.basis.effects import SEX, SIZE
-from ..inputs.basis.experience import Experience, MeasuredOn
+from ..inputs.basis.standard import MeasuredOn
 from ..inputs.policies.files import Paths
 from ..inputs.policies.records import RecordOptions, Records, read_records
 from .checks import check_amounts, doubts, doubts_on_period, gaps
 from .classes import classes_of, size_classes, tidy
 from .exposure import Exposure
 from .fitted_basis import fitted_experience
-from .hazards import ProportionalHazards, factor_table, fit_hazards
-from .ratios import SUMS, ratios
+from .form import ProportionalHazards, named_columns
+from .hazards import factor_table, fit_hazards
+from .ratios import SUMS
+from .results import OF_CELLS, DeathSums, ExperienceAnalysis
 from .standard import expected_deaths, standard_rates
 from .window import DaySpan, StudyWindow, day_of, days_of
 
 AGE_BANDS = tuple(range(55, 100, 5))
-_OF_CELLS, _WEIGHTS = (SEX, "age", "year"), ("", "amount_", "square_")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ExperienceAnalysis(ShownAsTable):
-    """Actual against expected deaths, and the fitted basis. Make one with ``analyse_experience``.
-
-    Attributes:
-        experience: The fitted factors and their errors, to be given to a ``Basis``.
-        model: The form of the basis that was fitted.
-        columns: The records' further columns that were analysed: the model's effects other than
-            the amount, and those of ``by``.
-        records: The number of records with any exposure.
-        synthetic: Whether the standard was fitted to synthetic data.
-    """
-
-    experience: Experience
-    model: ProportionalHazards
-    columns: tuple[str, ...]
-    records: int
-    synthetic: bool
-    _window: StudyWindow
-    _age_bands: Sequence[int]
-    # The ``SUMS`` by sex, age and year; and by the bands of amount and each column's values.
-    _cells: "pd.DataFrame"
-    _groups: Mapping[str, "pd.DataFrame"]
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What the records, the period and the fit give cause to look at."""
-        return self.experience.warnings
-
-    def to_frame(self, by: str | Sequence[str] | None = SEX) -> "pd.DataFrame":
-        """The ratios of actual to expected deaths, by lives and by any amounts.
-
-        With D deaths and X expected, the ratio is D / X, its standard error is √D / X, and its 90%
-        interval is that of Gamma(D + ½) / X. By amounts, each death weighs its amount, and the same
-        formulas serve with D and X both divided by::
-
-            s = Σ amount² × fitted deaths / Σ amount × fitted deaths
-
-        These errors take the deaths to be independent.
-
-        Args:
-            by: "amount", or one of the ``columns``, or any of "sex", "age" and "year" together.
-                Ages and amounts go by bands, and "year" needs records with dates. None gives the
-                total.
-
-        Returns:
-            A frame with a row for each group. ``exposure`` is in years. The other columns start
-            with "lives." or "amounts.", and are ``actual``, ``expected``, their ``ratio``, its
-            ``standard_error``, the ``lower`` and ``upper`` ends of its interval, and the fitted
-            basis's deaths (``fitted``) with their Pearson ``residual``.
-        """
-        keys = [by] if isinstance(by, str) else list(by or ())
-        if len(keys) == 1 and keys[0] in self._groups:
-            sums = self._groups[keys[0]]
-        elif keys:
-            cells, known = self._cells, _OF_CELLS[: 2 + self._window.dated]
-            for key in keys:
-                check_choice("grouping", key, known if keys[1:] else (*known, *self._groups))
-            bands = pd.Index(band_labels(self._age_bands))
-            ages = pd.Categorical.from_codes(band_of(cells["age"], self._age_bands), bands)
-            sums = cells.assign(age=ages).groupby(keys, observed=True)[list(SUMS)].sum()
-        else:
-            sums = self._cells[list(SUMS)].sum().to_frame("total").T
-        return labelled(ratios(sums, SIZE in self._groups), self.synthetic)
-
-    def effects(self) -> "pd.DataFrame":
-        """The fitted effects on log μ, with a row for each effect and value.
-
-        The columns are the ``estimate``, its ``standard_error``, the ``lower`` and ``upper`` ends
-        of its 90% interval, the ``factor`` on μ, the ``credibility``, and whether it ``fades``. The
-        credibility is the share of the prior variance that the records remove. The amount's
-        estimate is the power to which it is raised, and its factor is that of a doubling.
-        """
-        return pd.DataFrame(self._summary["effects"]).set_index(["effect", "value"])
-
-    def plot(self) -> Figure:
-        """The crude rates by age, with the standard, the fitted basis and the residuals."""
-        from .plots import plot_rates
-
-        return plot_rates(self)
-
-    @property
-    def _summary(self) -> dict[str, Any]:
-        assert self.experience._fitted
-        return self.experience._fitted.summary
-
-    @cached_property
-    def _by_single_age(self) -> "pd.DataFrame":
-        return ratios(self._cells.groupby("age")[list(SUMS)].sum(), False)
-
-    def __repr__(self) -> str:
-        main = self.to_frame().filter(regex=r"^exposure|^lives.(actual|exp)|ratio|error")
-        effects = self.effects()[["estimate", "standard_error", "factor", "credibility"]]
-        parts = [f"Experience of {self.records:,} records", main.to_string(), effects.to_string()]
-        return with_notices("\n".join(parts), self.synthetic, self.warnings)
+_WEIGHTS = ("", "amount_", "square_")
 
 
 def analyse_experience(
@@ -230,10 +128,14 @@ def analyse_experience(
     check_rate(revaluation, "revaluation")
     band_labels(age_bands)
     named = [by] if isinstance(by, str) else by
-    columns = [x for x in dict.fromkeys([*model._columns, *named]) if x not in (*_OF_CELLS, SIZE)]
+    columns = [
+        x for x in dict.fromkeys([*named_columns(model), *named]) if x not in (*OF_CELLS, SIZE)
+    ]
     year = None if period is None else days_of(period, "period")[1].year
     declared |= {"period": {SIZE: amount_period}} if amount_period else {}
-    options = RecordOptions([*model._columns, *columns], year, sex_codes, status_codes, date_order)
+    options = RecordOptions(
+        [*named_columns(model), *columns], year, sex_codes, status_codes, date_order
+    )
     lives = read_records(records, options, declared)
     lives = replace(lives, traits=tidy(lives.traits))
     window = _window(lives, basis, period, cut_out, standard_year)
@@ -271,7 +173,7 @@ def _analysed(
     for own in _WEIGHTS:
         cells[f"{own}fitted"] = cells[f"{own}expected"] * factors[cells["class"], cells["age"]]
     cells[SEX] = pd.Categorical.from_codes(sexes, pd.Index(SEXES))
-    cells = cells.groupby(list(_OF_CELLS), observed=True, as_index=False)[list(SUMS)].sum()
+    cells = cells.groupby(list(OF_CELLS), observed=True, as_index=False)[list(SUMS)].sum()
 
     groups = {name: records.traits[name] for name in columns}
     if records.amounts is not None:
@@ -282,16 +184,14 @@ def _analysed(
     of_records += [*(amounts * each for each in of_records), amounts**2 * fitted]
     experience = fitted_experience(exposure, basis, classes, model, fit, own_rates)
     notes = (*records.warnings, *experience.warnings, *of_period)
+    by_group = {name: _summed(of_records, labels, name) for name, labels in groups.items()}
     return ExperienceAnalysis(
         replace(experience, warnings=notes),
         model,
         tuple(columns),
         int(np.count_nonzero(exposure.years_of_records)),
         basis.synthetic,
-        exposure.window,
-        age_bands,
-        cells,
-        {name: _summed(of_records, labels, name) for name, labels in groups.items()},
+        DeathSums(exposure.window, age_bands, cells, by_group),
     )
 
 

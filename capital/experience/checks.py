@@ -5,7 +5,6 @@ Each test has about one false alarm in a thousand, and ignores a miss too small 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,11 +16,10 @@ from ..inputs import Basis
 from ..inputs.basis.effects import SEX, SIZE
 from ..inputs.basis.experience import FEW_DEATHS
 from .exposure import Exposure
+from .form import named_columns
+from .results import ExperienceAnalysis, by_single_age, fit_summary, sums_of
 from .standard import cut_out_line
 from .window import StudyWindow, day_of
-
-if TYPE_CHECKING:
-    from .analysis import ExperienceAnalysis
 
 _ERRORS, _CHANCE, _MISSING_DEATHS, _LONGEST_GAP = 3.3, 0.001, 7, 31
 _FEWEST_FOR_A_YEAR, _PANDEMIC = 10, (2020, 2021)
@@ -29,7 +27,7 @@ _FEWEST_FOR_A_YEAR, _PANDEMIC = 10, (2020, 2021)
 _STEEPEST, _WIDEST = 0.6, 2.5
 
 
-def doubts(analysis: "ExperienceAnalysis") -> Iterator[str]:
+def doubts(analysis: ExperienceAnalysis) -> Iterator[str]:
     """The warnings on a fit."""
     yield from _thin(analysis)
     yield from _by_year(analysis)
@@ -95,10 +93,10 @@ def doubts_on_period(window: StudyWindow, basis: Basis) -> Iterator[str]:
         )
 
 
-def _thin(analysis: "ExperienceAnalysis") -> Iterator[str]:
+def _thin(analysis: ExperienceAnalysis) -> Iterator[str]:
     from scipy.special import chdtrc
 
-    summary, deaths = analysis._summary, analysis.to_frame(SEX)["lives.actual"]
+    summary, deaths = fit_summary(analysis), analysis.to_frame(SEX)["lives.actual"]
     for row in summary["effects"]:
         name = row["value"] if row["effect"] == SEX else f"{row['effect']} {row['value']}".strip()
         pull = row["estimate"] * (1 / max(row["credibility"], 1e-9) - 1)
@@ -131,8 +129,8 @@ def _thin(analysis: "ExperienceAnalysis") -> Iterator[str]:
         )
 
 
-def _by_year(analysis: "ExperienceAnalysis") -> Iterator[str]:
-    if not analysis._window.dated or len(years := analysis.to_frame("year")) < 2:
+def _by_year(analysis: ExperienceAnalysis) -> Iterator[str]:
+    if not sums_of(analysis).window.dated or len(years := analysis.to_frame("year")) < 2:
         return
     actual, fitted = (years[f"lives.{key}"] for key in ("actual", "fitted"))
     # The median is not moved by the odd years themselves.
@@ -155,8 +153,8 @@ def _by_year(analysis: "ExperienceAnalysis") -> Iterator[str]:
         )
 
 
-def _by_age(analysis: "ExperienceAnalysis") -> Iterator[str]:
-    slope, error = _trend(analysis._by_single_age)
+def _by_age(analysis: ExperienceAnalysis) -> Iterator[str]:
+    slope, error = _trend(by_single_age(analysis))
     if abs(slope) > max(_ERRORS * error, 0.003):
         fading = SEX in analysis.model.fading
         advice = "Change fade_ages" if fading else f'Add "{SEX}" to fading'
@@ -166,17 +164,17 @@ def _by_age(analysis: "ExperienceAnalysis") -> Iterator[str]:
         )
 
 
-def _by_size(analysis: "ExperienceAnalysis") -> Iterator[str]:
+def _by_size(analysis: ExperienceAnalysis) -> Iterator[str]:
     total = analysis.to_frame(None).iloc[0]
     if "amounts.actual" not in total:
         return
     lives, amounts = (total[f"{x}.actual"] / total[f"{x}.fitted"] for x in ("lives", "amounts"))
-    sums = analysis._cells.sum(numeric_only=True)
+    sums = sums_of(analysis).cells.sum(numeric_only=True)
     # Amounts and lives err together, so their difference is better known than either.
     error = np.sqrt(max(sums["square_fitted"] / sums["amount_fitted"] ** 2 - 1 / sums["fitted"], 0))
     miss = amounts / lives - 1
     if analysis.model.weighting == "lives" and abs(miss) > max(_ERRORS * error, 0.02):
-        sized = any(row["effect"] == SIZE for row in analysis._summary["effects"])
+        sized = any(row["effect"] == SIZE for row in fit_summary(analysis)["effects"])
         advice = 'Set weighting = "amounts"' if sized else f'Add "{SIZE}" to effects'
         yield (
             f"By amounts, deaths are {abs(miss):.0%} {'above' if miss > 0 else 'below'} the fitted "
@@ -184,13 +182,13 @@ def _by_size(analysis: "ExperienceAnalysis") -> Iterator[str]:
         )
 
 
-def _by_column(analysis: "ExperienceAnalysis") -> Iterator[str]:
+def _by_column(analysis: ExperienceAnalysis) -> Iterator[str]:
     from scipy.special import chdtrc
 
-    for name in (x for x in analysis.columns if x not in analysis.model._columns):
+    for name in (x for x in analysis.columns if x not in named_columns(analysis.model)):
         frame = analysis.to_frame(name)
         residuals = frame["lives.residual"][frame["lives.fitted"] >= 5]
-        pearson = (residuals**2).sum() / analysis._summary["used_dispersion"]
+        pearson = (residuals**2).sum() / fit_summary(analysis)["used_dispersion"]
         if len(residuals) > 1 and chdtrc(len(residuals) - 1, pearson) < _CHANCE:
             yield f"Mortality differs by {name} beyond the fitted basis. Add it to effects."
 

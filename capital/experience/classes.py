@@ -13,7 +13,7 @@ from hmd_loaders.tables.column import folded
 from ..inputs.basis.effects import NO_VALUE, SIZE, Effects, SizeScale, Trait
 from ..inputs.policies.reader import distinct_rows
 from ..inputs.policies.records import Records
-from .hazards import ProportionalHazards
+from .form import ProportionalHazards, effects_on
 
 # The size effect is flat over this share of the lives at either end, where few deaths would have
 # a long lever.
@@ -35,7 +35,7 @@ class LifeClasses:
 
 def classes_of(records: Records, expected: Floats, model: ProportionalHazards) -> LifeClasses:
     """Averages weigh each record by its ``expected`` deaths."""
-    names, scale = model._effects_on(records), None
+    names, scale = effects_on(model, records), None
     sizes: Floats = np.zeros(len(expected))
     if SIZE in names:
         assert records.amounts is not None

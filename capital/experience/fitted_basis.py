@@ -13,7 +13,8 @@ from ..inputs.basis.evidence import FittedEvidence
 from ..inputs.basis.experience import Experience
 from .classes import LifeClasses
 from .exposure import AGES, Exposure
-from .hazards import HazardsFit, ProportionalHazards, term_rows
+from .form import ProportionalHazards
+from .hazards import HazardsFit, term_rows
 
 
 def fitted_experience(

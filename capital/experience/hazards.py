@@ -5,103 +5,24 @@ the expected deaths times the factor. Credibility adds, for each effect, a cell 
 were expected and k occurred. That is a gamma prior: a lone level is (deaths + k) / (expected + k).
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hmd_loaders.base import (
     Floats,
     InputError,
-    check_number,
-    check_option,
-    check_whole,
     pd,
-    suggest,
 )
 from mortality.tables.timeline import OLDEST_AGE
 
-from ..inputs.basis.effects import SEX, SIZE
-from ..inputs.policies.records import Records
+from ..inputs.basis.effects import SIZE
+from .classes import LifeClasses
+from .form import ProportionalHazards
 from .ratios import LEVEL
 
-if TYPE_CHECKING:
-    from .classes import LifeClasses
-
-Weighting = Literal["lives", "amounts"]
 # The dispersion is measured on cells of so many ages, and with at least so many fitted deaths.
 _AGES_A_CELL, _FEWEST_FITTED, _FEWEST_CELLS = 5, 5, 12
-
-
-@dataclass(frozen=True, kw_only=True)
-class ProportionalHazards:
-    """The form of basis that ``analyse_experience`` fits: how a book's μ stands to its standard.
-
-    Each sex has a level of its own::
-
-        μ = standard μ × exp(level(sex) + β log(amount / typical) + Σ effect(column, value))
-
-    The typical amount is the geometric mean, and each column's effects average 0, both weighted by
-    expected deaths. So a level is that of the average life. The effect of the amount is flat over
-    the smallest and the largest 0.5% of the amounts. The fit is a Poisson regression on the exact
-    exposure, with the amounts in up to 64 steps.
-
-    Args:
-        effects: "amount" for the size of the pension, and the names of other columns. A column is
-            read as names, whatever their case, so group a score or a postcode first. The fit takes
-            up to 40 parameters. None is the amount alone, if the records have amounts that differ.
-        fading: The effects that fade with age, where "sex" stands for the two levels. Each is
-            multiplied by a weight that falls in a straight line from 1 to 0.
-        fade_ages: The ages at which that weight starts to fall, and reaches 0.
-        weighting: With ``"lives"`` each death counts once. With ``"amounts"`` it weighs its amount,
-            so that the fit is best where the money is. The errors are then the sandwich estimate,
-            and larger.
-        credibility_deaths: The expected deaths k at which the book and the standard weigh the same.
-            Each effect gets a further cell in which k deaths were expected and occurred, so a lone
-            level with D deaths and X expected has the factor (D + k) / (X + k). The default is a
-            judgement: a prior standard deviation of 25% about the standard. 0 fits the book alone.
-        overdispersion: Whether the variance of the deaths is multiplied by Pearson's dispersion,
-            where that is above 1, which allows for lives that are listed twice. It is measured by
-            sex, five ages and year, on the cells with at least five fitted deaths, if there are at
-            least twelve of them.
-    """
-
-    effects: Sequence[str] | None = None
-    fading: Sequence[str] = ()
-    fade_ages: Sequence[int] = (65, 100)
-    weighting: Weighting = "lives"
-    credibility_deaths: float = 16.0
-    overdispersion: bool = True
-
-    def __post_init__(self) -> None:
-        for key in ("effects", "fading"):
-            if isinstance(names := getattr(self, key), str):
-                raise InputError(f"{key} is {names!r}. Give a list, such as [{names!r}].")
-        known = [SEX, *([SIZE] if self.effects is None else self.effects)]
-        for name in (name for name in self.fading if name not in known):
-            raise InputError(f"fading names {name!r}, which is no effect. {suggest(name, known)}")
-        if len(self.fade_ages) != 2:
-            raise InputError(f"fade_ages is {self.fade_ages}. Give two ages, such as [65, 100].")
-        check_whole("The first of fade_ages", self.fade_ages[0], 0, OLDEST_AGE - 1)
-        check_whole("The second of fade_ages", self.fade_ages[1], self.fade_ages[0] + 1, OLDEST_AGE)
-        check_option("weighting", self.weighting, get_args(Weighting))
-        check_number("credibility_deaths", self.credibility_deaths, 0, 1e6, "16")
-
-    @property
-    def _columns(self) -> list[str]:
-        """The effects that are columns of names."""
-        return [x for x in dict.fromkeys(self.effects or ()) if x not in (SEX, SIZE)]
-
-    def _effects_on(self, records: Records) -> list[str]:
-        sizes = records.amounts is not None and records.amounts.max() > records.amounts.min()
-        stated = SIZE in (*(self.effects or ()), *self.fading)
-        if (stated and not sizes) or (self.weighting == "amounts" and records.amounts is None):
-            raise InputError(
-                f"{records.place} has no amounts that differ, so nothing can go by them. Add the "
-                "column amount, or leave it out of effects, fading and weighting."
-            )
-        return [SIZE] * bool(stated or (sizes and self.effects is None)) + self._columns
 
 
 class HazardsFit(NamedTuple):
@@ -121,7 +42,7 @@ class HazardsFit(NamedTuple):
 
 
 def fit_hazards(
-    cells: "pd.DataFrame", classes: "LifeClasses", model: ProportionalHazards
+    cells: "pd.DataFrame", classes: LifeClasses, model: ProportionalHazards
 ) -> HazardsFit:
     """``cells`` are by class, age and year. The first fit gives the second its dispersion."""
     effects, by_amount = classes.effects, model.weighting == "amounts"
@@ -158,19 +79,19 @@ def fit_hazards(
     return HazardsFit(estimates, covariance, information, prior, scale, used, dispersion, count)
 
 
-def fitted_factors(cells: "pd.DataFrame", classes: "LifeClasses", estimates: Floats) -> Floats:
+def fitted_factors(cells: "pd.DataFrame", classes: LifeClasses, estimates: Floats) -> Floats:
     """Each cell's."""
     return factor_table(classes, estimates)[cells["class"], cells["age"]]
 
 
-def factor_table(classes: "LifeClasses", estimates: Floats) -> Floats:
+def factor_table(classes: LifeClasses, estimates: Floats) -> Floats:
     """With axes (class, age)."""
     effects = classes.effects
     lasting, fading = (classes.design @ (estimates * x) for x in (~effects.fades, effects.fades))
     return np.exp(lasting[:, None] + fading[:, None] * effects.fade(np.arange(OLDEST_AGE + 2)))
 
 
-def term_rows(classes: "LifeClasses", fit: HazardsFit) -> list[dict[str, Any]]:
+def term_rows(classes: LifeClasses, fit: HazardsFit) -> list[dict[str, Any]]:
     """Each effect on log μ. Its credibility is the share of the prior variance that is gone."""
     from scipy.special import ndtri
 
@@ -215,7 +136,7 @@ def _poisson(design: Floats, deaths: Floats, expected: Floats) -> Floats:
 
 
 def _dispersion(
-    cells: "pd.DataFrame", classes: "LifeClasses", estimates: Floats
+    cells: "pd.DataFrame", classes: LifeClasses, estimates: Floats
 ) -> tuple[float | None, int]:
     """By sex, band of ages and year."""
     fitted = cells["expected"] * fitted_factors(cells, classes, estimates)
@@ -228,7 +149,7 @@ def _dispersion(
     return float(pearson / (len(sums) - len(np.unique(classes.sex)))), len(sums)
 
 
-def _check_identified(design: Floats, deaths: Floats, classes: "LifeClasses") -> None:
+def _check_identified(design: Floats, deaths: Floats, classes: LifeClasses) -> None:
     dying = design[deaths > 0]
     if np.linalg.matrix_rank(dying.T @ dying) < design.shape[1]:
         names = ", ".join(dict.fromkeys(classes.effects.names))

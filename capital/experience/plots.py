@@ -10,15 +10,15 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from hmd_loaders.base import pd, plain
 from mortality.plots.style import COLOURS, GREY, chart, whole_ticks
 
-from .analysis import ExperienceAnalysis
 from .ratios import MEASURES, SUMS, ratios
+from .results import ExperienceAnalysis, sums_of
 
 # An age is drawn if the fitted basis gives it so many deaths, and a column's commonest values.
 _FEWEST_FITTED, _MOST_VALUES = 0.5, 20
 
 
 def plot_rates(analysis: ExperienceAnalysis) -> Figure:
-    sexes = list(analysis._cells.groupby("sex", observed=True))
+    sexes = list(sums_of(analysis).cells.groupby("sex", observed=True))
     title = "Crude mortality by age, against the standard and the fitted basis"
     shared: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": [2, 1]}
     with chart(title, 2, len(sexes), analysis.synthetic, 2.4, **shared) as (figure, axes):
@@ -47,7 +47,7 @@ def plot_rates(analysis: ExperienceAnalysis) -> Figure:
 
 
 def plot_ratios(analysis: ExperienceAnalysis) -> Figure:
-    keys = ["age", *["year"] * analysis._window.dated, *analysis._groups]
+    keys = ["age", *["year"] * sums_of(analysis).window.dated, *sums_of(analysis).groups]
     rows, title = -(-len(keys) // 2), "Actual over expected deaths, with 90% intervals"
     with chart(title, rows, min(len(keys), 2), analysis.synthetic) as (figure, axes):
         for key, panel in zip(keys, axes.flat, strict=False):

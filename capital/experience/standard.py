@@ -8,7 +8,7 @@ from hmd_loaders.base import TOML_LINE, Floats, InputError, spans, toml_lines
 from hmd_loaders.populations.data import SEXES
 
 from ..inputs import Basis
-from ..inputs.basis.experience import MeasuredOn
+from ..inputs.basis.standard import MeasuredOn, Standard
 from .exposure import AGES, Exposure
 from .window import StudyWindow, day_of
 
@@ -16,7 +16,7 @@ from .window import StudyWindow, day_of
 def standard_rates(exposure: Exposure, basis: Basis, measured_on: MeasuredOn) -> dict[int, Floats]:
     """By year, μ with axes (sex, age). It is NaN where the standard has none, or q is 1."""
     window, records = exposure.window, exposure.records
-    if shocks := basis._without_rates(window.years):
+    if shocks := Standard.of(basis).without_rates(window.years):
         raise InputError(
             f"The period takes in {spans(shocks)}. The model has no ordinary rates for its "
             "shock_years, and their deaths say little of the years to come. Cut them out:"
@@ -32,7 +32,7 @@ def standard_rates(exposure: Exposure, basis: Basis, measured_on: MeasuredOn) ->
                 f"those, or state:{toml_lines(keep={'sex': basis.sexes[0]})}"
             )
         for year, own in rates.items():
-            own[code, :-1] = basis._measuring_force(sex, year, measured_on)
+            own[code, :-1] = Standard.of(basis).past_force(sex, year, measured_on)
     if lacking := [year for year, own in rates.items() if np.isnan(own).all()]:
         raise InputError(
             f"The standard has no rates for {spans(lacking)}. Fit the model on those years too, or "

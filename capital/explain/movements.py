@@ -8,7 +8,8 @@ import numpy as np
 from hmd_loaders.base import Bools, Floats, Ints, pd
 from hmd_loaders.tables import Table
 
-from ..inputs.policies.book import BookOptions, BookRows
+from ..inputs.policies.joining import BookOptions
+from ..inputs.policies.rows import Policies
 from ..inputs.policies.status import dead_and_ended, statuses
 
 
@@ -22,13 +23,13 @@ class Movements:
     notes: tuple[str, ...]
 
 
-def has_ids(book: BookRows) -> bool:
+def has_ids(book: Policies) -> bool:
     return bool(book.ids and not book.ids.blank().any())
 
 
 def movements(
-    before: BookRows,
-    after: BookRows,
+    before: Policies,
+    after: Policies,
     tables: Sequence[Table],
     options: BookOptions,
     running: Bools,
@@ -41,7 +42,7 @@ def movements(
     assert before.ids
     assert after.ids
     old, new = (pd.Series(x.ids.labels.tolist()) for x in (before, after) if x.ids)
-    lives = [x.members.counts * x.members.amounts[-1] for x in (before, after)]
+    lives = [x.totals.policies for x in (before, after)]
     was, now = (pd.Series(x).groupby(ids).sum() for x, ids in zip(lives, (old, new), strict=True))
     gone = 1 - np.fmin((old.map(now).fillna(0) / old.map(was)).to_numpy(), 1)
     dead, ended = set[str](), set[str]()

@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 
 from mortality.files.report_table import Part
+from mortality.projection.projection import outlook_of
 
+from ..inputs.basis.scenarios import experienced
+from ..inputs.basis.standard import Standard
 from ..inputs.products.product import SLACK
 from ..report.record import record_head
+from ..scr.value_at_risk import sample_of
 from .runs import OpenedRun
-from .steps import STEPS, Position, Walk, changes
+from .steps import STEPS, Standing, Walk, changes
 
 RECORD_FILE = "explain.json"
 
@@ -30,8 +34,7 @@ def explanation(walk: Walk) -> Part:
         **_time_in_parts(walk, steps["time"].figures["bel"]),
     }
     if moved := walk.moved:
-        members = walk.aged.rows.members
-        lives = members.counts * members.amounts[-1]
+        lives = walk.aged.rows.totals.policies
         expected, actual = (float(x @ lives) for x in (1 - walk.aged.expected, moved.died))
         found["deaths"] = {"expected": expected, "actual": actual}
     found["mortality_loss"] = _mortality_loss(walk, steps)
@@ -39,11 +42,11 @@ def explanation(walk: Walk) -> Part:
     return record_head("capital explain", synthetic, walk.notes) | found
 
 
-def _figures(position: Position) -> Part:
+def _figures(position: Standing) -> Part:
     return position.figures | {"bel_by_fund": position.funds}
 
 
-def _end(run: OpenedRun, position: Position) -> Part:
+def _end(run: OpenedRun, position: Standing) -> Part:
     where = {"folder": run.stored.folder.as_posix(), "seal": run.stored.record.get("seal")}
     return where | {"date": str(run.date)} | _figures(position)
 
@@ -61,7 +64,7 @@ def _time_in_parts(walk: Walk, step: float) -> Part:
     return {"expected_payments": float(paid.sum()), "interest": interest, "rest_of_time": rest}
 
 
-def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:
+def _mortality_loss(walk: Walk, steps: dict[str, Standing]) -> Part:
     """Each loss that the earlier one-year VaR predicted, valued at the earlier date."""
     before, old = walk.opening, walk.opening.basis
     if "one_year_var" not in walk.before.recorded() or not old.projection:
@@ -69,7 +72,7 @@ def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:
     new = walk.new_data and walk.new_data.projection
     if not new or new.first_year != old.projection.first_year + 1:
         return {"reason": "the later run does not have exactly one more year of data"}
-    rates = old._experienced(old._relative(new.best_estimate()))
+    rates = experienced(Standard.of(old).relative(new.best_estimate()), old.experience)
     losses = {"trend": float(before.present_values(rates).sum() - before.bel.sum())}
     own_deaths = walk.before.study.settings.scr.own_deaths
     if own_deaths and walk.moved and abs(walk.aged.interval.years - 1) < SLACK:
@@ -80,9 +83,9 @@ def _mortality_loss(walk: Walk, steps: dict[str, Position]) -> Part:
     for key, loss in losses.items():
         var = walk.var("one_year_var", walk.before.study, before, "Prediction", key != "trend")
         view = key if key in var.views else None
-        percentile, scr = var._part(view=view).percentile(loss), var.measures(view=view).scr
+        percentile, scr = sample_of(var, view=view).percentile(loss), var.measures(view=view).scr
         found[key] = {"loss": loss, "percentile": percentile, "scr": scr}
-    if old.projection._news.apart:
+    if outlook_of(old.projection).news.apart:
         walk.notes.append(
             "The mortality loss includes any catching-up on the shock years, which the earlier "
             "one-year VaR left out. A far percentile is then to be expected."

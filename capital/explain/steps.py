@@ -8,10 +8,21 @@ from typing import Any, NamedTuple
 from hmd_loaders.base import InputError
 from mortality.runtime.workers import Progress, StartProgress
 
-from ..inputs import Basis, Curve, Portfolio
-from ..inputs.policies.book import BookRows, book_rows, joined_books
+from ..book.book import Book
+from ..inputs import Basis, Curve
+from ..inputs.basis.basis import moved_to
+from ..inputs.policies.joining import book_rows
+from ..inputs.policies.rows import Policies, joined_policies
 from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
-from ..study.inputs import StudyInputs, study_var
+from ..study.inputs import (
+    StudyInputs,
+    experience_traits,
+    needs,
+    study_valuation,
+    study_var,
+    valued_as_in,
+    with_sections,
+)
 from ..valuation.valuation import Valuation
 from .ageing import AgedBook, Interval
 from .movements import Movements, has_ids, movements
@@ -38,13 +49,13 @@ _ROUNDING = 1e-9
 class Stage(NamedTuple):
     """What is valued at the end of a step, and the study whose methods measure it."""
 
-    portfolio: Portfolio | None
+    book: Book | None
     basis: Basis
     curve: Curve
     study: StudyInputs
 
 
-class Position(NamedTuple):
+class Standing(NamedTuple):
     """The whole book's ``figures``, and each fund's BEL."""
 
     figures: dict[str, float]
@@ -67,18 +78,15 @@ class Walk:
 
     @cached_property
     def opening(self) -> Valuation:
-        return self.before.study._valuation()
+        return study_valuation(self.before.study)
 
     @cached_property
     def closing(self) -> Valuation:
-        return self.after.study._valuation()
+        return study_valuation(self.after.study)
 
     @cached_property
     def aged(self) -> AgedBook:
-        study, date = self.before.study, self.before.date
-        settings = study._needs("portfolio", study.settings.portfolio)
-        rows = book_rows(settings.tables(study.folder), settings.options(date, study._traits))
-        return AgedBook(rows, self.opening, Interval.between(date, self.after.date))
+        return AgedBook(self.opening, Interval.between(self.before.date, self.after.date))
 
     @cached_property
     def moved(self) -> Movements | None:
@@ -91,7 +99,7 @@ class Walk:
             )
             return None
         study = self.after.study
-        settings = study._needs("portfolio", study.settings.portfolio)
+        settings = needs(study, "portfolio", study.settings.portfolio)
         tables, options = settings.tables(study.folder), settings.options(self.after.date)
         found = movements(before, after, tables, options, self.aged.running)
         self.notes.extend(found.notes)
@@ -120,7 +128,7 @@ class Walk:
         assumed = old.projection.model_copy(update=update)
         try:
             same = (old.model, assumed) == (new.model, new.projection)
-            study = self.after.study._with(model=old.model, projection=assumed)
+            study = with_sections(self.after.study, model=old.model, projection=assumed)
             projection = self.closing.basis.projection if same else study.projection()
         except InputError as error:
             self.notes.append(
@@ -130,10 +138,10 @@ class Walk:
             return None
         return replace(basis, projection=projection, valuation_year=None, valuation_date=None)
 
-    def positions(self) -> Iterator[tuple[str, Position]]:
+    def positions(self) -> Iterator[tuple[str, Standing]]:
         """The opening one, and that at the end of each step. The VaRs have no own deaths."""
         own, study = self.opening, self.before.study
-        last = Stage(own.portfolio, own.basis, own.curve, study)
+        last = Stage(own.book, own.basis, own.curve, study)
         yield "opening", (position := self._measured("Opening", last))
         for key, stage in self._stages():
             if any(x is not y for x, y in zip(stage, last, strict=True)):
@@ -142,50 +150,50 @@ class Walk:
 
     def _stages(self) -> Iterator[tuple[str, Stage]]:
         aged, closing, date = self.aged, self.closing, self.after.date
-        old, new = self.opening.portfolio.inflation, closing.portfolio.inflation
+        old, new = self.opening.book.inflation, closing.book.inflation
         inflation = aged.later(old) if old else new
 
-        def book(*parts: BookRows, prices: Curve | None = inflation) -> Portfolio | None:
-            rows = joined_books(parts)
-            return Portfolio._of(rows, date, aged.expenses, prices) if rows else None
+        def book(*parts: Policies, prices: Curve | None = inflation) -> Book | None:
+            held = [part for part in parts if len(part)]
+            return Book.of(joined_policies(held), date, aged.expenses, prices) if held else None
 
         curve, alive = aged.later(self.opening.curve), aged.expected
         expected = book(*aged.members(alive), *aged.survivors(1 - alive))
-        stage = Stage(expected, self.opening.basis._on(date), curve, self.before.study)
+        stage = Stage(expected, moved_to(self.opening.basis, date), curve, self.before.study)
         yield "time", stage
         if moved := self.moved:
             left_behind, staying = list(aged.survivors(moved.died)), 1 - moved.died - moved.left
             yield (
                 "deaths",
-                stage._replace(portfolio=book(*aged.members(1 - moved.died), *left_behind)),
+                stage._replace(book=book(*aged.members(1 - moved.died), *left_behind)),
             )
-            yield "leavers", stage._replace(portfolio=book(*aged.members(staying), *left_behind))
+            yield "leavers", stage._replace(book=book(*aged.members(staying), *left_behind))
             joiners = self._later_rows.take(moved.new)
-            yield "joiners", stage._replace(portfolio=book(*aged.members(staying), joiners))
-        yield "members", (stage := stage._replace(portfolio=book(self._later_rows)))
-        repriced = book(self._later_rows, prices=new) if old and new else stage.portfolio
-        yield "curve", (stage := stage._replace(portfolio=repriced, curve=closing.curve))
+            yield "joiners", stage._replace(book=book(*aged.members(staying), joiners))
+        yield "members", (stage := stage._replace(book=book(self._later_rows)))
+        repriced = book(self._later_rows, prices=new) if old and new else stage.book
+        yield "curve", (stage := stage._replace(book=repriced, curve=closing.curve))
         yield "data", stage._replace(basis=self.new_data or stage.basis)
         yield (
             "assumptions",
-            Stage(closing.portfolio, closing.basis, closing.curve, self.after.study),
+            Stage(closing.book, closing.basis, closing.curve, self.after.study),
         )
 
     @cached_property
-    def _later_rows(self) -> BookRows:
+    def _later_rows(self) -> Policies:
         """The later members, with the earlier assumption about their partners if both have one."""
         study, old = self.after.study, self.before.study.settings.portfolio
-        settings = study._needs("portfolio", study.settings.portfolio)
+        settings = needs(study, "portfolio", study.settings.portfolio)
         if settings.partners and old and old.partners:
             settings = settings.model_copy(update={"partners": old.partners})
-        options = settings.options(self.after.date, self.before.study._traits)
+        options = settings.options(self.after.date, experience_traits(self.before.study))
         return book_rows(settings.tables(study.folder), options)
 
-    def _measured(self, label: str, stage: Stage) -> Position:
-        if stage.portfolio is None:
-            return Position(dict.fromkeys(self.keys, 0.0), {})
+    def _measured(self, label: str, stage: Stage) -> Standing:
+        if stage.book is None:
+            return Standing(dict.fromkeys(self.keys, 0.0), {})
         try:
-            valuation = stage.study._valuation_of(stage.basis, stage.portfolio, stage.curve)
+            valuation = valued_as_in(stage.study, stage.basis, stage.book, stage.curve)
             figures = {"bel": float(valuation.bel.sum())}
             if "standard_formula" in self.keys:
                 formula = stage.study.settings.standard_formula.on(valuation)
@@ -195,7 +203,7 @@ class Walk:
         except InputError as error:
             raise InputError(f"The step “{label}” cannot be valued: {error}") from error
         groups = valuation.segments.groups(["fund"])
-        return Position(figures, {x: float(valuation.bel[rows].sum()) for (x,), rows in groups})
+        return Standing(figures, {x: float(valuation.bel[rows].sum()) for (x,), rows in groups})
 
     def var(
         self,
@@ -209,11 +217,11 @@ class Walk:
             assert self.progress
             return self.progress(f"{label}: {what}", total)
 
-        study = study._with(scr=study.settings.scr.but(own_deaths=own_deaths))
+        study = with_sections(study, scr=study.settings.scr.but(own_deaths=own_deaths))
         return study_var(study, _VARS[key], valuation, {}, self.progress and start)
 
 
-def changes(walk: Walk) -> tuple[Position, dict[str, Position], Position]:
+def changes(walk: Walk) -> tuple[Standing, dict[str, Standing], Standing]:
     """The recorded opening position, what each step adds to it, and the recorded closing one."""
     keys, positions = walk.keys, dict(walk.positions())
     ends, chance, corrected = [], dict.fromkeys(keys, 0.0), dict.fromkeys(keys, 0.0)
@@ -225,13 +233,13 @@ def changes(walk: Walk) -> tuple[Position, dict[str, Position], Position]:
                 repeated[key] = trend[key]
             chance[key] += sign * (whole[key] - trend[key])
             corrected[key] += sign * (trend[key] - repeated[key])
-        ends.append(Position({key: whole[key] for key in keys}, positions[name].funds))
+        ends.append(Standing({key: whole[key] for key in keys}, positions[name].funds))
     steps, (_, last), *later = {}, *positions.items()
     for name, position in later:
-        steps[name], last = Position(*map(_less, position, last)), position
+        steps[name], last = Standing(*map(_less, position, last)), position
     for name, figures in (("own_deaths", chance), ("corrections", corrected)):
         if any(figures.values()):
-            steps[name] = Position(figures, {})
+            steps[name] = Standing(figures, {})
     return ends[0], steps, ends[1]
 
 

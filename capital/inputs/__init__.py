@@ -4,14 +4,12 @@ from .age_bands import AGE_BANDS, band_labels
 from .basis.basis import Basis, as_basis
 from .basis.shocks import On, scaled_q
 from .curves.curve import Curve, as_curve
-from .policies.portfolio import Portfolio
 
 __all__ = [
     "AGE_BANDS",
     "Basis",
     "Curve",
     "On",
-    "Portfolio",
     "as_basis",
     "as_curve",
     "band_labels",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hmd_loaders.base import Figure, pd
 from mortality.files.report_table import Part, ReportTable
 
-from ..inputs import Basis
+from ..inputs import Basis, Curve
 
 Frames = Mapping[str, "pd.DataFrame"]
 
@@ -63,18 +63,19 @@ class Rebuilt:
 class Document:
     """``settings`` are the study's keys that the command uses, and ``sheets`` are tidy frames.
 
-    The last of the ``sections`` is the provenance.
+    A command gives its own ``sections``. Once it is completed, the last is the provenance.
     """
 
-    title: str
     record: Part
+    title: str
+    guide: str
     facts: Sequence[str]
     headlines: Sequence[Headline]
-    guide: str
-    sections: Sequence[ReportSection]
     settings: ReportTable
-    basis: Basis | None
+    sections: Sequence[ReportSection]
+    curve: Curve | None
     rebuilt: Rebuilt | None
     sheets: Frames
     # Without a valuation year the basis has a table by age alone.
     dated: bool = True
+    basis: Basis | None = None

@@ -15,7 +15,8 @@ from mortality.files.report_table import Part
 from mortality.tables.life_functions import death_probability, life_expectancy
 from mortality.tables.timeline import OLDEST_AGE
 
-from ..inputs import Basis, Curve, Portfolio
+from ..book.portfolio import Portfolio, book_of
+from ..inputs import Basis, Curve
 from ..inputs.policies.reader import AMOUNTS
 from .provenance import from_folder
 
@@ -90,15 +91,15 @@ def _columns(headings: Sequence[Heading], used: dict[int, str]) -> Iterator[dict
 
 def _book(portfolio: Portfolio) -> Iterator[Part]:
     """By fund and sex."""
-    groups, group = np.unique(
-        portfolio._codes("fund") * len(SEXES) + portfolio._codes("sex"), return_inverse=True
-    )
-    ages, lives = portfolio._codes("age"), portfolio.counts
+    points = book_of(portfolio).points
+    codes = points.funds.codes * len(SEXES) + points.codes("sex")
+    groups, group = np.unique(codes, return_inverse=True)
+    ages, lives = points.codes("age"), portfolio.counts
     youngest, oldest = np.full(len(groups), OLDEST_AGE), np.zeros(len(groups), dtype=np.int64)
     np.minimum.at(youngest, group, ages)
     np.maximum.at(oldest, group, ages)
-    sums = {key: np.bincount(group, portfolio._points[key]) for key in AMOUNTS}
-    counts, years = np.bincount(group, lives), np.bincount(group, lives * portfolio._points["age"])
+    sums = dict(zip(AMOUNTS, points.amounts.summed(group), strict=False))
+    counts, years = np.bincount(group, lives), np.bincount(group, lives * points.terms["age"])
     for i, (fund, sex) in enumerate(zip(*np.divmod(groups, len(SEXES)), strict=True)):
         row: dict[str, Any] = {
             "fund": portfolio.funds[fund],

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmd_loaders.base import SYNTHETIC_NOTICE
 from mortality.files.records import projection_record
 
 from ..inputs import Basis, Curve
-from ..valuation.contracts import FRACTIONAL_AGES
+from ..inputs.basis.evidence import FittedEvidence
+from ..inputs.basis.experience import evidence_of
+from ..inputs.basis.standard import Standard
+from ..study.inputs import StudyInputs
+from ..valuation.lives import FRACTIONAL_AGES
 from ..valuation.valuation import Valuation
 from .provenance import provenance
-
-if TYPE_CHECKING:
-    from ..study.inputs import StudyInputs
 
 FORMAT = 1
 RESULTS_FILE = "results.json"
@@ -25,7 +26,7 @@ def record_head(command: str, synthetic: bool, warnings: Iterable[str]) -> dict[
     return head | ({"notice": SYNTHETIC_NOTICE} if synthetic else {}) | {"warnings": list(warnings)}
 
 
-def with_study(record: dict[str, Any], study: "StudyInputs") -> dict[str, Any]:
+def with_study(record: dict[str, Any], study: StudyInputs) -> dict[str, Any]:
     """``record``, followed by the study with its defaults filled in, and the provenance."""
     record = record | {
         "study": study.settings.recorded(),
@@ -38,7 +39,8 @@ def with_study(record: dict[str, Any], study: "StudyInputs") -> dict[str, Any]:
 def basis_record(basis: Basis) -> dict[str, Any]:
     """The valuation year, and the model, tables and experience behind the best estimate."""
     record: dict[str, Any] = {"valuation_year": basis.valued_from}
-    record |= {"valuation_date": basis._date.day.isoformat()} if basis._date.exact else {}
+    if (date := Standard.of(basis).date).exact:
+        record["valuation_date"] = date.day.isoformat()
     record |= projection_record(basis.projection) if basis.projection else {}
     if basis.tables:
         record["table"] = {
@@ -49,10 +51,11 @@ def basis_record(basis: Basis) -> dict[str, Any]:
         record["experience"] = {
             "on": experience.on,
             "uncertainty": experience.uncertain,
-            "factors": experience._rows(),
+            "factors": experience.to_frame().reset_index().to_dict("records"),
             "sources": [asdict(source) for source in experience.sources],
         }
-        record["experience"] |= experience._fitted.summary if experience._fitted else {}
+        if isinstance(fitted := evidence_of(experience), FittedEvidence):
+            record["experience"] |= fitted.summary
     return record
 
 
@@ -69,7 +72,7 @@ def valuation_record(valuation: Valuation) -> dict[str, Any]:
         "fractional_ages": FRACTIONAL_AGES,
         "curve": curve_record(valuation.curve),
     }
-    if further := valuation.portfolio._sources[1:]:
+    if further := valuation.book.rows.sources[1:]:
         record["further_portfolios"] = [asdict(source) for source in further]
     if inflation := valuation.portfolio.inflation:
         record["inflation"] = curve_record(inflation)

@@ -5,32 +5,31 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from copy import deepcopy
-from dataclasses import dataclass
 from functools import cached_property, partial, wraps
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable, pd
+from hmd_loaders.base import AssumptionWarning, InputError, ShownAsTable
 from hmd_loaders.tables.log import logging_tables, logs_so_far
-from mortality import Projection, diagnose, on_cluster
+from mortality import on_cluster
 from mortality.files.output import Writer, write_outputs
-from mortality.projection.simulation import Fans
 from mortality.runtime.journal import resuming
 from mortality.runtime.workers import StartProgress
 from mortality.validation.track_record import TrackRecord, track_record
 
-from ..inputs import Basis, Curve, Portfolio
+from ..book.portfolio import Portfolio
+from ..inputs import Basis, Curve
 from ..study.inputs import StudyInputs
-from ..study.schema import SimulationSettings
 from .document import Document
+from .model_checks import ModelChecks
 from .provenance import location, sources_of
 from .reading import reading_record
 from .record import RESULTS_FILE, with_study
+from .sections import completed
 
 Results = TypeVar("Results", bound="StudyResults", covariant=True)
 REPORT_FILE, WORKBOOK_FILE = "report.html", "results.xlsx"
-FAN_PATHS = 1000
 # A run's files by name, and the way to its document.
 Files = tuple[dict[str, Writer], Callable[[], Document]]
 
@@ -86,10 +85,11 @@ class StudyResults(ShownAsTable):
             location.
         """
         wanted = self.study.settings.output.but(report=report, workbook=workbook)
-        record, (files, contents) = self.to_dict(), self._files(wanted.report)
+        record, (files, contents) = self.to_dict(), self._files(self._record, wanted.report)
         placed = record | {"study_location": location(Path(self.study.source.path), Path(folder))}
         inputs = [source["path"] for source in sources_of(record)]
-        document = contents() if wanted.report or wanted.workbook else None
+        shared = self._understood[0], self._model_checks, self._track_record
+        document = completed(contents(), *shared) if wanted.report or wanted.workbook else None
         with ExitStack() as stack:
             if document and wanted.workbook:
                 from .workbook.sheets import write_workbook
@@ -104,13 +104,9 @@ class StudyResults(ShownAsTable):
         return record
 
     @property
-    @abstractmethod
-    def _basis(self) -> Basis | None: ...
-
-    @property
     def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
         """The inputs of which the record gives a summary."""
-        return self._basis, None, None
+        return None, None, None
 
     @property
     def _own_warnings(self) -> tuple[str, ...]:
@@ -121,7 +117,7 @@ class StudyResults(ShownAsTable):
         """Ask each method for the figures of ``results.json``."""
 
     @abstractmethod
-    def _files(self, charts: bool) -> Files:
+    def _files(self, record: dict[str, Any], charts: bool) -> Files:
         """Every file but the record, the report and the workbook."""
 
     @cached_property
@@ -142,36 +138,14 @@ class StudyResults(ShownAsTable):
         )
 
     @cached_property
-    def _model_checks(self) -> "ModelChecks | None":
-        projection = self._basis.projection if self._basis else None
+    def _model_checks(self) -> ModelChecks | None:
+        projection = basis.projection if (basis := self._understood[0]) else None
         return ModelChecks(projection, self.study.settings.simulation) if projection else None
 
-    def _exhibits(self) -> Iterator[tuple[object, str]]:
-        """The owner and the name of each cached property that only the report shows."""
+    def _exhibits(self) -> Iterator[Callable[[], object]]:
+        """Each call works out, and keeps, something that only the report shows."""
         if checks := self._model_checks:
-            yield from ((checks, x) for x in ("fans", "shock_tests", "parts"))
-
-
-@dataclass(frozen=True, eq=False)
-class ModelChecks:
-    """What a report shows of any model, beyond the record."""
-
-    projection: Projection
-    simulation: SimulationSettings
-
-    @cached_property
-    def fans(self) -> Fans:
-        seed, workers = self.simulation.seed, self.simulation.workers
-        return self.projection.simulate(FAN_PATHS, seed=seed, workers=workers)._fans()
-
-    @cached_property
-    def shock_tests(self) -> list[dict[str, Any]]:
-        return diagnose(self.projection).shock_tests()
-
-    @cached_property
-    def parts(self) -> "pd.DataFrame | None":
-        states = self.projection.fit.states
-        return states.parts() if states else None
+            yield from (lambda: checks.fans, lambda: checks.shock_tests, lambda: checks.parts)
 
 
 class Run(Protocol[Results]):
@@ -190,11 +164,15 @@ def study_run(run: Run[Results]) -> Run[Results]:
         ):
             results = run(study, progress=progress)
             _ = results._record
-            for owner, name in results._exhibits() if study.settings.output.report else ():
+            for exhibit in results._exhibits() if study.settings.output.report else ():
                 # A chart can ask more of a model than the study did. The page then says so.
                 with suppress(InputError), warnings.catch_warnings():
                     warnings.simplefilter("ignore", AssumptionWarning)
-                    getattr(owner, name)
+                    exhibit()
         return results
 
     return whole
+
+
+def track_record_of(results: StudyResults) -> TrackRecord | None:
+    return results._track_record

@@ -1,8 +1,8 @@
 """The sections that the reports of all commands share."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from importlib import import_module
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from hmd_loaders import MortalityData
 from mortality import diagnose
@@ -15,15 +15,18 @@ from mortality.files.model_tables import (
     track_record_tables,
 )
 from mortality.files.report_table import Money, Number, Part, ReportTable
+from mortality.models.model import random_fit
+from mortality.projection.projection import outlook_of
 from mortality.validation.track_record import TrackRecord
 
 from ..inputs import Basis, Curve
 from ..scr.value_at_risk import ValueAtRisk
 from . import basis_tables as tables
 from .basis_tables import VARS
-from .document import Document, Frames, Headline, PageTable, Picture, Rebuilt, ReportSection
+from .charts import plot_basis, plot_convergence, plot_losses
+from .document import Document, PageTable, Picture, Rebuilt, ReportSection
+from .model_checks import FAN_PATHS, ModelChecks
 from .reading_tables import reading_tables
-from .results import FAN_PATHS, ModelChecks, StudyResults
 
 _MOST_FACTORS, _MOST_FUNDS = 40, 12
 _BASIS = ("table", "experience", "valuation", "portfolio", "expenses", "inflation", "discount")
@@ -53,13 +56,6 @@ _OF_READING = (
 CURRENCY = "Amounts are in the currency of the input files."
 
 
-def picture(text: str, name: str, *arguments: Any) -> Picture:
-    """The chart ``name`` of ``page.charts``, which loads Matplotlib only when it is drawn."""
-    return Picture(
-        text, lambda: getattr(import_module("capital.report.page.charts"), name)(*arguments)
-    )
-
-
 def settings_of(record: Part, *own: str) -> ReportTable:
     """The study's sections on the basis, and a command's ``own``."""
     study = record["study"]
@@ -69,36 +65,21 @@ def settings_of(record: Part, *own: str) -> ReportTable:
     return tables.settings_table(used if study["data"] else dated | used)
 
 
-def document(
-    results: StudyResults,
-    title: str,
-    guide: str,
-    facts: Iterable[str],
-    headlines: Iterable[Headline],
-    settings: ReportTable,
-    own: Iterable[ReportSection],
-    curve: Curve | None,
-    rebuilt: Rebuilt | None,
-    sheets: Frames,
-    dated: bool = True,
+def completed(
+    own: Document, basis: Basis | None, checks: ModelChecks | None, past: TrackRecord | None
 ) -> Document:
     """A command's ``own`` sections, among those that every report has."""
-    record, basis = results._record, results._basis
-    first = _assumptions(record, settings, basis, curve, rebuilt)
+    record = own.record
+    reading = list(reading_tables(record["reading"], _MOST_FUNDS))
     parts = [
-        first,
-        ReportSection(
-            "How the inputs were read",
-            _OF_READING,
-            list(reading_tables(record["reading"], _MOST_FUNDS)),
-        ),
-        *_model_sections(record, basis, results._model_checks),
-        *([_track_record(record, past)] if (past := results._track_record) else []),
-        *own,
+        _assumptions(record, own.settings, basis, own.curve, own.rebuilt),
+        ReportSection("How the inputs were read", _OF_READING, reading),
+        *_model_sections(record, basis, checks),
+        *([_track_record(record, past)] if past else []),
+        *own.sections,
         _provenance(record),
     ]
-    top = (title, record, list(facts), list(headlines), guide)
-    return Document(*top, parts, settings, basis, rebuilt, sheets, dated)
+    return replace(own, sections=parts, basis=basis)
 
 
 def _assumptions(
@@ -111,7 +92,9 @@ def _assumptions(
     blocks: list[ReportTable | Picture | str] = []
     if curve and rebuilt:
         text = "Mortality by age, spot rates by maturity, and expected cash flows by year"
-        blocks.append(picture(text, "plot_basis", basis, curve, rebuilt.flows, record["synthetic"]))
+        blocks.append(
+            Picture(text, partial(plot_basis, basis, curve, rebuilt.flows, record["synthetic"]))
+        )
     blocks.append(settings)
     if "effects" in record.get("experience", ()):
         # The command that fits them shows them in a section of their own.
@@ -136,10 +119,14 @@ def _model_sections(
         return
     projection = checks.projection
     yield _data(record, projection.fit.observed)
-    draws, states = projection.draws, projection._random_fit.states
+    draws, states = projection.draws, random_fit(projection.fit).states
     yield ReportSection(
         "Parameters",
-        _OF_LONG_TERM if projection._of_scenarios else _OF_STATES if states else _OF_INDEXES,
+        _OF_LONG_TERM
+        if outlook_of(projection).of_scenarios
+        else _OF_STATES
+        if states
+        else _OF_INDEXES,
         [
             Picture("The fitted parameters", projection.fit.plot if draws is None else draws.plot),
             f"Model: {record['model']['formula']}",
@@ -238,7 +225,9 @@ def losses(record: Part, simulated: dict[str, ValueAtRisk], money: Money) -> Rep
         "A loss is what the book costs in a scenario beyond its BEL. The SCR is the marked "
         "quantile, and the expected shortfall is the mean of the losses beyond it.",
         [
-            picture("Histograms of the losses", "plot_losses", simulated, record["synthetic"]),
+            Picture(
+                "Histograms of the losses", partial(plot_losses, simulated, record["synthetic"])
+            ),
             ReportTable("The whole book's loss", headings, rows),
         ],
     )
@@ -252,7 +241,7 @@ def convergence(record: Part, simulated: dict[str, ValueAtRisk]) -> ReportSectio
         "of the quantile makes a short run's SCR too high, by a bias that halves as the scenarios "
         "double. Less that bias, the points should agree within their whiskers.",
         [
-            picture(text, "plot_convergence", simulated, record["synthetic"]),
+            Picture(text, partial(plot_convergence, simulated, record["synthetic"])),
             *tables.refit_line(record),
         ],
     )

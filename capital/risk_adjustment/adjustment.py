@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any, Literal, get_args
 
@@ -25,9 +25,17 @@ from mortality.runtime.workers import Progress
 from ..simulation.sample import MOST_SCENARIOS, SIGNS, Estimate, Side
 from .above_one import AboveOne
 from .bound import ConvexBound
-from .lognormal_sum import CONDITIONINGS, Conditioning, LognormalSum
+from .lognormal_sum import (
+    CONDITIONINGS,
+    Conditioning,
+    LognormalSum,
+    central_value,
+    direction_of,
+    explained_share,
+    values_at,
+)
 from .risk import Risk
-from .simulation import SimulatedSum
+from .simulation import DrivenLoss, SimulatedSum
 from .surrender import SurrenderRisk
 
 Measure = Literal["quantile", "tail-mean"]
@@ -91,6 +99,8 @@ class RiskAdjustment(ShownAsTable):
     workers: int | None = None
     # The years that have gone as expected.
     _start: int = field(default=0, repr=False)
+    # Shared with its copies, so that another confidence or conditioning draws nothing again.
+    _draws: dict[tuple[object, ...], SimulatedSum] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         check_confidence(self.confidence)
@@ -126,11 +136,16 @@ class RiskAdjustment(ShownAsTable):
         Returns:
             The value of S in each of the ``scenarios``.
         """
-        if "_simulated" not in vars(self):
-            vars(self)["_simulated"] = self.present_value.simulate(
+        if self._key not in self._draws:
+            self._draws[self._key] = self.present_value.simulate(
                 self.scenarios, self.seed, workers=self.workers, progress=progress
             )
-        return vars(self)["_simulated"]
+        return self._draws[self._key]
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        """All that the simulated values depend on."""
+        return self.risk, self._start, self.scenarios, self.seed
 
     @property
     def best_estimate(self) -> float:
@@ -139,7 +154,7 @@ class RiskAdjustment(ShownAsTable):
         It is not the mean of S where shocks stay, as in a sticky model, or where one shock strikes
         both lives of a couple.
         """
-        return self.present_value._central
+        return central_value(self.present_value)
 
     @property
     def _level(self) -> float:
@@ -185,10 +200,7 @@ class RiskAdjustment(ShownAsTable):
     @property
     def relative(self) -> float | None:
         """``amount`` as a share of the best estimate's absolute value. None if that is zero."""
-        return self._share(self.amount)
-
-    def _share(self, amount: float) -> float | None:
-        return amount / abs(self.best_estimate) if self.best_estimate else None
+        return relative_to_best(self, self.amount)
 
     def outcome(
         self, technique: Technique | None = None, measure: Measure | None = None
@@ -271,7 +283,7 @@ class RiskAdjustment(ShownAsTable):
         ``opening_standard_error`` and ``technique`` belong to the opening balance.
         """
         years, curve = self.risk.years, self.risk.curve
-        dated = chain([self], (replace(self, _start=start) for start in range(1, years)))
+        dated = chain([self], (replace(self, _start=start, _draws={}) for start in range(1, years)))
         found, techniques = zip(*((e._headline, e.technique_used) for e in dated), strict=True)
         balances = np.array([*found, (0.0, 0.0)])
         discount = curve.discount_factors(np.arange(years + 1.0)) if curve else np.ones(years + 1)
@@ -304,7 +316,10 @@ class RiskAdjustment(ShownAsTable):
         """
         check_choice("sensitivity", to, get_args(Varied))
         rows = []
-        for other in (self._varied(to, value) for value in values):
+        changed: Any = self.risk.until if to == "horizon" else self.risk.scaled
+        for value in values:
+            own: Any = {to: value} if to == "confidence" else {"risk": changed(value), "_draws": {}}
+            other = replace(self, **own)
             bounds = (other.by(technique).value for technique in TECHNIQUES[:2])
             rows.append([other.best_estimate, *other.by(), *bounds, other.technique_used])
         columns = "best_estimate amount standard_error lower_bound upper_bound technique"
@@ -313,22 +328,11 @@ class RiskAdjustment(ShownAsTable):
 
     @cached_property
     def _by_confidence(self) -> dict[tuple[Measure, Technique], list[Estimate]]:
-        """The adjustment at each of the ``CHART_LEVELS``, from at most ``MOST_SCENARIOS``."""
         values = self.simulation().values[:MOST_SCENARIOS]
         first = replace(self, scenarios=len(values))
-        vars(first).update(present_value=self.present_value, _simulated=SimulatedSum(values))
-        others = [first._varied("confidence", level) for level in CHART_LEVELS]
+        self._draws[first._key] = SimulatedSum(values)
+        others = [replace(first, confidence=level) for level in CHART_LEVELS]
         return {(m, t): [each.by(t, m) for each in others] for m in MEASURES for t in TECHNIQUES}
-
-    def _varied(self, to: Varied | Literal["conditioning"], value: Any) -> "RiskAdjustment":
-        """The adjustment under one other assumption."""
-        if to in ("confidence", "conditioning"):
-            other = replace(self, **{to: value})
-            # The distribution stays, and so do any draws from it.
-            kept = vars(self).keys() & {"present_value", "_simulated"}
-            vars(other).update({key: vars(self)[key] for key in kept})
-            return other
-        return replace(self, risk=(self.risk.until if to == "horizon" else self.risk.scaled)(value))
 
     def to_frame(self) -> "pd.DataFrame":
         """By measure and technique: the outcome, the adjustment and its confidence level."""
@@ -341,7 +345,7 @@ class RiskAdjustment(ShownAsTable):
                     "outcome": self.outcome(technique, measure).value,
                     "amount": amount,
                     "standard_error": error,
-                    "relative": self._share(amount),
+                    "relative": relative_to_best(self, amount),
                     "confidence_level": level.value,
                     "confidence_level_standard_error": level.standard_error,
                 }
@@ -408,11 +412,11 @@ class RiskAdjustment(ShownAsTable):
         # A bound that turns may reach its adverse tail from either end.
         turns = self.lower_bound.method != "closed form"
         levels = (self._level, 0.5, 1 - self._level) if turns else (self._level,)
-        return min(self.present_value._explained(self._direction, level) for level in levels)
+        return min(explained_share(self.present_value, self._direction, level) for level in levels)
 
     @cached_property
     def _direction(self) -> Floats:
-        return self.present_value._direction(self.conditioning, self._level)
+        return direction_of(self.present_value, self.conditioning, self._level)
 
     def _distribution(self, technique: Technique) -> ConvexBound | SimulatedSum:
         check_choice("technique", technique, TECHNIQUES)
@@ -432,3 +436,27 @@ class RiskAdjustment(ShownAsTable):
 
 def _estimate(value: Estimate | float) -> Estimate:
     return value if isinstance(value, Estimate) else Estimate(value)
+
+
+def relative_to_best(adjustment: RiskAdjustment, amount: float) -> float | None:
+    return amount / abs(adjustment.best_estimate) if adjustment.best_estimate else None
+
+
+def by_confidence(adjustment: RiskAdjustment) -> dict[tuple[Measure, Technique], list[Estimate]]:
+    """The adjustment at each of the ``CHART_LEVELS``, from at most ``MOST_SCENARIOS``."""
+    return adjustment._by_confidence
+
+
+def driven_loss(adjustment: RiskAdjustment) -> DrivenLoss:
+    """With the driver as the variable on which the lower bound conditions."""
+    sign = SIGNS[adjustment.risk.adverse]
+    return partial(_driven, adjustment.present_value, sign, adjustment._direction)
+
+
+def _driven(
+    total: LognormalSum, sign: int, direction: Floats, rng: np.random.Generator, driver: Floats
+) -> Floats:
+    shocks = rng.standard_normal((len(direction), len(driver)))
+    # Swapping one standard normal component for another leaves the distribution as it was.
+    shocks += np.outer(direction, sign * driver - direction @ shocks)
+    return sign * (values_at(total, shocks) - central_value(total))

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hmd_loaders.base import Floats, InputError, ShownAsTable, finite, labelled, pd, with_notices
 
-from ..simulation.sample import SIGNS, Estimate
-from .adjustment import RiskAdjustment
-from .lognormal_sum import LognormalSum, square_root
-from .simulation import SimulatedSum, simulate_sum
+from ..simulation.sample import Estimate
+from .adjustment import RiskAdjustment, driven_loss
+from .lognormal_sum import square_root
+from .simulation import DrivenLoss, SimulatedSum, simulate_sum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,16 +128,8 @@ class AggregateAdjustment(ShownAsTable):
 
     @cached_property
     def _losses(self) -> SimulatedSum:
-        parts = tuple(
-            (
-                each.present_value,
-                SIGNS[each.risk.adverse],
-                each.present_value._direction(each.conditioning, each._level),
-            )
-            for each in self.adjustments
-        )
-        first = self.adjustments[0]
-        joint = JointLoss(parts, square_root(self._matrix, "correlations"))
+        parts, first = tuple(map(driven_loss, self.adjustments)), self.adjustments[0]
+        joint = partial(_joint_loss, parts, square_root(self._matrix, "correlations"))
         return simulate_sum(joint, first.scenarios, first.seed, first.workers)
 
     def __repr__(self) -> str:
@@ -145,21 +137,11 @@ class AggregateAdjustment(ShownAsTable):
         return with_notices(text, self._synthetic, self.warnings)
 
 
-@dataclass(frozen=True, eq=False)
-class JointLoss:
-    """Draws the summed loss. A part is a present value, its adverse sign and its direction."""
-
-    parts: tuple[tuple[LognormalSum, int, Floats], ...]
-    root: Floats
-
-    def __call__(self, rng: np.random.Generator, size: int) -> Floats:
-        drivers, total = self.root @ rng.standard_normal((len(self.parts), size)), np.zeros(size)
-        for (value, sign, direction), driver in zip(self.parts, drivers, strict=True):
-            shocks = rng.standard_normal((len(direction), size))
-            # Swapping one standard normal component for another leaves the distribution as it was.
-            shocks += np.outer(direction, sign * driver - direction @ shocks)
-            total += sign * (value._values(shocks) - value._central)
-        return total
+def _joint_loss(
+    parts: Sequence[DrivenLoss], root: Floats, rng: np.random.Generator, size: int
+) -> Floats:
+    drivers = root @ rng.standard_normal((len(parts), size))
+    return np.sum([part(rng, driver) for part, driver in zip(parts, drivers, strict=True)], axis=0)
 
 
 def checked_correlations(correlations: ArrayLike, risks: int) -> Floats:

@@ -1,63 +1,59 @@
 """A book as weights on survival, which is all that longevity and mortality risk see of it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import Literal, Self, get_args
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, Ints, check_choice
-from mortality.tables.life_functions import survival
-from mortality.tables.timeline import OLDEST_AGE
+from hmd_loaders.base import Floats, Ints, check_choice
 
 from ..inputs import Basis, Curve, On
-from ..inputs.age_bands import band_of
-from ..scr.shocks import harms_of, run_off
 from ..scr.standard_formula import SHOCKS
 from ..valuation.kernel import SummedWeights
+from ..valuation.lives import COUPLE, Lives, prospective
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 
 PolicyChoice = Literal["harmed", "all"]
 NOBODY = -1
-_AGES = OLDEST_AGE + 1
+
+
+class Stakes(NamedTuple):
+    """Some ``lives``, their weights w (status, point, time), and each point's fund."""
+
+    lives: Lives
+    weights: Floats
+    funds: Ints
+
+
+class AgeSums(NamedTuple):
+    """A book's figures, summed over the lives of one fund and the same whole ages now.
+
+    ``ages`` has axes (life, row), with ``NOBODY`` for a second life that is not there. The best
+    estimate's terms are ``expected`` (row, time). ``strain`` (row, year) is q times the value's
+    derivative in q, for each life alone. ``bel`` is each fund's, with what bears no risk.
+    """
+
+    funds: Ints
+    ages: Ints
+    expected: Floats
+    strain: Floats
+    bel: Floats
+
+    def times(self, by_fund: Floats) -> "AgeSums":
+        rows = by_fund[self.funds, None]
+        return AgeSums(*self[:2], rows * self.expected, rows * self.strain, by_fund * self.bel)
 
 
 @dataclass(frozen=True, eq=False)
-class Legs:
-    """A leg is worth Σ w(t) × the chance that its one or two lives are alive at t.
-
-    ``ages`` has axes (life, leg), with ``NOBODY`` for a second life that is not there. ``q`` has
-    axes (life, leg, year) and ``weights`` (leg, time). ``bel`` is that of the whole book, and so
-    also covers any policies that are in no leg.
-    """
-
-    ages: Ints
-    q: Floats
-    weights: Floats
-    bel: float
-
-    @property
-    def staying(self) -> Floats:
-        """Each leg's one-year survival, with axes (leg, year)."""
-        return np.prod(1 - self.q, axis=0)
-
-    @property
-    def expected(self) -> Floats:
-        """The best estimate's terms, with axes (leg, time)."""
-        return self.weights * survival(self.staying)
-
-    def bands(self, starts: tuple[int, ...]) -> Ints:
-        """The band of each life's attained age, with axes (life, leg, year)."""
-        attained = self.ages[..., None] + np.arange(self.q.shape[-1])
-        return band_of(attained, starts)
-
-
 class ExposedBook(ABC):
     """A member file, or present values by age. A ``risk`` is "longevity" or "mortality"."""
 
+    _sums: dict[str, AgeSums] = field(default_factory=dict, init=False)
+
     @abstractmethod
-    def legs(self, risk: str) -> Legs:
+    def stakes(self, risk: str) -> Iterator[Stakes]:
         """The part of the book that bears the risk."""
 
     @abstractmethod
@@ -73,6 +69,33 @@ class ExposedBook(ABC):
     def context(self) -> tuple[Basis, Curve | None]:
         """The mortality, and the discount curve where it is known."""
 
+    @property
+    @abstractmethod
+    def bel(self) -> Floats:
+        """Each fund's."""
+
+    def sums(self, risk: str) -> AgeSums:
+        if risk not in self._sums:
+            parts = (SummedWeights.of(_by_age(each)) for each in self.stakes(risk))
+            total = SummedWeights.of((part.keys, part.weights) for part in parts)
+            (funds, *ages), (expected, strain) = total.keys.T, total.weights.swapaxes(0, 1)
+            self._sums[risk] = AgeSums(funds, np.array(ages), expected, strain[:, 1:], self.bel)
+        return self._sums[risk]
+
+
+def _by_age(stakes: Stakes) -> Iterator[tuple[Ints, Floats]]:
+    """For each status: the keys and the figures (point, expected or strain, time)."""
+    lives, weights, funds = stakes
+    ages, q = lives.ages.astype(np.int64), lives.q
+    on_lasting = lives.alive[..., :-1] * prospective(weights, lives.staying)[..., 1:]
+    strain = np.zeros(weights.shape)
+    # A life's death also ends the couple, if the other lasts the year. A closing q of 1 stays.
+    of_couple = on_lasting[COUPLE:].sum(axis=0) * (1 - q[::-1])
+    strain[: len(q), :, 1:] = -q * (q < 1) * (on_lasting[: len(q)] + of_couple)
+    pairs: list[Any] = [*((own, np.full_like(own, NOBODY)) for own in ages), ages]
+    for pair, figures in zip(pairs, np.stack([weights * lives.alive, strain], 2), strict=False):
+        yield np.column_stack([funds, *pair]), figures
+
 
 @dataclass(frozen=True, eq=False)
 class MemberBook(ExposedBook):
@@ -84,43 +107,32 @@ class MemberBook(ExposedBook):
 
     def __post_init__(self) -> None:
         check_choice("choice of policies", self.policies, get_args(PolicyChoice))
-        self.valuation.basis._refuse_members("the risk adjustment")
-        if not self.valuation.whole:
-            raise InputError(
-                "The risk adjustment takes whole ages on 1 January, without a mortality_factor. "
-                "Give valuation_year in place of a date, and leave out that column and any "
-                "age_gap or age_adjustment that is not whole."
-            )
 
     @property
     def context(self) -> tuple[Basis, Curve]:
         return self.valuation.basis, self.valuation.curve
 
-    def legs(self, risk: str) -> Legs:
-        valuation, total = self.valuation, None
-        (harm,) = harms_of(valuation, replace(SHOCKS[risk], on=self.shock_on))
-        for batch in valuation.contracts():
-            chosen = batch.amounts if self.policies == "all" else harm.amounts[:, batch.points]
-            values = batch.by_status(batch.weights(valuation.curve), chosen)
-            lives = batch.lives[:, 0] * _AGES + batch.lives[:, 1]
-            keys = [np.column_stack([life, np.full_like(life, NOBODY)]) for life in lives]
-            parts = list(zip([*keys, lives.T], values, strict=False))
-            total = SummedWeights.of([*parts, (total.keys, total.weights)] if total else parts)
-        assert total is not None
-        codes = total.keys.T
-        # The added last row is NOBODY's, who never dies.
-        q = np.vstack([valuation.q.reshape(-1, valuation.years), np.zeros(valuation.years)])
-        ages = np.where(codes == NOBODY, NOBODY, codes % _AGES)
-        return Legs(ages, q[codes], total.weights, float(valuation.bel.sum()))
+    @property
+    def bel(self) -> Floats:
+        segments, funds = self.valuation.segments, self.valuation.book.funds
+        return np.bincount(segments.funds, self.valuation.bel, len(funds)).astype(np.float64)
+
+    def stakes(self, risk: str) -> Iterator[Stakes]:
+        part, funds = self.valuation, self.valuation.book.points.funds.codes
+        if self.policies == "harmed":
+            ((part, _),) = part.harmed(replace(SHOCKS[risk], on=self.shock_on))
+        return (Stakes(x.lives, x.weights, funds[x.points]) for x in part.batches())
+
+    def is_mixed(self, risk: str) -> bool:
+        """Whether some policies that depend on survival are not harmed by the risk."""
+        other = replace(self, policies="all" if self.policies == "harmed" else "harmed")
+        return not np.allclose(self.sums(risk).expected[:, 1:], other.sums(risk).expected[:, 1:])
 
     def shock_losses(self, risk: str) -> Floats:
         valuation, shock = self.valuation, replace(SHOCKS[risk], on=self.shock_on)
-        rises = run_off(valuation, shock, harmed_only=self.policies == "harmed").sum(axis=0)
+        rises = valuation.run_off(shock, harmed_only=self.policies == "harmed").sum(axis=0)
         return np.maximum(rises, 0) * valuation.discount_factors[:-1]
 
     def until(self, horizon: int) -> Self:
-        valuation = self.valuation
-        cover = 1.0 * (np.arange(valuation.years) < horizon)
-        if valuation.cover is not None:
-            cover = cover * valuation.cover
-        return replace(self, valuation=valuation.seen_as(CurveAndCover(valuation.curve, cover)))
+        within = 1.0 * (np.arange(self.valuation.years) < horizon)
+        return replace(self, valuation=self.valuation.scaled(within))

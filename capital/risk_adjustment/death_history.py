@@ -15,6 +15,7 @@ from mortality.tables.life_functions import death_probability
 
 from ..inputs import Basis, as_basis, band_labels
 from ..inputs.age_bands import band_of
+from ..inputs.basis.experience import refuse_by_member
 from ..inputs.basis.shocks import scaled_force
 from .death_strain import MortalityRisk
 from .present_values import known_sexes
@@ -98,7 +99,7 @@ class DeathHistory:
         """
         check_choice("exposure", exposure, get_args(Exposure))
         basis = as_basis(basis)
-        basis._refuse_members("the risk adjustment")
+        refuse_by_member(basis.experience, "the risk adjustment")
         exposed = CellValues.read(source, "exposure", options, sex_codes)
         place = exposed.table.source.place
         if deaths is None and "deaths" not in exposed.table.cells:
@@ -121,7 +122,7 @@ class DeathHistory:
         faults = (
             (used & np.isnan(dead), "no deaths", "Write 0 where nobody died"),
             (wanted & too_many, "more deaths than exposure", "Correct them"),
-            (used & (year >= basis._date.year), "a year that is not past", "Remove it"),
+            (used & (year >= basis.valued_from), "a year that is not past", "Remove it"),
         )
         for bad, fault, remedy in faults:
             if bad.any():

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from hmd_loaders.base import Floats, check_whole
-from mortality.tables.life_functions import survival
 
 from ..inputs import scaled_q
-from ..valuation.contracts import prospective
+from ..inputs.age_bands import band_of
+from ..valuation.lives import MEMBER, Lives
 from .life_risk import LifeRisk
-from .lognormal_sum import LognormalSum
+from .lognormal_sum import LognormalSum, values_at
 
 _TOLERATED_ERROR = 0.05
 
@@ -44,23 +44,24 @@ class MortalityRisk(LifeRisk):
         band, year = np.nonzero(strain)
         loadings = self.volatility[band, None] * self._memory(strain.shape[1])[year]
         amounts = strain[band, year]
-        certain = self._legs.bel - float(amounts.sum())
+        certain = float(self._sums.bel.sum()) - float(amounts.sum())
         return LognormalSum(amounts, -(loadings**2).sum(axis=1) / 2, loadings, certain)
 
     def _revalued(self, shocks: Floats) -> float:
         """The book's exact value under one path of yearly shocks."""
-        legs, memory = self._legs, self._memory(self.years)
-        sigma = self.volatility[legs.bands(self.age_bands)[..., : self.years]]
-        factors = np.exp(sigma * (memory @ shocks) - sigma**2 * memory.sum(axis=1) / 2)
-        staying = np.prod(1 - scaled_q(legs.q[..., : self.years], factors), axis=0)
-        value = (legs.weights[:, : self.years + 1] * survival(staying)).sum()
-        return legs.bel + float(value - legs.expected.sum())
+        memory, value = self._memory(self.years), float(self._sums.bel.sum())
+        for lives, weights, _ in self.lives.stakes(self.name):
+            sigma, q = self._sigma(lives.ages), lives.q.copy()
+            factors = np.exp(sigma * (memory @ shocks) - sigma**2 * memory.sum(axis=1) / 2)
+            q[..., : self.years] = scaled_q(q[..., : self.years], factors)
+            value += float((weights * (Lives(lives.ages, q).alive - lives.alive)).sum())
+        return value
 
     def cautions(self, shocks: Floats) -> list[str]:
-        notes, bel = super().cautions(shocks), self._legs.bel
-        linear = float(self.present_value()._values(shocks[:, None])[0]) - bel
+        notes, bel = super().cautions(shocks), float(self._sums.bel.sum())
+        linear = float(values_at(self.present_value(), shocks[:, None])[0]) - bel
         exact = self._revalued(shocks) - bel
-        rounding = 1e-12 * np.abs(self._legs.expected).sum()
+        rounding = 1e-12 * np.abs(self._sums.expected).sum()
         if abs(linear - exact) > _TOLERATED_ERROR * abs(exact) + rounding:
             notes.append(
                 f"In the adjustment's scenario the loss from mortality is {linear:,.6g} to first "
@@ -74,12 +75,9 @@ class MortalityRisk(LifeRisk):
 
     @cached_property
     def _strain(self) -> Floats:
-        """q times the value's derivative in q, summed to (band, year). A closing q of 1 stays."""
-        legs = self._legs
-        on_survival = (
-            survival(legs.staying)[:, :-1] * prospective(legs.weights, legs.staying)[:, 1:]
-        )
-        each = -legs.q * (legs.q < 1) * (1 - legs.q[::-1]) * on_survival
-        strain = np.zeros((len(self.volatility), each.shape[-1]))
-        np.add.at(strain, (legs.bands(self.age_bands), np.arange(each.shape[-1])), each)
-        return strain[:, : self.years]
+        """q times the value's derivative in q, summed to (band, year)."""
+        sums, years = self._sums, np.arange(self.years)
+        bands = band_of(sums.ages[MEMBER, :, None] + years, self.age_bands)
+        strain = np.zeros((len(self.volatility), self.years))
+        np.add.at(strain, (bands, years), sums.strain[:, : self.years])
+        return strain

@@ -8,13 +8,15 @@ from typing import ClassVar, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmd_loaders.base import Floats, check_choice, check_option, check_whole, with_notices
+from hmd_loaders.base import Floats, Ints, check_choice, check_option, check_whole, with_notices
 from mortality import Projection
 
-from ..inputs import Basis, Curve, On, Portfolio, band_labels
+from ..book.portfolio import Portfolio
+from ..inputs import Basis, Curve, On, band_labels
+from ..inputs.age_bands import band_of
 from ..simulation.sample import Side
 from ..valuation.valuation import Valuation
-from .books import ExposedBook, Legs, MemberBook, PolicyChoice
+from .books import AgeSums, ExposedBook, MemberBook, PolicyChoice
 from .risk import Risk, checked_volatility
 
 
@@ -58,9 +60,7 @@ class LifeRisk(Risk):
         policies: PolicyChoice = "harmed",
         shock_on: On = "q",
     ) -> Self:
-        """The risk of a member file.
-
-        The book must have whole ages on 1 January, and no mortality factors for single members.
+        """The risk of a member file, with the best estimate that ``standard_formula`` gives it.
 
         Args:
             basis: The best-estimate mortality, from a projection or a published table.
@@ -83,23 +83,22 @@ class LifeRisk(Risk):
             The risk, to give to a ``RiskAdjustment``.
         """
         check_option("shock_on", shock_on, get_args(On))
-        members = MemberBook(Valuation(basis, portfolio, discount), policies, shock_on)
-        return cls._on(members, volatility, age_bands, model)
-
-    @classmethod
-    def _on(
-        cls, lives: ExposedBook, volatility: ArrayLike, age_bands: Sequence[int], model: str
-    ) -> Self:
-        values = checked_volatility(volatility, len(band_labels(age_bands)))
-        return cls(lives, values, tuple(age_bands), model)
-
-    @cached_property
-    def _legs(self) -> Legs:
-        return self.lives.legs(self.name)
+        members = MemberBook(Valuation.of(basis, portfolio, discount), policies, shock_on)
+        sigma = checked_volatility(volatility, len(band_labels(age_bands)))
+        return cls(members, sigma, tuple(age_bands), model)
 
     @cached_property
     def years(self) -> int:
-        return int(np.flatnonzero(self._legs.expected.any(axis=0)).max(initial=1)) or 1
+        expected = self.lives.sums(self.name).expected
+        return int(np.flatnonzero(expected.any(axis=0)).max(initial=1)) or 1
+
+    @property
+    def _sums(self) -> AgeSums:
+        return self.lives.sums(self.name)
+
+    def _sigma(self, ages: Floats | Ints) -> Floats:
+        """Each year's σ for lives of these ``ages`` now, on a last axis."""
+        return self.volatility[band_of(ages[..., None] + np.arange(self.years), self.age_bands)]
 
     @property
     def curve(self) -> Curve | None:
@@ -114,16 +113,13 @@ class LifeRisk(Risk):
         return replace(self, lives=self.lives.until(horizon))
 
     def scaled(self, factor: float) -> Self:
-        scaled = replace(self, volatility=factor * self.volatility)
-        # The legs do not depend on the volatility, and take a pass over the whole book.
-        vars(scaled)["_legs"] = self._legs
-        return scaled
+        return replace(self, volatility=factor * self.volatility)
 
     def shock_losses(self) -> Floats:
         return self.lives.shock_losses(self.name)
 
     def cautions(self, shocks: Floats) -> list[str]:
-        if self._legs.expected[:, 1:].any():
+        if self._sums.expected[:, 1:].any():
             return []
         return [f"No policy in the book bears {self.name} risk, so its adjustment is zero."]
 

@@ -92,11 +92,6 @@ class LognormalSum:
         return cls(finite("amounts", amounts, 1), finite("drifts", drifts, 1), loadings, certain)
 
     @property
-    def _central(self) -> float:
-        """S where every Z is zero: the best estimate."""
-        return self.certain + float(self.amounts.sum())
-
-    @property
     def mean(self) -> float:
         """c + Σ mᵢ, which both bounds share."""
         return self.certain + float(self._means.sum())
@@ -145,48 +140,8 @@ class LognormalSum:
             The bound, with its quantiles and tail means.
         """
         return ConvexBound(
-            self.certain, self._means, self.loadings @ self._direction(conditioning, level)
+            self.certain, self._means, self.loadings @ direction_of(self, conditioning, level)
         )
-
-    def _direction(self, conditioning: Conditioning, level: float) -> Floats:
-        """The unit vector d for which d·X is Λ, standardised.
-
-        γ is that of Rodrigues (2023), (2.43), (2.48) or (2.54).
-        """
-        check_choice("conditioning", conditioning, CONDITIONINGS)
-        check_level(level)
-        if conditioning == "taylor":
-            gamma = self.amounts * np.exp(self.drifts)
-        elif conditioning == "max-variance":
-            gamma = self._means
-        else:
-            slopes = self.loadings @ self._direction("max-variance", level)
-            gamma = self._means * np.exp(-((slopes - ndtri(level)) ** 2) / 2)
-        direction = gamma @ self.loadings
-        return direction / (np.sqrt(direction @ direction) or 1.0)
-
-    def _explained(self, direction: Floats, level: float) -> float:
-        """The share of S's variance that Λ explains near its quantile at ``level``.
-
-        It sets the lower bound's slope there against the variance of S given Λ, to second order.
-        The whole variance would not do: in a sticky model it comes from the other, far tail.
-        """
-        slopes = self.loadings @ direction
-        terms = self._means * np.exp(slopes * (ndtri(level) - slopes / 2))
-        terms = terms / (np.abs(terms).max(initial=0) or 1.0)
-        rest = self.loadings - np.outer(slopes, direction)
-        held = (terms @ slopes) ** 2
-        missed = ((terms @ rest) ** 2).sum() + ((rest.T * terms @ rest) ** 2).sum() / 2
-        return float(held / (held + missed)) if missed else 1.0
-
-    def _values(self, shocks: Floats) -> Floats:
-        """S for ``shocks`` with axes (shock, scenario)."""
-        values = np.full(shocks.shape[1], self._central)
-        for rows in self._passes:
-            exponents = self.loadings[rows] @ shocks
-            exponents += self.drifts[rows, None]
-            values += self.amounts[rows] @ np.expm1(exponents, out=exponents)
-        return values
 
     def simulate(
         self,
@@ -211,7 +166,7 @@ class LognormalSum:
         return simulate_sum(self._draw, scenarios, seed, workers, progress)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return self._values(rng.standard_normal((self.loadings.shape[1], size)))
+        return values_at(self, rng.standard_normal((self.loadings.shape[1], size)))
 
     @cached_property
     def _log_variances(self) -> Floats:
@@ -247,3 +202,51 @@ def square_root(matrix: Floats, name: str) -> Floats:
             "variables can be related in this way. Move the entries off the diagonal towards zero."
         )
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def central_value(total: LognormalSum) -> float:
+    """S where every Z is zero: the best estimate."""
+    return total.certain + float(total.amounts.sum())
+
+
+def direction_of(total: LognormalSum, conditioning: Conditioning, level: float) -> Floats:
+    """The unit vector d for which d·X is Λ, standardised.
+
+    γ is that of Rodrigues (2023), (2.43), (2.48) or (2.54).
+    """
+    check_choice("conditioning", conditioning, CONDITIONINGS)
+    check_level(level)
+    if conditioning == "taylor":
+        gamma = total.amounts * np.exp(total.drifts)
+    elif conditioning == "max-variance":
+        gamma = total._means
+    else:
+        slopes = total.loadings @ direction_of(total, "max-variance", level)
+        gamma = total._means * np.exp(-((slopes - ndtri(level)) ** 2) / 2)
+    direction = gamma @ total.loadings
+    return direction / (np.sqrt(direction @ direction) or 1.0)
+
+
+def explained_share(total: LognormalSum, direction: Floats, level: float) -> float:
+    """The share of S's variance that Λ explains near its quantile at ``level``.
+
+    It sets the lower bound's slope there against the variance of S given Λ, to second order.
+    The whole variance would not do: in a sticky model it comes from the other, far tail.
+    """
+    slopes = total.loadings @ direction
+    terms = total._means * np.exp(slopes * (ndtri(level) - slopes / 2))
+    terms = terms / (np.abs(terms).max(initial=0) or 1.0)
+    rest = total.loadings - np.outer(slopes, direction)
+    held = (terms @ slopes) ** 2
+    missed = ((terms @ rest) ** 2).sum() + ((rest.T * terms @ rest) ** 2).sum() / 2
+    return float(held / (held + missed)) if missed else 1.0
+
+
+def values_at(total: LognormalSum, shocks: Floats) -> Floats:
+    """S for ``shocks`` with axes (shock, scenario)."""
+    values = np.full(shocks.shape[1], central_value(total))
+    for rows in total._passes:
+        exponents = total.loadings[rows] @ shocks
+        exponents += total.drifts[rows, None]
+        values += total.amounts[rows] @ np.expm1(exponents, out=exponents)
+    return values

@@ -12,11 +12,13 @@ from hmd_loaders.base import Floats, check_option, check_whole
 from hmd_loaders.tables.frames import TableSource
 from mortality import Projection
 
-from ..inputs import Basis, Curve, On, as_basis, as_curve
+from ..inputs import Basis, Curve, On, as_basis, as_curve, band_labels
+from ..inputs.basis.experience import refuse_by_member
 from .books import NOBODY, MemberBook
 from .life_risk import LifeRisk
 from .lognormal_sum import LognormalSum
 from .present_values import PresentValues
+from .risk import checked_volatility
 
 # More than the death rate of most pensioners.
 _LARGE_VOLATILITY = 0.05
@@ -88,11 +90,12 @@ class LongevityRisk(LifeRisk):
             The risk, to give to a ``RiskAdjustment``.
         """
         check_option("shock_on", shock_on, get_args(On))
-        as_basis(basis)._refuse_members("the risk adjustment")
+        refuse_by_member(as_basis(basis).experience, "a table of present values")
         lives = PresentValues.read(source, as_basis(basis), sex, with_survival, sex_codes, options)
         curve = None if discount is None else as_curve(discount)
         lives = replace(lives, curve=curve, shock_on=shock_on)
-        return cls._on(lives, volatility, age_bands, "lognormal")
+        sigma = checked_volatility(volatility, len(band_labels(age_bands)))
+        return cls(lives, sigma, tuple(age_bands))
 
     def present_value(self, start: int = 0) -> LognormalSum:
         check_whole("start", start, 0, self.years)
@@ -100,7 +103,7 @@ class LongevityRisk(LifeRisk):
         cohort, last = np.nonzero(amounts)
         loadings = sigma[cohort] * (np.arange(sigma.shape[1]) <= last[:, None])
         terms, drifts = amounts[cohort, last], np.cumsum(drift, axis=1)
-        certain = self._legs.bel - float(terms.sum())
+        certain = float(self._sums.bel.sum()) - float(terms.sum())
         return _CohortSum(terms, drifts[cohort, last], loadings, certain, (amounts, sigma, drifts))
 
     def cautions(self, shocks: Floats) -> list[str]:
@@ -112,27 +115,24 @@ class LongevityRisk(LifeRisk):
                 f"A volatility of {self.volatility.min():g} on survival rates often takes them "
                 "above 1. Check that it is a share, and not one of death rates."
             )
-        if isinstance(lives, MemberBook) and lives.policies == "all":
-            harmed = replace(lives, policies="harmed").legs(self.name).expected[:, 1:]
-            if not np.allclose(harmed, self._legs.expected[:, 1:]):
-                notes.append(
-                    "Policies that gain from longer lives offset the longevity risk. Where their "
-                    "death rates are not well above the volatility, the model overstates that gain."
-                )
+        if isinstance(lives, MemberBook) and lives.policies == "all" and lives.is_mixed(self.name):
+            notes.append(
+                "Policies that gain from longer lives offset the longevity risk. Where their "
+                "death rates are not well above the volatility, the model overstates that gain."
+            )
         return notes
 
     @cached_property
     def _cohorts(self) -> tuple[Floats, Floats, Floats]:
-        """Legs that meet the same volatilities, merged. Each array has axes (cohort, year).
+        """Lives that meet the same volatilities, merged. Each array has axes (cohort, year).
 
         They are the expected amount at the year's end, and the year's σ and drift. A couple's
         survival takes the shock once for each life.
         """
-        legs, years = self._legs, self.years
-        sigma = self.volatility[legs.bands(self.age_bands)[..., :years]]
-        sigma = sigma * (legs.ages != NOBODY)[..., None]
+        sums = self._sums
+        sigma = self._sigma(sums.ages) * (sums.ages != NOBODY)[..., None]
         drift = -(sigma**2).sum(axis=0) / 2
-        return _merged(legs.expected[:, 1 : years + 1], sigma.sum(axis=0), drift)
+        return _merged(sums.expected[:, 1 : self.years + 1], sigma.sum(axis=0), drift)
 
 
 def _merged(amounts: Floats, sigma: Floats, drift: Floats) -> tuple[Floats, Floats, Floats]:

@@ -12,8 +12,8 @@ from hmd_loaders.base import pd
 from mortality.plots.style import COLOURS, GREY, chart, money_axis, whole_ticks
 
 from ..simulation.sample import MOST_SCENARIOS
-from .adjustment import CHART_LEVELS, MEASURES, RiskAdjustment
-from .techniques import LABELS, TechniqueComparison, level_text
+from .adjustment import CHART_LEVELS, MEASURES, RiskAdjustment, by_confidence
+from .techniques import LABELS, TechniqueComparison, disclosures, level_text
 from .volatility import ALL_AGES, VolatilityEstimate
 
 _BOUNDS: dict[Any, dict[str, Any]] = {
@@ -35,7 +35,7 @@ _SHOCKS = {
 
 
 def plot_bounds(adjustment: RiskAdjustment) -> Figure:
-    risk, found = adjustment.risk, adjustment._by_confidence
+    risk, found = adjustment.risk, by_confidence(adjustment)
     title = f"{risk.name.capitalize()} risk: the bounds and the simulation"
     title += f", from its first {MOST_SCENARIOS:,} scenarios" * (
         adjustment.scenarios > MOST_SCENARIOS
@@ -54,7 +54,7 @@ def plot_bounds(adjustment: RiskAdjustment) -> Figure:
 
 
 def plot_techniques(comparison: TechniqueComparison) -> Figure:
-    risk, rows = comparison.adjustment.risk, comparison._rows
+    risk, rows = comparison.adjustment.risk, disclosures(comparison)
     title = f"{risk.name.capitalize()} risk by technique, with confidence levels in its own model"
     with chart(title, 1, 1, risk.synthetic) as (figure, axes):
         axis, (amounts, errors) = axes[0, 0], np.array(list(comparison.amounts.values())).T

@@ -1,6 +1,6 @@
 """The inputs of Rodrigues (2023), §4.1: present values by age and year, and a mortality table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,9 +14,11 @@ from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs import Basis, Curve, On
+from ..inputs.basis.basis import check_covers, cohort_q
+from ..inputs.basis.standard import Standard
 from ..scr.standard_formula import SHOCKS
-from ..valuation.contracts import prospective
-from .books import NOBODY, ExposedBook, Legs
+from ..valuation.lives import Lives, prospective
+from .books import ExposedBook, Stakes
 from .tables import CellValues
 
 
@@ -47,11 +49,11 @@ class PresentValues(ExposedBook):
         place, (sexes, ages, years) = cells.table.source.place, cells.keys.T
         sexes = known_sexes(sexes, sex, basis, place)
         # A calendar year's payment falls at its end.
-        times = years - basis._date.year_at(-1) * (years.min() > OLDEST_AGE)
+        times = years - Standard.of(basis).date.year_at(-1) * (years.min() > OLDEST_AGE)
         if (bad := (times < (years.min() > OLDEST_AGE)) | (times > OLDEST_AGE)).any():
             raise InputError(
                 f"{place} has the year {spans(years[bad])}. Count the years from 1, or give "
-                f"calendar years from the valuation year, {basis._date.year}."
+                f"calendar years from the valuation year, {basis.valued_from}."
             )
         lives, row = np.unique(np.column_stack([sexes, ages]), axis=0, return_inverse=True)
         weights = np.zeros((len(lives), max(times.max(), 1) + 1))
@@ -71,10 +73,12 @@ class PresentValues(ExposedBook):
     def context(self) -> tuple[Basis, Curve | None]:
         return self.basis, self.curve
 
-    def legs(self, risk: str) -> Legs:
-        ages = np.array([self.ages, np.full_like(self.ages, NOBODY)])
-        bel = float((self.weights * survival(1 - self.q)).sum())
-        return Legs(ages, np.array([self.q, np.zeros_like(self.q)]), self.weights, bel)
+    @property
+    def bel(self) -> Floats:
+        return np.array([(self.weights * survival(1 - self.q)).sum()])
+
+    def stakes(self, risk: str) -> Iterator[Stakes]:
+        yield Stakes(Lives(1.0 * self.ages[None], self.q[None]), self.weights[None], 0 * self.ages)
 
     def shock_losses(self, risk: str) -> Floats:
         shocked = replace(SHOCKS[risk], on=self.shock_on).applied(self.q)
@@ -108,7 +112,7 @@ def _best_estimate(basis: Basis, lives: Ints, years: int, place: str) -> Floats:
     q = np.ones((len(lives), years))
     for code in np.unique(lives[:, 0]):
         ages = lives[lives[:, 0] == code, 1]
-        basis._check_covers(SEXES[code], ages, lambda i: place, "member")
-        own = basis._cohort_q(SEXES[code], int(ages.min()), years)
+        check_covers(basis, SEXES[code], ages, lambda i: place, "member")
+        own = cohort_q(basis, SEXES[code], int(ages.min()), years)
         q[lives[:, 0] == code] = own[ages - ages.min()]
     return q

@@ -10,7 +10,7 @@ from hmd_loaders.base import Floats, InputError, finite, frozen, pd
 
 from ..inputs import Curve
 from ..simulation.sample import Side
-from .lognormal_sum import LognormalSum
+from .lognormal_sum import LognormalSum, central_value
 
 
 class Risk(ABC):
@@ -78,19 +78,6 @@ class Risk(ABC):
         Each charge is discounted to today.
         """
 
-    def _cash_flows(self) -> "pd.DataFrame":
-        """The best estimate's amount at each time, and its discount factor.
-
-        Without a curve the amounts are present values, and the factors are 1.
-        """
-        times = np.arange(self.years + 1.0)
-        so_far = [self.until(h).present_value()._central for h in range(1, self.years + 1)]
-        values = np.diff([0, self.present_value().certain, *so_far])
-        discount = self.curve.discount_factors(times) if self.curve else np.ones(len(times))
-        kind = "net_income" if self.adverse == "left" else "survival_benefits"
-        amounts = dict.fromkeys((kind, "cash_flow"), values / discount)
-        return pd.DataFrame({"time": times, **amounts, "discount_factor": discount})
-
     @property
     def synthetic(self) -> bool:
         """Whether the risk rests on synthetic mortality data."""
@@ -120,3 +107,17 @@ def checked_volatility(volatility: ArrayLike, bands: int = 1) -> Floats:
             f"volatility is {bad[0]:g}. Use a share from 0 up to 1, such as 0.01 for 1% a year."
         )
     return frozen(np.broadcast_to(values, bands))
+
+
+def best_estimate_flows(risk: Risk) -> "pd.DataFrame":
+    """The best estimate's amount at each time, and its discount factor.
+
+    Without a curve the amounts are present values, and the factors are 1.
+    """
+    times = np.arange(risk.years + 1.0)
+    so_far = [central_value(risk.until(h).present_value()) for h in range(1, risk.years + 1)]
+    values = np.diff([0, risk.present_value().certain, *so_far])
+    discount = risk.curve.discount_factors(times) if risk.curve else np.ones(len(times))
+    kind = "net_income" if risk.adverse == "left" else "survival_benefits"
+    amounts = dict.fromkeys((kind, "cash_flow"), values / discount)
+    return pd.DataFrame({"time": times, **amounts, "discount_factor": discount})

@@ -16,6 +16,8 @@ from ..simulation.sample import Estimate, Sample, Side
 
 # Gives this many independent values from a stream. It must be picklable.
 Draw = Callable[[np.random.Generator, int], Floats]
+# The same for a risk's losses, which tend to rise with a given standard normal driver.
+DrivenLoss = Callable[[np.random.Generator, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ from mortality.tables.life_functions import survival
 
 from ..inputs import Curve, as_curve
 from ..simulation.sample import Side
-from ..valuation.contracts import prospective
+from ..valuation.lives import prospective
 from .lognormal_sum import LognormalSum
 from .risk import Risk, checked_volatility
 from .tables import COLUMN_ALIASES, RATE_COLUMNS, one_column, remain_rates, yearly_order

@@ -9,9 +9,9 @@ import numpy as np
 from hmd_loaders.base import Figure, InputError, ShownAsTable, labelled, pd, with_notices
 
 from ..scr.risk_margin import RiskMarginRules
-from ..scr.value_at_risk import TERMINAL, ValueAtRisk
+from ..scr.value_at_risk import TERMINAL, ValueAtRisk, sample_of
 from ..simulation.sample import Estimate
-from .adjustment import TECHNIQUES, RiskAdjustment
+from .adjustment import TECHNIQUES, RiskAdjustment, relative_to_best
 from .books import MemberBook
 from .life_risk import LifeRisk
 
@@ -106,19 +106,18 @@ class TechniqueComparison(ShownAsTable):
         row = {
             "amount": amount,
             "standard_error": standard_error,
-            "relative": self.adjustment._share(amount),
+            "relative": relative_to_best(self.adjustment, amount),
             "confidence_level": level.value,
             "confidence_level_standard_error": level.standard_error,
         }
         if self.run_off:
-            level = self.run_off._whole.probability(amount)
+            level = sample_of(self.run_off).probability(amount)
             row["run_off_confidence_level"] = level.value
             row["run_off_confidence_level_standard_error"] = level.standard_error
         return row
 
     @cached_property
     def _rows(self) -> dict[str, dict[str, Any]]:
-        """Each technique's ``disclosure``."""
         return {name: self.disclosure(*figure) for name, figure in self.amounts.items()}
 
     @property
@@ -127,7 +126,7 @@ class TechniqueComparison(ShownAsTable):
         risk = self.adjustment.risk
         if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
             return ()
-        if np.isclose(risk._legs.expected[:, 1:].sum(), _all_at_risk(risk.lives, risk.name)):
+        if risk.lives.policies == "all" or not risk.lives.is_mixed(risk.name):
             return ()
         return (
             f"The {risk.name} adjustment covers the policies that this risk harms, and the "
@@ -159,5 +158,6 @@ def level_text(level: float) -> str:
     return ">99.9%" if level > 0.999 else "<0.1%" if level < 0.001 else f"{level:.1%}"
 
 
-def _all_at_risk(members: MemberBook, risk: str) -> float:
-    return float(MemberBook(members.valuation, "all").legs(risk).expected[:, 1:].sum())
+def disclosures(comparison: TechniqueComparison) -> dict[str, dict[str, Any]]:
+    """Each technique's ``disclosure``."""
+    return comparison._rows

@@ -17,14 +17,15 @@ from mortality.runtime.blocks import Outcomes
 from mortality.runtime.sampling import Strata, find_strata
 from mortality.runtime.workers import StartProgress, one_blas_thread
 from mortality.tables.rates import along_cohorts
-from mortality.tables.timeline import OLDEST_AGE, ValuationDate
+from mortality.tables.timeline import OLDEST_AGE
 
-from ..inputs import Basis
+from ..inputs.basis.basis import scenarios_of
+from ..inputs.basis.scenarios import Scenarios
 from ..simulation.run import SimulatedRun, run_scenarios
 from ..simulation.sample import Sample
+from ..valuation.aged_lives import AgedLives
 from ..valuation.valuation import Valuation
 from .aged_estimate import AgedEstimate
-from .aged_lives import AgedLives
 from .loss_task import IDIOSYNCRATIC
 from .value_at_risk import ValueAtRisk
 
@@ -40,8 +41,7 @@ class _AgedBookTask:
     The rows are each fund's losses by time. With ``lives`` their chance losses follow.
     """
 
-    basis: Basis
-    date: ValuationDate
+    scenarios: Scenarios
     slopes: Mapping[str, tuple[int, Floats]]
     central: Mapping[str, list[Floats]]
     discount: Floats
@@ -50,14 +50,14 @@ class _AgedBookTask:
     estimate: AgedEstimate | None
 
     def __call__(self, block: Block) -> Outcomes:
-        rates, converged, retried = self.basis._standard_scenarios(block, "later year")
-        rates = self.basis._experienced(rates)
+        rates, converged, retried = self.scenarios.of_standard(block)
+        rates, date = self.scenarios.experienced(rates), self.scenarios.standard.date
         losses = np.zeros((len(self.discount), self.funds, block.size))
         if self.estimate:
             losses += self.estimate.losses(block)
         for sex, (youngest, slopes) in self.slopes.items():
             central = self.central[sex]
-            years = along_cohorts(rates, sex, youngest, self.date, range(len(central)))
+            years = along_cohorts(rates, sex, youngest, date, range(len(central)))
             for k, (force, before) in enumerate(zip(years, central, strict=True)):
                 with np.errstate(divide="ignore", invalid="ignore"):
                     change = np.log(np.divide(force, before, out=force), out=force)
@@ -68,7 +68,7 @@ class _AgedBookTask:
                 found = found.reshape(*later.shape[:2], -1)
                 if k == 0:
                     # Each future date is as far into its year as the valuation date is.
-                    found[1:] *= 1 - self.date.elapsed
+                    found[1:] *= 1 - date.elapsed
                 losses[: len(later)] += found
         rows: list[Floats] = [losses.swapaxes(0, 1)[:, None]]
         if self.lives:
@@ -88,7 +88,7 @@ class _AgedBookTask:
 class FutureVars:
     """``run`` has rows by fund, by the trend and each of the aged ``books``, and by time."""
 
-    var: ValueAtRisk
+    confidence: float
     funds: tuple[str, ...]
     run: SimulatedRun
     strata: Strata | None
@@ -112,7 +112,7 @@ class FutureVars:
             ]
             for book in books:
                 sample = Sample(book[usable], numbers)
-                found, own = sample.unbiased_quantile(self.var.confidence)
+                found, own = sample.unbiased_quantile(self.confidence)
                 scr[time] += max(found, 0) / len(books)
                 influence += own * costs[time] * (found > 0 and time > 0) / len(books)
         return scr, sample.error_of(influence)
@@ -130,10 +130,9 @@ def future_vars(
             slopes[sex] = youngest, by_cohort
             central[sex] = list(along_cohorts(basis.best_estimate(), sex, youngest, date, steps))
     lives = AgedLives(valuation, var.seed) if IDIOSYNCRATIC in var.views else None
-    funds = len(valuation.portfolio.funds)
+    funds = len(valuation.book.funds)
     task = _AgedBookTask(
-        basis,
-        date,
+        scenarios_of(basis, "later year"),
         slopes,
         central,
         valuation.discount_factors[:-1],
@@ -150,5 +149,5 @@ def future_vars(
     report = progress and progress("Risk margin", count)
     run = run_scenarios(task, count, var.seed, workers, report, strata)
     return FutureVars(
-        var, valuation.portfolio.funds, run, strata, years, lives.books if lives else 0
+        var.confidence, valuation.book.funds, run, strata, years, lives.books if lives else 0
     )

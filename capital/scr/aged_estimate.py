@@ -12,9 +12,10 @@ from hmd_loaders.base import Floats
 from mortality import Block
 from mortality.tables.timeline import OLDEST_AGE
 
+from ..inputs.basis.basis import scenarios_of
 from ..inputs.basis.evidence import Evidence
+from ..valuation.member_effects import yearly_slopes
 from ..valuation.valuation import Valuation
-from .member_effects import yearly_slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,9 @@ class AgedEstimate:
     @classmethod
     def of(cls, valuation: Valuation) -> Self | None:
         """None unless the experience is uncertain."""
-        if not (evidence := valuation.basis._doubted("later year")):
+        if not (evidence := scenarios_of(valuation.basis, "later year").evidence):
             return None
-        ages, elapsed = np.arange(OLDEST_AGE + 1), valuation.date.elapsed
+        ages = np.arange(OLDEST_AGE + 1)
         slopes = np.sum(
             [
                 by_age @ evidence.design(np.full(len(ages), sex), ages, None)
@@ -38,14 +39,10 @@ class AgedEstimate:
             ],
             axis=0,
         )
-        if elapsed:
-            # From calendar years, of which the first is only what is left of it.
-            slopes = (
-                np.concatenate([slopes[:1], (1 - elapsed) * slopes[1:-1]]) + elapsed * slopes[1:]
-            )
-        if valuation.portfolio._own:
+        slopes = valuation.cohorts.from_date(slopes)
+        if valuation.book.own_factors:
             slopes += yearly_slopes(valuation)
-        return cls(evidence, slopes, valuation.basis._model().death_noise)
+        return cls(evidence, slopes, valuation.model.death_noise)
 
     def losses(self, block: Block) -> Floats:
         """Valued today, with axes (time, fund, scenario). All times share their normals."""

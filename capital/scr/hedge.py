@@ -1,16 +1,17 @@
 """The natural hedge in a book: policies that lose on longer lives, against those that gain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hmd_loaders.base import Floats, ShownAsFields
 from mortality import Projection
+from mortality.models.model import random_fit
 
+from ..inputs.basis.shocks import Shock
+from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
-from .shocks import Shock, point_rises
 
 SIDES = LONGEVITY_SIDE, MORTALITY_SIDE = "longevity_side", "mortality_side"
 _LONGER_LIVES = Shock(0.99)
@@ -51,21 +52,21 @@ def hedge_of(scr: float, sides: list[float], losses: list[Floats]) -> NaturalHed
     return NaturalHedge(longevity, mortality, correlation, sum(sides) - scr, math.hypot(*sides))
 
 
-def side_views(valuation: Valuation) -> dict[str, CurveAndCover]:
+def side_views(valuation: Valuation) -> dict[str, Position]:
     """The book's two sides, or nothing if it has only one."""
-    rises = point_rises(valuation, _LONGER_LIVES)
+    rises = valuation.rise_now(_LONGER_LIVES)
     sizes = rises[rises > 0].sum(), -rises[rises < 0].sum()
     if min(sizes) <= _LEAST_SIDE * max(sizes):
         return {}
     return {
-        side: CurveAndCover(valuation.curve, valuation.cover, points)
+        side: replace(valuation, amounts=valuation.book.points.amounts.times(points))
         for side, points in zip(SIDES, (rises > 0, rises <= 0), strict=True)
     }
 
 
 def forced_hedge_warnings(hedge: NaturalHedge, scr: float, projection: Projection) -> list[str]:
     """A warning if the one-year ``scr`` takes much credit from a model with one trend index."""
-    fit = projection._random_fit
+    fit = random_fit(projection.fit)
     trends = sum(term.role == "trend" for term in fit.predictor.terms)
     if fit.states or trends != 1 or scr >= _MATERIAL * hedge.if_independent:
         return []

@@ -28,7 +28,7 @@ class LossRows:
     @cached_property
     def _sizes(self) -> tuple[Ints, Ints]:
         """The number of segments in each of those cells, and in each fund."""
-        return np.bincount(self._cells), np.bincount(self.segments.codes[:, 0])
+        return np.bincount(self._cells), np.bincount(self.segments.funds)
 
     @property
     def whole(self) -> slice:
@@ -54,7 +54,7 @@ class LossRows:
         cells, funds = self._sizes
         for first, sizes, codes in (
             (0, cells, self._cells),
-            (len(cells), funds, self.segments.codes[:, 0]),
+            (len(cells), funds, self.segments.funds),
         ):
             if sizes[found := np.unique(codes[segments])].sum() == len(segments):
                 return first + found
@@ -75,4 +75,4 @@ class LossRows:
         """The rows of these segments' funds, in the view with this number."""
         cells, funds = map(len, self._sizes)
         first = len(self.segments) if self.in_detail else cells + funds
-        return first + view * funds + np.unique(self.segments.codes[segments, 0])
+        return first + view * funds + np.unique(self.segments.funds[segments])

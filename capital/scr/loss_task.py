@@ -9,15 +9,16 @@ from mortality import Block, Rates
 from mortality.runtime.blocks import Outcomes
 from mortality.runtime.workers import one_blas_thread
 
-from ..inputs import Basis
-from ..inputs.basis.basis import Horizon
+from ..inputs.basis.basis import scenarios_of
 from ..inputs.basis.evidence import EstimateDraw
+from ..inputs.basis.scenarios import Horizon, Scenarios
 from ..valuation.kernel import Cubes, Kernel
+from ..valuation.member_effects import MemberEffects
+from ..valuation.own_deaths import OwnDeaths
+from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover, build_kernel
+from ..valuation.weights import build_kernel
 from .loss_rows import LossRows
-from .member_effects import MemberEffects
-from .own_deaths import OwnDeaths
 
 TREND, MIS_ESTIMATION, IDIOSYNCRATIC = COMPONENTS = ("trend", "mis_estimation", "idiosyncratic")
 
@@ -29,8 +30,7 @@ class LossTask:
     worker adds up its own block to the ``rows`` that are kept.
     """
 
-    basis: Basis
-    horizon: Horizon
+    scenarios: Scenarios
     kernel: Kernel
     expected: Floats
     rows: LossRows
@@ -40,15 +40,15 @@ class LossTask:
     central: Cubes | None = None
 
     def __call__(self, block: Block) -> Outcomes:
-        basis, lives, alone = self.basis, self.lives, dict[str, Floats]()
-        standard, converged, retried = basis._standard_scenarios(block, self.horizon)
-        draw = basis._draw(block, self.horizon)
+        scenarios, lives, alone = self.scenarios, self.lives, dict[str, Floats]()
+        standard, converged, retried = scenarios.of_standard(block)
+        draw = scenarios.draw(block)
         if lives and self.central:
-            cubes = self.kernel.cubes(basis._experienced(standard, draw))
+            cubes = self.kernel.cubes(scenarios.experienced(standard, draw))
             # The same draws serve each use, so the deaths that cost money also revise the estimate.
             if book := lives.as_evidence(cubes, block.rng("own deaths"), block.size):
-                draw = basis._draw(block, self.horizon, book)
-                cubes = self.kernel.cubes(basis._experienced(standard, draw))
+                draw = scenarios.draw(block, book)
+                cubes = self.kernel.cubes(scenarios.experienced(standard, draw))
             together, alone[IDIOSYNCRATIC] = (
                 lives.deviations(each, block.rng("own deaths"), block.size)
                 for each in (cubes, self.central)
@@ -59,7 +59,7 @@ class LossTask:
             losses = self._losses(standard, draw)
         if MIS_ESTIMATION in self.components:
             alone[TREND] = self._losses(standard, None)
-            alone[MIS_ESTIMATION] = self._losses(basis._standard(), draw)
+            alone[MIS_ESTIMATION] = self._losses(scenarios.standard.best_estimate(), draw)
         apart = [self.rows.by_fund(alone[key]) for key in self.components]
         beyond = [cell for _, cell in sorted(standard.beyond_closing.items())]
         return Outcomes(np.vstack([*self.rows.kept(losses), *apart]), converged, retried, beyond)
@@ -75,7 +75,7 @@ class LossTask:
         return np.where(result.converged, total, np.nan)
 
     def _losses(self, standard: Rates, draw: EstimateDraw | None) -> Floats:
-        return self._beyond(self.kernel.values(self.basis._experienced(standard, draw)), draw)
+        return self._beyond(self.kernel.values(self.scenarios.experienced(standard, draw)), draw)
 
     def _beyond(self, values: Floats, draw: EstimateDraw | None) -> Floats:
         losses = np.subtract(values, self.expected, out=values)
@@ -84,19 +84,20 @@ class LossTask:
 
 def loss_task(
     valuation: Valuation,
-    views: list[CurveAndCover],
+    views: list[Position],
     horizon: Horizon,
     own_deaths: bool,
     in_detail: bool | None = None,
 ) -> LossTask:
-    basis, kernel = valuation.basis, build_kernel(valuation, views) if views else valuation._kernel
-    evidence = basis._doubted(horizon)
+    basis, scenarios = valuation.basis, scenarios_of(valuation.basis, horizon)
+    kernel = build_kernel(valuation, views, valuation.cohorts) if views else valuation.kernel
+    evidence = scenarios.evidence
     with one_blas_thread():
         central = kernel.cubes(basis.best_estimate())
         expected = kernel.present_values(central)
         members = MemberEffects.of(valuation, views) if evidence else None
     rows = LossRows(valuation.segments, valuation.segments.in_detail(in_detail))
-    task = LossTask(basis, horizon, kernel, expected, rows, members)
+    task = LossTask(scenarios, kernel, expected, rows, members)
     if not own_deaths:
         return replace(task, components=COMPONENTS[:2]) if evidence else task
     evidence = None if basis.experience and basis.experience.drawn_apart else evidence

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,10 +22,10 @@ from mortality.runtime.workers import StartProgress
 from mortality.tables.timeline import ValuationDate
 
 from ..inputs import Curve
-from .aged_book import future_vars
+from .aged_book import FutureVars, future_vars
 from .aggregation import aggregate
 from .simulation import ordinary_year_var
-from .standard_formula import StandardFormula, in_proportion
+from .standard_formula import StandardFormula, in_proportion, on_basic_curve
 from .value_at_risk import BASIC, ONE_YEAR, ValueAtRisk
 
 Driver = Literal["aged-book", "standard-formula", "benefits"]
@@ -39,6 +40,8 @@ _RULES = {"eu-2016": (0.06, 1.0, 0.0), "eu-2027": (0.0475, 0.96, 0.5), "uk-2023"
 EU_BY_DATE = "eu"
 RULE_NAMES = (EU_BY_DATE, *_RULES)
 _EU_CHANGE, _UK_CHANGE = date(2027, 1, 30), date(2023, 12, 31)
+# By VaR and view, the one-year VaRs of the aged book, once a margin has asked for them.
+_FUTURE = WeakKeyDictionary[ValueAtRisk, dict[tuple[str | None, bool], FutureVars]]()
 
 
 @dataclass(frozen=True)
@@ -246,10 +249,10 @@ def risk_margin(
     rules = rules_on(rules, capital.valuation.date)
     curve, synthetic = capital.valuation.curve.basic, capital.valuation.basis.synthetic
     if isinstance(capital, StandardFormula):
-        scr = capital._basic.run_off(fund)["life"].to_numpy()
+        scr = on_basic_curve(capital).run_off(fund)["life"].to_numpy()
         return RiskMargin(rules, scr, curve, EXACT, synthetic=synthetic)
     view = BASIC if BASIC in capital.views else None
-    formula = StandardFormula(capital.valuation)._basic
+    formula = on_basic_curve(StandardFormula(capital.valuation))
     return internal_margin(
         capital, formula, rules, fund=fund, driver=driver, view=view, workers=workers
     )
@@ -274,12 +277,14 @@ def internal_margin(
     synthetic = var.valuation.basis.synthetic
     if driver == "aged-book":
         # Many funds' losses at every date would fill a disk, and the whole book needs only the sum.
-        merged = fund is None and not var._rows.in_detail
-        if (view, merged) not in var._future:
-            book = formula.valuation.as_one_fund() if merged else formula.valuation
-            var._future[view, merged] = future_vars(var, book, workers, progress)
+        merged, known = fund is None and not var._rows.in_detail, _FUTURE.setdefault(var, {})
+        if (view, merged) not in known:
+            book = formula.valuation
+            if merged:
+                book = book.in_funds(book.book.rows.funds.renamed(lambda _: "all"))
+            known[view, merged] = future_vars(var, book, workers, progress)
         costs = rules.costs(np.ones(formula.valuation.years), curve)
-        scr, error = var._future[view, merged].run_off(fund, costs)
+        scr, error = known[view, merged].run_off(fund, costs)
         scr[0] = max(today.scr, 0)
         error = float(np.hypot(error, costs[0] * today.standard_error))
         return RiskMargin(rules, scr, curve, DRIVERS[driver], error, synthetic)
@@ -288,7 +293,7 @@ def internal_margin(
     if driver == "benefits" or trend[0] <= 0:
         driver, trend = "benefits", run_off["benefits"]
     # A catching-up happens once, so the later years go by an ordinary year's VaR.
-    legacy = var.valuation.basis._model().legacy_shock_years
+    legacy = var.valuation.model.legacy_shock_years
     later = today if legacy else ordinary_year_var(var, workers).measures(fund=fund, view=view)
     shape = in_proportion(trend)
     scr, errors = max(later.scr, 0) * shape, later.standard_error * shape

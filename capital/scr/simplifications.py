@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmd_loaders.base import Floats, Ints
-from mortality.tables.life_functions import survival
 
-from ..valuation.cash_flows import dated_flows
-from ..valuation.contracts import COUPLE, PARTNER, prospective
+from ..inputs.policies.rows import Amounts
+from ..valuation.batch import Batch
+from ..valuation.lives import MEMBER
 from ..valuation.valuation import Valuation
-from .shocks import Harm, exposed_amounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,24 +28,14 @@ class SimplifiedMortality:
 
     @classmethod
     def of(cls, valuation: Valuation) -> "SimplifiedMortality":
-        sums = np.zeros((3, len(valuation.segments), valuation.years))
-        for batch in valuation.contracts():
-            staying = batch.staying(valuation.q)
-            alive = survival(staying)
-            legs = -prospective(batch.weights(valuation.curve), staying)[..., 1:]
-            if batch.joint:
-                legs[batch.statuses == PARTNER] = 0
-                legs[batch.statuses == COUPLE] *= alive[2, :, 1:]
-            unit = batch.by_amount(legs) / valuation.discount_factors[1:]
-            amounts = exposed_amounts(valuation.portfolio, batch, unit)
-            at_risk = (amounts * unit).sum(axis=0)
-            benefit = amounts[0] * batch.schedule.death
-            insured = np.where(benefit > 0, benefit, at_risk) * alive[0, :, :-1]
-            for total, values in zip(
-                sums, (at_risk, insured, insured * (1 - staying[0])), strict=True
-            ):
-                total += valuation.by_segment(values, batch.points)
-        return cls(valuation, *sums)
+        def figures(batch: Batch) -> list[Floats]:
+            unit = Amounts(*np.array(batch.at_risk) / valuation.discount_factors[1:])
+            amounts = valuation.book.with_gain(batch.points, unit)
+            at_risk, benefit = amounts.value(unit), amounts.benefit * batch.death_benefits
+            insured = np.where(benefit > 0, benefit, at_risk) * batch.lives.alive[MEMBER, :, :-1]
+            return [at_risk, insured, insured * batch.lives.q[MEMBER]]
+
+        return cls(valuation, *valuation.by_segment(figures))
 
     def figures(self, segments: Ints) -> dict[str, float]:
         """0.15 q Σₖ CARₖ (1 − q)^(k−1) / (1 + iₖ)^(k−0.5), with a broken last year pro rata."""
@@ -56,7 +45,7 @@ class SimplifiedMortality:
         )
         if not claims.any():
             return {"scr": 0.0, "q": 0.0, "duration": 0.0}
-        k = self.valuation.times[1:].astype(np.float64)
+        k = np.arange(1.0, self.valuation.years + 1)
         value, fall = (claims @ _value_and_fall(self.valuation, k)).tolist()
         q, n = claims.sum() / insured.sum(), fall / value
         discount = (1 + self.valuation.curve.spot_rates(k)) ** (0.5 - k)
@@ -73,28 +62,18 @@ class SimplifiedLongevity:
     ``benefits`` are their value, and its fall as rates rise, with axes (segment, 2).
     """
 
-    valuation: Valuation
     sums: Floats
     benefits: Floats
 
     @classmethod
-    def of(cls, valuation: Valuation, harm: Harm) -> "SimplifiedLongevity":
-        sums = np.zeros((3, len(valuation.segments)))
-        benefits = np.zeros((len(valuation.segments), 2))
-        factors = _value_and_fall(valuation, valuation.months)
-        for batch in valuation.contracts():
-            amounts, staying = harm.amounts[:, batch.points], batch.staying(valuation.q)
-            flows = batch.flows(survival(staying), amounts)
-            insured = amounts[[0, 2]]
-            q = 1 - staying[[0, 2 if batch.joint else 0], :, 0]
-            yearly = batch.discounted(flows, valuation.curve)
-            bel = (yearly.outgo - yearly.premiums).sum(axis=1)
-            parts = (insured.sum(axis=0), (insured * q).sum(axis=0), bel)
-            for total, values in zip(sums, parts, strict=True):
-                total += valuation.by_segment(values, batch.points)
-            segments, dated = dated_flows(valuation, batch, flows)
-            benefits[segments] += (dated[0] + dated[1]) @ factors
-        return cls(valuation, sums, benefits)
+    def of(cls, harmed: Valuation) -> "SimplifiedLongevity":
+        def figures(batch: Batch) -> list[Floats]:
+            own, partner, q = batch.amounts.benefit, batch.amounts.partner, batch.lives.q[..., 0]
+            deaths = own * q[MEMBER] + partner * q[-1]
+            return [own + partner, deaths, batch.expected.sum(axis=(0, 2))]
+
+        benefits = harmed.flows().benefits @ _value_and_fall(harmed, harmed.months)
+        return cls(harmed.by_segment(figures), benefits)
 
     def figures(self, segments: Ints) -> dict[str, float]:
         """0.2 q n 1.1^((n−1)/2) BE. A negative best estimate gives no charge."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -10,6 +11,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from hmd_loaders.base import InputError, check_confidence, check_option, check_whole
+from mortality.projection.projection import outlook_of
 from mortality.runtime.journal import StaleRunError
 from mortality.runtime.sampling import Strata, find_strata
 from mortality.runtime.workers import Progress, StartProgress
@@ -17,8 +19,8 @@ from mortality.runtime.workers import Progress, StartProgress
 from ..simulation.loss_store import LossStore
 from ..simulation.reduction import Reducer
 from ..simulation.run import check_scenarios, run_scenarios
+from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 from .hedge import side_views
 from .loss_task import IDIOSYNCRATIC, LossTask, loss_task
 from .value_at_risk import (
@@ -46,7 +48,7 @@ _SMOOTHING = 0.06
 def simulate(
     method: str,
     valuation: Valuation,
-    views: Mapping[str, CurveAndCover],
+    views: Mapping[str, Position],
     scenarios: int,
     seed: int,
     confidence: float,
@@ -73,8 +75,10 @@ def simulate(
     check_whole("seed", seed, 0)
     check_option("sampling", sampling, get_args(Sampling))
     given, views = views, dict(views)
-    if valuation.curve._has_other_basic:
-        views[BASIC] = CurveAndCover(valuation.curve.basic, valuation.cover)
+    # A basic curve that is not known stops only a risk margin.
+    with suppress(InputError):
+        if valuation.curve.basic is not valuation.curve:
+            views[BASIC] = replace(valuation, curve=valuation.curve.basic)
     views |= side_views(valuation) if method in (ONE_YEAR, TERMINAL) else {}
     task = loss_task(valuation, list(views.values()), HORIZONS[method], own_deaths, in_detail)
     names, strata = (*views, *task.components), None
@@ -128,7 +132,7 @@ def with_breakdown(
     var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
 ) -> ValueAtRisk:
     """A one-year VaR with its catching-up and its ordinary year alone, if it has those."""
-    news = var.valuation.basis._model()._news
+    news = outlook_of(var.valuation.model).news
     if not news.has_catching_up:
         return var
     try:
@@ -146,7 +150,7 @@ def ordinary_year_var(
     var: ValueAtRisk, workers: int | None, progress: StartProgress | None = None
 ) -> ValueAtRisk:
     """A one-year VaR without any catching-up that it includes, in all its views."""
-    news = var.valuation.basis._model()._news
+    news = outlook_of(var.valuation.model).news
     if news.apart or not news.has_catching_up:
         return var
     return var.ordinary_year or _part_of(
@@ -157,7 +161,7 @@ def ordinary_year_var(
 def _part_of(
     var: ValueAtRisk,
     method: str,
-    views: Mapping[str, CurveAndCover],
+    views: Mapping[str, Position],
     own_deaths: bool,
     workers: int | None,
     progress: StartProgress | None,

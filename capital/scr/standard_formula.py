@@ -23,13 +23,12 @@ from hmd_loaders.base import (
 )
 from mortality import Projection
 
-from ..inputs import AGE_BANDS, Basis, Curve, On, Portfolio
-from ..valuation.cash_flows import cash_flow_frame, remaining_values
+from ..book.portfolio import Portfolio
+from ..inputs import AGE_BANDS, Basis, Curve, On
+from ..inputs.basis.shocks import Shock
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 from .aggregation import GIVEN, aggregate
 from .expense_risk import expense_charges
-from .shocks import Harm, Shock, cash_flow_changes, harms_of, run_off
 from .simplifications import SimplifiedLongevity, SimplifiedMortality
 
 SHOCKS = {
@@ -92,12 +91,12 @@ class StandardFormula(ShownAsTable):
     @property
     def expense(self) -> float:
         """The given expense charge, or else that of Article 140, which is 0 without expenses."""
-        return self._figures().get("expense", 0.0)
+        return charges_of(self).get("expense", 0.0)
 
     @property
     def life(self) -> float:
         """All the sub-modules, aggregated by Article 136."""
-        return self._figures()["life"]
+        return charges_of(self)["life"]
 
     def simplified(self, fund: str | None = None) -> dict[str, dict[str, float]]:
         """The simplified charges of Articles 91 and 92, with their inputs.
@@ -139,7 +138,7 @@ class StandardFormula(ShownAsTable):
         A simplified charge that is in use gets a warning if it differs from its shock's by over
         10% of that charge, and by over 1% of ``life``.
         """
-        messages, whole = [], self._figures()["life"]
+        messages, whole = [], charges_of(self)["life"]
         for name, figures in self.simplified().items() if self.use_simplifications else ():
             exact, simple = getattr(self, name), figures["scr"]
             if abs(simple - exact) > _FAR * max(exact, _FAR * whole):
@@ -157,16 +156,6 @@ class StandardFormula(ShownAsTable):
             )
         return tuple(messages)
 
-    def _figures(self, segments: Ints | None = None) -> dict[str, Any]:
-        """The charges of some segments, or of the whole book with its given amounts."""
-        rows = self.valuation.segments.select() if segments is None else segments
-        charges = {name: float(values[rows].sum()) for name, values in self._by_segment.items()}
-        charges |= dict(self.given) if segments is None else {}
-        used = dict(charges)
-        if self.use_simplifications:
-            used |= {name: each.figures(rows)["scr"] for name, each in self._simplified.items()}
-        return charges | {"life": float(aggregate(used))}
-
     def to_frame(self, by: str | Sequence[str] = "fund") -> "pd.DataFrame":
         """The BEL and the charges of each part of the book.
 
@@ -181,7 +170,7 @@ class StandardFormula(ShownAsTable):
         valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
-            figures = self._figures(segments if by else None)
+            figures = charges_of(self, segments if by else None)
             return {"bel": float(valuation.bel[segments].sum())} | figures
 
         return valuation.segments.frame(by, row, valuation.basis.synthetic)
@@ -199,9 +188,9 @@ class StandardFormula(ShownAsTable):
         less the premiums, and the column ``present_value`` adds up to the BEL. A column such as
         ``longevity_change`` has what that shock adds to the cash flows of the policies it harms.
         """
-        changes = cash_flow_changes(self.valuation, *self._harms.values())
-        names = (f"{name}_change" for name in self._shocks)
-        return cash_flow_frame(self.valuation, dict(zip(names, changes, strict=True)))
+        parts = zip(self._shocks.items(), self._harms.values(), strict=True)
+        changes = {f"{name}_change": part.flows(shock).net for (name, shock), (part, _) in parts}
+        return self.valuation.cash_flows(**changes)
 
     def run_off(self, fund: str | None = None) -> "pd.DataFrame":
         """The BEL and the charges of the expected in-force book at each future time t.
@@ -220,7 +209,7 @@ class StandardFormula(ShownAsTable):
         """
         valuation = self.valuation
         rows = valuation.segments.select(fund=fund)
-        benefits, premiums = self._remaining[:, rows].sum(axis=1)
+        benefits, premiums = (x[rows].sum(axis=0) for x in valuation.reserves)
         charges = {name: values[rows].sum(axis=0) for name, values in self._run_off.items()}
         if fund is None:
             charges |= {
@@ -235,56 +224,46 @@ class StandardFormula(ShownAsTable):
 
     @cached_property
     def _basic(self) -> "StandardFormula":
-        """The same on the curve without its volatility adjustment."""
-        valuation = self.valuation
-        if valuation.curve.basic is valuation.curve:
+        curve = self.valuation.curve
+        if curve.basic is curve:
             return self
-        view = CurveAndCover(valuation.curve.basic, valuation.cover)
-        return replace(self, valuation=valuation.seen_as(view))
+        return replace(self, valuation=replace(self.valuation, curve=curve.basic))
 
     @property
     def _shocks(self) -> dict[str, Shock]:
         return {name: replace(shock, on=self.shock_on) for name, shock in SHOCKS.items()}
 
     @cached_property
-    def _harms(self) -> dict[str, Harm]:
-        return dict(zip(SHOCKS, harms_of(self.valuation, *self._shocks.values()), strict=True))
+    def _harms(self) -> dict[str, tuple[Valuation, Floats]]:
+        return dict(zip(SHOCKS, self.valuation.harmed(*self._shocks.values()), strict=True))
 
     @cached_property
     def _by_point(self) -> dict[str, Floats]:
-        charges = {name: harm.rise for name, harm in self._harms.items()}
+        charges = {name: rise for name, (_, rise) in self._harms.items()}
         return charges | {name: today for name, (today, _) in self._of_expenses.items()}
 
     @cached_property
     def _of_expenses(self) -> dict[str, tuple[Floats, Floats]]:
-        return (
-            {"expense": expense_charges(self.valuation)}
-            if self.valuation.portfolio.expenses
-            else {}
-        )
+        return {"expense": expense_charges(self.valuation)} if self.valuation.book.expenses else {}
 
     @cached_property
     def _by_segment(self) -> dict[str, Floats]:
-        return {name: self.valuation.by_segment(rise) for name, rise in self._by_point.items()}
+        return {name: self.valuation.segments.summed(rise) for name, rise in self._by_point.items()}
 
     @cached_property
     def _run_off(self) -> dict[str, Floats]:
-        found = {name: run_off(self.valuation, shock) for name, shock in self._shocks.items()}
+        found = {name: self.valuation.run_off(shock) for name, shock in self._shocks.items()}
         return found | {name: later for name, (_, later) in self._of_expenses.items()}
-
-    @cached_property
-    def _remaining(self) -> Floats:
-        return remaining_values(self.valuation)
 
     @cached_property
     def _simplified(self) -> dict[str, SimplifiedMortality | SimplifiedLongevity]:
         return {
             "mortality": SimplifiedMortality.of(self.valuation),
-            "longevity": SimplifiedLongevity.of(self.valuation, self._harms["longevity"]),
+            "longevity": SimplifiedLongevity.of(self._harms["longevity"][0]),
         }
 
     def __repr__(self) -> str:
-        charges = ", ".join(f"{name} {x:,.2f}" for name, x in self._figures().items() if x)
+        charges = ", ".join(f"{name} {x:,.2f}" for name, x in charges_of(self).items() if x)
         text = f"Standard formula: {charges or 'no charge'} on a BEL of {self.bel:,.2f}"
         return with_notices(text, self.valuation.basis.synthetic, self.warnings)
 
@@ -349,10 +328,26 @@ def standard_formula(
         young    493.2       38.7        0.0          0.0   38.7
         mature  1192.5      110.3        0.0          0.0  110.3
     """
-    valuation = Valuation(basis, portfolio, discount, age_bands)
+    valuation = Valuation.of(basis, portfolio, discount, age_bands)
     formula = StandardFormula(valuation, shock_on, dict(given or {}), use_simplifications)
     warn([*formula.warnings, *valuation.misses])
     return formula
+
+
+def charges_of(formula: StandardFormula, segments: Ints | None = None) -> dict[str, Any]:
+    """The charges of some segments, or of the whole book with its given amounts."""
+    rows = formula.valuation.segments.select() if segments is None else segments
+    charges = {name: float(values[rows].sum()) for name, values in formula._by_segment.items()}
+    charges |= dict(formula.given) if segments is None else {}
+    used = dict(charges)
+    if formula.use_simplifications:
+        used |= {name: each.figures(rows)["scr"] for name, each in formula._simplified.items()}
+    return charges | {"life": float(aggregate(used))}
+
+
+def on_basic_curve(formula: StandardFormula) -> StandardFormula:
+    """The same on the curve without its volatility adjustment."""
+    return formula._basic
 
 
 def in_proportion(*drivers: Floats) -> Floats:

@@ -56,7 +56,7 @@ class UniformChanges:
         """Of these segments, as a function of a fall from ``start`` to ``end``."""
         if (start, end) not in self._series:
             points = chebyshev.chebpts2(degree + 1)
-            falls, q = start + (end - start) * (points + 1) / 2, self.valuation.q
+            falls, q = start + (end - start) * (points + 1) / 2, self.valuation.table.q
             values = self.valuation.values_on_each([scaled_q(q, 1 - x, self.on) for x in falls])
             self._series[start, end] = np.linalg.solve(
                 chebyshev.chebvander(points, degree), values.T

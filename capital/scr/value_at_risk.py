@@ -18,15 +18,17 @@ from hmd_loaders.base import (
     with_notices,
 )
 from mortality import Block
+from mortality.models.model import random_fit
+from mortality.projection.projection import outlook_of
 from mortality.runtime.sampling import find_strata
 
 from ..inputs import On
-from ..inputs.basis.basis import Horizon
+from ..inputs.basis.scenarios import Horizon
 from ..simulation.loss_store import LossStore
 from ..simulation.reduction import ReducedRun
 from ..simulation.sample import MOST_SCENARIOS, RiskMeasures, Sample, too_few
+from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 from .hedge import SIDES, NaturalHedge, forced_hedge_warnings, hedge_of
 from .loss_rows import LossRows
 from .loss_task import loss_task
@@ -83,15 +85,13 @@ class ValueAtRisk(ShownAsTable):
     _direction: Mapping[str, Floats] | None = None
     catching_up: "ValueAtRisk | None" = field(default=None, kw_only=True)
     ordinary_year: "ValueAtRisk | None" = field(default=None, kw_only=True)
-    _given_views: Mapping[str, CurveAndCover] = field(default_factory=dict, kw_only=True)
+    _given_views: Mapping[str, Position] = field(default_factory=dict, kw_only=True)
     _rows: LossRows = field(kw_only=True)
     _reduced: ReducedRun | None = field(default=None, kw_only=True)
     # The same scenarios again, for a part that those rows do not keep apart.
     _again_in_detail: Callable[[], LossStore] = field(kw_only=True)
     _allocating: dict[LossStore, LossStore] = field(default_factory=dict, init=False)
     _changes: dict[str, UniformChanges] = field(default_factory=dict, init=False)
-    # By view, the one-year VaRs of the aged book, once a risk margin has asked for them.
-    _future: dict[tuple[str | None, bool], Any] = field(default_factory=dict, init=False)
 
     @property
     def sampling(self) -> str:
@@ -160,11 +160,6 @@ class ValueAtRisk(ShownAsTable):
         store, rows = self._find(fund, sex, age_band, view)
         return np.where(self._usable, store.summed(rows), np.nan)
 
-    def _some_losses(self, fund: str | None, scenarios: slice) -> Floats:
-        """``losses`` in consecutive scenarios."""
-        store, rows = self._find(fund, None, None, None)
-        return np.where(self._usable[scenarios], store.summed(rows, scenarios), np.nan)
-
     def measures(
         self,
         *,
@@ -189,17 +184,11 @@ class ValueAtRisk(ShownAsTable):
         sample = self._sample(*self._find(fund, sex, age_band, view))
         return sample.measures(self.confidence if confidence is None else confidence)
 
-    def _part(self, *, fund: str | None = None, view: str | None = None) -> Sample:
-        """The usable losses, for further statistics."""
-        return self._sample(*self._find(fund, None, None, view))
-
     @cached_property
     def _convergence(self) -> dict[int, RiskMeasures]:
-        """The figures of shorter runs that are made of this one's scenarios, and last its own."""
         fewest = min(_FEWEST_IN_TAIL / (1 - self.confidence), self.scenarios / 4)
         halved = (min(self.scenarios // 2, MOST_SCENARIOS) // 2**k for k in range(7, -1, -1))
-        losses = np.full(self.scenarios, np.nan)
-        losses[self._usable] = self._whole._values
+        losses = self.losses()
         found = {
             n: self._shorter(losses, n).measures(self.confidence) for n in halved if n >= fewest
         }
@@ -227,12 +216,7 @@ class ValueAtRisk(ShownAsTable):
             costs so much.
         """
         scr = self.scr if fund is None else self.measures(fund=fund).scr
-        return self._costing(scr, self.valuation.segments.select(fund=fund), on)
-
-    def _costing(self, loss: float, segments: Ints, on: str) -> float | None:
-        if on not in self._changes:
-            self._changes[on] = UniformChanges(self.valuation, on)
-        return self._changes[on].costing(loss, segments)
+        return shock_costing(self, scr, self.valuation.segments.select(fund=fund), on)
 
     def hedge(self, fund: str | None = None) -> NaturalHedge | None:
         """How far the policies that lose on longer lives offset those that lose on shorter ones.
@@ -246,11 +230,11 @@ class ValueAtRisk(ShownAsTable):
         """
         if SIDES[0] not in self.views:
             return None
-        sides = [self._part(fund=fund, view=side) for side in SIDES]
-        if not all(side._values.any() for side in sides):
+        losses = [self.losses(fund=fund, view=side)[self._usable] for side in SIDES]
+        if not all(each.any() for each in losses):
             return None
-        alone = [side.quantile(self.confidence).value for side in sides]
-        return hedge_of(self.measures(fund=fund).scr, alone, [x._values for x in sides])
+        alone = [sample_of(self, fund, side).quantile(self.confidence).value for side in SIDES]
+        return hedge_of(self.measures(fund=fund).scr, alone, losses)
 
     def variance_shares(self) -> dict[str, float]:
         """Each part's share of the whole book's variance to first order, if the model has parts.
@@ -258,7 +242,7 @@ class ValueAtRisk(ShownAsTable):
         The members' own deaths, and any doubt about their experience, are left out.
         """
         projection = self.valuation.basis.projection
-        states, slopes = projection and projection._random_fit.states, self._direction
+        states, slopes = projection and random_fit(projection.fit).states, self._direction
         if not states:
             return {}
         if slopes is None:
@@ -268,17 +252,6 @@ class ValueAtRisk(ShownAsTable):
         purpose = "one year " if self.method in (ONE_YEAR, ORDINARY_YEAR) else "paths "
         own = {key.removeprefix(purpose): x for key, x in slopes.items() if "experience" not in key}
         return states.variance_shares(own)
-
-    def _figures(self, segments: Ints) -> dict[str, float]:
-        """The figures of some segments together, and their share of the total."""
-        store, rows = self._of_segments(segments)
-        scenarios, order = self._allocating_scenarios
-        if store not in self._allocating:
-            self._allocating[store] = store.only(scenarios)
-        part = self._allocating[store].summed(rows)[order]
-        share, error = self._whole.allocation(part, self.confidence)
-        alone = asdict(self._sample(store, rows).measures(self.confidence))
-        return alone | {"allocated": share, "allocated_standard_error": error}
 
     @cached_property
     def _allocating_scenarios(self) -> tuple[Ints, Ints]:
@@ -299,7 +272,7 @@ class ValueAtRisk(ShownAsTable):
         valuation = self.valuation
 
         def row(segments: Ints) -> dict[str, float]:
-            return {"bel": float(valuation.bel[segments].sum())} | self._figures(segments)
+            return {"bel": float(valuation.bel[segments].sum())} | part_figures(self, segments)
 
         return valuation.segments.frame(by, row, valuation.basis.synthetic)
 
@@ -310,8 +283,8 @@ class ValueAtRisk(ShownAsTable):
         for part in filter(None, (self.ordinary_year, self.catching_up)):
             messages += part.warnings
         if self.method == ONE_YEAR:
-            model = self.valuation.basis._model()
-            messages += model._news.notes
+            model = self.valuation.model
+            messages += outlook_of(model).news.notes
             messages += forced_hedge_warnings(x, self.scr, model) if (x := self.hedge()) else ()
         if self.failed:
             messages.append(
@@ -320,13 +293,9 @@ class ValueAtRisk(ShownAsTable):
             )
         return tuple(dict.fromkeys(messages))
 
-    @property
-    def _refits(self) -> dict[str, int]:
-        return {"total": self.scenarios, "retried": self.retried, "failed": self.failed}
-
     @cached_property
     def _whole(self) -> Sample:
-        return self._part()
+        return self._sample(*self._find(None, None, None, None))
 
     def _sample(self, store: LossStore, rows: Ints) -> Sample:
         strata = None if self._strata is None else self._of_usable(self._strata)
@@ -369,3 +338,42 @@ class ValueAtRisk(ShownAsTable):
         for part in filter(None, (self.ordinary_year, self.catching_up)):
             text += f"\n  {part.method} alone: {part.scr:,.2f}"
         return with_notices(text, self.valuation.basis.synthetic, self.warnings)
+
+
+def sample_of(var: ValueAtRisk, fund: str | None = None, view: str | None = None) -> Sample:
+    """The usable losses, for further statistics."""
+    whole = fund is None and view is None
+    return var._whole if whole else var._sample(*var._find(fund, None, None, view))
+
+
+def some_losses(var: ValueAtRisk, fund: str | None, scenarios: slice) -> Floats:
+    """``losses`` in consecutive scenarios."""
+    store, rows = var._find(fund, None, None, None)
+    return np.where(var._usable[scenarios], store.summed(rows, scenarios), np.nan)
+
+
+def part_figures(var: ValueAtRisk, segments: Ints) -> dict[str, float]:
+    """The figures of some segments together, and their share of the total."""
+    store, rows = var._of_segments(segments)
+    scenarios, order = var._allocating_scenarios
+    if store not in var._allocating:
+        var._allocating[store] = store.only(scenarios)
+    share, error = var._whole.allocation(var._allocating[store].summed(rows)[order], var.confidence)
+    alone = asdict(var._sample(store, rows).measures(var.confidence))
+    return alone | {"allocated": share, "allocated_standard_error": error}
+
+
+def shock_costing(var: ValueAtRisk, loss: float, segments: Ints, on: str) -> float | None:
+    """The uniform change in q or μ that costs some segments this ``loss``."""
+    if on not in var._changes:
+        var._changes[on] = UniformChanges(var.valuation, on)
+    return var._changes[on].costing(loss, segments)
+
+
+def shorter_runs(var: ValueAtRisk) -> dict[int, RiskMeasures]:
+    """The figures of shorter runs that are made of this one's scenarios, and last its own."""
+    return var._convergence
+
+
+def refit_counts(var: ValueAtRisk) -> dict[str, int]:
+    return {"total": var.scenarios, "retried": var.retried, "failed": var.failed}

@@ -1,6 +1,7 @@
 """The one-year VaR and the terminal, or run-off, VaR: Solognier (2020), §§5.2.3 and 5.2.5."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hmd_loaders import InputError
@@ -8,10 +9,10 @@ from hmd_loaders.base import warn
 from mortality import Projection
 from mortality.runtime.workers import Progress
 
-from ..inputs import AGE_BANDS, Basis, Curve, Portfolio, as_curve
+from ..book.portfolio import Portfolio
+from ..inputs import AGE_BANDS, Basis, Curve, as_curve
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 from .hedge import SIDES
 from .loss_task import COMPONENTS
 from .simulation import Sampling, simulate, with_breakdown
@@ -175,10 +176,10 @@ def terminal_var(
 def _value_at_risk(
     method: str, other_curves: Mapping[str, Curve | float] | None, **given: Any
 ) -> ValueAtRisk:
-    valuation = Valuation(*map(given.pop, ("basis", "portfolio", "discount", "age_bands")))
+    valuation = Valuation.of(*map(given.pop, ("basis", "portfolio", "discount", "age_bands")))
     if taken := (curves := other_curves or {}).keys() & {BASIC, *COMPONENTS, *SIDES}:
         raise InputError(f"The name {min(taken)!r} has a meaning of its own. Rename that curve.")
-    views = {name: CurveAndCover(as_curve(curve)) for name, curve in curves.items()}
+    views = {name: replace(valuation, curve=as_curve(curve)) for name, curve in curves.items()}
     result = simulate(method, valuation, views, **given)
     if method == ONE_YEAR:
         result = with_breakdown(result, given["workers"])

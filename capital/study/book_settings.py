@@ -15,8 +15,8 @@ from ..inputs import AGE_BANDS, Curve
 from ..inputs.curves.curve import FlatRate
 from ..inputs.curves.files import read_spot_rates
 from ..inputs.policies.assumptions import LARGEST_AGE_GAP, Partners, PolicyExpenses
-from ..inputs.policies.book import BookOptions
 from ..inputs.policies.files import policy_tables
+from ..inputs.policies.joining import BookOptions
 from ..inputs.policies.members import WANTED
 from .fields import DATE_ORDER, RATES, AgeBands, Day, FileSettings, Rate, Sex, Status, Texts, refuse
 

@@ -10,11 +10,13 @@ from hmd_loaders.tables.declared import TIMES_A_YEAR
 from mortality.settings.declarations import DECLARING, PERIODS
 from mortality.settings.sections import SEX_CODES, Span, resolve, within
 
-from ..experience.analysis import AGE_BANDS, ExperienceAnalysis, analyse_experience
-from ..experience.hazards import ProportionalHazards, Weighting
+from ..experience.analysis import AGE_BANDS, analyse_experience
+from ..experience.form import ProportionalHazards, Weighting
+from ..experience.results import ExperienceAnalysis
 from ..experience.window import days_of
 from ..inputs import Basis
-from ..inputs.basis.experience import Experience, MeasuredOn
+from ..inputs.basis.experience import Experience
+from ..inputs.basis.standard import MeasuredOn
 from .fields import (
     BY_SEX,
     DATE_ORDER,

@@ -15,16 +15,21 @@ from mortality.runtime.workers import StartProgress
 from mortality.settings.sections import Section
 from mortality.tables.timeline import ValuationDate
 
-from ..inputs import Basis, Curve, Portfolio
+from ..book.book import Book
+from ..book.portfolio import Portfolio, book_of, read_portfolio
+from ..experience.form import named_columns
+from ..inputs import Basis, Curve
+from ..inputs.basis.basis import for_sexes
+from ..inputs.basis.standard import Standard
 from ..inputs.policies.assumptions import PolicyExpenses
-from ..inputs.policies.book import book_rows
 from ..scr.simulation import simulate
 from ..scr.value_at_risk import ValueAtRisk
+from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover
 from .schema import SharedSettings
 
 Settings = TypeVar("Settings")
+AnyStudy = TypeVar("AnyStudy", bound="StudyInputs")
 _DAYS_APART, _GROUPING_ERROR = 7, 2e-4
 # A table by age alone gives the same figures in every year.
 ANY_YEAR = 2000
@@ -79,29 +84,20 @@ class StudyInputs:
         if scenarios is not None:
             sections["scr"] = settings.scr.model_copy(update={"precision": None})
         overrides = {**self.overrides, **{k: x for k, x in given.items() if x is not None}}
-        return replace(self._with(**sections), overrides=overrides)
-
-    def _with(self, **sections: Section) -> Self:
-        """The study with these sections in place of its own."""
-        return replace(self, settings=self.settings.model_copy(update=sections))
-
-    def _sections(self, kind: type[Settings]) -> Settings:
-        """The settings, as one command's ``Sections``."""
-        assert isinstance(self.settings, kind)
-        return self.settings
+        return replace(with_sections(self, **sections), overrides=overrides)
 
     def projection(self) -> Projection:
         """Read the data, fit the model and project it. Each call fits the model again."""
         settings = self.settings
-        data_settings = self._needs("data", settings.data)
-        with self._blaming("model"):
+        data_settings = needs(self, "data", settings.data)
+        with blaming(self, "model"):
             model = settings.model.model()
-        with self._blaming("data"):
+        with blaming(self, "data"):
             data = data_settings.read(self.folder, settings.model)
-        with self._blaming():
+        with blaming(self):
             fit = model.fit(data, shock_years=settings.projection.shock_years)
-        with self._blaming(
-            "valuation" if self._day and self._day.year <= data.years[-1] else "projection"
+        with blaming(
+            self, "valuation" if self._day and self._day.year <= data.years[-1] else "projection"
         ):
             return settings.projection.project(fit, settings.simulation.workers, self._day)
 
@@ -116,25 +112,12 @@ class StudyInputs:
         Returns:
             The basis. Each call reads the files and fits any model again.
         """
-        basis = self._standard(valuation_year)
+        basis = standard_basis(self, valuation_year)
         if experience := self.settings.experience:
-            with self._blaming("experience"):
+            with blaming(self, "experience"):
                 basis = replace(basis, experience=experience.read(self.folder, basis))
         note_inputs(basis.sources)
         return basis
-
-    def _standard(self, valuation_year: int | None) -> Basis:
-        settings = self.settings
-        if settings.data is None and settings.table is None:
-            raise InputError(
-                f"{self.source.path}: the section [data] is missing. Add it, or a [table]."
-            )
-        projection = self.projection() if settings.data else None
-        year = None if self._day else valuation_year or settings.projection.valuation_year
-        with self._blaming("table"):
-            tables = settings.table.read(self.folder) if settings.table else None
-        with self._blaming("projection"):
-            return Basis(projection, tables=tables, valuation_year=year, valuation_date=self._day)
 
     def portfolio(self, valuation_year: int | None = None) -> Portfolio:
         """Read the member file, with the study's partners, expenses and inflation.
@@ -149,128 +132,157 @@ class StudyInputs:
             The policies, grouped into model points.
         """
         settings, date = (
-            self._needs("portfolio", self.settings.portfolio),
-            self._date(valuation_year),
+            needs(self, "portfolio", self.settings.portfolio),
+            study_date(self, valuation_year),
         )
         expenses, inflation = self._expenses, self._inflation()
-        with self._blaming("portfolio"):
-            rows = book_rows(settings.tables(self.folder), settings.options(date, self._traits))
-            portfolio = Portfolio._of(rows, date, expenses, inflation)._warned()
-        note_inputs([*portfolio._sources, inflation.origin.source if inflation else None])
+        with blaming(self, "portfolio"):
+            tables, options = (
+                settings.tables(self.folder),
+                settings.options(date, experience_traits(self)),
+            )
+            portfolio = read_portfolio(tables, options, expenses, inflation)
+        sources = book_of(portfolio).rows.sources
+        note_inputs([*sources, inflation.origin.source if inflation else None])
         return portfolio
-
-    @property
-    def _traits(self) -> list[str]:
-        """The columns of the member file that the experience goes by."""
-        return self.settings.experience.hazards()._columns if self.settings.experience else []
 
     @property
     def _day(self) -> datetime.date | None:
         return self.settings.valuation.date if self.settings.valuation else None
-
-    def _date(self, year: int | None = None) -> ValuationDate | None:
-        """The study's own date comes before ``year``, and that before the study's year."""
-        year = year or self.settings.projection.valuation_year
-        return ValuationDate.of(None if self._day else year, self._day)
-
-    def _refuse_date(self, command: str) -> None:
-        """For a command whose years are calendar years."""
-        if date := self._day and self._date():
-            raise InputError(
-                f"{self.source.path}, [valuation]: capital {command} values whole ages on "
-                "1 January, and takes no date. Remove the section, and set "
-                f"valuation_year = {date.year} under [projection]."
-            )
 
     @property
     def _expenses(self) -> PolicyExpenses | None:
         return self.settings.expenses.expenses() if self.settings.expenses else None
 
     def _inflation(self) -> Curve | None:
-        with self._blaming("inflation"):
+        with blaming(self, "inflation"):
             return self.settings.inflation.read(self.folder) if self.settings.inflation else None
 
     def curve(self) -> Curve:
         """The discount curve of the ``[discount]`` section, with any extrapolation."""
-        settings = self._needs("discount", self.settings.discount)
-        with self._blaming("discount"):
+        settings = needs(self, "discount", self.settings.discount)
+        with blaming(self, "discount"):
             curve = settings.read(self.folder)
         note_inputs([curve.origin.source])
         return curve
-
-    def _valuation(self) -> Valuation:
-        """The study's book on its basis and its curve."""
-        self._needs("portfolio", self.settings.portfolio)
-        curve, basis = self.curve(), self.basis()
-        return self._valuation_of(basis, self.portfolio(basis.valued_from), curve)
-
-    def _valuation_of(self, basis: Basis, portfolio: Portfolio, curve: Curve) -> Valuation:
-        bands = self._needs("portfolio", self.settings.portfolio).age_bands
-        with self._blaming():
-            return Valuation(basis._for_sexes(portfolio.sexes), portfolio, curve, bands)
-
-    def _warnings(self, valuation: Valuation) -> list[str]:
-        """``input_warnings`` of a valuation."""
-        of_book = [*valuation.portfolio.warnings, *valuation.warnings, *valuation.misses]
-        inflation, costs = valuation.portfolio.inflation, valuation.portfolio.expenses
-        of_book += inflation.origin.warnings if inflation else ()
-        followed = valuation.portfolio._linked.any() or (
-            costs and costs.per_policy and costs.inflation is None
-        )
-        if inflation and not followed:
-            of_book.append('[inflation] plays no part: no row has the indexation "inflation".')
-        if abs(error := valuation.grouping_error or 0) > _GROUPING_ERROR:
-            of_book.append(
-                f"Grouping the exact ages and terms changes a sample's value by {error:.3%}. Value "
-                "the book in smaller parts, which are not grouped."
-            )
-        return self._input_warnings(valuation.basis, valuation.curve, of_book)
-
-    def _input_warnings(
-        self, basis: Basis, curve: Curve | None, of_book: Sequence[str]
-    ) -> list[str]:
-        """What the inputs noticed, and where they do not fit each other."""
-        notes, table = [*self.notes, *basis.warnings, *of_book], self.settings.table
-        notes += curve.origin.warnings if curve else ()
-        if table and table.shared(dict(basis.tables or {})):
-            notes.append(
-                "One table serves both sexes. Unless it is unisex, give the file or the column as "
-                "{ male = ..., female = ... }."
-            )
-        day = curve and curve.origin.reference_date
-        if day and abs((day - basis._date.day).days) > _DAYS_APART:
-            notes.append(
-                f"The curve is of {day}, and the book is valued on {basis._date}. "
-                f"Check the file and {'the date' if self._day else 'valuation_year'}."
-            )
-        return notes
 
     @property
     def folder(self) -> Path:
         """The folder that holds the study file, at which its relative paths start."""
         return Path(self.source.path).parent
 
-    def _needs(self, section: str, settings: Settings | None) -> Settings:
-        """``settings``, which must be there."""
-        if settings is None:
-            raise InputError(f"{self.source.path}: the section [{section}] is missing. Add it.")
-        return settings
 
-    @contextmanager
-    def _blaming(self, section: str = "") -> Iterator[None]:
-        """Name this file and ``section`` in any input error raised within."""
-        try:
-            yield
-        except InputError as error:
-            place = f"{self.source.path}, [{section}]" if section else self.source.path
-            raise type(error)(f"{place}: {error}") from error
+def with_sections(study: AnyStudy, **sections: Section) -> AnyStudy:
+    """The study with these sections in place of its own."""
+    return replace(study, settings=study.settings.model_copy(update=sections))
+
+
+def sections_of(study: StudyInputs, kind: type[Settings]) -> Settings:
+    """The settings, as one command's ``Sections``."""
+    assert isinstance(study.settings, kind)
+    return study.settings
+
+
+def needs(study: StudyInputs, section: str, settings: Settings | None) -> Settings:
+    """``settings``, which must be there."""
+    if settings is None:
+        raise InputError(f"{study.source.path}: the section [{section}] is missing. Add it.")
+    return settings
+
+
+@contextmanager
+def blaming(study: StudyInputs, section: str = "") -> Iterator[None]:
+    """Name this file and ``section`` in any input error raised within."""
+    try:
+        yield
+    except InputError as error:
+        place = f"{study.source.path}, [{section}]" if section else study.source.path
+        raise type(error)(f"{place}: {error}") from error
+
+
+def standard_basis(study: StudyInputs, valuation_year: int | None) -> Basis:
+    settings = study.settings
+    if settings.data is None and settings.table is None:
+        raise InputError(
+            f"{study.source.path}: the section [data] is missing. Add it, or a [table]."
+        )
+    projection = study.projection() if settings.data else None
+    year = None if study._day else valuation_year or settings.projection.valuation_year
+    with blaming(study, "table"):
+        tables = settings.table.read(study.folder) if settings.table else None
+    with blaming(study, "projection"):
+        return Basis(projection, tables=tables, valuation_year=year, valuation_date=study._day)
+
+
+def experience_traits(study: StudyInputs) -> list[str]:
+    """The columns of the member file that the experience goes by."""
+    return named_columns(study.settings.experience.hazards()) if study.settings.experience else []
+
+
+def study_date(study: StudyInputs, year: int | None = None) -> ValuationDate | None:
+    """The study's own date comes before ``year``, and that before the study's year."""
+    year = year or study.settings.projection.valuation_year
+    return ValuationDate.of(None if study._day else year, study._day)
+
+
+def study_valuation(study: StudyInputs) -> Valuation:
+    """The study's book on its basis and its curve."""
+    needs(study, "portfolio", study.settings.portfolio)
+    curve, basis = study.curve(), study.basis()
+    return valued_as_in(study, basis, study.portfolio(basis.valued_from), curve)
+
+
+def valued_as_in(
+    study: StudyInputs, basis: Basis, portfolio: Portfolio | Book, curve: Curve
+) -> Valuation:
+    bands = needs(study, "portfolio", study.settings.portfolio).age_bands
+    with blaming(study):
+        return Valuation.of(for_sexes(basis, portfolio.sexes), portfolio, curve, bands)
+
+
+def valuation_warnings(study: StudyInputs, valuation: Valuation) -> list[str]:
+    """``input_warnings``, with those of the book."""
+    of_book = [*valuation.portfolio.warnings, *valuation.warnings, *valuation.misses]
+    inflation, costs = valuation.portfolio.inflation, valuation.portfolio.expenses
+    of_book += inflation.origin.warnings if inflation else ()
+    followed = valuation.book.linked.any() or (
+        costs and costs.per_policy and costs.inflation is None
+    )
+    if inflation and not followed:
+        of_book.append('[inflation] plays no part: no row has the indexation "inflation".')
+    if abs(error := valuation.grouping_error or 0) > _GROUPING_ERROR:
+        of_book.append(
+            f"Grouping the exact ages and terms changes a sample's value by {error:.3%}. Value "
+            "the book in smaller parts, which are not grouped."
+        )
+    return input_warnings(study, valuation.basis, valuation.curve, of_book)
+
+
+def input_warnings(
+    study: StudyInputs, basis: Basis, curve: Curve | None, of_book: Sequence[str]
+) -> list[str]:
+    """What the inputs noticed, and where they do not fit each other."""
+    notes, table = [*study.notes, *basis.warnings, *of_book], study.settings.table
+    notes += curve.origin.warnings if curve else ()
+    if table and table.shared(dict(basis.tables or {})):
+        notes.append(
+            "One table serves both sexes. Unless it is unisex, give the file or the column as "
+            "{ male = ..., female = ... }."
+        )
+    day = curve and curve.origin.reference_date
+    if day and abs((day - Standard.of(basis).date.day).days) > _DAYS_APART:
+        notes.append(
+            f"The curve is of {day}, and the book is valued on {Standard.of(basis).date}. "
+            f"Check the file and {'the date' if study._day else 'valuation_year'}."
+        )
+    return notes
 
 
 def study_var(
     study: StudyInputs,
     method: str,
     valuation: Valuation,
-    views: Mapping[str, CurveAndCover],
+    views: Mapping[str, Position],
     progress: StartProgress | None,
 ) -> ValueAtRisk:
     """One VaR with the study's settings."""

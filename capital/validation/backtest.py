@@ -16,14 +16,16 @@ from hmd_loaders.base import (
     warn,
     with_notices,
 )
+from hmd_loaders.populations.data import all_sources
 from hmd_loaders.tables import Source
 from mortality import Projection
 from mortality.runtime.workers import Progress, map_tasks
 from mortality.validation.history import History, check_once_each
 
-from ..inputs import Curve, Portfolio
+from ..book.portfolio import Portfolio
+from ..inputs import Curve
 from ..scr.simulation import simulate
-from ..scr.value_at_risk import ONE_YEAR, ValueAtRisk
+from ..scr.value_at_risk import ONE_YEAR, ValueAtRisk, sample_of
 from ..simulation.sample import CONFIDENCE
 from ..valuation.valuation import Valuation
 
@@ -202,7 +204,7 @@ def backtest_capital(
         ):
             for (origin, before), (_, after) in pairwise(zip(ends, fitted, strict=True)):
                 if origin in wanted:
-                    valuation = Valuation(before, book, discount)
+                    valuation = Valuation.of(before, book, discount)
                     options = (scenarios, seed, confidence, workers, progress)
                     predicted = simulate(ONE_YEAR, valuation, {}, *options)
                     place = {"population": name} if pooled else {}
@@ -213,13 +215,13 @@ def backtest_capital(
     notes = tuple(dict.fromkeys(messages))
     warn(notes)
     synthetic = any(each.synthetic for each in projections)
-    sources = dict.fromkeys(x for each in projections for x in each.fit.observed._all_sources)
+    sources = dict.fromkeys(x for each in projections for x in all_sources(each.fit.observed))
     return CapitalBacktest(tuple(rows), confidence, scenarios, synthetic, notes, tuple(sources))
 
 
 def _outcome(predicted: ValueAtRisk, after: Projection) -> dict[str, Any]:
     emerged = predicted.valuation.present_values(after.best_estimate()).sum()
-    loss, losses = float(emerged - predicted.bel), predicted._whole
+    loss, losses = float(emerged - predicted.bel), sample_of(predicted)
     lower, upper = map(losses.interpolated, (0.05, 0.95))
     return (
         {"bel": predicted.bel, "scr": predicted.scr, "standard_error": predicted.standard_error}

@@ -10,7 +10,8 @@ from hmd_loaders.base import Floats, Ints
 from hmd_loaders.populations.data import SEXES
 from mortality import Rates
 from mortality.runtime import kernels
-from mortality.tables.timeline import OLDEST_AGE, ValuationDate
+from mortality.tables.rates import survival_from, survival_sums
+from mortality.tables.timeline import OLDEST_AGE
 
 from .nodes import Cohorts
 
@@ -106,10 +107,9 @@ class Kernel:
         singles: SummedWeights,
         couples: SummedWeights | None,
         outputs: int,
-        date: ValuationDate,
         cohorts: Cohorts,
     ) -> None:
-        self._outputs, self._date, self._cohorts = outputs, date, cohorts
+        self._outputs, self._date, self._cohorts = outputs, cohorts.table.date, cohorts
         self._singles, self._couples = [], []
         self._ages = {
             sex: range(keys[:, 1].min(), keys[:, 1].max() + 1)
@@ -144,9 +144,9 @@ class Kernel:
         for sex, (outputs, weights) in self._by_duration.items():
             given = (SEXES[sex], self._ages[sex], self._date, weights)
             if self._couples:
-                lives = rates._survival(*given)
+                lives = survival_from(rates, *given)
                 cubes[sex] = lives.youngest, lives.alive
-            values[outputs] += lives.sums if self._couples else rates._survival_sums(*given)
+            values[outputs] += lives.sums if self._couples else survival_sums(rates, *given)
         self._add_couples(values, cubes)
         return values
 
@@ -183,7 +183,7 @@ class Kernel:
             if not (kinds := {k: x for k, x in self._ages.items() if k % len(SEXES) == code}):
                 continue
             every = range(min(x.start for x in kinds.values()), max(x.stop for x in kinds.values()))
-            alive = rates._survival(sex, every, self._date).alive
+            alive = survival_from(rates, sex, every, self._date).alive
             for kind, own in self._cohorts.rated(alive, every.start, kinds).items():
                 cubes[kind] = kinds[kind].start, own
         return cubes

@@ -17,8 +17,8 @@ from hmd_loaders.populations.data import SEXES
 from mortality.tables.life_functions import survival
 from mortality.tables.timeline import OLDEST_AGE
 
-from ..inputs import Portfolio
-from .contracts import Contracts
+from ..book.book import Ratings
+from .lives import CohortTable
 
 # With more factors than this, scenarios are worked out on a grid with so many to a doubling.
 _MOST_FACTORS, _TO_A_DOUBLING = 6, 3
@@ -38,21 +38,21 @@ class Node(NamedTuple):
 class Cohorts:
     """A cohort's kind is its sex + 2 × its place among the pairs of ``fadings`` and ``factors``.
 
-    Both rise, and multiply μ as in ``PointBatch``. ``youngest`` is by sex. ``elapsed`` of the first
-    year has passed at the valuation date.
+    Both rise, and multiply μ as in ``Ratings``.
     """
 
     factors: Floats
     fadings: Floats
-    fade: Floats
-    youngest: Ints
-    elapsed: float
+    table: CohortTable
 
     @classmethod
-    def of(cls, portfolio: Portfolio, youngest: Ints, elapsed: float) -> Self:
-        there = ~np.isnan(portfolio._rated_ages)
-        factors, fadings = (_grid(x[there]) for x in (portfolio._factors, portfolio._fadings))
-        return cls(factors, fadings, portfolio._fade, youngest, elapsed)
+    def of(cls, ratings: Ratings, table: CohortTable) -> Self:
+        there = ~np.isnan(ratings.ages)
+        return cls(_grid(ratings.factors[there]), _grid(ratings.fadings[there]), table)
+
+    @property
+    def elapsed(self) -> float:
+        return self.table.date.elapsed
 
     @property
     def standard(self) -> bool:
@@ -62,7 +62,9 @@ class Cohorts:
     def multiples(self, kind: int, ages: Ints, years: int) -> Floats:
         """Of μ along the cohorts of these ``ages``, with axes (year, age)."""
         factor, fading = self._pair(kind)
-        return factor * (fading**self.fade).take(ages + np.arange(years)[:, None], mode="clip")
+        return factor * (fading**self.table.fade).take(
+            ages + np.arange(years)[:, None], mode="clip"
+        )
 
     def rated(self, alive: Floats, youngest: int, wanted: Mapping[int, range]) -> dict[int, Floats]:
         """Some kinds' survival at some ages each, from their sex's ``alive`` (time, age, ...)."""
@@ -85,21 +87,21 @@ class Cohorts:
                 found[kind] = alive[:, own] if factor == 1 else np.exp(factor * logs[:, own])
         return found
 
-    def around(self, batch: Contracts, who: int) -> Iterator[Node]:
+    def around(self, ratings: Ratings, who: int) -> Iterator[Node]:
         """Up to eight nodes for the members, or for the partners."""
-        sex, grids = batch.lives[who, 0], (self.fadings, self.factors)
+        sex, grids = ratings.sexes[who], (self.fadings, self.factors)
         places = [
             np.interp(own[who], grid, np.arange(len(grid)))
-            for own, grid in zip((batch.fadings, batch.factors), grids, strict=True)
+            for own, grid in zip((ratings.fadings, ratings.factors), grids, strict=True)
         ]
-        age = np.clip(batch.ages[who] - self.elapsed, self.youngest[sex], OLDEST_AGE)
+        age = np.clip(ratings.ages[who] - self.elapsed, self.table.youngest[sex], OLDEST_AGE)
         for fading, factor, whole in product(*map(_either_side, [*places, age])):
             kind = sex + len(SEXES) * (fading[0] * len(self.factors) + factor[0])
             yield Node(kind, whole[0], fading[1] * factor[1] * whole[1])
 
-    def nearest(self, batch: Contracts, who: int) -> Ints:
+    def nearest(self, ratings: Ratings, who: int) -> Ints:
         """The kind and the age of the node with the largest share, with axes (2, point)."""
-        kinds, ages, shares = map(np.array, zip(*self.around(batch, who), strict=True))
+        kinds, ages, shares = map(np.array, zip(*self.around(ratings, who), strict=True))
         return np.array([kinds, ages])[:, shares.argmax(axis=0), np.arange(shares.shape[1])]
 
     def alive(self, q: Floats) -> Floats:
@@ -132,6 +134,16 @@ class Cohorts:
             return changes
         later = (1 - self.elapsed) * changes[1:-1] + self.elapsed * changes[2:]
         return np.concatenate([changes[:1], later])
+
+    def from_date(self, slopes: Floats) -> Floats:
+        """``slopes`` by calendar year, as those of each year from the valuation date.
+
+        The first calendar year is only what is left of it.
+        """
+        if not self.elapsed:
+            return slopes
+        rest = np.concatenate([slopes[:1], (1 - self.elapsed) * slopes[1:-1]])
+        return rest + self.elapsed * slopes[1:]
 
     def _pair(self, kind: int) -> tuple[float, float]:
         fading, factor = divmod(kind // len(SEXES), len(self.factors))

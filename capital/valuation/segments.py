@@ -3,11 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from hmd_loaders.base import InputError, Ints, check_choice, labelled, pd, suggest
+from hmd_loaders.base import Floats, InputError, Ints, check_choice, labelled, pd, suggest
+from hmd_loaders.populations.data import SEXES
+
+from ..inputs import band_labels
+from ..inputs.age_bands import band_of
+from ..inputs.policies.rows import Policies
 
 KEYS = ("fund", "sex", "age_band")
 # With more funds than this, what is costly to give for each fund's parts is given only on request.
@@ -16,10 +21,37 @@ MOST_FUNDS_IN_DETAIL = 100
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Each segment's fund, sex and age band, as places in ``names``: (segment, key), sorted."""
+    """Each segment's fund, sex and age band, as places in ``names``: (segment, key), sorted.
+
+    ``of_point`` is the segment of each of a book's model points.
+    """
 
     codes: Ints
     names: tuple[Sequence[str], ...]
+    of_point: Ints
+
+    @classmethod
+    def of(cls, points: Policies, age_bands: Sequence[int] | None) -> Self:
+        """Without ``age_bands``, one segment has all of a fund's sexes and ages."""
+        codes, funds = np.zeros((len(points), len(KEYS)), np.int64), points.funds
+        codes[:, 0] = funds.codes
+        parts: list[Sequence[str]] = [["all"], ["all"]]
+        if age_bands is not None:
+            parts = [SEXES, band_labels(age_bands)]
+            codes[:, 1], codes[:, 2] = points.codes("sex"), band_of(points.codes("age"), age_bands)
+        distinct, segment = np.unique(codes, axis=0, return_inverse=True)
+        return cls(distinct, (funds.values, *parts), segment.ravel())
+
+    @property
+    def funds(self) -> Ints:
+        """Each segment's."""
+        return self.codes[:, 0]
+
+    def summed(self, values: Floats, points: Ints | slice = slice(None)) -> Floats:
+        """Sums of ``values`` (point, ...) with axes (segment, ...)."""
+        totals = np.zeros((len(self), *values.shape[1:]))
+        np.add.at(totals, self.of_point[points], values)
+        return totals
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -34,7 +66,7 @@ class Segments:
 
     @cached_property
     def _fund_starts(self) -> Ints:
-        return np.searchsorted(self.codes[:, 0], np.arange(len(self.names[0]) + 1))
+        return np.searchsorted(self.funds, np.arange(len(self.names[0]) + 1))
 
     def select(self, **wanted: str | None) -> Ints:
         """The segments with the given ``fund``, ``sex`` or ``age_band``."""

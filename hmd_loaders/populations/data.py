@@ -133,11 +133,6 @@ class MortalityData(ShownAsTable):
             group=self.group and self.group.without_years(years),
         )
 
-    @property
-    def _all_sources(self) -> tuple[Source, ...]:
-        """The files behind the data and their group."""
-        return self.sources + (self.group.sources if self.group else ())
-
     @cached_property
     def usable(self) -> Bools:
         """Marks the cells (sex, age, year) that have known deaths and an exposure above zero."""
@@ -193,3 +188,8 @@ class MortalityData(ShownAsTable):
             f"{self.name}{' (synthetic)' if self.synthetic else ''}, {' and '.join(self.sexes)}, "
             f"ages {spans(self.ages)}, years {spans(self.years)}"
         )
+
+
+def all_sources(data: MortalityData) -> tuple[Source, ...]:
+    """The files behind the data and their group."""
+    return data.sources + (data.group.sources if data.group else ())

@@ -9,13 +9,12 @@ from hmd_loaders.base import Floats, InputError, check_whole
 
 from ..fitting.information import information
 from ..fitting.newton import Problem
-from ..models.fit import Fit
 from ..models.lee_carter import LeeCarter
+from ..models.model import Fit
 from ..models.solved import parameter_vectors
 from ..runtime.blocks import Block
 from ..runtime.workers import Progress, map_tasks
-from .bootstrap import Bootstrap
-from .draws import ParameterDraws
+from .draws import Bootstrap, ParameterDraws
 
 _TARGET_ACCEPTANCE = 0.85
 _MAX_LEAPS = 60

@@ -1,23 +1,35 @@
-"""Draws of a fit's parameters, from a bootstrap or from a posterior."""
+"""Draws of a fit's parameters, and what a source of them provides."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from hmd_loaders.base import Figure, Floats, ShownAsTable, check_level, labelled, pd, with_notices
+from hmd_loaders.base import (
+    Figure,
+    Floats,
+    InputError,
+    ShownAsTable,
+    check_level,
+    check_whole,
+    labelled,
+    pd,
+    warn,
+    with_notices,
+)
 from hmd_loaders.populations.data import sex_position
 
-from ..models.fit import Fit
+from ..models.model import Fit
 from ..models.predictor import Predictor, named_arrays
+from ..models.refit import ConvergenceError
+from ..runtime.workers import Progress
 
-if TYPE_CHECKING:
-    from .bootstrap import Bootstrap
-
+MAX_DRAWS = 100_000
 HIGHEST_R_HAT = 1.01
 LOWEST_SAMPLE_SIZE = 400
 
@@ -169,6 +181,74 @@ class ParameterDraws(ShownAsTable):
 
     def __repr__(self) -> str:
         return with_notices(self.describe(), self.fit.data.synthetic, self.warnings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap(ABC):
+    """A way to draw a fit's parameters from their uncertainty, and the base class of such ways.
+
+    A projection has uncertain shocks and an uncertain drift by default. Its option ``bootstrap``
+    adds the uncertainty of the fitted parameters to the paths, and so to the terminal VaR, whose
+    standard error takes the draws as given. The best estimate stays at the fit. So does the
+    one-year VaR, whose refit already responds to the noise in new data. A fit with hidden states is
+    refused, since those carry their own uncertainty.
+
+    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
+    entry-point group ``mortality_capital.bootstraps``. It sets ``name`` and writes ``sample``. One
+    that refits the model to other deaths need only be a ``Resampling``.
+
+    Args:
+        draws: The number of sets of parameters, from 2 to 100,000.
+        seed: Fixes the draws. It is apart from the seed of the paths that use them.
+
+    Attributes:
+        name: What studies, commands and messages call the method.
+    """
+
+    name: ClassVar[str]
+    draws: int = 1000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_whole("draws", self.draws, 2, MAX_DRAWS)
+        check_whole("seed", self.seed, 0)
+
+    def draw(
+        self, fit: Fit, *, workers: int | None = None, progress: Progress | None = None
+    ) -> ParameterDraws:
+        """Draw the parameters of a fit, and issue the draws' warnings.
+
+        Args:
+            fit: A fit that has converged, and has no hidden states.
+            workers: How many cores to use, or None for all. It changes no draw.
+            progress: A function to call with the number of draws that have just finished, or None.
+
+        Returns:
+            The draws, which ``fit.project(bootstrap=draws)`` carries into the paths.
+        """
+        if not all(fit.converged):
+            raise ConvergenceError(fit.convergence_message)
+        if fit.states:
+            raise InputError(
+                f"bootstrap has no meaning for the model {fit.model.name}, whose states carry "
+                "their own uncertainty. Leave it out."
+            )
+        draws = self.sample(fit, workers, progress)
+        warn(draws.warnings)
+        return draws
+
+    @abstractmethod
+    def sample(self, fit: Fit, workers: int | None, progress: Progress | None) -> ParameterDraws:
+        """Make the draws. A plug-in writes this, and a user calls ``draw``.
+
+        Args:
+            fit: A fit that has converged, and has no hidden states.
+            workers: How many cores may be used, or None for all. The draws must not depend on it.
+            progress: A function to call with the number of draws that have just finished, or None.
+
+        Returns:
+            Draws whose predictor is the fit's, with a leading axis of draws on every array.
+        """
 
 
 def _summary(draws: Floats, level: float) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from hmd_loaders.base import Floats
 
 from ..fitting.links import LINKS
-from .bootstrap import Resampling
+from .resampling import Resampling
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from .console import print_blocks, print_notices
 from .flags import Given
 
 if TYPE_CHECKING:
-    from ..models.fit import Fit
+    from ..models.model import Fit
     from ..settings.data import DataSettings
     from ..settings.sections import ModelSettings, ProjectionSettings
 
@@ -166,7 +166,7 @@ def fit_from(given: Given) -> "Fit":
 
 
 def _saved_fit(given: Given) -> "Fit":
-    from ..models.fit import Fit
+    from ..models.model import Fit
 
     data, model = data_settings(given), model_settings(given)
     if data != type(data)(source=data.source) or model != type(model)() or given["shock_years"]:

@@ -10,7 +10,7 @@ from . import flags as f
 from . import options as o
 
 if TYPE_CHECKING:
-    from ..projection.simulation import Simulation
+    from ..projection.projection import Simulation
 
 _OWN = (
     f.flag("excess_half_life", float, None, "Carry the last shock year's excess forward.", "YEARS"),
@@ -58,6 +58,7 @@ def project(given: f.Given) -> None:
     from ..files.workbook import write_tables
     from ..projection.jump_off import jump_off_warnings
     from ..projection.long_run import crossing_warnings
+    from ..projection.projection import outlook_of
 
     out, scenarios, seed, workers = (given[x] for x in ("out", "scenarios", "seed", "workers"))
     forms = [form for form in FORMS if given[form]]
@@ -71,7 +72,7 @@ def project(given: f.Given) -> None:
             "synthetic": synthetic,
             **projection_record(projection),
         }
-        crossing = crossing_warnings(projection._long_run, fit.model.name)
+        crossing = crossing_warnings(outlook_of(projection).long_run, fit.model.name)
         record |= {
             "projection": settings.model_dump(mode="json"),
             "warnings": [*projection.warnings, *jump_off_warnings(projection), *crossing],

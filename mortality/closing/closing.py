@@ -42,18 +42,8 @@ class Tail:
         Returns:
             The line at those ages, with axes (year, age, scenario).
         """
-        mean, slope = self._line_weights
+        mean, slope = line_weights(self.ages)
         return (mean + np.outer(ages - self.ages.mean(), slope)) @ values
-
-    @property
-    def _line_weights(self) -> Floats:
-        """Those of the values' mean and of their least-squares slope, with axes (2, age)."""
-        spread = self.ages - self.ages.mean()
-        return np.array([np.full(len(spread), 1 / len(spread)), spread / (spread @ spread)])
-
-    def _straight(self, logistic: bool) -> "Lines":
-        """The least-squares line."""
-        return Lines(logistic, self._line_weights, 0.0, 1.0, self.older - self.ages.mean())
 
     def require(self, valid: Bools, rule: str, remedy: str) -> None:
         """Raise an ``InputError`` that names the first cell outside a closing's domain, if any is.
@@ -95,6 +85,16 @@ class Lines(NamedTuple):
     constants: Floats | float
     by_first: Floats | float
     by_second: Floats
+
+
+def line_weights(ages: Ints) -> Floats:
+    """Those of some values' mean and of their least-squares slope, with axes (2, age)."""
+    spread = ages - ages.mean()
+    return np.array([np.full(len(spread), 1 / len(spread)), spread / (spread @ spread)])
+
+
+def least_squares_lines(tail: Tail, logistic: bool) -> Lines:
+    return Lines(logistic, line_weights(tail.ages), 0.0, 1.0, tail.older - tail.ages.mean())
 
 
 class Deviation(NamedTuple):

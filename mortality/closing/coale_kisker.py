@@ -7,7 +7,7 @@ import numpy as np
 from hmd_loaders.base import Floats, InputError, check_whole
 
 from ..tables.timeline import OLDEST_AGE
-from .closing import Closing, Lines, Tail
+from .closing import Closing, Lines, Tail, line_weights
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,6 @@ class CoaleKisker(Closing):
             return None
         steps = np.minimum(jump_off.older - jump_off.ages[-1], reach)
         bent = steps * (steps + 1) / (reach * (reach + 1))
-        of_tail = np.array([np.eye(self.span)[-1], jump_off._line_weights[1]])
+        of_tail = np.array([np.eye(self.span)[-1], line_weights(jump_off.ages)[1]])
         constants = np.log(self.ceiling(jump_off.sex)) * bent[:, None]
         return Lines(False, of_tail, constants, 1 - bent[:, None], steps - reach * bent)

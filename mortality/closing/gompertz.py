@@ -6,7 +6,7 @@ import numpy as np
 
 from hmd_loaders.base import Floats
 
-from .closing import Closing, Lines, Tail
+from .closing import Closing, Lines, Tail, least_squares_lines
 
 
 @dataclass(frozen=True)
@@ -32,4 +32,4 @@ class Gompertz(Closing):
         return np.exp(tail.line(np.log(tail.force), tail.older))
 
     def _as_lines(self, jump_off: Tail) -> Lines:
-        return jump_off._straight(logistic=False)
+        return least_squares_lines(jump_off, logistic=False)

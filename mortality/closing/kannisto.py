@@ -6,7 +6,7 @@ import numpy as np
 
 from hmd_loaders.base import Floats
 
-from .closing import Closing, Lines, Tail
+from .closing import Closing, Lines, Tail, least_squares_lines
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Kannisto(Closing):
         return 1.0
 
     def _as_lines(self, jump_off: Tail) -> Lines:
-        return jump_off._straight(logistic=True)
+        return least_squares_lines(jump_off, logistic=True)
 
 
 def logistic_extension(tail: Tail) -> Floats:

@@ -1,6 +1,6 @@
 """Several indexes, of both sexes, estimated and simulated together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,13 +30,15 @@ class System(ProcessEstimate):
     """Series that end at the same time, with correlated shocks and coefficients."""
 
     series: tuple[IndexSeries, ...]
+    # Holds the estimate once it is made. On Python 3.11 a cached_property would make all the worker
+    # threads take turns.
+    _known: list[JointEstimate] = field(default_factory=list)
 
     @property
     def estimate(self) -> JointEstimate:
-        # Not a cached_property: on Python 3.11 that makes all the worker threads take turns.
-        if "_estimate" not in vars(self):
-            vars(self)["_estimate"] = self._estimated()
-        return vars(self)["_estimate"]
+        if not self._known:
+            self._known.append(self._estimated())
+        return self._known[0]
 
     def _estimated(self) -> JointEstimate:
         regressions = [each.process.regression(each.values, each.times) for each in self.series]
@@ -48,9 +50,9 @@ class System(ProcessEstimate):
                 "estimated. Use more years, or a model with fewer indexes."
             ) from None
 
-    def keep_estimate_of(self, shorter: "System") -> None:
+    def with_estimate_of(self, shorter: "System") -> "System":
         """For series that go on from the ``shorter`` ones with values that were not observed."""
-        vars(self)["_estimate"] = shorter.estimate
+        return System(self.series, [shorter.estimate])
 
     def prepared(self) -> "System":
         """The system with each process prepared for its fitted series."""

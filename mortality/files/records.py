@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import MortalityData
+from hmd_loaders.populations.data import all_sources
 from hmd_loaders.sources.hmd import citation
 
 from ..bootstrap.draws import ParameterDraws
-from ..models.fit import Fit
+from ..models.model import Fit, scenario_fit
 from ..projection.projection import Projection
 from ..runtime.plugins import describe_plugin
 
@@ -60,7 +61,7 @@ def projection_record(projection: Projection) -> dict[str, Any]:
             "fit": fit.statistics(),
             "dynamics": projection.estimates(),
         }
-        | ({"scenarios_model": describe_plugin(x.model)} if (x := fit._scenario_fit) else {})
+        | ({"scenarios_model": describe_plugin(x.model)} if (x := scenario_fit(fit)) else {})
         | excess_record(projection)
         | ({} if projection.draws is None else {"bootstrap": draws_record(projection.draws)})
     )
@@ -106,4 +107,4 @@ def draws_record(draws: ParameterDraws) -> dict[str, Any]:
 
 def input_paths(data: MortalityData) -> list[str]:
     """The files behind the data and their group."""
-    return [source.path for source in data._all_sources]
+    return [source.path for source in all_sources(data)]

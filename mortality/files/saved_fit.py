@@ -15,8 +15,11 @@ from hmd_loaders.tables.files import read_text
 
 from ..fitting.links import LINKS
 from ..fitting.penalty import Smoothness
-from ..models.fit import Fit
-from ..models.model import Model
+from ..models.model import (
+    Fit,
+    Model,
+    seen_by,
+)
 from ..models.predictor import Predictor, Role, Term
 from ..models.solved import SolvedModel
 from ..runtime.plugins import create_plugin, describe_plugin
@@ -117,7 +120,7 @@ def _read_fit(record: dict[str, Any], given: Model | None) -> Fit:
     model, observed = _read_model(record, given), _read_data(record["data"])
     shock_years = tuple(record["shock_years"])
     net = _read_data(record["net_of_excess"]) if "net_of_excess" in record else None
-    data = model._seen(net or observed).without_years(shock_years)
+    data = seen_by(model, net or observed).without_years(shock_years)
     sexes, ages, _ = data.deaths.shape
     terms = []
     for term in record["terms"]:

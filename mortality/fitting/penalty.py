@@ -33,18 +33,31 @@ class Penalty:
 
     The parameters keep to ``origin`` plus the orthonormal columns of ``space``, if there is one.
     ``along`` names the terms that bear on each "age", "year" or "birth year" alone.
+    ``matrices`` has each term's, for a weight of one and in the coordinates of ``space``.
     """
 
     roots: Mapping[str, Any]
     weights: Mapping[str, float | None]
     along: Mapping[str, list[str]]
-    space: Floats | None = None
-    origin: Floats | float = 0.0
+    matrices: Mapping[str, Floats]
+    space: Floats | None
+    origin: Floats | float
+
+    @classmethod
+    def of(
+        cls,
+        roots: Mapping[str, Any],
+        along: Mapping[str, list[str]],
+        space: Floats | None = None,
+        origin: Floats | float = 0.0,
+    ) -> "Penalty":
+        """With all its weights still to be chosen."""
+        bare = cls(roots, dict.fromkeys(roots), along, {}, space, origin)
+        matrices = {name: bare.within((x.T @ x).toarray()) for name, x in roots.items()}
+        return replace(bare, matrices=matrices)
 
     def weighted(self, weights: Mapping[str, float | None]) -> "Penalty":
-        other = replace(self, weights={**self.weights, **weights})
-        vars(other)["matrices"] = self.matrices
-        return other
+        return replace(self, weights={**self.weights, **weights})
 
     def bridges(self, axis: str) -> bool:
         """Whether the neighbours give an estimate where one place on ``axis`` has no deaths."""
@@ -71,11 +84,6 @@ class Penalty:
     def within(self, matrix: Floats) -> Floats:
         """A (parameter, parameter) ``matrix`` in the coordinates of ``space``."""
         return matrix if self.space is None else self.space.T @ matrix @ self.space
-
-    @cached_property
-    def matrices(self) -> dict[str, Floats]:
-        """Each term's, for a weight of one and in the coordinates of ``space``."""
-        return {name: self.within((x.T @ x).toarray()) for name, x in self.roots.items()}
 
     @cached_property
     def matrix(self) -> Floats:

@@ -12,9 +12,8 @@ from hmd_loaders.base import Floats, InputError, check_number, check_whole, span
 from ..dynamics.autoregression import AR1
 from ..runtime.plugins import create_plugin, parse_plugin, plugin_label
 from .convergence import Convergence
-from .fit import Fit
 from .gapc import AgePeriodCohortModel
-from .model import Model
+from .model import Fit, Model, fit_quietly
 from .smoothing import Smoothing, changed_smoothing
 from .structure import CONSTANT, Structure
 
@@ -187,8 +186,8 @@ class APCI(AgePeriodCohortModel):
         model, data = self._scenario_model(), fit.net_of_excess or fit.observed
         light = [year for year, x in (self.year_weights or {}).items() if x < _LIGHT_YEAR]
         try:
-            return model._fit_quietly(
-                data, {*fit.shock_years, *np.intersect1d(light, data.years).tolist()}
+            return fit_quietly(
+                model, data, {*fit.shock_years, *np.intersect1d(light, data.years).tolist()}
             )
         except InputError as error:
             raise type(error)(f"The scenarios come from {plugin_label(model)}. {error}") from error

@@ -9,8 +9,8 @@ from hmd_loaders.base import Floats, Ints, check_whole
 
 from ..fitting.constraints import Constraints
 from ..fitting.design import Design
-from .fit import Fit
 from .gapc import AgePeriodCohortModel
+from .model import Fit
 
 _GOMPERTZ_SLOPE, _HIGHEST_DEGREE = 0.09, 6
 _ADVISED_DEGREE = 5

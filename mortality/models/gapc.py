@@ -17,7 +17,7 @@ from .cells import WeightedCells
 from .predictor import Predictor, Surface, Term
 from .smoothing import Smoothing, family_penalty
 from .solved import SolvedModel
-from .structure import Structure
+from .structure import Structure, estimated_names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ class AgePeriodCohortModel(SolvedModel):
 
     def _penalty(self, design: Design) -> Penalty:
         structure, constraints = self.structure(), self._constraints(design)
-        return family_penalty(design, structure._names, structure.smoothing, constraints)
+        return family_penalty(design, estimated_names(structure), structure.smoothing, constraints)
 
     def _cell_weights(self, data: MortalityData) -> Floats:
         births = data.years - data.ages[:, None]

@@ -8,8 +8,7 @@ from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, InputError
 
 from ..fitting.newton import TOLERANCE
-from .fit import Fit
-from .model import Model
+from .model import Fit, Model
 from .predictor import Predictor, Term, combine
 from .refit import Refits, Refitter
 

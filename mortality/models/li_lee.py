@@ -8,9 +8,8 @@ from hmd_loaders import MortalityData
 from hmd_loaders.base import Floats, InputError, Ints, spans
 
 from ..fitting.scores import MovingOffset
-from .fit import Fit
 from .lee_carter import LeeCarter
-from .model import Model
+from .model import Fit, Model
 from .predictor import Predictor
 from .refit import Refits, Refitter
 from .solved import BlockRefitter

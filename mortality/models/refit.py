@@ -1,18 +1,14 @@
-"""Blocks of refits, and the generic way to get them from any model."""
+"""Blocks of refits, and the altered data that they are fitted to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, InputError
 
-from .predictor import Predictor, combine
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .predictor import Predictor
 
 # More than this share of failed refits could bias a 99.5% quantile, so it stops the run.
 MAX_FAILED_SHARE = 0.001
@@ -44,26 +40,6 @@ class Refits:
 
 # Takes the population's deaths and its group's, as ``Fit.refit`` describes them.
 Refitter = Callable[[Floats, Floats | None], Refits]
-
-
-def refit_one_by_one(fit: "Fit") -> Refitter:
-    """Call the model's ``estimate`` for each scenario."""
-
-    def refit(deaths: Floats, group_deaths: Floats | None) -> Refits:
-        predictors, converged = [], np.zeros(len(deaths), dtype=bool)
-        for scenario in range(len(deaths)):
-            data = with_deaths(fit.data, deaths[scenario])
-            if data.group is not None and group_deaths is not None:
-                data = replace(data, group=with_deaths(data.group, group_deaths[scenario]))
-            try:
-                result = fit.model.estimate(data, fit)
-                converged[scenario] = all(result.converged)
-            except (InputError, np.linalg.LinAlgError):
-                result = fit
-            predictors.append((result if converged[scenario] else fit).predictor)
-        return Refits(combine(predictors, np.stack), converged, np.zeros_like(converged))
-
-    return refit
 
 
 def with_deaths(data: MortalityData, deaths: Floats) -> MortalityData:

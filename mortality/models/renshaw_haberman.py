@@ -7,7 +7,7 @@ import numpy as np
 from hmd_loaders import MortalityData
 
 from .cohorts import STEADY_SETTING, CohortEffectModel
-from .fit import Fit
+from .model import Fit
 from .structure import CONSTANT, ESTIMATED, Structure
 
 # A yearly trend in γ beyond this is larger than any real improvement, so κ must be cancelling it.

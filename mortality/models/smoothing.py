@@ -118,8 +118,7 @@ def family_penalty(
         free = space @ _split(space.T @ rows.T)[1] if len(rows) else space
         spaces.append(np.pad(free, [margins, (0, 0)]))
         origins.append(np.full(len(part.labels), origin))
-    weights = dict.fromkeys(roots)
-    return Penalty(roots, weights, along, np.hstack(spaces), np.concatenate(origins))
+    return Penalty.of(roots, along, np.hstack(spaces), np.concatenate(origins))
 
 
 def _split(columns: Floats) -> list[Floats]:

@@ -16,8 +16,7 @@ from ..fitting.penalty import Penalty
 from ..fitting.scores import MovingOffset
 from ..fitting.solvers import block_solver, solve
 from .cells import WeightedCells
-from .fit import Fit
-from .model import Model
+from .model import Fit, Model
 from .predictor import Predictor, Term
 from .refit import Refits, Refitter
 from .smoothing import Smoothing, weights_by_sex
@@ -46,7 +45,7 @@ class SolvedModel(Model):
         return Constraints(design, None)
 
     def estimate(self, data: MortalityData, start: Fit | None = None) -> Fit:
-        cells = self._smoothed_cells(data, start)
+        cells = smoothed_cells(self, data, start)
         cells.check()
         warm = None if start is None else parameter_vectors(cells.design, start.predictor)
         constraints = self._constraints(cells.design)
@@ -69,15 +68,16 @@ class SolvedModel(Model):
     def refitter(self, fit: Fit) -> Refitter:
         return BlockRefitter(self, fit)
 
-    def _smoothed_cells(self, data: MortalityData, like: Fit | None) -> WeightedCells:
-        """With any penalties. A refit keeps the weights of the fit that it is ``like``."""
-        cells = self._cells(data)
-        if not (smoothing := self._smoothing()):
-            return cells
-        penalty, weights = self._penalty(cells.design), weights_by_sex(smoothing, data)
-        if like and like.smoothness:
-            weights = [dict(each.weights) for each in like.smoothness]
-        return replace(cells, penalties=[penalty.weighted(each) for each in weights])
+
+def smoothed_cells(model: SolvedModel, data: MortalityData, like: Fit | None) -> WeightedCells:
+    """With any penalties. A refit keeps the weights of the fit that it is ``like``."""
+    cells = model._cells(data)
+    if not (smoothing := model._smoothing()):
+        return cells
+    penalty, weights = model._penalty(cells.design), weights_by_sex(smoothing, data)
+    if like and like.smoothness:
+        weights = [dict(each.weights) for each in like.smoothness]
+    return replace(cells, penalties=[penalty.weighted(each) for each in weights])
 
 
 class BlockRefitter:
@@ -85,7 +85,7 @@ class BlockRefitter:
 
     def __init__(self, model: SolvedModel, fit: Fit) -> None:
         self._model = model
-        self.cells = model._smoothed_cells(fit.data, fit)
+        self.cells = smoothed_cells(model, fit.data, fit)
         design = self.cells.design
         self._constraints = model._constraints(design)
         starts = parameter_vectors(design, fit.predictor)

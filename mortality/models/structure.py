@@ -93,17 +93,9 @@ class Structure:
             raise InputError("A model needs a period term to be projected. Add one.")
         if self.age_trend and not (self.static_age and all(x.function for x in self.period)):
             raise InputError("age_trend needs static_age, and given loadings. Change the terms.")
-        if unknown := [name for name in self.smoothing if name not in self._names]:
-            raise InputError(f"smoothing names {unknown[0]!r}. Choose among {self._names}.")
-
-    @property
-    def _names(self) -> list[str]:
-        """What is estimated, in the order of a parameter vector."""
-        pairs = zip(self.period, self.index_names, strict=True)
-        names = ["alpha"] * self.static_age + ["beta"] * self.age_trend
-        names += [name.replace("kappa", "beta") for term, name in pairs if not term.function]
-        names += ["beta_0"] * bool(self.cohort and not self.cohort.function)
-        return names + self.index_names + ["gamma"] * bool(self.cohort)
+        names = estimated_names(self)
+        if unknown := [name for name in self.smoothing if name not in names]:
+            raise InputError(f"smoothing names {unknown[0]!r}. Choose among {names}.")
 
     @property
     def index_names(self) -> list[str]:
@@ -121,3 +113,12 @@ class Structure:
             loading = self.cohort.label if self.cohort.function else "beta_0(x)"
             parts.append(f"{loading} gamma(t - x)".strip())
         return " + ".join(parts)
+
+
+def estimated_names(structure: Structure) -> list[str]:
+    """What is estimated, in the order of a parameter vector."""
+    pairs = zip(structure.period, structure.index_names, strict=True)
+    names = ["alpha"] * structure.static_age + ["beta"] * structure.age_trend
+    names += [name.replace("kappa", "beta") for term, name in pairs if not term.function]
+    names += ["beta_0"] * bool(structure.cohort and not structure.cohort.function)
+    return names + structure.index_names + ["gamma"] * bool(structure.cohort)

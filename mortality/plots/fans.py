@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from hmd_loaders.base import Floats
 
-from ..projection.simulation import FAN_BANDS, Fans
+from ..projection.fans import FAN_BANDS, Fans
 from .style import GREY, SEX_STYLES, chart, whole_ticks
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ..models.fit import Fit
+from ..models.model import Fit
 from .style import GREY, SEX_STYLES, chart, whole_ticks
 
 _AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..validation.diagnostics import Diagnostics
+from ..validation.diagnostics import Diagnostics, residual_grid
 from .style import GREY, SEX_STYLES, chart, whole_ticks
 
 
@@ -11,8 +11,8 @@ def plot_residuals(diagnostics: Diagnostics) -> Figure:
     """A heat map for each sex, and below them the mean residual by age, year and cohort."""
     fit, data = diagnostics.fit, diagnostics.fit.data
     years = np.arange(data.years[0], data.years[-1] + 1)
-    grid = np.full((*diagnostics._grid.shape[:2], len(years)), np.nan)
-    grid[..., data.years - years[0]] = diagnostics._grid
+    grid = np.full((*data.deaths.shape[:2], len(years)), np.nan)
+    grid[..., data.years - years[0]] = residual_grid(fit)
     limit = max(3.0, float(np.nanquantile(np.abs(grid), 0.98)))
     extent = (years[0] - 0.5, years[-1] + 0.5, data.ages[0] - 0.5, data.ages[-1] + 0.5)
     title = f"Deviance residuals of {fit.model.name}, {data.name}"

@@ -12,7 +12,7 @@ import numpy as np
 
 from hmd_loaders import MortalityData
 
-from ..models.fit import Fit
+from ..models.model import Fit, fit_quietly, seen_by
 from ..tables.excess import Excess
 
 # A shock year after more ordinary years than this starts a new episode.
@@ -48,20 +48,20 @@ def fit_up_to(fit: Fit, year: int) -> Fit:
     data = fit.observed
     last = max(int(each.years[-1]) for each in (data, data.group or data))
     known = data.without_years(range(year + 1, last + 1))
-    return fit.model._fit_quietly(known, [x for x in fit.shock_years if x in known.years])
+    return fit_quietly(fit.model, known, [x for x in fit.shock_years if x in known.years])
 
 
 def fit_net_of(fit: Fit, foreseen: ForeseenExcess) -> Fit:
     """The fit that does not take the ``foreseen`` excess for trend. It may be ``fit`` itself."""
     if not (foreseen.own or fit.net_of_excess):
         return fit
-    seen = fit.model._seen(fit.observed)
+    seen = seen_by(fit.model, fit.observed)
     group = _net(seen.group, foreseen.group, fit) if seen.group else fit.observed.group
     net = replace(_net(seen, foreseen.own, fit), group=group)
     if _same_exposures(net, fit.net_of_excess or seen):
         return fit
     changed = not _same_exposures(net, seen)
-    return fit.model._fit_quietly(fit.observed, fit.shock_years, net if changed else None)
+    return fit_quietly(fit.model, fit.observed, fit.shock_years, net if changed else None)
 
 
 def joined(earlier: Excess | None, later: Excess | None) -> Excess | None:

@@ -8,7 +8,7 @@ import numpy as np
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Bools, Floats, InputError, Ints, spans
 
-from ..models.fit import Fit
+from ..models.model import Fit, seen_by
 from ..tables.excess import Excess, ExcessOrigin
 from .forecaster import Forecaster
 from .options import ExcessFit
@@ -69,7 +69,7 @@ def measured_excess(
     trend: Forecaster, options: ExcessOptions, of_group: bool = False
 ) -> Excess | None:
     """That of the years after the last fitted one, if the population or its group has any."""
-    seen = trend.fit.model._seen(trend.fit.observed)
+    seen = seen_by(trend.fit.model, trend.fit.observed)
     data, fit = (seen.group, trend.fit.group) if of_group else (seen, trend.fit)
     if data is None:
         return None

@@ -18,7 +18,7 @@ from hmd_loaders.populations.data import SEXES
 from ..closing.closing import Closing
 from ..dynamics.process import Randomness
 from ..dynamics.system import System
-from ..models.fit import Fit
+from ..models.model import Fit, seen_by
 from ..models.states import HiddenStates, ModelRates
 from ..runtime.workers import one_blas_thread
 from ..tables.excess import Excess
@@ -100,7 +100,7 @@ class Forecaster(ABC):
 
     def new_year(self, year: int) -> NewYear:
         """On the exposures of the data's last year."""
-        central, data = self.rates(year + 1), self.fit.model._seen(self.fit.observed)
+        central, data = self.rates(year + 1), seen_by(self.fit.model, self.fit.observed)
         own = _last_exposures(data)
         others = _last_exposures(data.group) if data.group and central.model.group else None
         deaths, group = expected_deaths(central, year, own, others)

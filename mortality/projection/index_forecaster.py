@@ -1,7 +1,7 @@
 """The forecast of a predictor: each index by its process, and a refit when a year is added."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any, Self
@@ -10,11 +10,12 @@ import numpy as np
 
 from hmd_loaders.base import Bools, Floats, InputError, spans
 
+from ..closing.closing import Closing
 from ..dynamics.dynamics import Dynamics
 from ..dynamics.process import Process, ProcessEstimate, Randomness, StateProcess
 from ..dynamics.system import IndexSeries, System
 from ..fitting.links import LINKS
-from ..models.fit import Fit
+from ..models.model import Fit
 from ..models.predictor import Predictor, Term, as_block
 from ..models.refit import ConvergenceError, with_year
 from ..models.states import ModelRates
@@ -23,38 +24,52 @@ from .forecaster import Forecaster, NewYear, Reviser
 from .index_rates import IndexPath, IndexRates
 from .projected_rates import ProjectedRates
 
+# By a term's name and a sex.
+Processes = Mapping[tuple[str, str], Process]
+Estimated = Mapping[str, tuple[list[Term], ProcessEstimate]]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexForecaster(Forecaster):
-    """``predictor`` is a block, and ``processes`` has an entry for each term's name and sex.
+    """``predictor`` is a block, and ``estimated`` has the ``processes`` of its indexes.
 
-    For refits, ``fitted`` holds the estimates from the fit itself. ``supposed`` are years after the
-    fit's that count as seen.
+    ``supposed`` are years after the fit's that count as seen.
     """
 
     predictor: Predictor
-    processes: Mapping[tuple[str, str], Process]
+    processes: Processes
+    estimated: Estimated
     trend_start: int | None
     observed_jump_off: bool
-    fitted: Mapping[str, ProcessEstimate] = field(default_factory=dict)
     supposed: tuple[NewYear, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        closing: Closing,
+        processes: Processes,
+        trend_start: int | None,
+        observed_jump_off: bool,
+    ) -> Self:
+        """With each regression prepared for its fitted series, and the jump-off applied."""
+        predictor, sexes, prepared = as_block(fit.predictor), fit.data.sexes, dict(processes)
+        for _, each in _estimated(predictor, sexes, processes, trend_start, {}).values():
+            if isinstance(each, System):
+                prepared |= {(x.name, x.sex): x.process for x in each.prepared().series}
+        return cls(
+            fit,
+            closing,
+            predictor=predictor,
+            processes=prepared,
+            estimated=_estimated(predictor, sexes, prepared, trend_start, {}),
+            trend_start=trend_start,
+            observed_jump_off=observed_jump_off,
+        )._jumped_off()
 
     @property
     def jump_off_year(self) -> int:
         return max(int(term.times[-1]) for term in self.predictor.terms if term.role != "cohort")
-
-    @property
-    def estimated(self) -> dict[str, tuple[list[Term], ProcessEstimate]]:
-        """The "period" regressions jointly, the "cohort" ones jointly, and each other process."""
-        # Not a cached_property: on Python 3.11 that makes all the worker threads take turns.
-        if "_estimated" not in vars(self):
-            groups: dict[str, list[Term]] = {}
-            for term in self.predictor.terms:
-                key = "cohort" if term.role == "cohort" else "period"
-                own = isinstance(self.processes[term.name, self.sexes[0]], StateProcess)
-                groups.setdefault(f"{key} {term.name}" if own else key, []).append(term)
-            vars(self)["_estimated"] = {k: (x, self._estimate(k, x)) for k, x in groups.items()}
-        return vars(self)["_estimated"]
 
     @property
     def systems(self) -> list[System]:
@@ -76,12 +91,6 @@ class IndexForecaster(Forecaster):
             if term.role != "time"
         ]
 
-    def prepared(self) -> Self:
-        """With each regression prepared for its fitted series, and the jump-off applied."""
-        series = [each for system in self.systems for each in system.prepared().series]
-        processes = {**self.processes, **{(x.name, x.sex): x.process for x in series}}
-        return replace(self, processes=processes)._jumped_off()
-
     def drawn(self, draws: Predictor) -> Self:
         """On other parameters for the same data."""
         return self._refitted(draws)._jumped_off()
@@ -97,14 +106,13 @@ class IndexForecaster(Forecaster):
                 longer[term.name] = replace(term, index=index, times=times)
         terms = [longer[term.name] for term in self.predictor.terms]
         trend = replace(self, predictor=as_block(self.fit.predictor), excess=None)
-        later = replace(
-            self._refitted(replace(self.predictor, terms=tuple(terms))),
-            supposed=tuple(map(trend.new_year, range(self.jump_off_year + 1, year + 1))),
-        )
-        for key, (_, estimate) in later.estimated.items():
-            if isinstance(estimate, System) and isinstance(real := later.fitted[key], System):
-                estimate.keep_estimate_of(real)
-        return later
+        later = self._refitted(replace(self.predictor, terms=tuple(terms)))
+        estimated = dict(later.estimated)
+        for key, (terms, estimate) in later.estimated.items():
+            if isinstance(estimate, System) and isinstance(real := self.estimated[key][1], System):
+                estimated[key] = terms, estimate.with_estimate_of(real)
+        supposed = tuple(map(trend.new_year, range(self.jump_off_year + 1, year + 1)))
+        return replace(later, estimated=estimated, supposed=supposed)
 
     def model_rates(self, last_year: int, random: Randomness | None) -> ModelRates:
         indexes: dict[str, IndexPath] = {}
@@ -149,22 +157,8 @@ class IndexForecaster(Forecaster):
 
     def _refitted(self, predictor: Predictor) -> Self:
         fitted = {key: estimate for key, (_, estimate) in self.estimated.items()}
-        return replace(self, predictor=predictor, fitted=fitted)
-
-    def _estimate(self, key: str, terms: list[Term]) -> ProcessEstimate:
-        series = []
-        for term, (i, sex) in product(terms, enumerate(self.sexes)):
-            kept = term.times >= (0 if term.role == "cohort" else self.trend_start or 0)
-            values, times, process = (
-                term.index[..., kept],
-                term.times[kept],
-                self.processes[term.name, sex],
-            )
-            if isinstance(process, StateProcess):
-                return process.estimate(values, times, self.fitted.get(key))
-            assert isinstance(process, Dynamics)
-            series.append(IndexSeries(term.name, sex, process, term.index[:, i, kept], times))
-        return System(tuple(series))
+        estimated = _estimated(predictor, self.sexes, self.processes, self.trend_start, fitted)
+        return replace(self, predictor=predictor, estimated=estimated)
 
     def _jumped_off(self) -> Self:
         data = self.fit.data
@@ -182,10 +176,7 @@ class IndexForecaster(Forecaster):
         fitted = fitted.transpose(2, 0, 1)
         link = LINKS[self.predictor.link]
         gap = link.predictor(np.where(observed > 0, observed, fitted)) - link.predictor(fitted)
-        moved = replace(self, predictor=replace(self.predictor, level=self.predictor.level + gap))
-        # The indexes are the same, so their dynamics need no second estimate.
-        vars(moved)["_estimated"] = self.estimated
-        return moved
+        return replace(self, predictor=replace(self.predictor, level=self.predictor.level + gap))
 
     def _joined(self, term: Term, future: Floats) -> IndexPath:
         """The fitted values that the jump-off year needs, and then the ``future`` ones."""
@@ -200,3 +191,34 @@ class IndexForecaster(Forecaster):
         past = term.index[..., -len(needed) :].transpose(1, 2, 0)
         past = np.broadcast_to(past, (*past.shape[:2], future.shape[-1]))
         return IndexPath(first, np.concatenate([past, future], axis=1))
+
+
+def _estimated(
+    predictor: Predictor,
+    sexes: tuple[str, ...],
+    processes: Processes,
+    trend_start: int | None,
+    fitted: Mapping[str, ProcessEstimate],
+) -> Estimated:
+    """The "period" regressions jointly, the "cohort" ones jointly, and each other process.
+
+    For refits, ``fitted`` holds the estimates from the fit itself.
+    """
+
+    def estimate(key: str, terms: list[Term]) -> ProcessEstimate:
+        series = []
+        for term, (i, sex) in product(terms, enumerate(sexes)):
+            kept = term.times >= (0 if term.role == "cohort" else trend_start or 0)
+            times, process = term.times[kept], processes[term.name, sex]
+            if isinstance(process, StateProcess):
+                return process.estimate(term.index[..., kept], times, fitted.get(key))
+            assert isinstance(process, Dynamics)
+            series.append(IndexSeries(term.name, sex, process, term.index[:, i, kept], times))
+        return System(tuple(series))
+
+    groups: dict[str, list[Term]] = {}
+    for term in predictor.terms:
+        key = "cohort" if term.role == "cohort" else "period"
+        apart = isinstance(processes[term.name, sexes[0]], StateProcess)
+        groups.setdefault(f"{key} {term.name}" if apart else key, []).append(term)
+    return {key: (terms, estimate(key, terms)) for key, terms in groups.items()}

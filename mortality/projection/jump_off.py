@@ -1,7 +1,6 @@
 """Whether the rates that a projection goes on from are those of the last fitted year."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,16 +8,14 @@ from hmd_loaders.base import Floats
 
 from ..models.model import FEWER_YEARS
 from .excess_fit import pooled_ratios
-
-if TYPE_CHECKING:
-    from .projection import Projection
+from .options import ProjectionAssumptions
 
 _LARGEST_MISS, _STANDARD_ERRORS = 0.05, 2.5
 _USUAL_YEARS, _PENSION_AGE = FEWER_YEARS[0], 65
 
 
 def jump_off_warnings(
-    projection: "Projection", weights: Mapping[str, Floats] | None = None
+    projection: ProjectionAssumptions, weights: Mapping[str, Floats] | None = None
 ) -> list[str]:
     """A warning if the fit misses that year's deaths, by more than chance could.
 

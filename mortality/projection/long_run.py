@@ -11,8 +11,8 @@ from hmd_loaders.populations.data import SEXES
 
 from ..tables.life_functions import death_probability, life_expectancy
 from ..tables.rates import Rates
+from .figures import life_force
 from .forecaster import Forecaster
-from .simulation import life_force
 
 AGE, DECADES, YEARS = 65, 4, 60
 ORDERED_AGES = range(35, 101)

@@ -5,7 +5,6 @@ with Poisson deaths.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from ..dynamics.process import Randomness
 from ..runtime.blocks import Block
 from ..tables.rates import Rates, Spliced
 from .forecaster import Forecaster, expected_deaths
+from .options import ProjectionAssumptions, valued_on
 from .poisson import poisson_quantiles
-
-if TYPE_CHECKING:
-    from .projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +39,9 @@ class OneYearAhead:
     on the trend, and all the rates are the new best estimate.
     """
 
-    def __init__(self, projection: "Projection", forecaster: Forecaster, year: int) -> None:
+    def __init__(
+        self, projection: ProjectionAssumptions, forecaster: Forecaster, year: int
+    ) -> None:
         self._projection, self._forecaster = projection, forecaster
         self._new = expected = forecaster.new_year(year)
         if forecaster.excess:
@@ -53,7 +52,7 @@ class OneYearAhead:
 
     def block(self, block: Block) -> OneYearBlock:
         """Simulate the new year, learn from its deaths, and project again."""
-        projection, date, new = self._projection, self._projection._date, self._new
+        projection, date, new = self._projection, valued_on(self._projection), self._new
         last_shock = new.year if projection.shocks else None
         random = Randomness(block, "one year", projection.drift_uncertainty, last_shock)
         simulated = self._forecaster.rates(date.years(date.spanned(1))[-1], random)

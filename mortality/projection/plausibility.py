@@ -6,25 +6,23 @@ stop doing so in the future. The yardstick has no model, so it says the same for
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hmd_loaders import MortalityData
 from hmd_loaders.base import Floats, InputError, Ints
 
+from ..models.model import Fit, advice_on_projection
 from ..models.states import ModelRates
 from ..runtime.workers import one_blas_thread
 from ..tables.life_functions import life_expectancy
 from ..tables.rates import Rates
 from ..tables.timeline import OLDEST_AGE
 from .excess_fit import pooled_ratios
-from .forecaster import StateForecaster
+from .figures import life_force
+from .forecaster import Forecaster, StateForecaster
 from .projected_rates import ProjectedRates
-from .simulation import life_force
-
-if TYPE_CHECKING:
-    from .projection import Projection
 
 _PACE_YEARS, _LEVEL_YEARS, _FEWEST_YEARS = 30, 3, 10
 # With fewer deaths in those years, the yardstick's own error could pass for a model's.
@@ -69,9 +67,9 @@ class _Extrapolation(ModelRates):
         return np.exp(self.level[sex, ages] + self.pace[sex, ages] * ahead)[..., None]
 
 
-def life_expectancy_gaps(projection: "Projection") -> list[Gap]:
-    """The trend without any excess, beside the yardstick. Both have the projection's closing."""
-    data, trend, first = projection.fit.data, projection._trend, projection.first_year
+def life_expectancy_gaps(trend: Forecaster, first: int) -> list[Gap]:
+    """The trend beside the yardstick, from the year ``first``. Both have the trend's closing."""
+    data = trend.fit.data
     if (yardstick := _extrapolation(data)) is None:
         return []
     age = int(np.clip(_AGE, data.ages[0], data.ages[-1]))
@@ -79,7 +77,7 @@ def life_expectancy_gaps(projection: "Projection") -> list[Gap]:
     own = trend.rates(last)
     both = [
         # As for a simulated path, rates beyond the closing's domain still give a figure.
-        ProjectedRates(data.sexes, data.ages, model, year, last, projection.closing, simulated=True)
+        ProjectedRates(data.sexes, data.ages, model, year, last, trend.closing, simulated=True)
         for model, year in ((own.model, own.jump_off_year), (yardstick, yardstick.year))
     ]
 
@@ -92,40 +90,34 @@ def life_expectancy_gaps(projection: "Projection") -> list[Gap]:
     return gaps
 
 
-def check_plausible(projection: "Projection") -> None:
-    """Refuse an absurd projection, unless it is allowed."""
-    if projection.allow_implausible:
-        return
-    if absurd := [gap for gap in projection._gaps if gap.of_absurd > 1]:
+def check_plausible(fit: Fit, gaps: list[Gap]) -> None:
+    """Refuse an absurd projection."""
+    if absurd := [gap for gap in gaps if gap.of_absurd > 1]:
         raise InputError(
-            f"{_finding(projection, absurd, 'is absurd beside')} To have its figures all the same, "
+            f"{_finding(fit, absurd, 'is absurd beside')} To have its figures all the same, "
             "set allow_implausible = true under [projection], or give --allow-implausible."
         )
 
 
-def plausibility_warnings(projection: "Projection") -> list[str]:
-    gaps = projection._gaps
+def plausibility_warnings(fit: Fit, gaps: list[Gap]) -> list[str]:
     if absurd := [gap for gap in gaps if gap.of_absurd > 1]:
-        return [_finding(projection, absurd, "is absurd beside")]
+        return [_finding(fit, absurd, "is absurd beside")]
     far = [gap for gap in gaps if gap.of_far > 1]
-    return [_finding(projection, far, "is far from")] if far else []
+    return [_finding(fit, far, "is far from")] if far else []
 
 
-def instability_warnings(projection: "Projection") -> list[str]:
-    """For a model that follows its last years: how far the very last one moved it."""
-    fit, data = projection.fit, projection.fit.data
+def instability_warnings(trend: Forecaster, year: int) -> list[str]:
+    """For a model that follows its last years: how far the last one moved lives in ``year``."""
+    fit, data = trend.fit, trend.fit.data
     if not (fit.model._follows_last_years and fit.states):
         return []
-    last, year = int(data.years[-1]), projection.first_year
+    last = int(data.years[-1])
     age, found = int(np.clip(_AGE, data.ages[0], data.ages[-1])), ""
     with suppress(InputError), one_blas_thread():
         before = fit.model.estimate(data.without_years([last]), fit)
         assert before.states is not None
-        earlier = StateForecaster(before, projection.closing, states=before.states)
-        both = [
-            replace(x.rates(year + OLDEST_AGE - age), simulated=True)
-            for x in (earlier, projection._trend)
-        ]
+        earlier = StateForecaster(before, trend.closing, states=before.states)
+        both = [replace(x.rates(year + OLDEST_AGE - age), simulated=True) for x in (earlier, trend)]
         moves = (
             f"{np.diff([_years_left(x, sex, age, year) for x in both])[0]:+z.2f} years for {sex}"
             for sex in data.sexes
@@ -139,19 +131,33 @@ def instability_warnings(projection: "Projection") -> list[str]:
     ]
 
 
+def incoherent(forecaster: Forecaster) -> list[str]:
+    """A warning for each index whose estimated autoregression does not die out."""
+    messages = []
+    for system in forecaster.systems:
+        for i, series in enumerate(system.series):
+            if not series.process.stationary(system.own(system.estimate.coefficients, i))[0]:
+                messages.append(
+                    f"The estimated AR coefficient of the {series.sex} {series.name} is 1 or more "
+                    "in size, so the index never reverts and the projection is not coherent. "
+                    "Try other years, other dynamics or reversion_constant."
+                )
+    return messages
+
+
 def _years_left(rates: Rates, sex: str, age: int, year: int) -> float:
     with np.errstate(all="ignore"):
         return float(life_expectancy(life_force(rates, sex, age, year, "cohort"))[0])
 
 
-def _finding(projection: "Projection", gaps: list[Gap], verdict: str) -> str:
+def _finding(fit: Fit, gaps: list[Gap], verdict: str) -> str:
     """Each sex's nearest cohort that shows it."""
-    fit, shown = projection.fit, {gap.sex: gap for gap in reversed(gaps)}
+    shown = {gap.sex: gap for gap in reversed(gaps)}
     years = fit.data.years[-_PACE_YEARS:]
     return (
         f"The {fit.model.name} projection {verdict} a plain extrapolation of {years[0]}-"
         f"{years[-1]}: {'; and '.join(map(str, reversed(shown.values())))}. "
-        f"{fit.model._advice_on_projection(fit)}"
+        f"{advice_on_projection(fit)}"
     )
 
 

@@ -1,63 +1,47 @@
-"""The second seam: one object that holds every assumption about future mortality."""
+"""The second seam: one object with every assumption about future mortality, and its paths."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, field, replace
-from datetime import date
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hmd_loaders.base import (
     Figure,
+    Floats,
     InputError,
     ShownAsTable,
+    check_option,
     check_whole,
     labelled,
     pd,
     spans,
+    warn,
     with_notices,
 )
 
-from ..bootstrap.bootstrap import Bootstrap
-from ..bootstrap.draws import ParameterDraws
-from ..closing.closing import Closing
-from ..closing.kannisto import Kannisto
-from ..dynamics.autoregression import AR1
-from ..dynamics.clock import Clock
-from ..dynamics.process import Process, Randomness
-from ..dynamics.random_walk import RandomWalk
-from ..models.fit import Fit
-from ..models.predictor import as_block, select
-from ..models.refit import ConvergenceError
-from ..runtime.blocks import Block
+from ..runtime.blocks import MAX_SCENARIOS, Block, Outcomes
+from ..runtime.runner import run_blocks
+from ..tables import life_functions
 from ..tables.excess import Excess
-from ..tables.rates import Rates
+from ..tables.life_functions import Kind
+from ..tables.rates import Rates, closing_warnings
 from ..tables.table import MortalityTable
-from ..tables.timeline import OLDEST_AGE, ValuationDate
-from .aftermath import ForeseenExcess, anchor_year, fit_net_of, fit_up_to, joined, lasting_from
-from .checks import MAX_HORIZON, check_options, incoherent, projection_warnings
-from .excess_fit import ExcessOptions, measured_excess, stated_excess
-from .forecaster import Forecaster, StateForecaster
-from .index_forecaster import IndexForecaster
-from .long_run import LongRun
-from .news import News
+from ..tables.timeline import OLDEST_AGE
+from .fans import FAN_BANDS, Fans
+from .figures import life_figures, period_figures, years_met
 from .one_year import OneYearBlock
-from .options import OF_EXCESS, CatchingUp, ExcessFit, JumpOff
-from .plausibility import Gap, check_plausible, life_expectancy_gaps
-from .projected_rates import ProjectedRates
-from .relative import RelativeForecaster
-from .simulation import Simulation
+from .options import ProjectionAssumptions, as_arguments
+from .outlook import AT_ONCE, Outlook
+from .variance import split_variance, staged_figures
+from .warnings import projection_warnings
 
-_AT_THE_ANCHOR: dict[str, Any] = {"bootstrap": None, "allow_implausible": True}
-# A trend that starts later before the anchor than this could not be estimated there.
-_FEWEST_OF_TREND = 10
-_AT_ONCE = 1e-9
+QUANTILES = (0.005, 0.05, 0.5, 0.95, 0.995)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection(ShownAsTable):
+class Projection(ProjectionAssumptions, ShownAsTable):
     """A fit carried into the future, with every assumption about future mortality.
 
     ``Fit.project`` makes one, and takes the same options. ``table`` then gives the best estimate,
@@ -143,141 +127,27 @@ class Projection(ShownAsTable):
         20.1
     """
 
-    fit: Fit
-    _: KW_ONLY
-    dynamics: Process = field(default_factory=RandomWalk)
-    cohort_dynamics: Process | None = None
-    reversion_constant: bool = False
-    trend_start: int | None = None
-    jump_off: JumpOff = "fitted"
-    closing: Closing = field(default_factory=Kannisto)
-    shocks: bool = True
-    drift_uncertainty: bool = True
-    bootstrap: Bootstrap | ParameterDraws | None = None
-    death_noise: bool = True
-    excess_half_life: float | None = None
-    excess_lasting_share: float | None = None
-    excess_fit: ExcessFit = "each-year"
-    excess_from_age: int | None = None
-    excess_stated: Mapping[int, float] | None = None
-    catching_up: CatchingUp = "included"
-    legacy_shock_years: bool = False
-    allow_implausible: bool = False
-    valuation_year: int | None = None
-    valuation_date: date | None = None
-    _lasting_from_now: float | None = None
+    _outlook: Outlook = field(init=False)
 
     def __post_init__(self) -> None:
-        check_options(self)
-        if (net := fit_net_of(self.fit, self._foreseen)) is not self.fit:
-            object.__setattr__(self, "fit", net)
-            if isinstance(self.bootstrap, ParameterDraws):
-                object.__setattr__(self, "bootstrap", self.bootstrap.method)
-            check_options(self)
-        if self.fit._scenario_fit:
-            _ = self._of_scenarios
-        check_plausible(self)
-        if isinstance(self.bootstrap, Bootstrap):
-            object.__setattr__(self, "bootstrap", self.bootstrap.sample(self.fit, None, None))
-
-    @property
-    def sexes(self) -> tuple[str, ...]:
-        """The sexes that were fitted, in the data's order."""
-        return self.fit.data.sexes
-
-    @property
-    def youngest_age(self) -> int:
-        """The first fitted age, below which there are no rates."""
-        return int(self.fit.data.ages[0])
-
-    @property
-    def first_year(self) -> int:
-        """The year after the data."""
-        return int(self.fit.observed.years[-1]) + 1
-
-    @property
-    def valued_from(self) -> int:
-        """The valuation year, with its default filled in."""
-        return self._date.year
-
-    @property
-    def _date(self) -> ValuationDate:
-        given = ValuationDate.of(self.valuation_year, self.valuation_date)
-        return given or ValuationDate(self.first_year)
-
-    @property
-    def last_year(self) -> int:
-        """The year in which the youngest life at the valuation date is 120."""
-        return self._date.year_at(OLDEST_AGE - self.youngest_age)
-
-    @property
-    def synthetic(self) -> bool:
-        """Whether the data, or their group's, are made up."""
-        group = self.fit.data.group
-        return self.fit.data.synthetic or bool(group and group.synthetic)
+        outlook = Outlook(**as_arguments(self))
+        object.__setattr__(self, "_outlook", outlook)
+        object.__setattr__(self, "fit", outlook.fit)
+        object.__setattr__(self, "bootstrap", outlook.bootstrap)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What the data checks, the fit and the projection noticed."""
-        drawn = () if self.draws is None else self.draws.warnings
-        own = (*self.fit.warnings, *projection_warnings(self), *drawn)
-        others = self._of_scenarios.warnings if self._of_scenarios else ()
-        return (*own, *(f"Of the scenarios' model: {x}" for x in others if x not in own))
+        return projection_warnings(self._outlook)
 
     @property
-    def draws(self) -> ParameterDraws | None:
-        """The parameter draws behind the paths, if there are any."""
-        assert not isinstance(self.bootstrap, Bootstrap)
-        return self.bootstrap
-
-    @cached_property
     def excess(self) -> Excess | None:
         """The excess of the latest shock years, or the stated one.
 
         Once ordinary years follow them, it is None unless an ``excess_`` option is given or the
         model has it as a hidden part.
         """
-        trend = self._trend
-        hidden = trend.states.excess() if isinstance(trend, StateForecaster) else None
-        if hidden or self.excess_stated:
-            return hidden or self._foreseen.own
-        return joined(self._foreseen.own, measured_excess(trend, self._excess_options))
-
-    @property
-    def _excess_options(self) -> ExcessOptions:
-        given = {key.removeprefix("excess_"): getattr(self, key) for key in OF_EXCESS}
-        return ExcessOptions(**given, legacy=self.legacy_shock_years)
-
-    @cached_property
-    def _foreseen(self) -> ForeseenExcess:
-        """The stated excess, or that which this projection had at its anchor."""
-        fit, options = self.fit, self._excess_options
-        if self.excess_stated:
-            stated = replace(stated_excess(fit.observed, options), synthetic=self.synthetic)
-            return ForeseenExcess(stated, stated)
-        assumed = any(getattr(self, key) != default for key, default in OF_EXCESS.items())
-        hidden = fit.states and fit.states.excess()
-        if not assumed or hidden or options.legacy or (anchor := anchor_year(fit)) is None:
-            return ForeseenExcess()
-        start = self.trend_start if (self.trend_start or 0) < anchor - _FEWEST_OF_TREND else None
-        try:
-            then = replace(self, fit=fit_up_to(fit, anchor), trend_start=start, **_AT_THE_ANCHOR)
-            of_group = measured_excess(then._trend, options, of_group=True)
-            return ForeseenExcess(then.excess, joined(then._foreseen.group, of_group))
-        except InputError as error:
-            raise type(error)(
-                f"The excess is measured on the data up to {anchor}, the last shock year. {error}"
-            ) from error
-
-    def _with_lasting(self, share: float) -> "Projection":
-        """With so much of today's excess staying for good, and the rest gone at once."""
-        excess = self.excess
-        if excess and excess.years[0] <= self.fit.data.years[-1] and not self.legacy_shock_years:
-            # Another assumption about the years that have passed would give another trend.
-            return replace(self, _lasting_from_now=share)
-        # A half-life that is left out would be the model's own.
-        half_life = _AT_ONCE if excess and excess.origin == "hidden part" else None
-        return replace(self, excess_half_life=half_life, excess_lasting_share=share)
+        return self._outlook.excess
 
     def best_estimate(self, last_year: int | None = None) -> Rates:
         """The central rates, which have no shocks and the coefficients as estimated.
@@ -289,8 +159,7 @@ class Projection(ShownAsTable):
         Returns:
             The rates of all the sexes up to age 120, as a block of one scenario.
         """
-        rates = self._forecaster.rates(self._horizon(last_year))
-        return replace(rates, advice=self._advice)
+        return self._outlook.best_estimate(last_year)
 
     def paths(self, block: Block, last_year: int | None = None) -> Rates:
         """Simulate one block of futures. ``simulate`` is simpler where quantiles are enough.
@@ -303,28 +172,7 @@ class Projection(ShownAsTable):
         Returns:
             The rates of all the sexes up to age 120, with one scenario a path.
         """
-        return self._projected_paths(block, last_year)
-
-    def _projected_paths(
-        self,
-        block: Block,
-        last_year: int | None,
-        drift: bool | None = None,
-        shocks: bool | None = None,
-    ) -> ProjectedRates:
-        """``paths``, with either source of randomness switched as given."""
-        horizon, forecaster = self._horizon(last_year), self._forecaster
-        if self.draws is not None and isinstance(forecaster, IndexForecaster):
-            chosen = block.rng("paths parameters").integers(len(self.draws), size=block.size)
-            forecaster = forecaster.drawn(select(self.draws.predictor, chosen))
-            if not forecaster.converged.all():
-                raise ConvergenceError(
-                    "The dynamics could not be estimated for every draw of the parameters. "
-                    "Choose simpler dynamics."
-                )
-        drift = self.drift_uncertainty if drift is None else drift
-        last_shock_year = horizon if (self.shocks if shocks is None else shocks) else None
-        return forecaster.rates(horizon, Randomness(block, "paths", drift, last_shock_year))
+        return self._outlook.paths(block, last_year)
 
     def one_year(self, block: Block) -> OneYearBlock:
         """Simulate the next year's deaths, refit with them, and project again.
@@ -342,7 +190,7 @@ class Projection(ShownAsTable):
             the new year's. A scenario that is not marked in ``converged`` must not be used, and
             ``retried`` marks those that needed the safeguarded solver.
         """
-        return self._news.coming_year.block(block)
+        return self._outlook.news.coming_year.block(block)
 
     def table(self, sex: str, last_year: int | None = None) -> MortalityTable:
         """The best-estimate mortality table of one sex.
@@ -355,7 +203,7 @@ class Projection(ShownAsTable):
         Returns:
             A table from the youngest fitted age to 120, and from the year after the data.
         """
-        years = range(self.first_year, self._horizon(last_year) + 1)
+        years = range(self.first_year, self._outlook.horizon(last_year) + 1)
         force = self.best_estimate(last_year).force(sex, years, self.youngest_age)
         return MortalityTable(
             sex,
@@ -369,7 +217,7 @@ class Projection(ShownAsTable):
 
     def simulate(
         self, scenarios: int = 10_000, *, seed: int = 1, workers: int | None = None
-    ) -> Simulation:
+    ) -> "Simulation":
         """Set up simulated paths, from which to take quantiles of life-table figures.
 
         Args:
@@ -400,106 +248,11 @@ class Projection(ShownAsTable):
         For time-series dynamics those are the coefficients, their standard errors and the variance
         of the shocks. A model with hidden states gives its own figures.
         """
-        return self._forecaster.estimates()
+        return self._outlook.forecaster.estimates()
 
     def to_frame(self) -> "pd.DataFrame":
         """``estimates`` as a table, indexed by index and sex."""
         return labelled(pd.DataFrame(self.estimates()).set_index(["index", "sex"]), self.synthetic)
-
-    @cached_property
-    def _advice(self) -> str:
-        """What may explain a best estimate that the closing refuses."""
-        fit = self.fit
-        found = [*fit.notes[:1], *incoherent(self)[:1]]
-        cohorts = any(term.role == "cohort" for term in fit.predictor.terms) and not fit.states
-        return " ".join([*found, *[fit.model._advice_on_projection(fit)] * cohorts])
-
-    @cached_property
-    def _gaps(self) -> list[Gap]:
-        # What cannot be projected so far ahead is refused where its rates are asked for.
-        with suppress(InputError):
-            return life_expectancy_gaps(self)
-        return []
-
-    @cached_property
-    def _long_run(self) -> LongRun:
-        return LongRun.of(self._trend, self.valued_from)
-
-    @cached_property
-    def _forecaster(self) -> Forecaster:
-        excess = self.excess
-        if excess and (share := self._lasting_from_now) is not None:
-            excess = lasting_from(excess, self.first_year - 1, share)
-        if excess and excess._carried and excess.origin != "hidden part":
-            return replace(self._trend, excess=excess)
-        return self._trend
-
-    @cached_property
-    def _trend(self) -> Forecaster:
-        """The model's own forecast, with no excess but its hidden one."""
-        if not (states := self.fit.states):
-            return self._by_indexes
-        half_life, share = self.excess_half_life, self.excess_lasting_share
-        if (half_life, share) != (None, None) and (own := states.excess()):
-            share = own.lasting_share if share is None else share
-            fading = states._with_later_fading if self.legacy_shock_years else states.with_fading
-            states = fading(half_life or own.half_life, share)
-        if self._lasting_from_now is not None:
-            states = states._with_later_fading(_AT_ONCE, self._lasting_from_now)
-        central = StateForecaster(self.fit, self.closing, states=states).in_order()
-        if not (other := self._of_scenarios):
-            return central
-        return RelativeForecaster(self.fit, self.closing, central=central, scenarios=other._trend)
-
-    @property
-    def _random_fit(self) -> Fit:
-        """The fit that the scenarios come from."""
-        return self.fit._scenario_fit or self.fit
-
-    @cached_property
-    def _of_scenarios(self) -> "Projection | None":
-        """That fit's projection, if it is another. Only its relative changes count."""
-        if not (fit := self.fit._scenario_fit):
-            return None
-        try:
-            return replace(self, fit=fit, allow_implausible=True, **OF_EXCESS)
-        except InputError as error:
-            raise type(error)(f"The scenarios come from {fit.model.name}. {error}") from error
-
-    @property
-    def _by_indexes(self) -> IndexForecaster:
-        fit = self.fit
-        by_role = {
-            "trend": self.dynamics,
-            "deviation": AR1(constant=self.reversion_constant),
-            "time": Clock(),
-            "cohort": self.cohort_dynamics or fit.model.cohort_dynamics,
-        }
-        forecaster = IndexForecaster(
-            fit,
-            self.closing,
-            predictor=as_block(fit.predictor),
-            processes={
-                (x.name, sex): by_role[x.role] for x in fit.predictor.terms for sex in self.sexes
-            },
-            trend_start=self.trend_start,
-            observed_jump_off=self.jump_off == "observed",
-        ).prepared()
-        if not forecaster.converged.all():
-            raise InputError(
-                "The estimate of the dynamics did not converge. Use more years or simpler dynamics."
-            )
-        return forecaster
-
-    @cached_property
-    def _news(self) -> News:
-        return News(self)
-
-    def _horizon(self, last_year: int | None) -> int:
-        if last_year is None:
-            return self.last_year
-        check_whole("last_year", last_year, self.first_year, self.last_year + MAX_HORIZON)
-        return last_year
 
     def __repr__(self) -> str:
         lines = [
@@ -510,3 +263,267 @@ class Projection(ShownAsTable):
             self.to_frame().to_string(na_rep=""),
         ]
         return with_notices("\n".join(lines), self.synthetic, self.warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A projection's paths for one seed, summarised as quantiles of life-table figures.
+
+    ``Projection.simulate`` makes one. No path is kept, so each call draws the same paths again. A
+    terminal VaR with plain sampling and this seed has those paths too.
+
+    A frame of quantiles has the column ``best_estimate``, and then a column for each quantile,
+    labelled by its level. If some paths leave the closing's domain, a warning counts them, and the
+    frame has it in ``attrs["warnings"]``.
+
+    Attributes:
+        projection: The projection whose paths these are.
+        scenarios: The number of paths.
+        seed: Fixes the paths' random numbers.
+        workers: How many cores to use, or None for all. It changes no figure.
+
+    Example:
+        >>> from hmd_loaders import synthetic_data
+        >>> from mortality import LeeCarter
+        >>> paths = LeeCarter().fit(synthetic_data()).project().simulate(1000, seed=1)
+        >>> paths.life_expectancy("female", [65, 80], quantiles=[0.05, 0.95]).round(1)
+             best_estimate  0.05  0.95
+        age
+        65            21.1  20.5  21.8
+        80             9.3   9.0   9.5
+    """
+
+    projection: Projection
+    scenarios: int
+    seed: int
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("scenarios", self.scenarios, 1, MAX_SCENARIOS)
+        check_whole("seed", self.seed, 0)
+
+    def life_expectancy(
+        self,
+        sex: str,
+        ages: int | Sequence[int],
+        *,
+        year: int | None = None,
+        kind: Kind = "cohort",
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> "pd.DataFrame":
+        """Quantiles of the expected remaining years of life.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: One exact age on 1 January of ``year``, or several, in whole years.
+            year: The calendar year. None means the valuation year.
+            kind: A "cohort" life ages with the calendar, and a "period" life meets that one year's
+                rates.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age.
+        """
+        return self._by_age(life_functions.life_expectancy, sex, ages, year, kind, quantiles)
+
+    def annuity_factor(
+        self,
+        sex: str,
+        ages: int | Sequence[int],
+        rate: float,
+        *,
+        start_age: int | None = None,
+        year: int | None = None,
+        kind: Kind = "cohort",
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> "pd.DataFrame":
+        """Quantiles of the value of 1 a year for life, paid yearly in advance.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: One exact age on 1 January of ``year``, or several, in whole years.
+            rate: The flat yearly interest rate, such as 0.02 for 2%.
+            start_age: The age at the first payment. With None, or at a higher age, it is made now.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" or "period", as in ``life_expectancy``.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age.
+        """
+        value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
+        return self._by_age(value, sex, ages, year, kind, quantiles)
+
+    def life_table(
+        self,
+        sex: str,
+        age: int,
+        *,
+        column: str = "q",
+        year: int | None = None,
+        kind: Kind = "cohort",
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> "pd.DataFrame":
+        """Quantiles of one column of a life table, at each age that a life may reach.
+
+        Args:
+            sex: One of the projection's sexes.
+            age: The life's exact age on 1 January of ``year``, in whole years.
+            column: "q" for the death probability, "force" for μ, or "survival" for the probability
+                of reaching each age.
+            year: The calendar year. None means the valuation year.
+            kind: "cohort" or "period", as in ``life_expectancy``.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by age from ``age`` to 120.
+        """
+        columns: dict[str, Callable[[Floats], Floats]] = {
+            "q": life_functions.death_probability,
+            "force": np.asarray,
+            "survival": life_functions.survivors,
+        }
+        check_option("column", column, columns)
+        years = years_met(self.projection, [age], year, kind)
+        figure = partial(life_figures, columns[column], sex, [age], years.start, kind)
+        index = pd.RangeIndex(age, OLDEST_AGE + 1, name="age")
+        return self._quantiles(figure, index, years, quantiles)
+
+    def by_year(
+        self,
+        sex: str,
+        ages: Sequence[int],
+        horizon: int = 40,
+        quantiles: Sequence[float] = QUANTILES,
+    ) -> "pd.DataFrame":
+        """Quantiles of μ and of period life expectancy, in each year after the data.
+
+        Args:
+            sex: One of the projection's sexes.
+            ages: The whole ages at which to give both figures.
+            horizon: The number of years, up to 120.
+            quantiles: The levels, as shares between 0 and 1.
+
+        Returns:
+            A frame of quantiles, indexed by figure ("force" or "life_expectancy"), age and year.
+        """
+        first = years_met(self.projection, ages, self.projection.first_year, "period").start
+        check_whole("horizon", horizon, 1, OLDEST_AGE)
+        years = range(first, first + horizon)
+        labels: list[Sequence[Any]] = [["force", "life_expectancy"], ages, years]
+        index = pd.MultiIndex.from_product(labels, names=["figure", "age", "year"])
+        figure = partial(period_figures, sex, ages, years)
+        return self._quantiles(figure, index, years, quantiles).sort_index()
+
+    def split_variance(
+        self, sex: str, age: int, *, rate: float | None = None, start_age: int | None = None
+    ) -> "pd.DataFrame":
+        """Split a figure's variance among the fitted parameters, the drift and the future shocks.
+
+        Each scenario is valued three times with the same random numbers: with its parameters alone,
+        then with its drift too, and then with its shocks too. A source's part is the covariance of
+        what it adds with the final value, so the parts add up exactly. The parameters have a part
+        only if the projection has a ``bootstrap``.
+
+        Args:
+            sex: One of the projection's sexes.
+            age: The life's exact age on 1 January of the valuation year.
+            rate: With None the figure is cohort life expectancy. With a flat interest rate, such as
+                0.02, it is the annuity factor.
+            start_age: The age at the annuity's first payment, or None for now. It counts only with
+                a ``rate``.
+
+        Returns:
+            The columns ``variance`` and ``share``, in the rows "parameters", "drift", "shocks" and
+            "total".
+        """
+        check_whole("scenarios", self.scenarios, 2)
+        years = years_met(self.projection, [age], None, "cohort")
+        value: Callable[[Floats], Floats] = life_functions.life_expectancy
+        if rate is not None:
+            value = partial(life_functions.annuity_factor, rate=rate, start_age=start_age)
+        figure = partial(life_figures, value, sex, [age], years.start, "cohort")
+        task = partial(staged_figures, self.projection._outlook, figure, years[-1])
+        parts = run_blocks(task, self.scenarios, self.seed, self.workers)
+        return split_variance(np.hstack([part.values for part in parts]), self.projection.synthetic)
+
+    def plot(self, ages: Sequence[int] | None = None, *, horizon: int = 40) -> Figure:
+        """Fan charts of μ and of period life expectancy, with 50%, 90% and 99% bands.
+
+        Args:
+            ages: The ages whose rates are shown; life expectancy is at the first of them. None
+                means 65, 75 and 85, each raised to the youngest fitted age if it is below that.
+            horizon: The number of years to show after the data.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        return fans_of(self, ages, horizon).plot()
+
+    def _by_age(
+        self,
+        value: Callable[[Floats], Floats],
+        sex: str,
+        ages: int | Sequence[int],
+        year: int | None,
+        kind: Kind,
+        quantiles: Sequence[float],
+    ) -> "pd.DataFrame":
+        listed = np.atleast_1d(ages).tolist()
+        years = years_met(self.projection, listed, year, kind)
+        figure = partial(life_figures, value, sex, listed, years.start, kind)
+        return self._quantiles(figure, pd.Index(listed, name="age"), years, quantiles)
+
+    def _quantiles(
+        self,
+        figure: Callable[[Rates], Floats],
+        index: "pd.Index",
+        years: range,
+        quantiles: Sequence[float],
+    ) -> "pd.DataFrame":
+        """``figure`` gives values with axes (row of ``index``, scenario)."""
+        if not all(0 < level < 1 for level in quantiles):
+            raise InputError(f"quantiles are {quantiles}. Use shares, such as 0.95 for 95%.")
+        projection = self.projection
+        central = figure(projection.best_estimate(years[-1]))[:, 0]
+        task = partial(_on_paths, projection, figure, years[-1])
+        parts = list(run_blocks(task, self.scenarios, self.seed, self.workers))
+        found = np.quantile(np.hstack([part.values for part in parts]), quantiles, axis=1)
+        columns = dict(zip(quantiles, found, strict=True))
+        frame = pd.DataFrame({"best_estimate": central} | columns, index)
+        beyond = [cell for part in parts for cell in part.beyond_closing]
+        frame.attrs["warnings"] = closing_warnings(beyond, self.scenarios)
+        warn(frame.attrs["warnings"])
+        return labelled(frame, projection.synthetic)
+
+
+def outlook_of(projection: Projection) -> Outlook:
+    """The projection's working, which is no part of the public API."""
+    return projection._outlook
+
+
+def with_lasting(projection: Projection, share: float) -> Projection:
+    """With so much of today's excess staying for good, and the rest gone at once."""
+    excess, last = projection.excess, projection.fit.data.years[-1]
+    if excess and excess.years[0] <= last and not projection.legacy_shock_years:
+        # Another assumption about the years that have passed would give another trend.
+        return replace(projection, _lasting_from_now=share)
+    # A half-life that is left out would be the model's own.
+    half_life = AT_ONCE if excess and excess.origin == "hidden part" else None
+    return replace(projection, excess_half_life=half_life, excess_lasting_share=share)
+
+
+def fans_of(simulation: Simulation, ages: Sequence[int] | None = None, horizon: int = 40) -> Fans:
+    """The quantiles that ``Simulation.plot`` draws."""
+    projection, levels = simulation.projection, [level for band in FAN_BANDS for level in band]
+    usual = sorted({max(age, projection.youngest_age) for age in (65, 75, 85)})
+    ages = usual if ages is None else list(ages)
+    by_sex = {sex: simulation.by_year(sex, ages, horizon, levels) for sex in projection.sexes}
+    return Fans(projection, ages, by_sex)
+
+
+def _on_paths(
+    projection: Projection, figure: Callable[[Rates], Floats], last_year: int, block: Block
+) -> Outcomes:
+    rates = projection.paths(block, last_year)
+    return Outcomes.of(figure(rates), rates.beyond_closing.values())

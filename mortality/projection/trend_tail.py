@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..closing.closing import Deviation, Tail, TrendTail
-from ..models.fit import Fit
+from ..models.model import Fit
 from ..models.predictor import Predictor
 
 

@@ -1,7 +1,6 @@
 """The variance of a figure, split among fitted parameters, drift and future shocks."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,23 +8,21 @@ from hmd_loaders.base import Floats, labelled, pd
 
 from ..runtime.blocks import Block, Outcomes
 from ..tables.rates import Rates
-
-if TYPE_CHECKING:
-    from .projection import Projection
+from .outlook import Outlook
 
 SOURCES = ("parameters", "drift", "shocks")
 
 
 def staged_figures(
-    projection: "Projection", figure: Callable[[Rates], Floats], last_year: int, block: Block
+    outlook: Outlook, figure: Callable[[Rates], Floats], last_year: int, block: Block
 ) -> Outcomes:
     """Each scenario's figure as its sources of randomness are switched on, one after another.
 
     The stages share their random numbers.
     """
-    drift, shocks = projection.drift_uncertainty, projection.shocks
+    drift, shocks = outlook.drift_uncertainty, outlook.shocks
     switches = ((False, False), (drift, False), (drift, shocks))
-    paths = (projection._projected_paths(block, last_year, *each) for each in switches)
+    paths = (outlook.paths(block, last_year, *each) for each in switches)
     return Outcomes.of(np.array([np.reshape(figure(rates), block.size) for rates in paths]))
 
 

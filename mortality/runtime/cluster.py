@@ -5,9 +5,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from hashlib import sha256
-from importlib.resources import files
 from typing import Any, cast
 
 from hmd_loaders.base import InputError
@@ -144,16 +141,3 @@ class _Cluster:
             f"The cluster at {self.address} stopped working ({type(error).__name__}). "
             "Check its scheduler and workers, and run again."
         )
-
-
-@cache
-def code_hash() -> str:
-    """Of every source file that is installed beside this one, whatever its line ends."""
-    digest, pending = sha256(), [files(name) for name in ("hmd_loaders", "mortality", "capital")]
-    while pending:
-        entry = pending.pop()
-        if entry.is_dir():
-            pending += sorted(entry.iterdir(), key=lambda each: each.name)
-        elif entry.name.endswith(".py"):
-            digest.update(entry.read_bytes().replace(b"\r", b""))
-    return digest.hexdigest()

@@ -12,7 +12,7 @@ from distributed import WorkerPlugin, get_worker
 
 from hmd_loaders.base import InputError
 
-from .cluster import code_hash
+from .code_hash import code_hash
 from .workers import as_worker
 
 _loading = threading.Lock()

@@ -17,7 +17,7 @@ from hmd_loaders.base import Floats, InputError
 from hmd_loaders.tables import Source
 
 from .blocks import Outcomes
-from .cluster import code_hash
+from .code_hash import code_hash
 
 # A run shorter than this writes nothing.
 QUIET_SECONDS = 3.0

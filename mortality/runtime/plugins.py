@@ -16,7 +16,7 @@ BASES = {
     "dynamics": "mortality.dynamics.process:Process",
     "closing": "mortality.closing.closing:Closing",
     "product": "capital.inputs.products.product:Product",
-    "bootstrap": "mortality.bootstrap.bootstrap:Bootstrap",
+    "bootstrap": "mortality.bootstrap.draws:Bootstrap",
 }
 _OWN = "mortality-capital"
 

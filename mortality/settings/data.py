@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from hmd_loaders import MortalityData, append_years
 from hmd_loaders.base import InputError, spans
 from hmd_loaders.populations.append import TOLERANCE
+from hmd_loaders.populations.data import all_sources
 from hmd_loaders.sources.catalogue import Catalogue
 from hmd_loaders.sources.hmd import read_country, with_group
 from hmd_loaders.tables.axes import RANGES
@@ -141,7 +142,7 @@ class DataSettings(SourceSettings):
         elif model.group:
             note = f"The model {model.name} fits one population, so the group is not used."
             data = replace(data, notes=(*data.notes, note))
-        note_inputs(data._all_sources)
+        note_inputs(all_sources(data))
         return data
 
     def _appended(self, data: MortalityData, append: AppendSettings, folder: Path) -> MortalityData:

@@ -12,8 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict, Vali
 
 from hmd_loaders.base import InputError, nearest, suggest
 
-from ..models.fit import Fit
-from ..models.model import Model
+from ..models.model import Fit, Model
 from ..projection.options import CatchingUp, ExcessFit
 from ..projection.projection import Projection
 from ..runtime.plugins import create_plugin

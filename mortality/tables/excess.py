@@ -51,11 +51,6 @@ class Excess(ShownAsTable):
     # Of a hidden part: the ratios (sex, age) that it tends to.
     _lasting: Floats | None = None
 
-    @property
-    def _carried(self) -> bool:
-        """Whether it reaches any year after the data."""
-        return self.origin == "stated" or bool(self.half_life or self.lasting_share)
-
     def factors(self, years: range) -> Floats:
         """What multiplies the trend's force of mortality.
 
@@ -100,6 +95,16 @@ class Excess(ShownAsTable):
         return with_notices(
             f"Excess of {spans(self.years)} ({self.origin}): {fate}", self.synthetic
         )
+
+
+def is_carried(excess: Excess) -> bool:
+    """Whether it reaches any year after the data."""
+    return excess.origin == "stated" or bool(excess.half_life or excess.lasting_share)
+
+
+def drops_deficit(excess: Excess) -> bool:
+    """Whether it is carried forward only where it lies above zero."""
+    return is_carried(excess) and not excess._carries_deficit
 
 
 def yearly_fading(half_life: float | None) -> float:

@@ -85,37 +85,7 @@ class Rates(ABC):
             An array with axes (k, age, scenario), from k = 0 until the youngest life is 120. It is
             zero beyond age 120.
         """
-        return self._survival(sex, ages, ValuationDate(year)).alive
-
-    def _survival(
-        self, sex: str, ages: range, date: ValuationDate, weights: Floats | None = None
-    ) -> SurvivalState:
-        """Every duration's, and its sums with any ``weights``."""
-        horizon = OLDEST_AGE - ages.start
-        weights = np.zeros((horizon + 1, len(ages), 0)) if weights is None else weights
-        return self._from_date(sex, ages, date, weights, horizon + 1)
-
-    def _survival_sums(self, sex: str, ages: range, date: ValuationDate, weights: Floats) -> Floats:
-        """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario).
-
-        It holds two years of survival at a time, so the work stays in the processor's cache.
-        """
-        return self._from_date(sex, ages, date, weights, 2).sums
-
-    def _from_date(
-        self, sex: str, ages: range, date: ValuationDate, weights: Floats, held: int
-    ) -> SurvivalState:
-        """Through the years of ``weights``. Of the first, only what is left of it counts."""
-        alive, sums = aligned((held, len(ages), self.size)), aligned((weights.shape[2], self.size))
-        alive[0], sums[:], count = 1, weights[0].sum(axis=0)[:, None], len(weights) - 1
-        lives = SurvivalState(sex, ages.start, date, alive, weights, sums)
-        begun = bool(lives.date.elapsed and count)
-        if begun:
-            self._carry(replace(lives, sums=np.zeros_like(lives.sums)), range(1))
-            lives.alive[1] **= 1 - lives.date.elapsed
-            lives.sums[...] += lives.weights[1].T @ lives.alive[1]
-        self._carry(lives, range(begun, count))
-        return lives
+        return survival_from(self, sex, ages, ValuationDate(year)).alive
 
     def _carry(self, lives: SurvivalState, steps: range) -> None:
         """Take ``lives`` from duration k to k + 1, for each k in ``steps``."""
@@ -143,6 +113,41 @@ class Rates(ABC):
             hazard = np.negative(force[:count], out=force[:count])
             np.multiply(now, np.exp(hazard, out=hazard), out=later)
             lives.sums[...] += lives.weights[k + 1, :count].T @ later
+
+
+def survival_from(
+    rates: Rates, sex: str, ages: range, date: ValuationDate, weights: Floats | None = None
+) -> SurvivalState:
+    """Survival to every duration from ``date``, and its sums with any ``weights``."""
+    horizon = OLDEST_AGE - ages.start
+    weights = np.zeros((horizon + 1, len(ages), 0)) if weights is None else weights
+    return _from_date(rates, sex, ages, date, weights, horizon + 1)
+
+
+def survival_sums(
+    rates: Rates, sex: str, ages: range, date: ValuationDate, weights: Floats
+) -> Floats:
+    """Σ ``weights`` (k, age, sum) × ₖp, with axes (sum, scenario).
+
+    It holds two years of survival at a time, so the work stays in the processor's cache.
+    """
+    return _from_date(rates, sex, ages, date, weights, 2).sums
+
+
+def _from_date(
+    rates: Rates, sex: str, ages: range, date: ValuationDate, weights: Floats, held: int
+) -> SurvivalState:
+    """Through the years of ``weights``. Of the first, only what is left of it counts."""
+    alive, sums = aligned((held, len(ages), rates.size)), aligned((weights.shape[2], rates.size))
+    alive[0], sums[:], count = 1, weights[0].sum(axis=0)[:, None], len(weights) - 1
+    lives = SurvivalState(sex, ages.start, date, alive, weights, sums)
+    begun = bool(lives.date.elapsed and count)
+    if begun:
+        rates._carry(replace(lives, sums=np.zeros_like(lives.sums)), range(1))
+        lives.alive[1] **= 1 - lives.date.elapsed
+        lives.sums[...] += lives.weights[1].T @ lives.alive[1]
+    rates._carry(lives, range(begun, count))
+    return lives
 
 
 def along_cohorts(

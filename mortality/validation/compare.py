@@ -21,9 +21,12 @@ from hmd_loaders.base import (
 )
 
 from ..fitting.links import LINKS
-from ..models.model import Model
+from ..models.model import (
+    Model,
+    fit_quietly,
+)
 from ..projection.options import ProjectionOptions
-from ..projection.projection import Projection
+from ..projection.projection import Projection, outlook_of
 from ..runtime.plugins import built_in_models, plugin_label
 from ..runtime.workers import map_tasks
 from .history import FEWEST_YEARS, UNDATED, History, check_once_each
@@ -165,7 +168,7 @@ def _try(
     keys = ["n_parameters", "holdout_error", "holdout_bias"]
     trial = _Trial(dict.fromkeys([*keys, *(f"life_expectancy_{sex}" for sex in data.sexes)]), [])
     try:
-        fit = model._fit_quietly(data, shocks)
+        fit = fit_quietly(model, data, shocks)
         if all(fit.converged):
             trial.expected = fit.predictor.force(fit.data.years) * fit.data.exposures
             trial.counted, trial.figures["n_parameters"] = (
@@ -192,7 +195,7 @@ def _holdout(history: History, count: int) -> dict[str, float]:
     years, deaths, exposures = held_out(history, origin, int(history.data.years[-1]) - origin)
     if not deaths.any():
         raise InputError("The holdout has shock years only. Make it longer.")
-    rates = history.projection(origin)._forecaster.rates(years[-1])
+    rates = outlook_of(history.projection(origin)).forecaster.rates(years[-1])
     force = np.array([rates.fitted_force(sex, years)[..., 0] for sex in range(len(deaths))])
     errors = (force * exposures - deaths) / deaths.sum()
     return {"holdout_error": float(np.abs(errors).sum()), "holdout_bias": float(errors.sum())}

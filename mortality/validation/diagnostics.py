@@ -1,7 +1,6 @@
 """How well a fit's assumptions hold: its residuals, its dispersion and its indexes' shocks."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -19,8 +18,8 @@ from hmd_loaders.base import (
 )
 
 from ..fitting.links import LINKS
-from ..models.fit import Fit
-from ..projection.projection import Projection
+from ..models.model import Fit
+from ..projection.projection import Projection, outlook_of
 from ..projection.shock_years import robust_outliers
 from .series_tests import autocorrelations, ljung_box_p, shapiro_wilk_p, skewness_and_kurtosis
 
@@ -41,17 +40,6 @@ class Diagnostics(ShownAsTable):
     fit: Fit
     _projection: Projection | None
 
-    @cached_property
-    def _grid(self) -> Floats:
-        """Deviance residuals (sex, age, year), and NaN in a cell without weight."""
-        fit, link = self.fit, LINKS[self.fit.predictor.link]
-        counted = fit.cell_weights > 0
-        deaths = fit.data.deaths[counted]
-        at_risk = link.at_risk(deaths, fit.data.exposures[counted])
-        residuals = np.full(counted.shape, np.nan)
-        residuals[counted] = link.residuals(deaths, at_risk, fit.expected_deaths[counted])
-        return residuals * np.sqrt(fit.cell_weights)
-
     def residuals(self, by: Literal["age", "year", "cohort"] | None = None) -> "pd.DataFrame":
         """The deviance residuals of the cells that have weight.
 
@@ -64,11 +52,11 @@ class Diagnostics(ShownAsTable):
             A row a cell, with the columns ``sex``, ``age``, ``year``, ``cohort`` and ``residual``.
             With ``by``, their ``count``, ``mean`` and ``std``, indexed by sex and that axis.
         """
-        data = self.fit.data
-        sex, age, year = np.nonzero(~np.isnan(self._grid))
+        data, grid = self.fit.data, residual_grid(self.fit)
+        sex, age, year = np.nonzero(~np.isnan(grid))
         labels = {"sex": np.array(data.sexes)[sex], "age": data.ages[age], "year": data.years[year]}
         frame = pd.DataFrame(labels).assign(
-            cohort=labels["year"] - labels["age"], residual=self._grid[sex, age, year]
+            cohort=labels["year"] - labels["age"], residual=grid[sex, age, year]
         )
         check_option("by", by or "age", ("age", "year", "cohort"))
         if by:
@@ -94,7 +82,7 @@ class Diagnostics(ShownAsTable):
         a ``Dynamics`` has a row, so ``StateSpace`` and ``PSpline`` have none.
         """
         rows = []
-        for system in (self._projection or Projection(self.fit))._forecaster.systems:
+        for system in outlook_of(self._projection or Projection(self.fit)).forecaster.systems:
             estimate = system.estimate
             for series, shocks in zip(system.series, estimate.residuals[0].T, strict=True):
                 known = ~np.isnan(shocks)
@@ -121,6 +109,17 @@ class Diagnostics(ShownAsTable):
         return with_notices(
             f"Diagnostics of {self.fit.model.name}\n{text}", self.fit.data.synthetic
         )
+
+
+def residual_grid(fit: Fit) -> Floats:
+    """Deviance residuals (sex, age, year), and NaN in a cell without weight."""
+    link = LINKS[fit.predictor.link]
+    counted = fit.cell_weights > 0
+    deaths = fit.data.deaths[counted]
+    at_risk = link.at_risk(deaths, fit.data.exposures[counted])
+    residuals = np.full(counted.shape, np.nan)
+    residuals[counted] = link.residuals(deaths, at_risk, fit.expected_deaths[counted])
+    return residuals * np.sqrt(fit.cell_weights)
 
 
 def diagnose(subject: Fit | Projection) -> Diagnostics:

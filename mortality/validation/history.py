@@ -1,7 +1,7 @@
 """A study as it would have been run in a past year."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ from hmd_loaders import MortalityData
 from hmd_loaders.base import InputError, check_whole, spans
 
 from ..bootstrap.draws import ParameterDraws
-from ..models.model import Model
-from ..projection.options import OF_EXCESS
+from ..models.model import (
+    Model,
+    fit_quietly,
+)
+from ..projection.options import OF_EXCESS, as_arguments
 from ..projection.projection import Projection
 
 FEWEST_YEARS = 10
@@ -46,7 +49,7 @@ class History:
     @classmethod
     def of(cls, projection: Projection, window: int | None = None) -> "History":
         """The history of an existing projection, less its options that name today's dates."""
-        options = {each.name: getattr(projection, each.name) for each in fields(projection)}
+        options = as_arguments(projection)
         fit = options.pop("fit")
         options |= OF_TODAY
         return cls(fit.model, fit.observed, options, fit.shock_years, window)
@@ -81,7 +84,7 @@ class History:
         if options.get("trend_start") and options["trend_start"] < first:
             options["trend_start"] = None
         try:
-            return Projection(self.model._fit_quietly(known, shocks), **options)
+            return Projection(fit_quietly(self.model, known, shocks), **options)
         except InputError as error:
             raise type(error)(f"With the data up to {origin}: {error}") from error
 

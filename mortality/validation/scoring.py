@@ -8,7 +8,7 @@ import numpy as np
 from hmd_loaders import InputError
 from hmd_loaders.base import Floats, Ints, check_level, check_whole
 
-from ..projection.projection import Projection
+from ..projection.projection import Projection, outlook_of
 from ..runtime.blocks import Block, blocks
 from .history import History
 
@@ -40,7 +40,7 @@ class Scoring:
         years, *cells = held_out(history, origin, self.horizon)
         deaths, exposures = (each[..., scored] for each in cells)
         below, scores, totals = self._simulated(projection, years, scored, deaths, exposures)
-        central, rows = projection._forecaster.model_rates(years[-1], None), []
+        central, rows = outlook_of(projection).forecaster.model_rates(years[-1], None), []
         for sex, name in enumerate(history.data.sexes):
             forecast = central.force(sex, years, scored)[..., 0] * exposures[sex]
             covered = (np.abs(below[sex] - 0.5) <= level / 2) & (exposures[sex] > 0)
@@ -76,7 +76,8 @@ class Scoring:
         rng = Block(self.seed, 0, 1).rng(f"backtest {years.start - 1}")
         spread = deaths + rng.uniform(-0.5, 0.5, deaths.shape)
         for block in blocks(self.scenarios, self.seed):
-            rates, rng = projection._projected_paths(block, years[-1]), block.rng("backtest deaths")
+            rates = outlook_of(projection).paths(block, years[-1])
+            rng = block.rng("backtest deaths")
             scored_draws += block.size * (block.size > 1)
             for sex in range(len(deaths)):
                 expected = rates.model.force(sex, years, scored) * exposures[sex, ..., None]

@@ -1,18 +1,17 @@
 """The report and the workbook of ``capital cost-of-capital``."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import partial
 
 from capital.report import sections as common
-from capital.report.document import Document, Frames, Headline, Rebuilt, ReportSection
+from capital.report.charts import plot_bars, plot_run_off
+from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
 from capital.report.paths import at
 from hmd_loaders.base import pd
 from mortality.files.report_table import Part, share
 
 from . import tables
-
-if TYPE_CHECKING:
-    from .run import CostOfCapitalResults
+from .figures import CostOfCapitalFigures, is_dated
 
 _FIGURES = {
     "reserve": "Reserve on the pricing basis",
@@ -26,26 +25,27 @@ _GUIDE = (
 )
 
 
-def cost_of_capital_document(results: "CostOfCapitalResults", frames: Frames) -> Document:
-    record = results._record
+def cost_of_capital_document(
+    results: CostOfCapitalFigures, record: Part, frames: Frames
+) -> Document:
     valuation, flows = results.value_in_force.valuation, frames["cash_flows.csv"]
     with_swap = ("swap", "simulation", "scr", "standard_formula", "risk_margin") * bool(
         results.swap
     )
     settings = common.settings_of(record, "cost_of_capital", *with_swap)
     own = [*_value(record, frames["run_off.csv"]), *_swap(results, record)]
-    return common.document(
-        results,
+    return Document(
+        record,
         "Value in force and the price of longevity risk",
         _GUIDE,
-        tables.facts(record),
-        _headlines(record),
+        list(tables.facts(record)),
+        list(_headlines(record)),
         settings,
         own,
         valuation.curve,
         Rebuilt(flows, record["bel"]),
         {"Run-off": frames["run_off.csv"]},
-        dated=results._dated,
+        dated=is_dated(results.study),
     )
 
 
@@ -84,7 +84,7 @@ def _value(record: Part, run_off: "pd.DataFrame") -> Iterator[ReportSection]:
         "traditional value discounts it at a rate that includes the reward for risk, and the "
         "risk-neutral value at risk-free rates.",
         [
-            common.picture(title, "plot_run_off", title, panels, record["synthetic"]),
+            Picture(title, partial(plot_run_off, title, panels, record["synthetic"])),
             *tables.value_tables(record),
         ],
     )
@@ -97,7 +97,7 @@ def _value(record: Part, run_off: "pd.DataFrame") -> Iterator[ReportSection]:
     )
 
 
-def _swap(results: "CostOfCapitalResults", record: Part) -> Iterator[ReportSection]:
+def _swap(results: CostOfCapitalFigures, record: Part) -> Iterator[ReportSection]:
     if not (swap := results.swap):
         return
     simulated = {"one_year_var": swap.one_year_var, "terminal_var": swap.terminal_var}
@@ -115,7 +115,7 @@ def _swap(results: "CostOfCapitalResults", record: Part) -> Iterator[ReportSecti
         "The reinsurer pays the actual cash flows, and gets their best estimate and the price. "
         "Wang's lambda puts the prices on one scale: the higher it is, the dearer the risk.",
         [
-            common.picture(title, "plot_bars", title, "SCR", {"Method": bars}, record["synthetic"]),
+            Picture(title, partial(plot_bars, title, "SCR", {"Method": bars}, record["synthetic"])),
             *tables.swap_tables(record),
         ],
     )

@@ -2,25 +2,26 @@
 
 from dataclasses import asdict, fields
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from capital.cost_of_capital.swap import LongevitySwap
 from capital.cost_of_capital.value_in_force import Appraisal, ValueInForce
 from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
+from capital.scr.value_at_risk import refit_counts
+from capital.study.inputs import sections_of
 from capital.study.schema import RiskMarginSettings
 from mortality.files.output import csv_writer
+from mortality.files.report_table import Part
 
 from .document import cost_of_capital_document
+from .figures import CostOfCapitalFigures, is_dated, own_settings
 from .settings import Sections, SwapSettings
 
-if TYPE_CHECKING:
-    from .run import CostOfCapitalResults
 
-
-def cost_of_capital_record(results: "CostOfCapitalResults") -> dict[str, Any]:
+def cost_of_capital_record(results: CostOfCapitalFigures) -> dict[str, Any]:
     """The figures first, and then what they rest on."""
-    value, settings = results.value_in_force, results._settings
+    value, settings = results.value_in_force, own_settings(results.study)
     profit = value.total_cash_flow
     record = record_head(
         "capital cost-of-capital", value.valuation.basis.synthetic, results.warnings
@@ -47,13 +48,13 @@ def cost_of_capital_record(results: "CostOfCapitalResults") -> dict[str, Any]:
         record["reinsured"] = _equivalent(value, settings.reinsurance_premium)
     if results.swap:
         record["swap"] = _swap(results, results.swap)
-        record["refits"] = results.swap.one_year_var._refits
+        record["refits"] = refit_counts(results.swap.one_year_var)
     inputs = valuation_record(value.valuation)
     if settings.age is not None:
         del inputs["portfolio"]
     if not results.study.settings.experience:
         inputs.pop("experience", None)
-    if not results._dated:
+    if not is_dated(results.study):
         del inputs["valuation_year"]
     return record | inputs
 
@@ -69,8 +70,8 @@ def _equivalent(value: ValueInForce, premium: float) -> dict[str, Any]:
     }
 
 
-def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any]:
-    study = results.study._sections(Sections)
+def _swap(results: CostOfCapitalFigures, swap: LongevitySwap) -> dict[str, Any]:
+    study = sections_of(results.study, Sections)
     terms, margin = (
         study.swap or SwapSettings(),
         study.risk_margin or RiskMarginSettings(rules="eu-2016"),
@@ -101,13 +102,13 @@ def _swap(results: "CostOfCapitalResults", swap: LongevitySwap) -> dict[str, Any
     }
 
 
-def cost_of_capital_files(results: "CostOfCapitalResults", charts: bool) -> Files:
-    value, record = results.value_in_force, results._record
+def cost_of_capital_files(results: CostOfCapitalFigures, record: Part, charts: bool) -> Files:
+    value = results.value_in_force
     frames = {
         "run_off.csv": value.to_frame().reset_index(),
         "cash_flows.csv": value.valuation.cash_flows().drop(
-            columns=[] if results._dated else "year"
+            columns=[] if is_dated(results.study) else "year"
         ),
     }
     files = {name: csv_writer(frame, record["synthetic"]) for name, frame in frames.items()}
-    return files, partial(cost_of_capital_document, results, frames)
+    return files, partial(cost_of_capital_document, results, record, frames)

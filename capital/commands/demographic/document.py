@@ -1,8 +1,8 @@
 """The report and the workbook of ``capital demographic``."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from capital.demographic.book import cohort_cash_flows
 from capital.report import sections as common
 from capital.report.basis_tables import refit_line
 from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
@@ -10,9 +10,7 @@ from capital.report.paths import at
 from mortality.files.report_table import Number, Part, share
 
 from . import tables
-
-if TYPE_CHECKING:
-    from .run import DemographicResults
+from .figures import DemographicFigures
 
 _SHEETS = {
     "scr.csv": "SCR",
@@ -28,19 +26,18 @@ _GUIDE = (
 )
 
 
-def demographic_document(results: "DemographicResults", frames: Frames) -> Document:
-    record = results._record
+def demographic_document(results: DemographicFigures, record: Part, frames: Frames) -> Document:
     book, settings = results.book, common.settings_of(record, "cohort", "demographic", "simulation")
-    return common.document(
-        results,
+    return Document(
+        record,
         "Demographic profit and its solvency capital",
         _GUIDE,
-        tables.facts(record),
-        _headlines(record),
+        list(tables.facts(record)),
+        list(_headlines(record)),
         settings,
-        _sections(results, record),
+        list(_sections(results, record)),
         book.curve,
-        Rebuilt(book._cash_flows(), record["bel"]),
+        Rebuilt(cohort_cash_flows(book), record["bel"]),
         {name: frames[file] for file, name in _SHEETS.items()},
     )
 
@@ -69,7 +66,7 @@ def _headlines(record: Part) -> Iterator[Headline]:
         )
 
 
-def _sections(results: "DemographicResults", record: Part) -> Iterator[ReportSection]:
+def _sections(results: DemographicFigures, record: Part) -> Iterator[ReportSection]:
     yield ReportSection(
         "Sums at risk and moments",
         "A sum at risk is what deaths would cost beyond the provision that they free. Where it is "

@@ -2,28 +2,29 @@
 
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from capital.demographic.book import running_cohorts
+from capital.demographic.cohort import schedule_of
 from capital.demographic.decomposition import PARTS
-from capital.demographic.trend import HORIZONS, REFIT
+from capital.demographic.joint import joint_figures, part_moments
+from capital.demographic.trend import HORIZONS, REFIT, trend_figures
 from capital.report.record import basis_record, curve_record, record_head
 from capital.report.results import Files
+from capital.study.inputs import sections_of
 from hmd_loaders.base import pd
 from mortality.files.output import chart_writer, csv_writer
+from mortality.files.report_table import Part
 
 from .document import demographic_document
+from .figures import DemographicFigures
 from .settings import Sections
-
-if TYPE_CHECKING:
-    from .run import DemographicResults
-
-Part = dict[str, Any]
-_FIGURES = ("mean", "sd", "skewness", "scr", "error_bound", "standard_error")
+from .tables import scr_rows
 
 
-def demographic_record(results: "DemographicResults") -> Part:
+def demographic_record(results: DemographicFigures) -> Part:
     """The figures first, and then what they rest on."""
     book, cohorts = results.book, _cohorts(results)
     record = record_head("capital demographic", book.basis.synthetic, results.warnings)
@@ -47,20 +48,7 @@ def demographic_record(results: "DemographicResults") -> Part:
     return record | basis_record(book.basis)
 
 
-def scr_rows(record: Part) -> list[Part]:
-    """A row for each policy year and risk."""
-    rows = []
-    for year, part in record["years"].items():
-        risks = {key: part[key] for key in ("local_gaap", "idiosyncratic")}
-        risks |= {f"trend.{key}": each for key, each in part["trend"].items()}
-        risks |= {"joint": part["joint"]} if "joint" in part else {}
-        for risk, figures in risks.items():
-            row = {"year": int(year), "risk": risk, "horizon": figures["horizon"]}
-            rows.append(row | {key: figures[key] for key in _FIGURES if key in figures})
-    return rows
-
-
-def _year(results: "DemographicResults", year: int) -> Part:
+def _year(results: DemographicFigures, year: int) -> Part:
     found, part = results.years[year], dict[str, Any]()
     part["sums_in_force"] = float(results.by_year["sums_in_force"][year])
     for key, profit in found.profits.items():
@@ -71,19 +59,20 @@ def _year(results: "DemographicResults", year: int) -> Part:
     part["idiosyncratic"]["cohorts_alone"] = alone
     part["idiosyncratic"]["diversification_between_cohorts"] = alone - gross.scr
     part["trend"] = {
-        method.replace("-", "_"): trend._figures(year) for method, trend in results.trend.items()
+        method.replace("-", "_"): trend_figures(trend, year)
+        for method, trend in results.trend.items()
     }
     if results.joint:
-        part["joint"] = results.joint._figures(year)
+        part["joint"] = joint_figures(results.joint, year)
     treaties = zip(
-        results.study._sections(Sections).demographic.treaties, found.treaties, strict=True
+        sections_of(results.study, Sections).demographic.treaties, found.treaties, strict=True
     )
     part["treaties"] = [
         {"name": str(settings.treaty()), **net.to_dict(), "relief": gross.scr - net.scr}
         for settings, net in treaties
     ]
     expected = results.book.decompose(year, market=results.market).iloc[0].to_dict()
-    moments = results.joint._part_moments(year) if results.joint else {}
+    moments = part_moments(results.joint, year) if results.joint else {}
     part["decompositions"] = {
         name: {
             key: {"at_best_estimate": expected[name, key]} | moments.get((name, key), {})
@@ -94,9 +83,9 @@ def _year(results: "DemographicResults", year: int) -> Part:
     return part
 
 
-def _cohorts(results: "DemographicResults") -> list[Part]:
+def _cohorts(results: DemographicFigures) -> list[Part]:
     rows: list[Part] = []
-    for rates in results.book._running(1).values():
+    for rates in running_cohorts(results.book, 1).values():
         cohort = rates.cohort
         keys = "sex age term start_age premium_term duration technical_rate"
         row: Part = {"product": cohort.product_name}
@@ -104,12 +93,12 @@ def _cohorts(results: "DemographicResults") -> list[Part]:
         rows.append(
             row
             | {
-                "premium": "annual" if cohort._schedule.premiums[1:].any() else "single",
+                "premium": "annual" if schedule_of(cohort).premiums[1:].any() else "single",
                 "lives": len(cohort.sums_insured),
-                "sums_insured": cohort._sums.total,
+                "sums_insured": rates.sums.total,
                 "premium_rate": rates.net_premium,
                 "gross_premium_rate": rates.gross_premium,
-                "bel": float(rates.best_estimate[0]) * cohort._sums.total,
+                "bel": float(rates.best_estimate[0]) * rates.sums.total,
                 "years": {},
             }
         )
@@ -123,8 +112,8 @@ def _cohorts(results: "DemographicResults") -> list[Part]:
     return rows
 
 
-def demographic_files(results: "DemographicResults", charts: bool) -> Files:
-    book, record = results.book, results._record
+def demographic_files(results: DemographicFigures, record: Part, charts: bool) -> Files:
+    book = results.book
     cohorts = pd.DataFrame(record["cohorts"]).drop(columns="years")
     frames = {
         "scr.csv": pd.DataFrame(scr_rows(record)),
@@ -138,10 +127,10 @@ def demographic_files(results: "DemographicResults", charts: bool) -> Files:
     files = {name: csv_writer(frame, book.basis.synthetic) for name, frame in frames.items()}
     for name in ("sums_at_risk", "moments", "scr", "distributions") if charts else ():
         files[f"{name}.png"] = chart_writer(getattr(results, f"plot_{name}"))
-    return files, partial(demographic_document, results, frames)
+    return files, partial(demographic_document, results, record, frames)
 
 
-def _distributions(results: "DemographicResults") -> "pd.DataFrame":
+def _distributions(results: DemographicFigures) -> "pd.DataFrame":
     frames = {
         (year, key): profit.to_frame()
         for year, found in results.years.items()
@@ -150,7 +139,7 @@ def _distributions(results: "DemographicResults") -> "pd.DataFrame":
     return pd.concat(frames, names=["year", "risk"]).droplevel(-1).reset_index()
 
 
-def _profits(results: "DemographicResults") -> "pd.DataFrame":
+def _profits(results: DemographicFigures) -> "pd.DataFrame":
     """A row a scenario. A failed refit's cells are empty."""
     columns = {}
     for year in results.years:

@@ -14,6 +14,7 @@ from mortality.files.report_table import (
 )
 from mortality.tables.timeline import ValuationDate
 
+_FIGURES = ("mean", "sd", "skewness", "scr", "error_bound", "standard_error")
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
 _TRENDS = {
     "one_year_refit": "Trend, refit",
@@ -169,3 +170,16 @@ def decompositions(record: Part) -> Blocks:
         "The profit's parts, if mortality follows the best estimate", headings, rows, 2
     )
     yield from _market(record)
+
+
+def scr_rows(record: Part) -> list[Part]:
+    """A row for each policy year and risk."""
+    rows = []
+    for year, part in record["years"].items():
+        risks = {key: part[key] for key in ("local_gaap", "idiosyncratic")}
+        risks |= {f"trend.{key}": each for key, each in part["trend"].items()}
+        risks |= {"joint": part["joint"]} if "joint" in part else {}
+        for risk, figures in risks.items():
+            row = {"year": int(year), "risk": risk, "horizon": figures["horizon"]}
+            rows.append(row | {key: figures[key] for key in _FIGURES if key in figures})
+    return rows

@@ -1,10 +1,9 @@
 """The report and the workbook of ``capital experience``."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from capital.experience.analysis import ExperienceAnalysis
 from capital.experience.ratios import MEASURES
+from capital.experience.results import ExperienceAnalysis
 from capital.report import sections as common
 from capital.report.basis_tables import effects_tables
 from capital.report.document import Document, Frames, Headline, Picture, ReportSection
@@ -12,9 +11,7 @@ from hmd_loaders.base import Figure
 from mortality.files.report_table import Number, Part, number
 
 from . import tables
-
-if TYPE_CHECKING:
-    from .run import ExperienceResults
+from .figures import ExperienceFigures
 
 _UNUSED = ("portfolio", "expenses", "inflation", "discount")
 _GUIDE = (
@@ -33,8 +30,8 @@ _OF_FIT = (
 )
 
 
-def experience_document(results: "ExperienceResults", frames: Frames) -> Document:
-    record, analysis = results._record, results.analysis
+def experience_document(results: ExperienceFigures, record: Part, frames: Frames) -> Document:
+    analysis = results.analysis
     groups = tables.groupings(record)
     groups = groups | {f"age, {sex}": x["by_age"] for sex, x in record["by_sex"].items()}
     own = [
@@ -52,12 +49,12 @@ def experience_document(results: "ExperienceResults", frames: Frames) -> Documen
             [*effects_tables(record), Picture("Crude and fitted rates by age", analysis.plot)],
         ),
     ]
-    return common.document(
-        results,
+    return Document(
+        record,
         "Mortality experience",
         _GUIDE,
-        tables.facts(record),
-        _headlines(record),
+        list(tables.facts(record)),
+        list(_headlines(record)),
         common.settings_of(record | {"study": record["study"] | dict.fromkeys(_UNUSED)}),
         own,
         None,

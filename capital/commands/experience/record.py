@@ -1,10 +1,10 @@
 """What ``capital experience`` records: ``results.json``, and the files beside it."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from capital.experience.analysis import ExperienceAnalysis
 from capital.experience.ratios import LEVEL
+from capital.experience.results import ExperienceAnalysis, sums_of
 from capital.inputs.basis.effects import SEX, SIZE
 from capital.report.record import basis_record, record_head
 from capital.report.results import Files
@@ -13,14 +13,12 @@ from mortality.files.output import csv_writer
 from mortality.files.report_table import Part
 
 from .document import experience_document
-
-if TYPE_CHECKING:
-    from .run import ExperienceResults
+from .figures import ExperienceFigures
 
 
-def experience_record(results: "ExperienceResults") -> Part:
+def experience_record(results: ExperienceFigures) -> Part:
     """The figures first, and then what they rest on."""
-    analysis, window = results.analysis, results.analysis._window
+    analysis, window = results.analysis, sums_of(results.analysis).window
     record = record_head("capital experience", analysis.synthetic, results.warnings)
     record["total"] = {"records": analysis.records} | _parts(analysis.to_frame(None))["total"]
     record["by_sex"], ages = _parts(analysis.to_frame(SEX)), analysis.to_frame([SEX, "age"])
@@ -29,7 +27,7 @@ def experience_record(results: "ExperienceResults") -> Part:
     record["by_age"] = _parts(analysis.to_frame("age"))
     if window.dated:
         record["by_year"] = _parts(analysis.to_frame("year"))
-    if SIZE in analysis._groups:
+    if SIZE in sums_of(analysis).groups:
         record["by_amount"] = _parts(analysis.to_frame(SIZE))
     record["by_column"] = {name: _parts(analysis.to_frame(name)) for name in analysis.columns}
     return record | {"interval_level": LEVEL} | basis_record(results.basis)
@@ -47,12 +45,12 @@ def _parts(frame: Any) -> dict[str, Part]:
     return parts
 
 
-def experience_files(results: "ExperienceResults", charts: bool) -> Files:
+def experience_files(results: ExperienceFigures, record: Part, charts: bool) -> Files:
     analysis = results.analysis
-    cells = analysis._cells.drop(
-        columns=["square_fitted", *["year"] * (not analysis._window.dated)]
+    cells = sums_of(analysis).cells.drop(
+        columns=["square_fitted", *["year"] * (not sums_of(analysis).window.dated)]
     )
-    if SIZE not in analysis._groups:
+    if SIZE not in sums_of(analysis).groups:
         cells = cells.drop(columns=cells.filter(like="amount_").columns)
     frames = {
         "ratios.csv": _ratios(analysis),
@@ -60,10 +58,10 @@ def experience_files(results: "ExperienceResults", charts: bool) -> Files:
         "exposure.csv": cells,
     }
     files = {name: csv_writer(frame, analysis.synthetic) for name, frame in frames.items()}
-    return files, partial(experience_document, results, frames)
+    return files, partial(experience_document, results, record, frames)
 
 
 def _ratios(analysis: ExperienceAnalysis) -> "pd.DataFrame":
-    keys = [None, SEX, "age", *["year"] * analysis._window.dated, *analysis._groups]
+    keys = [None, SEX, "age", *["year"] * sums_of(analysis).window.dated, *sums_of(analysis).groups]
     frames = {key or "total": analysis.to_frame(key).rename(index=str) for key in keys}
     return pd.concat(frames, names=["by", "group"]).reset_index()

@@ -1,19 +1,17 @@
 """The run behind ``capital experience``."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from capital.experience.analysis import ExperienceAnalysis
-from capital.inputs import Basis
-from capital.report.results import StudyResults, study_run
-from capital.study.inputs import ANY_YEAR, StudyInputs
-from hmd_loaders.base import InputError, pd
+from capital.report.results import study_run
+from capital.study.inputs import ANY_YEAR, StudyInputs, blaming, needs, standard_basis, study_date
+from hmd_loaders.base import InputError
 from mortality.runtime.workers import StartProgress
 
+from .figures import ExperienceFigures
 from .record import experience_files, experience_record
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ExperienceResults(StudyResults):
+class ExperienceResults(ExperienceFigures):
     """A study's experience analysis, and the basis that it gives. Make it with ``run_experience``.
 
     Attributes:
@@ -21,29 +19,8 @@ class ExperienceResults(StudyResults):
         basis: The study's standard with the fitted experience, on which a book can be valued.
     """
 
-    study: StudyInputs
-    analysis: ExperienceAnalysis
-    basis: Basis
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The ratios by sex. ``analysis.to_frame`` has the others."""
-        return self.analysis.to_frame()
-
-    @property
-    def _basis(self) -> Basis:
-        return self.basis
-
-    @property
-    def _own_warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.study._input_warnings(self.basis, None, ())))
-
-    # The standard's past rates are all that is used of a model.
-    _model_checks = None
     _figures = experience_record
     _files = experience_files
-
-    def __repr__(self) -> str:
-        return repr(self.analysis)
 
 
 @study_run
@@ -62,14 +39,14 @@ def run_experience(
     Returns:
         The analysis and the fitted basis. Their ``write`` saves the command's files.
     """
-    settings = study._needs("experience", study.settings.experience)
+    settings = needs(study, "experience", study.settings.experience)
     if settings.records is None:
         raise InputError(
             f"{study.source.path}, [experience]: capital experience needs records, a file with one "
             "row a life. Factors and counts of deaths go straight to capital scr."
         )
-    undated = not (study.settings.data or study._date())
-    standard = study._standard((settings.last_year or ANY_YEAR - 1) + 1 if undated else None)
-    with study._blaming("experience"):
+    undated = not (study.settings.data or study_date(study))
+    standard = standard_basis(study, (settings.last_year or ANY_YEAR - 1) + 1 if undated else None)
+    with blaming(study, "experience"):
         analysis = settings.analysis(study.folder, standard)
     return ExperienceResults(study, analysis, replace(standard, experience=analysis.experience))

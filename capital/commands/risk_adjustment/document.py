@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from capital.report import sections as common
 from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
+from capital.risk_adjustment.risk import best_estimate_flows
 from mortality.files.report_table import Part, share
 
 from . import tables
-
-if TYPE_CHECKING:
-    from .run import RiskAdjustmentResults
+from .figures import RiskAdjustmentFigures
 
 _SHEETS = {
     "techniques.csv": "Techniques",
@@ -25,20 +23,19 @@ _GUIDE = (
 )
 
 
-def adjustment_document(results: "RiskAdjustmentResults", frames: Frames) -> Document:
-    record = results._record
+def adjustment_document(results: RiskAdjustmentFigures, record: Part, frames: Frames) -> Document:
     inputs, settings = results.inputs, common.settings_of(record, "risk_adjustment", "simulation")
     rebuilt = _rebuilt(results, record)
     own = [
         *_aggregate(record),
         *(x for name in results.risks for x in _risk(results, record, name)),
     ]
-    return common.document(
-        results,
+    return Document(
+        record,
         "IFRS 17 risk adjustment",
         _GUIDE,
-        tables.facts(record),
-        _headlines(record),
+        list(tables.facts(record)),
+        list(_headlines(record)),
         settings,
         own,
         inputs.curve,
@@ -47,14 +44,16 @@ def adjustment_document(results: "RiskAdjustmentResults", frames: Frames) -> Doc
     )
 
 
-def _rebuilt(results: "RiskAdjustmentResults", record: Part) -> Rebuilt | None:
+def _rebuilt(results: RiskAdjustmentFigures, record: Part) -> Rebuilt | None:
     """Several risks without a member file have no one best estimate."""
     if valuation := results.inputs.valuation:
         return Rebuilt(valuation.cash_flows(), record["bel"])
     if results.aggregate:
         return None
     (only,) = results.risks.values()
-    return Rebuilt(only.adjustment.risk._cash_flows(), record["best_estimate"], "Best estimate")
+    return Rebuilt(
+        best_estimate_flows(only.adjustment.risk), record["best_estimate"], "Best estimate"
+    )
 
 
 def _headlines(record: Part) -> Iterator[Headline]:
@@ -86,7 +85,7 @@ def _aggregate(record: Part) -> Iterator[ReportSection]:
         )
 
 
-def _risk(results: "RiskAdjustmentResults", record: Part, name: str) -> Iterator[ReportSection]:
+def _risk(results: RiskAdjustmentFigures, record: Part, name: str) -> Iterator[ReportSection]:
     risk = record["risks"][name]
     title = tables.risk_title(name, risk)
     if "estimate" in risk:

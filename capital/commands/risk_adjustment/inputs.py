@@ -13,7 +13,14 @@ from capital.risk_adjustment.risk import Risk
 from capital.risk_adjustment.surrender import SurrenderRisk
 from capital.risk_adjustment.surrender_history import SurrenderHistory
 from capital.risk_adjustment.volatility import VolatilityEstimate
-from capital.study.inputs import StudyInputs
+from capital.study.inputs import (
+    StudyInputs,
+    blaming,
+    needs,
+    sections_of,
+    study_valuation,
+    valuation_warnings,
+)
 from capital.valuation.valuation import Valuation
 from mortality.settings.sections import resolve
 
@@ -28,12 +35,12 @@ class AdjustmentInputs:
 
     @property
     def settings(self) -> RiskAdjustmentSettings:
-        return self.study._needs(SECTION, self.study._sections(Sections).risk_adjustment)
+        return needs(self.study, SECTION, sections_of(self.study, Sections).risk_adjustment)
 
     @cached_property
     def valuation(self) -> Valuation | None:
         on_members = any(not (r.cash_flows or r.present_values) for r in self.settings.each)
-        return self.study._valuation() if on_members else None
+        return study_valuation(self.study) if on_members else None
 
     @cached_property
     def basis(self) -> Basis | None:
@@ -51,7 +58,7 @@ class AdjustmentInputs:
         """A risk, and its history's estimate. A given volatility takes that estimate's place."""
         valuation, basis, curve = self.valuation, self.basis, self.curve
         folder, shock_on = self.study.folder, self.study.settings.standard_formula.shock_on
-        with self.study._blaming(SECTION):
+        with blaming(self.study, SECTION):
             estimate = self._estimate(settings)
             sigma: Any = settings.volatility
             if sigma is None and estimate:
@@ -83,7 +90,7 @@ class AdjustmentInputs:
                 assert valuation is not None
                 kind = LongevityRisk if settings.risk == "longevity" else MortalityRisk
                 members = MemberBook(valuation, settings.policies, shock_on)
-                risk = kind._on(members, sigma, settings.age_bands, settings.model_used)
+                risk = kind(members, sigma, tuple(settings.age_bands), settings.model_used)
             # Refuses a volatility that is too high, while the study can still be named.
             risk.present_value()
         return risk, estimate
@@ -91,7 +98,7 @@ class AdjustmentInputs:
     @property
     def warnings(self) -> list[str]:
         if self.valuation:
-            return self.study._warnings(self.valuation)
+            return valuation_warnings(self.study, self.valuation)
         return [*self.study.notes, *(self.basis.warnings if self.basis else ())]
 
     def _estimate(self, settings: RiskSettings) -> VolatilityEstimate | None:

@@ -1,8 +1,8 @@
 """What ``capital risk-adjustment`` records: ``results.json``, and the files beside it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from capital.inputs import band_labels
 from capital.report.record import basis_record, curve_record, record_head, valuation_record
@@ -12,17 +12,17 @@ from capital.risk_adjustment.aggregation import AggregateAdjustment
 from capital.risk_adjustment.life_risk import LifeRisk
 from capital.risk_adjustment.lognormal_sum import CONDITIONINGS
 from capital.risk_adjustment.surrender import SurrenderRisk
+from capital.risk_adjustment.techniques import disclosures
 from capital.simulation.sample import Estimate
 from hmd_loaders.base import pd
 from mortality.files.output import chart_writer, csv_writer
+from mortality.files.report_table import Part
 
 from .document import adjustment_document
-
-if TYPE_CHECKING:
-    from .run import RiskAdjustmentResults, RiskResults
+from .figures import RiskAdjustmentFigures, RiskResults
 
 
-def adjustment_record(results: "RiskAdjustmentResults") -> dict[str, Any]:
+def adjustment_record(results: RiskAdjustmentFigures) -> dict[str, Any]:
     inputs, settings = results.inputs, results.inputs.settings
     risks = {name: _risk(each) for name, each in results.risks.items()}
     record = record_head("risk-adjustment", results.synthetic, results.warnings)
@@ -41,7 +41,7 @@ def adjustment_record(results: "RiskAdjustmentResults") -> dict[str, Any]:
     return record
 
 
-def _risk(results: "RiskResults") -> dict[str, Any]:
+def _risk(results: RiskResults) -> dict[str, Any]:
     adjustment, techniques = results.adjustment, results.techniques
     risk, value = adjustment.risk, adjustment.present_value
     simulation = adjustment.simulation()
@@ -73,10 +73,10 @@ def _risk(results: "RiskResults") -> dict[str, Any]:
         for measure in MEASURES
     }
     record["by_conditioning"] = {
-        _key(name): adjustment._varied("conditioning", name).by("lower-bound").value
+        _key(name): replace(adjustment, conditioning=name).by("lower-bound").value
         for name in CONDITIONINGS
     }
-    record["techniques"], record["left_out"] = techniques._rows, techniques.left_out
+    record["techniques"], record["left_out"] = disclosures(techniques), techniques.left_out
     record["amounts"] = [techniques.disclosure(amount) for amount in results.amounts]
     if above_one := adjustment.rate_above_one():
         by_year, (ever, error) = above_one
@@ -133,7 +133,7 @@ def _key(name: str) -> str:
 _KEYS = {_key(name): name for name in TECHNIQUES}
 
 
-def adjustment_files(results: "RiskAdjustmentResults", charts: bool) -> Files:
+def adjustment_files(results: RiskAdjustmentFigures, record: Part, charts: bool) -> Files:
     risks = results.risks
     sensitivities = {
         (name, to): frame.rename_axis("value")
@@ -152,4 +152,4 @@ def adjustment_files(results: "RiskAdjustmentResults", charts: bool) -> Files:
             # The user's name for a risk may not be one that a file can have.
             name = f"history_{number}.png" if results.aggregate else "history.png"
             files[name] = chart_writer(each.estimate.plot)
-    return files, partial(adjustment_document, results, frames)
+    return files, partial(adjustment_document, results, record, frames)

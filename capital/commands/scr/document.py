@@ -1,18 +1,17 @@
 """The report and the workbook of ``capital scr``."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from functools import partial
 
 from capital.report import sections as common
 from capital.report.basis_tables import VARS
+from capital.report.charts import plot_bars, plot_run_off
 from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
 from mortality.files.report_table import Money, Number, Part, ReportTable, share
 
 from . import tables
+from .figures import ScrFigures
 from .tables import backtest_tables, model_risk_tables
-
-if TYPE_CHECKING:
-    from .run import ScrResults
 
 _SETTINGS = ("scr", "standard_formula", "sensitivities", "risk_margin", "model_risk", "backtest")
 _SHEETS = {
@@ -29,8 +28,7 @@ _GUIDE = (
 )
 
 
-def scr_document(results: "ScrResults", frames: Frames) -> Document:
-    record = results._record
+def scr_document(results: ScrFigures, record: Part, frames: Frames) -> Document:
     valuation, simulated, money = results.valuation, results.simulated, tables.money_of(record)
     flows, shown = frames["cash_flows.csv"], tables.largest_funds(record)
     settings = common.settings_of(record, *(["simulation"] if simulated else []), *_SETTINGS)
@@ -45,12 +43,12 @@ def scr_document(results: "ScrResults", frames: Frames) -> Document:
         *_further(results, shown, money),
     ]
     sheets = {name: frames[file] for file, name in _SHEETS.items() if file in frames}
-    return common.document(
-        results,
+    return Document(
+        record,
         "Best estimate and solvency capital",
         _GUIDE,
-        tables.facts(record),
-        _headlines(record, money),
+        list(tables.facts(record)),
+        list(_headlines(record, money)),
         settings,
         own,
         valuation.curve,
@@ -157,14 +155,14 @@ def _capital(record: Part, funds: int, money: Money) -> ReportSection:
         "Whiskers are two standard errors.",
         [
             *([tables.funds_left_out(funds)] if funds > tables.MOST_FUNDS_SHOWN else []),
-            common.picture(title, "plot_bars", title, "SCR", panels, record["synthetic"]),
+            Picture(title, partial(plot_bars, title, "SCR", panels, record["synthetic"])),
             *tables.by_fund(record, money),
             *tables.by_age(record, money),
         ],
     )
 
 
-def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[ReportSection]:
+def _further(results: ScrFigures, record: Part, money: Money) -> Iterator[ReportSection]:
     """Whatever else the study ran."""
     synthetic = record["synthetic"]
     if margin := record.get("risk_margin"):
@@ -177,7 +175,7 @@ def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[Repo
             "The risk margin is the discounted cost of holding each future year's SCR. The cost "
             "at time t is weighted by the decay to the power t, or by the floor if that is higher.",
             [
-                common.picture(title, "plot_run_off", title, {"SCR": lines}, synthetic),
+                Picture(title, partial(plot_run_off, title, {"SCR": lines}, synthetic)),
                 ReportTable("Rules", ["Cost of capital", "Decay", "Floor"], [rules], 0),
                 *tables.margin_methods(record),
             ],
@@ -199,7 +197,7 @@ def _further(results: "ScrResults", record: Part, money: Money) -> Iterator[Repo
             "between them is a risk that no single model's SCR includes. "
             "Whiskers are two standard errors.",
             [
-                common.picture(title, "plot_bars", title, "SCR", panels, synthetic),
+                Picture(title, partial(plot_bars, title, "SCR", panels, synthetic)),
                 *model_risk_tables(models, money),
                 *(f"{x['model']} failed: {x['error']}" for x in models if "error" in x),
             ],

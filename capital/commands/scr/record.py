@@ -1,39 +1,50 @@
 """What ``capital scr`` records: ``results.json``, and the files beside it."""
 
-from dataclasses import asdict, replace
+from contextlib import suppress
+from dataclasses import asdict, fields, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from capital.report.record import record_head, valuation_record
 from capital.report.results import Files
 from capital.scr.loss_task import COMPONENTS
-from capital.scr.risk_margin import rules_name
-from hmd_loaders.base import Floats, Ints, pd
+from capital.scr.risk_margin import RiskMargin, RiskMarginRules, rules_name
+from capital.scr.standard_formula import StandardFormula, charges_of, on_basic_curve
+from capital.scr.value_at_risk import part_figures, refit_counts, shock_costing, some_losses
+from capital.study.inputs import sections_of
+from capital.valuation.lives import CohortTable
+from capital.valuation.segments import Segments
+from capital.valuation.valuation import Valuation
+from hmd_loaders.base import Floats, InputError, Ints, pd
 from mortality.files.output import csv_writer, grid_writer, write_numbered_rows
+from mortality.files.report_table import Part
+from mortality.projection.projection import outlook_of, with_lasting
 
 from .document import scr_document
+from .figures import RateSensitivity, ScrFigures, formula_of, funds_in_detail, other_curves
 from .settings import Sections
 
-if TYPE_CHECKING:
-    from .run import ScrResults
-
-
 _CELLS_AT_A_TIME = 500_000
+OnCurves = dict[RateSensitivity, StandardFormula]
 
 
-def scr_record(results: "ScrResults") -> dict[str, Any]:
+def scr_record(results: ScrFigures) -> dict[str, Any]:
     """The figures first, and then what they rest on."""
     valuation = results.valuation
     record = record_head("capital scr", valuation.basis.synthetic, results.warnings)
-    record["total"] = _book(results, None)
-    record["funds"] = {fund: _book(results, fund) for fund in valuation.portfolio.funds}
+    formula = results.study.settings.standard_formula
+    curves = other_curves(results.study, valuation.curve)
+    on_curves = {each: formula.on(replace(valuation, curve=each.curve)) for each in curves}
+    book = partial(_book, results, _excess_cases(valuation), on_curves)
+    record["total"] = book(None)
+    record["funds"] = {fund: book(fund) for fund in valuation.book.funds}
     if one_year := results.one_year_var:
-        record["refits"] = one_year._refits
-    if margins := results._margins:
+        record["refits"] = refit_counts(one_year)
+    if margins := results.risk_margins():
         record["risk_margin"] = asdict(next(iter(margins.values())).rules) | {
             "method": {key: margin.method for key, margin in margins.items()},
             "run_off": {key: margin.scr.tolist() for key, margin in margins.items()},
@@ -50,16 +61,35 @@ def scr_record(results: "ScrResults") -> dict[str, Any]:
     return record | valuation_record(valuation)
 
 
-def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
+def _excess_cases(valuation: Valuation) -> dict[str, Floats]:
+    """Each segment's BEL with the excess gone at once, as assumed, and permanent."""
+    basis, model = valuation.basis, valuation.basis.projection
+    if basis.tables or not (model and model.excess):
+        return {}
+
+    def case(share: float) -> Floats:
+        other = replace(basis, projection=with_lasting(model, share))
+        return replace(valuation, table=CohortTable.of(other, valuation.book)).bel
+
+    cases = {"gone": case(0), "assumed": valuation.bel}
+    # An age with no deaths has no excess that could last.
+    with suppress(InputError):
+        cases["permanent"] = case(1)
+    return cases
+
+
+def _book(
+    results: ScrFigures, cases: dict[str, Floats], on_curves: OnCurves, fund: str | None
+) -> dict[str, Any]:
     """The figures of the whole book or of a fund, which go further than those of their parts."""
     rows = results.valuation.segments.select(fund=fund)
     part = _figures(results, rows)
     if formula := results.standard_formula:
-        figures = formula._figures(None if fund is None else rows)
+        figures = charges_of(formula, None if fund is None else rows)
         part["standard_formula"] = figures | {"simplified": formula.simplified(fund)}
     for key, var in results.simulated.items():
-        part[key]["equivalent_shock"] = var._costing(
-            part[key]["scr"], rows, results._formula.shock_on
+        part[key]["equivalent_shock"] = shock_costing(
+            var, part[key]["scr"], rows, results.study.settings.standard_formula.shock_on
         )
         if fund is None:
             part[key] |= {"scenarios": var.scenarios, "sampling": var.sampling}
@@ -74,35 +104,39 @@ def _book(results: "ScrResults", fund: str | None) -> dict[str, Any]:
     if one_year and one_year.catching_up:
         part["catching_up"] = asdict(one_year.catching_up.measures(fund=fund))
         if fund is None:
-            news = results.valuation.basis._model()._news
+            news = outlook_of(results.valuation.model).news
             part["catching_up"] |= {"scenarios": one_year.catching_up.scenarios}
             part["catching_up"] |= {"years": news.unseen_years, "included": not news.apart}
     if one_year and one_year.ordinary_year:
         part["ordinary_year"] = asdict(one_year.ordinary_year.measures(fund=fund))
-    if cases := results._excess_cases:
-        part["bel_with_excess"] = {key: float(x.bel[rows].sum()) for key, x in cases.items()}
+    if cases:
+        part["bel_with_excess"] = {key: float(bel[rows].sum()) for key, bel in cases.items()}
     if margins := results.risk_margins(fund):
         part["risk_margin"] = {key: margin.amount for key, margin in margins.items()}
         if internal := margins.get("internal_model"):
             part["risk_margin"]["internal_model_standard_error"] = internal.standard_error
-    if any((sensitivities := _sensitivities(results, fund, rows)).values()):
+    if any((sensitivities := _sensitivities(results, on_curves, fund, rows)).values()):
         part["sensitivities"] = sensitivities
-    return part | _splits(results, rows, ("sex", "age_band"), fund is None or results._in_detail)
+    return part | _splits(
+        results, rows, ("sex", "age_band"), fund is None or funds_in_detail(results)
+    )
 
 
-def _figures(results: "ScrResults", rows: Ints, simulated: bool = True) -> dict[str, Any]:
+def _figures(results: ScrFigures, rows: Ints, simulated: bool = True) -> dict[str, Any]:
     valuation = results.valuation
     part: dict[str, Any] = {
         "lives": float(valuation.lives[rows].sum()),
         "bel": float(valuation.bel[rows].sum()),
     }
     if results.standard_formula:
-        part["standard_formula"] = results.standard_formula._figures(rows)
-    return part | {key: var._figures(rows) for key, var in results.simulated.items() if simulated}
+        part["standard_formula"] = charges_of(results.standard_formula, rows)
+    return part | {
+        key: part_figures(var, rows) for key, var in results.simulated.items() if simulated
+    }
 
 
 def _splits(
-    results: "ScrResults", rows: Ints, keys: tuple[str, ...], simulated: bool
+    results: ScrFigures, rows: Ints, keys: tuple[str, ...], simulated: bool
 ) -> dict[str, Any]:
     """The figures of some segments' parts by each of ``keys``."""
     return {
@@ -115,22 +149,24 @@ def _splits(
     }
 
 
-def _sensitivities(results: "ScrResults", fund: str | None, rows: Ints) -> dict[str, Any]:
+def _sensitivities(
+    results: ScrFigures, on_curves: OnCurves, fund: str | None, rows: Ints
+) -> dict[str, Any]:
     def simulated(**options: Any) -> dict[str, Any]:
         vars_ = results.simulated.items()
         return {key: asdict(var.measures(fund=fund, **options)) for key, var in vars_}
 
     interest = []
-    for each, formula in results._rate_sensitivities.items():
+    for each, formula in on_curves.items():
         row: dict[str, Any] = {
             each.kind: each.value,
             "bel": float(formula.valuation.bel[rows].sum()),
         }
         if results.standard_formula:
-            row["standard_formula"] = formula._figures(None if fund is None else rows)
+            row["standard_formula"] = charges_of(formula, None if fund is None else rows)
         interest.append(row | simulated(view=each.name))
     levels = (
-        results.study._sections(Sections).sensitivities.confidence_levels
+        sections_of(results.study, Sections).sensitivities.confidence_levels
         if results.simulated
         else []
     )
@@ -138,20 +174,19 @@ def _sensitivities(results: "ScrResults", fund: str | None, rows: Ints) -> dict[
     return {"interest": interest, "confidence": confidence}
 
 
-def scr_files(results: "ScrResults", charts: bool) -> Files:
+def scr_files(results: ScrFigures, record: Part, charts: bool) -> Files:
     valuation = results.valuation
     basis = valuation.basis
-    split, formula = (
-        valuation if results._in_detail else valuation.by_funds_alone(),
-        results.standard_formula,
-    )
+    split, formula = valuation, results.standard_formula
+    if not funds_in_detail(results):
+        split = replace(valuation, segments=Segments.of(valuation.book.points, None))
     frames = {
         "cash_flows.csv": (replace(formula, valuation=split) if formula else split).cash_flows(),
-        "model_points.csv": results._formula.model_points(),
+        "model_points.csv": formula_of(results).model_points(),
         "curve.csv": valuation.curve.to_frame(valuation.years).reset_index(),
     }
-    if results._margins:
-        frames["run_off.csv"] = _run_off(results)
+    if margins := record.get("risk_margin"):
+        frames["run_off.csv"] = _run_off(results, margins)
     for name, extra in (("model_risk", results.model_risk), ("backtest", results.backtest)):
         if extra:
             frames[f"{name}.csv"] = extra.to_frame().reset_index()
@@ -163,13 +198,13 @@ def scr_files(results: "ScrResults", charts: bool) -> Files:
         files["fit.json"] = basis.projection.fit.save
     if results.simulated:
         files["losses.csv"] = partial(_write_losses, results)
-    return files, partial(scr_document, results, frames)
+    return files, partial(scr_document, results, record, frames)
 
 
-def _write_losses(results: "ScrResults", path: Path) -> None:
+def _write_losses(results: ScrFigures, path: Path) -> None:
     """A stretch of scenarios at a time, so that memory does not grow with their number."""
     valuation, count = results.valuation, max(x.scenarios for x in results.simulated.values())
-    funds = valuation.portfolio.funds if results._in_detail else ()
+    funds = valuation.portfolio.funds if funds_in_detail(results) else ()
     parts = {"total": None} | {f"funds.{fund}": fund for fund in funds}
     names = [f"{name}.{key}" for key in results.simulated for name in parts]
     step = max(_CELLS_AT_A_TIME // len(parts), 1)
@@ -179,7 +214,7 @@ def _write_losses(results: "ScrResults", path: Path) -> None:
         for row, (var, fund) in zip(
             found, product(results.simulated.values(), parts.values()), strict=True
         ):
-            losses = var._some_losses(fund, slice(first, first + step))
+            losses = some_losses(var, fund, slice(first, first + step))
             row[: len(losses)] = losses
         return found.T
 
@@ -187,12 +222,13 @@ def _write_losses(results: "ScrResults", path: Path) -> None:
     write_numbered_rows(path, ["scenario", *names], stretches, valuation.basis.synthetic)
 
 
-def _run_off(results: "ScrResults") -> "pd.DataFrame":
+def _run_off(results: ScrFigures, margins: Part) -> "pd.DataFrame":
     """The whole book's charges on the basic curve, and each margin's terms."""
-    frame = results._formula._basic.run_off()
+    frame = on_basic_curve(formula_of(results)).run_off()
     frame.insert(0, "year", results.valuation.date.year_at(frame.index))
-    for key, margin in results._margins.items():
-        terms = margin.to_frame()
+    rules = RiskMarginRules(*(margins[each.name] for each in fields(RiskMarginRules)))
+    for key, scr in margins["run_off"].items():
+        terms = RiskMargin(rules, np.array(scr), results.valuation.curve.basic, "").to_frame()
         frame[["weight", "discount_factor"]] = terms[["weight", "discount_factor"]]
         frame[[f"{key}_scr", f"{key}_cost"]] = terms[["scr", "cost"]]
     return frame.reset_index()

@@ -1,9 +1,9 @@
 """Experience factors: how a book's mortality stands to its standard, by sex and age."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -25,16 +25,14 @@ from mortality import Projection
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..age_bands import band_labels, band_of
+from .effects import LEVELS, SEX
 from .evidence import CountedEvidence, Evidence, FittedEvidence
 from .shocks import On
-
-if TYPE_CHECKING:
-    from .basis import Basis
+from .standard import BasisLike, MeasuredOn, Standard
 
 _LOWEST, _HIGHEST = 0.01, 10.0
 _RANGE = f"is not from {_LOWEST} to {_HIGHEST:g}. Write 0.85 for 85% of the standard"
 FEW_DEATHS, _FAR_LARGER = 100, 5
-MeasuredOn = Literal["jump-off", "fitted"]
 _ALIASES = {"from_age": "age", "exposures": "exposure", "death": "deaths"}
 
 
@@ -142,7 +140,7 @@ class Experience(ShownAsTable):
     def estimate(
         cls,
         source: TableSource,
-        standard: "Basis | Projection",
+        standard: BasisLike | Projection,
         *,
         age_bands: Sequence[int] = (),
         uncertain: bool = True,
@@ -162,7 +160,7 @@ class Experience(ShownAsTable):
                 ``exposure``, which is central and in years of life. Count lives: amounts would be
                 taken as lives, and their error would all but vanish. The years must come before
                 the standard's valuation year, and a model's shock years are refused.
-            standard: The mortality that is expected, before any experience that it has.
+            standard: The ``Basis`` or projection that is expected, before any experience.
             age_bands: The ages at which a new factor starts. By default each sex has one factor.
             uncertain: Whether both VaRs draw the factors' sampling error.
             measured_on: Which of a model's past rates give X. With ``"jump-off"`` they are the
@@ -175,13 +173,11 @@ class Experience(ShownAsTable):
         Returns:
             The experience, for a ``Basis`` with the same standard.
         """
-        from .basis import as_basis
-
-        basis, labels = as_basis(standard), band_labels(age_bands)
+        basis, labels = Standard.of(standard), band_labels(age_bands)
         table = open_table(source, ["sex", "age", "year", "deaths", "exposure"], _ALIASES, options)
         sexes = table.sexes("sex", sex_codes)
         ages = table.whole_numbers("age", 0, OLDEST_AGE)
-        years = table.whole_numbers("year", 1500, basis._date.year_at(-1))
+        years = table.whole_numbers("year", 1500, basis.date.year_at(-1))
         deaths, exposure = quantities(table, "deaths"), quantities(table, "exposure")
         table.reject((deaths > 0) & (exposure == 0), "exposure", "has deaths. Correct it")
         table.check()
@@ -195,8 +191,8 @@ class Experience(ShownAsTable):
         for name in set(sexes.values).intersection(basis.sexes):
             for year in np.unique(years).tolist():
                 rows = (sex == SEXES.index(name)) & (years == year)
-                force[rows] = basis._measuring_force(name, year, measured_on)[ages[rows]]
-        if shocks := basis._without_rates(years[exposure > 0]):
+                force[rows] = basis.past_force(name, year, measured_on)[ages[rows]]
+        if shocks := basis.without_rates(years[exposure > 0]):
             left_out = {
                 **(table.declared.leave_out or {}),
                 str(table.headings["year"].name): shocks,
@@ -241,27 +237,6 @@ class Experience(ShownAsTable):
         """
         return int(np.isnan(self.factors[SEXES.index(sex)]).sum())
 
-    @property
-    def _doubted(self) -> Evidence | None:
-        """The evidence, if its error is drawn."""
-        return self._evidence if self.uncertain else None
-
-    @property
-    def _fitted(self) -> FittedEvidence | None:
-        return self._evidence if isinstance(self._evidence, FittedEvidence) else None
-
-    def _doubts_on(self, lives: float) -> list[str]:
-        """A warning for counts that are far larger than a book of so many ``lives``."""
-        evidence = self._doubted
-        if not (isinstance(evidence, CountedEvidence) and evidence.lives > _FAR_LARGER * lives):
-            return []
-        return [
-            f"The experience has {evidence.lives:,.0f} years of exposure in its latest year, and "
-            f"the book has {lives:,.0f} lives. If its deaths and exposures are amounts, they are "
-            "taken as lives here, and the SCR is too low. Count lives, or give the members' "
-            "records, which can be weighted by amounts."
-        ]
-
     def _rows(self) -> list[dict[str, Any]]:
         """Each factor with the age from which it holds, and an estimate's evidence."""
         rows: list[dict[str, Any]] = []
@@ -290,8 +265,43 @@ class Experience(ShownAsTable):
         return pd.DataFrame(self._rows()).set_index(["sex", "from_age"])
 
     def __repr__(self) -> str:
-        own = ", for the average life" * bool(self._fitted and self._fitted.effects.by_member)
+        own = ", for the average life" * bool(by_member(self))
         return f"Experience factors on {self.on}{own}\n{self.to_frame().to_string()}"
+
+
+def evidence_of(experience: Experience | None) -> Evidence | None:
+    """What it was estimated from."""
+    return experience._evidence if experience else None
+
+
+def by_member(experience: Experience | None) -> FittedEvidence | None:
+    """Its fit, if that gives each member a factor of their own."""
+    fitted = evidence_of(experience)
+    return fitted if isinstance(fitted, FittedEvidence) and fitted.effects.by_member else None
+
+
+def refuse_by_member(experience: Experience | None, who: str) -> None:
+    """For input that has no members, and so no traits or sizes."""
+    if fitted := by_member(experience):
+        names = " and ".join(dict.fromkeys(fitted.effects.names[LEVELS:]))
+        fading = [x for x in fitted.effects.fading if x == SEX] if fitted.effects.fading else None
+        raise InputError(
+            f"The experience gives each member a factor by {names}, and {who} takes one for "
+            "each sex and age. Fit that under [experience], by amounts if the records have any:"
+            + toml_lines(effects=[], fading=fading, weighting="amounts")
+        )
+
+
+def doubts_on_counts(experience: Experience, lives: float) -> Iterator[str]:
+    """A warning for counts that are far larger than a book of so many ``lives``."""
+    evidence = experience._evidence if experience.uncertain else None
+    if isinstance(evidence, CountedEvidence) and evidence.lives > _FAR_LARGER * lives:
+        yield (
+            f"The experience has {evidence.lives:,.0f} years of exposure in its latest year, and "
+            f"the book has {lives:,.0f} lives. If its deaths and exposures are amounts, they are "
+            "taken as lives here, and the SCR is too low. Count lives, or give the members' "
+            "records, which can be weighted by amounts."
+        )
 
 
 def _check_evidence(evidence: CountedEvidence, place: str) -> tuple[str, ...]:

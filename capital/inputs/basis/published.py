@@ -278,23 +278,6 @@ class PublishedTable(Shown):
             notes.append(f"{place} was made from synthetic data, and is not for real valuations.")
         return tuple(notes)
 
-    @property
-    def _generations(self) -> Ints | None:
-        """The years of birth, of a table that goes by them."""
-        return self._q.years if self._q.years_are == "birth" else None
-
-    def _check_valued_in(self, year: int) -> None:
-        years = self._q.years
-        if (
-            years is not None
-            and not (self._q.years_are or self._scale)
-            and year > years[-1] + _STALE_YEARS
-        ):
-            raise InputError(
-                f"{self._q.source.place} has the years {years[0]}-{years[-1]}, and lives are "
-                f"valued in {year}. {WHICH_YEARS}"
-            )
-
     def q(self, years: range, youngest: int) -> Floats:
         """The one-year probabilities of death, with any improvement.
 
@@ -352,7 +335,7 @@ class PublishedTable(Shown):
 
     def _shown_frame(self) -> "pd.DataFrame":
         years = self._q.years
-        if years is not None and self._generations is not None:
+        if years is not None and generations_of(self) is not None:
             return grid_frame(self._q.values, self._q.ages, years, False).rename_axis(
                 columns="born"
             )
@@ -363,7 +346,7 @@ class PublishedTable(Shown):
 
     def __repr__(self) -> str:
         table, *scale = map(str, self._grids)
-        table += ", by year of birth" * (self._generations is not None)
+        table += ", by year of birth" * (generations_of(self) is not None)
         return table + (f", improved from {self.base_year} by {scale[0]}" if scale else "")
 
 
@@ -380,3 +363,17 @@ def _is_xtbml(path: Path, part: Name | None, declared: Mapping[str, Any]) -> boo
             f"{path} is XTbML, and has no columns or sheets. Leave out {', '.join(keys)}."
         )
     return True
+
+
+def generations_of(table: PublishedTable) -> Ints | None:
+    """The years of birth, of a table that goes by them."""
+    return table._q.years if table._q.years_are == "birth" else None
+
+
+def check_valued_in(table: PublishedTable, year: int) -> None:
+    years, settled = table._q.years, table._q.years_are or table._scale
+    if years is not None and not settled and year > years[-1] + _STALE_YEARS:
+        raise InputError(
+            f"{table._q.source.place} has the years {years[0]}-{years[-1]}, and lives are valued "
+            f"in {year}. {WHICH_YEARS}"
+        )

@@ -1,5 +1,6 @@
 """Multiplying mortality, on q or on μ. A table's closing q of 1 stays, and no q exceeds 1."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -26,3 +27,20 @@ def force_of(q: Floats) -> Floats:
     """μ = −ln(1 − q), which is infinite where q is 1."""
     with np.errstate(divide="ignore"):
         return -np.log1p(-q)
+
+
+@dataclass(frozen=True)
+class Shock:
+    """q or μ times ``factor``, plus ``addition``: for good, or for ``one_year``."""
+
+    factor: float = 1.0
+    addition: float = 0.0
+    on: str = "q"
+    one_year: bool = False
+
+    def applied(self, q: Floats) -> Floats:
+        """The shocked q in every year."""
+        q = scaled_q(q, self.factor, self.on)
+        if self.on == "mu":
+            return q - (1 - q) * np.expm1(-self.addition)
+        return np.minimum(q + self.addition, 1)

@@ -88,11 +88,6 @@ class Curve(ShownAsTable):
         return self
 
     @property
-    def _has_other_basic(self) -> bool:
-        """False too where the basic curve is unknown, which stops only a risk margin."""
-        return self.basic is not self
-
-    @property
     def origin(self) -> Origin:
         """The rates' ``source``, ``reference_date``, ``currency`` and ``warnings``, where known."""
         return Origin()
@@ -172,10 +167,6 @@ class _Shifted(Curve):
     @cached_property
     def basic(self) -> Curve:
         return self if self.curve.basic is self.curve else self.curve.basic.shifted(self.shift)
-
-    @property
-    def _has_other_basic(self) -> bool:
-        return self.curve._has_other_basic
 
     def __str__(self) -> str:
         return f"{self.curve}, {self.shift * 1e4:+g} bp"

@@ -93,10 +93,6 @@ class Extrapolation2027(Curve):
         return replace(self, liquid=self.liquid.basic, llfr=self.basic_llfr, basic_llfr=None)
 
     @property
-    def _has_other_basic(self) -> bool:
-        return self.basic_llfr is not None
-
-    @property
     def origin(self) -> Origin:
         return self.liquid.origin
 

@@ -62,11 +62,12 @@ class PolicyExpenses:
         if self.inflation is not None:
             check_rate(self.inflation, "inflation")
 
-    def _rises(self, curve: Curve | None, years: int) -> Floats:
-        """The rise at the end of each year."""
-        if self.inflation is None and curve is not None and self.per_policy:
-            return yearly_inflation(curve, years)
-        return np.full(years, self.inflation or 0.0)
+
+def expense_rises(expenses: PolicyExpenses, inflation: Curve | None, years: int) -> Floats:
+    """The rise in the expenses by policy at the end of each year."""
+    if expenses.inflation is None and inflation is not None and expenses.per_policy:
+        return yearly_inflation(inflation, years)
+    return np.full(years, expenses.inflation or 0.0)
 
 
 def yearly_inflation(curve: Curve, years: int) -> Floats:

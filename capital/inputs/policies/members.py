@@ -1,7 +1,7 @@
 """The member file: its columns, and the checks on each row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,14 +27,13 @@ from .doubts import question_young
 from .lives import OF_LIVES, LivesReader
 from .reader import EMPTY
 from .rises import RATES, read_rises
+from .rows import Amounts, Policies
 from .status import start_as_status, statuses
 from .vocabulary import FALLBACKS, FREQUENCIES, IN_PAYMENT, UNDATED_PENSION
 
 _YEARS = ("start_age", "term", "guarantee", "premium_term")
 # These count only where the valuation has a date.
 DATES = ("start_date", "end_date", "guarantee_end_date")
-# What a member's other rows add to the size of their pension, and of their partner's.
-OTHER_PARTS = ("_other_parts", "_partner_other_parts")
 KNOWN = (
     *("fund", "product", "sex", "age", "date_of_birth", "count", "amount", "premium", "end_age"),
     *("frequency", "timing", "partner_amount", "partner_share", *_YEARS, *RATES, *LIMITS),
@@ -76,42 +75,13 @@ _OTHER_FORMS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class MemberRows:
-    """A member file's rows. ``terms`` hold all that shapes a policy; ``amounts`` are per life.
-
-    Their axes are (amount, row). The last is 1 for a policy, and 0 for a further part of one.
-    ``traits`` are the columns that an experience goes by.
-    """
-
-    funds: Labels
-    product_codes: Ints
-    products: tuple[Product, ...]
-    terms: dict[str, Floats]
-    counts: Floats
-    amounts: Floats
-    warnings: tuple[str, ...]
-    traits: Mapping[str, Labels]
-
-    def take(self, rows: Ints | slice) -> "MemberRows":
-        return replace(
-            self,
-            funds=self.funds.take(rows),
-            product_codes=self.product_codes[rows],
-            terms={key: each[rows] for key, each in self.terms.items()},
-            counts=self.counts[rows],
-            amounts=self.amounts[:, rows],
-            traits={name: x.take(rows) for name, x in self.traits.items()},
-        )
-
-
 @dataclass(frozen=True)
 class MemberReader(LivesReader):
-    """Turns a table into ``MemberRows``, and reports all its bad cells together."""
+    """Turns a table into ``Policies``, and reports all its bad cells together."""
 
     status_codes: Mapping[str, str] | None = None
 
-    def read(self, traits: Sequence[str] = ()) -> MemberRows:
+    def read(self, traits: Sequence[str] = ()) -> Policies:
         table, labels = self.table, self.traits(traits)
         codes, products = self._products()
         own = sorted(
@@ -138,9 +108,12 @@ class MemberReader(LivesReader):
         table.check()
 
         others = [terms.pop(key, np.zeros(len(table))) for key in ("premium", "partner_amount")]
-        amounts = np.nan_to_num([amount, *others, np.ones(len(table))])
-        notes = table.warnings + notes
-        return MemberRows(funds, codes, products, terms, counts, amounts, notes, labels)
+        amounts = Amounts(*np.nan_to_num([amount, *others, np.ones(len(table))]))
+        origin = table.lines.astype(np.int64), ((table.source, table.row_word),)
+        alone, notes = np.broadcast_to(-1, len(table)), table.warnings + notes
+        return Policies(
+            funds, codes, products, terms, counts, amounts, *origin, alone, labels, notes
+        )
 
     def _terms(
         self,

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -24,7 +23,9 @@ Shown = tuple[str, object]
 @contextmanager
 def page_writer(document: Document, workers: int | None) -> Iterator[Writer]:
     """The charts are drawn meanwhile, so the page is best written after the other files."""
-    import_module("capital.report.page.charts")
+    # Loaded once here, and not again in each process that draws.
+    from mortality.plots import style  # noqa: F401
+
     blocks = [block for section in document.sections for block in section.blocks]
     pictures = [partial(_shown, block) for block in blocks if isinstance(block, Picture)]
     with one_blas_thread(), started(pictures, workers) as drawn:

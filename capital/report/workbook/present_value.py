@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from capital.inputs.policies.batches import MONTHS
-from capital.valuation.cash_flows import FLOW_KINDS
+from capital.book.legs import MONTHS
+from capital.valuation.position import CashFlows
 from hmd_loaders.base import pd
 from mortality.files.workbook import Cell, Sheet
 
@@ -18,7 +18,7 @@ _FIRST_ROW = 6
 def write_present_value(start: Callable[[str], Sheet], rebuilt: Rebuilt, most_rows: int) -> None:
     # Whole months can be matched exactly, which twelfths of a year cannot.
     flows = rebuilt.flows.assign(month=(rebuilt.flows["time"] * MONTHS).round().astype(int))
-    kinds = [kind for kind in (*FLOW_KINDS, "net_income") if kind in flows]
+    kinds = [kind for kind in (*CashFlows._fields, "net_income") if kind in flows]
     parts = [key for key in _PARTS if key in flows]
     # A large book is shown in less detail: without its age bands, then its sexes, then its funds.
     while len(shown := _summed(flows, parts, kinds)) > most_rows and parts:

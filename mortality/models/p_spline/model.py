@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from hmd_loaders import MortalityData
-from hmd_loaders.base import Floats, InputError, Ints
+from hmd_loaders.base import InputError
 
 from ...fitting.design import Design, Parameters
 from ...fitting.links import LINKS
-from ...fitting.penalty import Penalty, smooth_form
+from ...fitting.penalty import Penalty
 from ...fitting.surface import SurfaceDesign
 from ..cells import WeightedCells
-from ..fit import Fit
+from ..model import Fit
 from ..predictor import Predictor, Term
 from ..smoothing import Smoothing, changed_smoothing
 from ..solved import SolvedModel
-from .states import SplineStates
+from .states import SplineStates, spline_forms
 
 _SPLINES = dict.fromkeys(("age", "year"), Smoothing(knots=5))
 _MOST_COEFFICIENTS = 2000
@@ -71,22 +71,15 @@ class PSpline(SolvedModel):
         return self.restore(super().estimate(data, start), {})
 
     def restore(self, fit: Fit, record: Mapping[str, Any]) -> Fit:
-        return replace(fit, states=SplineStates(self, fit))
+        return replace(fit, states=SplineStates(self, self._smoothing(), fit))
 
     def _smoothing(self) -> Mapping[str, Smoothing]:
         return changed_smoothing(_SPLINES, {} if self.smooth is None else self.smooth)
 
-    def _forms(self, ages: Ints, years: Ints) -> list[tuple[Floats, Floats]]:
-        """Each axis's basis, and the root of its penalty."""
-        return [
-            smooth_form(places, how.order, how.knots, of_ages=axis == "age")
-            for places, (axis, how) in zip((ages, years), self._smoothing().items(), strict=True)
-        ]
-
     def _cells(self, data: MortalityData) -> WeightedCells:
         if min(len(data.ages), len(data.years)) < 5:
             raise InputError(f"{self.name} needs five ages and five years or more. Fit more.")
-        (by_age, _), (by_year, _) = self._forms(data.ages, data.years)
+        (by_age, _), (by_year, _) = spline_forms(self._smoothing(), data.ages, data.years)
         design = SurfaceDesign.of(data.ages, data.years, by_age, by_year)
         if design.size > _MOST_COEFFICIENTS:
             raise InputError(
@@ -98,12 +91,12 @@ class PSpline(SolvedModel):
     def _penalty(self, design: Design) -> Penalty:
         from scipy.sparse import eye_array, kron
 
-        (_, by_age), (_, by_year) = self._forms(design.ages, design.years)
+        (_, by_age), (_, by_year) = spline_forms(self._smoothing(), design.ages, design.years)
         roots = {
             "age": kron(by_age, eye_array(by_year.shape[1]), "csr"),
             "year": kron(eye_array(by_age.shape[1]), by_year, "csr"),
         }
-        return Penalty(roots, dict.fromkeys(roots), {"year": ["year"]})
+        return Penalty.of(roots, {"year": ["year"]})
 
     def _predictor(self, design: Design, parameters: Parameters) -> Predictor:
         beta, kappa = parameters.beta, parameters.kappa

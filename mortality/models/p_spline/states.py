@@ -5,9 +5,10 @@ over the dispersion. The future ones follow from the fitted ones, so the fit sta
 A path also has the passing effect of each year, which that dispersion measures.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,31 +16,40 @@ from hmd_loaders.base import Bools, Floats, InputError, Ints, pd
 
 from ...dynamics.process import Randomness
 from ...fitting.newton import Problem
-from ...fitting.penalty import Splines
+from ...fitting.penalty import Splines, smooth_form
 from ...fitting.smoothing import dispersions
 from ...fitting.surface import SurfaceDesign
-from ..fit import Fit
+from ..model import Fit
 from ..refit import ConvergenceError, with_year
-from ..solved import parameter_vectors
+from ..smoothing import Smoothing
+from ..solved import SolvedModel, parameter_vectors, smoothed_cells
 from ..states import HiddenStates, ModelRates, Update
 from .rates import SplineRates
-
-if TYPE_CHECKING:
-    from .model import PSpline
 
 # So many cubic B-splines reach the last fitted year.
 _REACHING = 4
 _SHOWN_AGES = (65, 75, 85)
 
 
+def spline_forms(
+    smoothing: Mapping[str, Smoothing], ages: Ints, years: Ints
+) -> list[tuple[Floats, Floats]]:
+    """Each axis's basis, and the root of its penalty."""
+    return [
+        smooth_form(places, how.order, how.knots, of_ages=axis == "age")
+        for places, (axis, how) in zip((ages, years), smoothing.items(), strict=True)
+    ]
+
+
 @dataclass(frozen=True, eq=False)
 class SplineStates(HiddenStates):
-    model: "PSpline"
+    model: SolvedModel
+    smoothing: Mapping[str, Smoothing]
     fit: Fit
 
     @cached_property
     def _problems(self) -> list[Problem]:
-        return self.model._smoothed_cells(self.fit.data, self.fit).problems()
+        return smoothed_cells(self.model, self.fit.data, self.fit).problems()
 
     @property
     def _design(self) -> SurfaceDesign:
@@ -49,7 +59,7 @@ class SplineStates(HiddenStates):
 
     @cached_property
     def _splines(self) -> Splines:
-        return Splines.over(self.fit.data.years, self.model._smoothing()["year"].knots)
+        return Splines.over(self.fit.data.years, self.smoothing["year"].knots)
 
     @cached_property
     def _theta(self) -> Floats:
@@ -101,7 +111,7 @@ class SplineStates(HiddenStates):
         A pattern with the age penalty s has λ |1 − z|⁴ + s as its precision at the frequency z. For
         a straight line in age s is 0, and the root 1 carries the last slope on.
         """
-        root = self.model._forms(self._design.ages, self._design.years)[0][1]
+        root = spline_forms(self.smoothing, self._design.ages, self._design.years)[0][1]
         _, roughness, patterns = np.linalg.svd(root)
         roughness = np.pad(roughness**2, (0, len(patterns) - len(roughness)))
         by_age, by_year = np.array([list(x.weights.values()) for x in self.fit.smoothness]).T
@@ -167,7 +177,7 @@ class SplineStates(HiddenStates):
         longer = self.model.estimate(with_year(self.fit.data, year, expected, exposures), self.fit)
         if not all(longer.converged):
             raise ConvergenceError(f"With a year more: {longer.convergence_message}")
-        states = SplineStates(self.model, longer)
+        states = replace(self, fit=longer)
         to_last = np.linalg.pinv(states._design.by_year)[-_REACHING:]
 
         def update(deaths: Floats, group: Floats | None) -> tuple[ModelRates, Bools]:

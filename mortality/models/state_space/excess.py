@@ -11,7 +11,6 @@ No past data tell how a pandemic fades, so the values here are set by judgement.
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -99,9 +98,13 @@ class SystemWithExcess(MortalitySystem):
         self.lasts = (episode.pattern > 0) | (YOUNG_COHORT not in calibration)
         self._splines = np.kron(np.eye(layout.series), layout.basis)
         self._step = _ordinary_step(past)
+        self._into_shock: LinearSystem | None = None
 
     def into(self, year: int) -> LinearSystem:
-        return self._shocked if year in self.episode.places else self._past
+        if year not in self.episode.places:
+            return self._past
+        self._into_shock = self._into_shock or self._shocked()
+        return self._into_shock
 
     def forward(self, states: Floats) -> Floats:
         return self._stepped(super().forward(states), states, self._step)
@@ -130,19 +133,20 @@ class SystemWithExcess(MortalitySystem):
         return covariance
 
     def with_future(self, future: Fading) -> Self:
-        return self._but(future=future, _step=_ordinary_step(future))
+        other = self._copy()
+        other.future, other._step = future, _ordinary_step(future)
+        return other
 
     def known(self, one_off: bool) -> Self:
         """The system if each year's excess were known, and without ``one_off`` what lasts too."""
-        return self._but(
-            episode=replace(self.episode, size=0, pattern=self.episode.pattern * one_off)
-        )
+        other = self._copy()
+        other.episode = replace(self.episode, size=0, pattern=self.episode.pattern * one_off)
+        return other
 
     @property
     def _past(self) -> Self:
         return self if self.future == self.past else self.with_future(self.past)
 
-    @cached_property
     def _shocked(self) -> Self:
         at, shares = (
             self.layout,
@@ -157,7 +161,9 @@ class SystemWithExcess(MortalitySystem):
         )
         noise[at.lasting, at.lasting] += np.outer(doubt, doubt)
         step = np.stack([shares * yearly_fading(OWN_FADING.half_life), 0 * shares], axis=1)
-        return self._but(noise=noise, _step=step)
+        other = self._copy()
+        other.noise, other._step = noise, step
+        return other
 
     def _stepped(self, moved: Floats, states: Floats, step: Floats) -> Floats:
         """``step`` leads to the excess and what lasts, from both, for all coefficients or each."""
@@ -168,10 +174,10 @@ class SystemWithExcess(MortalitySystem):
             moved[rows] = (of_now * now + of_lasting * lasting).T
         return moved
 
-    def _but(self, **changes: Any) -> Self:
+    def _copy(self) -> Self:
+        """One that shares the parts' covariances, which the constructor would build again."""
         other = copy(self)
-        vars(other).pop("_shocked", None)
-        vars(other).update(changes)
+        other._into_shock = None
         return other
 
 

@@ -50,6 +50,7 @@ class FilteredStates(HiddenStates):
     weights: Floats
     errors: Mapping[str, float]
     past_excess: Floats
+    order: RateOrder
     years_on: int = 0
     _revisions: dict[int, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
 
@@ -57,7 +58,8 @@ class FilteredStates(HiddenStates):
     def of(cls, found: Posterior, data: MortalityData, errors: Mapping[str, float]) -> Self:
         end, stand_in = (found.states[-1], found.kalman.covariance), (found.observed, found.weights)
         excess = found.states[:, found.system.layout.excess]
-        return cls(data, found.system, *end, *stand_in, errors, excess)
+        order = _order(found.system, found.states[-1], int(data.years[-1]), data)
+        return cls(data, found.system, *end, *stand_in, errors, excess, order)
 
     @property
     def last_year(self) -> int:
@@ -70,10 +72,6 @@ class FilteredStates(HiddenStates):
     @cached_property
     def _root(self) -> Floats:
         return root(self.covariance)
-
-    @cached_property
-    def order(self) -> RateOrder:
-        return RateOrder(StatePaths(self.system, self.mean[:, None], self.last_year), self.data)
 
     def future(self, last_year: int, random: Randomness | None) -> ModelRates:
         states = self.mean[:, None]
@@ -91,9 +89,7 @@ class FilteredStates(HiddenStates):
         with one_blas_thread():
             covariance = Kalman(known, weights, np.arange(0)).covariance
         mean = self._carried(count)[0]
-        later = replace(self, mean=mean, covariance=known.faded(covariance), years_on=count)
-        vars(later)["order"] = self.order
-        return later
+        return replace(self, mean=mean, covariance=known.faded(covariance), years_on=count)
 
     def catching_up(self, year: int, last_year: int, random: Randomness) -> ModelRates:
         """The estimate moves with the covariance that knowing those years would take away."""
@@ -160,7 +156,9 @@ class FilteredStates(HiddenStates):
             return self
         system, mean = self.system.with_future(Fading(half_life, lasting_share)), self.mean.copy()
         mean[system.layout.lasting] = lasting_share * system.lasts * mean[system.layout.excess]
-        return replace(self, system=system, mean=mean, covariance=system.faded(self.covariance))
+        covariance = system.faded(self.covariance)
+        order = _order(system, mean, self.last_year, self.data)
+        return replace(self, system=system, mean=mean, covariance=covariance, order=order)
 
     def updater(
         self, year: int, exposures: Floats, group_exposures: Floats | None, last_year: int
@@ -244,3 +242,8 @@ class FilteredStates(HiddenStates):
         } | (
             {"excess": x.episode.record()} if isinstance(x := self.system, SystemWithExcess) else {}
         )
+
+
+def _order(system: MortalitySystem, mean: Floats, year: int, data: MortalityData) -> RateOrder:
+    """That of the best estimate from the ``mean`` states of ``year``."""
+    return RateOrder(StatePaths(system, mean[:, None], year), data)

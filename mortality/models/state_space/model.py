@@ -12,8 +12,7 @@ from hmd_loaders.base import InputError, check_whole, spans
 from mortality.runtime.workers import one_blas_thread
 from mortality.tables.timeline import OLDEST_AGE
 
-from ..fit import Fit
-from ..model import Model
+from ..model import Fit, Model
 from ..predictor import as_block, as_rows
 from . import calibration
 from .cells import apart_from_group, counts_of

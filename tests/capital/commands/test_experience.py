@@ -97,15 +97,13 @@ def test_following_each_message_leads_to_a_run(study, starter):
     assert next(iter(record["by_age"])) == "60-64"
 
 
-def test_a_command_with_one_factor_a_sex_says_how_to_fit_that(study):
-    edit(study, "[valuation]\ndate = 2019-12-31", "[projection]\nvaluation_year = 2020")
-    study.write_text(
-        study.read_text()
-        + '[risk_adjustment]\nrisk = "longevity"\nvolatility = 0.03\nconfidence = 0.8\n'
-    )
-    assert_refused(result := run("risk-adjustment", study), "a factor by amount and region")
+def test_a_cohort_has_one_factor_a_sex_and_is_told_how_to_fit_that(study):
+    cohort = 'product = "annuity"\nsex = "male"\nage = 70\ncount = 9\nmean = 1\ncv = 0\n'
+    pricing = "technical_rate = 0.01\nfirst_order_loading = 0\n"
+    study.write_text(f"{study.read_text()}[cohort]\n{cohort}{pricing}")
+    assert_refused(result := run("demographic", study), "a factor by amount and region")
     with_lines(study, "experience", result.stderr.strip().split("\n    ")[1:])
-    assert run("risk-adjustment", study, "--scenarios", 100).exit_code == 0
+    assert run("demographic", study, "--scenarios", 100).exit_code == 0
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,9 @@ from capital import (
     terminal_var,
     trend_risk,
 )
+from capital.demographic.book import running_cohorts
 from capital.demographic.scenarios import BookTask
+from capital.demographic.second_order import SecondOrder
 from hmd_loaders import InputError
 from mortality import CBD, Block, LeeCarter, ParametricBootstrap, Projection
 from tests.support import book as members
@@ -55,7 +57,13 @@ def test_a_later_year_is_a_walk_that_starts_then(small):
     """Formula (48) by hand, from each path's shocks to kappa."""
     projection, cohort = small.project(), Cohort("term", "male", 60, [1], term=12, **PRICING)
     book, first = CohortBook(projection, cohort, 0.02), projection.first_year
-    task = BookTask(book.basis, False, book._second_order, {8: book._running(8)}, None)
+    task = BookTask(
+        book.basis,
+        False,
+        SecondOrder.of(book.basis, book.cohorts),
+        {8: running_cohorts(book, 8)},
+        None,
+    )
     found = pickle.loads(pickle.dumps(task))(Block(1, 0, 5))[0][0]
 
     beta, central = small.predictor.term("kappa").loading[0], projection.table("male").force

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from capital import Basis, ProportionalHazards, PublishedTable, analyse_experience
+from capital.experience.results import fit_summary
 from hmd_loaders import InputError
 from tests.capital.experience.made import AGES, FORCE, PERIOD, by_size, made_records, standard_in
 
@@ -79,7 +80,7 @@ def test_every_grouping_adds_up_to_the_total(records, standard):
 def test_the_fit_is_a_poisson_regression_on_each_lifes_years(records, standard, weighting):
     model = {"effects": ["amount", "region"], "fading": ["amount"], "weighting": weighting}
     found = analysed(records, standard, **model, **PLAIN)
-    size, effects = found._summary["size"], found.effects()
+    size, effects = fit_summary(found)["size"], found.effects()
 
     born, entry, exit_ = (
         pd.to_datetime(records[x]) for x in ("date_of_birth", "entry_date", "exit_date")
@@ -153,7 +154,7 @@ def test_the_effects_intervals_do_too(standard, weighting):
     rng, covered = np.random.default_rng(2), []
     for _ in range(60):
         found = analysed(made_records(rng, 2000), standard, weighting=weighting)
-        level = np.log(by_size({"amount": found._summary["size"]["typical"]}, None))
+        level = np.log(by_size({"amount": fit_summary(found)["size"]["typical"]}, None))
         effects, truth = found.effects(), [level, level, -0.2]
         covered += list((effects["lower"] < truth) & (effects["upper"] > truth))
     assert nine_in_ten(covered)

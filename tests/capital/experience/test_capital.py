@@ -18,11 +18,15 @@ from capital import (
     one_year_var,
     terminal_var,
 )
+from capital.experience.results import fit_summary
+from capital.inputs.basis.basis import scenarios_of
 from capital.inputs.basis.evidence import EstimateDraw
+from capital.inputs.basis.experience import evidence_of
+from capital.inputs.basis.scenarios import experienced
 from capital.scr.aged_book import future_vars
 from capital.scr.aged_estimate import AgedEstimate
 from capital.scr.loss_task import loss_task
-from capital.scr.member_effects import yearly_slopes
+from capital.valuation.member_effects import yearly_slopes
 from capital.valuation.valuation import Valuation
 from hmd_loaders import InputError, read_hmd
 from mortality import Block, LeeCarter
@@ -57,14 +61,18 @@ def members(frame, **options):
 
 def moved(experience, errors):
     """As if the estimates had been so much higher."""
-    fitted = replace(experience._fitted, estimates=experience._fitted.estimates + errors)
+    fitted = replace(evidence_of(experience), estimates=evidence_of(experience).estimates + errors)
     factors = fitted.factors(np.zeros((len(errors), 1)))[..., 0]
     return replace(experience, factors=factors, _evidence=fitted)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_each_life_has_the_factor_that_the_report_gives_it(projection, analysis, policy):
-    effects, size, tables = analysis.effects(), analysis._summary["size"], cohort_tables(projection)
+    effects, size, tables = (
+        analysis.effects(),
+        fit_summary(analysis)["size"],
+        cohort_tables(projection),
+    )
 
     def own_q(sex, age):
         amount = policy["amount" if age == policy["age"] else "partner_amount"]
@@ -75,7 +83,7 @@ def test_each_life_has_the_factor_that_the_report_gives_it(projection, analysis,
         return 1 - (1 - tables(sex, age)) ** np.exp(logs)
 
     book = portfolio_of(policy, traits=["region"])
-    found = Valuation(Basis(projection, experience=analysis.experience), book, 0.02).bel.sum()
+    found = Valuation.of(Basis(projection, experience=analysis.experience), book, 0.02).bel.sum()
     assert found == pytest.approx(plain_value(policy, own_q, lambda t: 1.02**-t))
 
 
@@ -86,7 +94,7 @@ def test_a_pension_in_parts_has_the_size_of_the_whole(projection, analysis):
     )
     parts = [life | {"part": "a", "amount": 4000}, life | {"part": "b", "amount": 16_000}]
     values = [
-        Valuation(basis, portfolio_of(*rows, traits=["region"]), 0.02).bel.sum()
+        Valuation.of(basis, portfolio_of(*rows, traits=["region"]), 0.02).bel.sum()
         for rows in (parts, [life | {"amount": 20_000}])
     ]
     assert values[0] == pytest.approx(values[1])
@@ -101,24 +109,26 @@ def test_a_scenarios_loss_is_that_of_valuing_each_life_again(fit, analysis, day)
         for j in range(4)
     ]
     book, basis = portfolio_of(*rows, traits=["region"]), Basis(model, experience=experience)
-    valuation, block = Valuation(basis, book, 0.02), Block(1, 0, 12)
+    valuation, block = Valuation.of(basis, book, 0.02), Block(1, 0, 12)
     found = loss_task(valuation, [], "terminal", False)(block).values[:3]
 
-    errors, paths, exact = basis._draw(block, "terminal").true, model.paths(block), []
+    errors, paths, exact = scenarios_of(basis, "terminal").draw(block).true, model.paths(block), []
     for i in range(block.size):
-        other = Valuation(replace(basis, experience=moved(experience, errors[:, i])), book, 0.02)
-        exact.append(other.present_values(other.basis._experienced(paths))[:, i] - valuation.bel)
+        other = Valuation.of(replace(basis, experience=moved(experience, errors[:, i])), book, 0.02)
+        exact.append(
+            other.present_values(experienced(paths, other.basis.experience))[:, i] - valuation.bel
+        )
     # What is left is the trend's interplay with the members' own errors.
     assert (np.abs(found - np.transpose(exact)).max(axis=1) < 0.08 * np.std(exact, axis=0)).all()
 
 
 def test_the_members_effects_have_the_derivatives_of_the_bel(projection, analysis):
     experience, book = analysis.experience, portfolio_of(*POLICIES, traits=["region"])
-    valuation = Valuation(Basis(projection, experience=experience), book, 0.02)
+    valuation = Valuation.of(Basis(projection, experience=experience), book, 0.02)
     effects = loss_task(valuation, [], "terminal", False).members
     step = 0.001 * np.random.default_rng(0).normal(size=5)
     up, down = (
-        Valuation(Basis(projection, experience=moved(experience, x)), book, 0.02).bel
+        Valuation.of(Basis(projection, experience=moved(experience, x)), book, 0.02).bel
         - valuation.bel
         for x in (step, -step)
     )
@@ -133,9 +143,9 @@ def test_the_members_effects_have_the_derivatives_of_the_bel(projection, analysi
 def test_a_large_book_is_grouped_by_factor_with_its_error_stated(projection, analysis, monkeypatch):
     basis = Basis(projection, experience=analysis.experience)
     book = members(survivors(made_records(np.random.default_rng(5), 6000)))
-    exact = Valuation(basis, book, 0.02)
-    monkeypatch.setattr("capital.inputs.policies.own_factors.MOST_EXACT_POINTS", 500)
-    grouped = Valuation(basis, book, 0.02)
+    exact = Valuation.of(basis, book, 0.02)
+    monkeypatch.setattr("capital.book.own_factors.MOST_EXACT_POINTS", 500)
+    grouped = Valuation.of(basis, book, 0.02)
     monkeypatch.undo()
     assert len(grouped.portfolio) < len(exact.portfolio) / 3
     assert exact.grouping_error is None
@@ -149,7 +159,7 @@ def test_the_terminal_spread_is_that_of_bels_over_many_histories(calm, standard,
     histories = (made_records(rng, 2500) for _ in range(80))
     found = (analyse_experience(x, standard, period=PERIOD, model=model) for x in histories)
     bases = [Basis(calm, experience=each.experience) for each in found]
-    spread = np.std([Valuation(x, book, 0.02).bel.sum() for x in bases], ddof=1)
+    spread = np.std([Valuation.of(x, book, 0.02).bel.sum() for x in bases], ddof=1)
     var = terminal_var(bases[0], book, 0.02, scenarios=1000)
     assert var.total.sd == pytest.approx(spread, rel=3 / (2 * 80) ** 0.5)
     assert var.losses(view="mis_estimation") == pytest.approx(var.losses())
@@ -207,7 +217,7 @@ def test_the_books_own_deaths_revise_the_estimate(fit, source):
 
 def test_the_aged_books_first_var_has_the_members_own_errors(calm, analysis):
     """It is of first order, so the errors are made small."""
-    calm, fitted = replace(calm, death_noise=False), analysis.experience._fitted
+    calm, fitted = replace(calm, death_noise=False), evidence_of(analysis.experience)
     small = replace(
         analysis.experience, _evidence=replace(fitted, covariance=fitted.covariance / 1e4)
     )
@@ -223,7 +233,7 @@ def test_the_news_of_all_years_adds_up_to_the_estimates_error(data, calm, analys
     counts[["deaths", "exposure"]] /= 100
     experience = analysis.experience if source == "records" else Experience.estimate(counts, calm)
     book = portfolio_of({"age": 66, "amount": 50_000, "region": "west"}, traits=["region"])
-    aged = AgedEstimate.of(Valuation(Basis(calm, experience=experience), book, 0.02))
+    aged = AgedEstimate.of(Valuation.of(Basis(calm, experience=experience), book, 0.02))
     block, evidence = Block(1, 0, 20_000), aged.evidence
     news = []
     for years in range(10):
@@ -238,17 +248,17 @@ def test_the_news_of_all_years_adds_up_to_the_estimates_error(data, calm, analys
 def test_a_book_that_the_experience_cannot_rate_is_refused_or_questioned(projection, analysis):
     basis, life = Basis(projection, experience=analysis.experience), {"age": 70, "region": "north"}
     with pytest.raises(InputError, match=r"Read it with traits=\['region'\]"):
-        Valuation(basis, portfolio_of(life), 0.02)
+        Valuation.of(basis, portfolio_of(life), 0.02)
     with pytest.raises(InputError, match=r"row 2: no life .* 'nort'\. Did you mean 'north'"):
-        Valuation(basis, portfolio_of(life, life | {"region": "nort"}, traits=["region"]), 0.02)
+        Valuation.of(basis, portfolio_of(life, life | {"region": "nort"}, traits=["region"]), 0.02)
     cohort = Cohort("term", "male", 60, [1e5], term=3, technical_rate=0.01, first_order_loading=0)
-    with pytest.raises(InputError, match="the demographic profit takes one for each sex"):
+    with pytest.raises(InputError, match="a cohort takes one for each sex"):
         CohortBook(basis, cohort, 0.02)
     monthly, yearly = (portfolio_of(life | {"amount": x}, traits=["region"]) for x in (700, 8400))
-    assert "in the same money" in Valuation(basis, monthly, 0.02).warnings[0]
-    assert not Valuation(basis, yearly, 0.02).warnings
+    assert "in the same money" in Valuation.of(basis, monthly, 0.02).warnings[0]
+    assert not Valuation.of(basis, yearly, 0.02).warnings
     rated = portfolio_of(life | {"amount": 8400, "mortality_factor": 2}, traits=["region"])
-    assert "counts twice" in Valuation(basis, rated, 0.02).warnings[0]
+    assert "counts twice" in Valuation.of(basis, rated, 0.02).warnings[0]
 
 
 def own_population(data, years):
@@ -270,8 +280,8 @@ def test_the_usa_as_its_own_experience_keeps_its_bel(shared, portfolio):
     basis = Basis(
         model, experience=Experience.estimate(own_population(data, range(2014, 2019)), model)
     )
-    assert Valuation(basis, portfolio, 0.02).bel == pytest.approx(
-        Valuation(model, portfolio, 0.02).bel
+    assert Valuation.of(basis, portfolio, 0.02).bel == pytest.approx(
+        Valuation.of(model, portfolio, 0.02).bel
     )
 
 
@@ -280,8 +290,8 @@ def test_counts_that_dwarf_the_book_are_questioned(data, projection):
     basis = Basis(projection, experience=Experience.estimate(counts, projection))
     lives = counts["exposure"].sum()
     small, large = (portfolio_of({"age": 70, "count": round(lives / x)}) for x in (1000, 2))
-    assert "taken as lives here" in Valuation(basis, small, 0.02).warnings[0]
-    assert not Valuation(basis, large, 0.02).warnings
+    assert "taken as lives here" in Valuation.of(basis, small, 0.02).warnings[0]
+    assert not Valuation.of(basis, large, 0.02).warnings
 
 
 def test_shock_years_are_named_with_the_line_that_leaves_them_out(data, records):

@@ -250,11 +250,3 @@ def test_runs_that_cannot_be_explained_are_refused(starter, year, tmp_path):
     assert_refused(capital("explain", tmp_path / "a", year / "b"), "a.csv: changed", "Restore")
     (tmp_path / "a.csv").unlink()
     assert_refused(capital("explain", tmp_path / "a", year / "b"), "a.csv: missing")
-
-
-@pytest.mark.parametrize("command", ["demographic", "risk-adjustment"])
-def test_a_command_of_calendar_years_refuses_a_date_by_name(command, tmp_path):
-    text = (ROOT / f"tests/stored/runs-format-1/{command}/study.toml").read_text()
-    (tmp_path / "s.toml").write_text(f"{text}\n[valuation]\ndate = 2025-06-30\n")
-    result = capital(command, tmp_path / "s.toml", "--out", tmp_path / "out")
-    assert_refused(result, f"capital {command} values whole ages", "valuation_year = 2025")

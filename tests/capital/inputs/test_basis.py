@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from capital import Basis, Experience, PublishedTable, one_year_var, standard_formula, terminal_var
+from capital.inputs.basis.basis import scenarios_of
 from hmd_loaders import InputError
 from mortality import Block
 from tests.capital.plain import cohort_tables, plain_value, portfolio_of
@@ -198,7 +199,7 @@ def test_the_estimates_error_adds_the_spread_that_the_delta_method_gives(fit, hi
     assert terminal_var(certain, book, 0.02, scenarios=10).total.sd < 1e-12
 
     # One more year beside five reveals about a sixth of the estimate's variance.
-    true, revised = (each[0] for each in basis._draw(Block(1, 0, 20_000), "one year"))
+    true, revised = (each[0] for each in scenarios_of(basis, "one year").draw(Block(1, 0, 20_000)))
     latest = history.query("year == 2024")["force"].sum()
     share = latest / (latest + history["force"].sum())
     assert (true.std(), revised.std()) == pytest.approx((error, error * share**0.5), rel=0.02)

@@ -30,7 +30,7 @@ few = settings(max_examples=15)
 
 
 def value(projection, rate, **policy):
-    return Valuation(projection, portfolio_of(policy), rate).bel.sum()
+    return Valuation.of(projection, portfolio_of(policy), rate).bel.sum()
 
 
 @settings(max_examples=25)
@@ -65,14 +65,14 @@ def test_a_books_figures_are_the_sums_of_its_rows_plain_ones(projection, rows):
 @few
 @given(st.lists(policies(), min_size=2, max_size=5), st.randoms())
 def test_the_bel_is_the_same_however_the_rows_are_grouped(projection, rows, random):
-    apart = sum(Valuation(projection, portfolio_of(row), 0.02).bel.sum() for row in rows)
+    apart = sum(Valuation.of(projection, portfolio_of(row), 0.02).bel.sum() for row in rows)
     lives = [
         row | {"count": 1, "fund": random.choice("xyz")}
         for row in rows
         for _ in range(row["count"])
     ]
     random.shuffle(lives)
-    regrouped = Valuation(projection, portfolio_of(*lives), 0.02, age_bands=[55])
+    regrouped = Valuation.of(projection, portfolio_of(*lives), 0.02, age_bands=[55])
     assert regrouped.bel.sum() == pytest.approx(apart, rel=1e-10, abs=1e-7)
 
 
@@ -80,7 +80,7 @@ def test_each_scenario_is_valued_like_a_best_estimate(projection):
     partner = {"partner_sex": "f", "partner_age": 58, "partner_amount": 7}
     rows = [{"age": 66, "frequency": 12} | partner, {"age": 70, "guarantee": 5} | partner]
     paths = projection.paths(Block(1, 0, 3))
-    found = Valuation(projection, portfolio_of(*rows), 0.02).present_values(paths).sum(axis=0)
+    found = Valuation.of(projection, portfolio_of(*rows), 0.02).present_values(paths).sum(axis=0)
 
     def q_of(sex, age):
         force = paths.force({"f": "female"}.get(sex, sex), range(2025, 2146 - age), age)[..., 2]

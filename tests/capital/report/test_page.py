@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from capital import RiskAdjustment, Study, SurrenderRisk, run_scr, terminal_var
-from capital.report.page import charts
+from capital.report import charts
 from capital.report.paths import at
 from capital.risk_adjustment.adjustment import CHART_LEVELS
 from capital.simulation.sample import Sample
@@ -165,7 +165,7 @@ def test_charts_read_a_bounded_number_of_scenarios(projection, portfolio, monkey
         return losses
 
     monkeypatch.setattr(var._losses, "summed", counted)
-    for module in ("report.page.charts", "scr.value_at_risk"):
+    for module in ("report.charts", "scr.value_at_risk"):
         monkeypatch.setattr(f"capital.{module}.MOST_SCENARIOS", 500)
     histogram = charts.plot_losses({"terminal_var": var}, True).axes[0]
     convergence = charts.plot_convergence({"terminal_var": var}, True).axes[0]

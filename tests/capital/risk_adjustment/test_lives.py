@@ -20,6 +20,7 @@ from capital import (
     standard_formula,
     terminal_var,
 )
+from capital.risk_adjustment.lognormal_sum import central_value, values_at
 from capital.risk_adjustment.normality import normality_tests
 from capital.valuation.valuation import Valuation
 from hmd_loaders import InputError
@@ -53,13 +54,13 @@ def by_attained_age(volatility, years):
 
 
 def test_longevity_is_the_book_revalued_on_shocked_survival_rates(mixed):
-    volatility, valuation = [0.001, 0.004, 0.02], Valuation(*mixed)
+    volatility, valuation = [0.001, 0.004, 0.02], Valuation.of(*mixed)
     risk = LongevityRisk.of(*mixed, volatility, age_bands=BANDS, policies="all")
     value, sigma = risk.present_value(), by_attained_age(volatility, valuation.years)
-    assert value._central == pytest.approx(valuation.bel.sum(), rel=1e-12)
+    assert central_value(value) == pytest.approx(valuation.bel.sum(), rel=1e-12)
     for shocks in np.random.default_rng(1).standard_normal((3, valuation.years)):
-        q = 1 - (1 - valuation.q) * np.exp(sigma * shocks - sigma**2 / 2)
-        found = value._values(shocks[: risk.years, None])[0]
+        q = 1 - (1 - valuation.table.q) * np.exp(sigma * shocks - sigma**2 / 2)
+        found = values_at(value, shocks[: risk.years, None])[0]
         assert found == pytest.approx(valuation.values_on_each([q]).sum(), rel=1e-11)
     plain = LognormalSum(value.amounts, value.drifts, value.loadings)
     assert value.variance == pytest.approx(plain.variance, rel=1e-9)
@@ -67,7 +68,7 @@ def test_longevity_is_the_book_revalued_on_shocked_survival_rates(mixed):
 
 @pytest.mark.parametrize("model", ["lognormal", "sticky"])
 def test_mortality_is_the_book_revalued_on_shocked_death_rates_to_first_order(mixed, model):
-    valuation, errors = Valuation(*mixed), []
+    valuation, errors = Valuation.of(*mixed), []
     shocks = np.random.default_rng(2).standard_normal(valuation.years)
     steps = np.arange(1, valuation.years + 1) if model == "sticky" else 1
     path = np.cumsum(shocks) if model == "sticky" else shocks
@@ -75,10 +76,10 @@ def test_mortality_is_the_book_revalued_on_shocked_death_rates_to_first_order(mi
         volatility = scale * np.array([1, 0.5, 0.2])
         risk = MortalityRisk.of(*mixed, volatility, age_bands=BANDS, model=model, policies="all")
         sigma = by_attained_age(volatility, valuation.years)
-        factors = np.where(valuation.q < 1, np.exp(sigma * path - sigma**2 * steps / 2), 1)
-        exact = valuation.values_on_each([valuation.q * factors]).sum()
+        factors = np.where(valuation.table.q < 1, np.exp(sigma * path - sigma**2 * steps / 2), 1)
+        exact = valuation.values_on_each([valuation.table.q * factors]).sum()
         assert risk._revalued(shocks[: risk.years]) == pytest.approx(exact, rel=1e-11)
-        errors.append(risk.present_value()._values(shocks[: risk.years, None])[0] - exact)
+        errors.append(values_at(risk.present_value(), shocks[: risk.years, None])[0] - exact)
     assert errors[0] / errors[1] == pytest.approx(100, rel=0.1)
 
 

@@ -8,8 +8,9 @@ import pytest
 from scipy.stats import binom
 
 from capital import Portfolio, one_year_var, risk_margin
-from capital.scr.aged_lives import AgedLives
+from capital.scr.aged_book import future_vars
 from capital.simulation.sample import Sample
+from capital.valuation.aged_lives import AgedLives
 from capital.valuation.valuation import Valuation
 from mortality import Block, Rates, blocks
 from tests.support import book
@@ -56,16 +57,16 @@ def var(projection):
 def test_the_slopes_are_the_bels_derivatives(var):
     valuation = var.valuation
     for sex, (_, slopes) in valuation.slopes.items():
-        q = valuation.q.copy()
+        q = valuation.table.q.copy()
         q[sex, :, 7] = 1 - (1 - q[sex, :, 7]) ** (1 + 1e-6)
-        change = valuation.values_on_each([q, valuation.q]).sum(axis=0) @ [1, -1]
+        change = valuation.values_on_each([q, valuation.table.q]).sum(axis=0) @ [1, -1]
         assert slopes[7].sum() == pytest.approx(change / 1e-6, rel=1e-4)
 
 
 @pytest.mark.parametrize("wait", [3, 12, 25])
 def test_each_later_scr_is_that_of_a_full_revaluation(var, projection, wait):
     valuation, best = var.valuation, projection.best_estimate()
-    strata = risk_margin(var) and var._future[None, False].strata
+    strata = future_vars(var, valuation, 1, None).strata
     values = [
         valuation.present_values(Delayed(best, projection.one_year(strata.block(x)).rates, wait))
         for x in blocks(1000, 1)
@@ -94,7 +95,10 @@ def test_the_margins_error_is_its_spread_over_seeds(projection):
 
 def test_a_small_books_chance_is_binomial_among_its_survivors(projection):
     members = book(("m", 70, 1, 400), columns=("sex", "age", "amount", "count"))
-    valuation, table = Valuation(projection, members, 0.0), projection.table("male").life_table(70)
+    valuation, table = (
+        Valuation.of(projection, members, 0.0),
+        projection.table("male").life_table(70),
+    )
     losses = np.concatenate([AgedLives(valuation, 1).losses(x) for x in blocks(4096, 1)], axis=-1)
     alive, q = table["survival"].to_numpy(), table["q"].to_numpy()
     for time in (0, 10, 20):
@@ -107,6 +111,6 @@ def test_a_small_books_chance_is_binomial_among_its_survivors(projection):
 
 def test_couples_lose_nothing_on_average(projection):
     frame = pd.DataFrame([COUPLES | {"age": 80, "partner_age": 78, "count": 50}])
-    lives = AgedLives(Valuation(projection, Portfolio.from_frame(frame), 0.02), 1)
+    lives = AgedLives(Valuation.of(projection, Portfolio.from_frame(frame), 0.02), 1)
     losses = lives.losses(Block(1, 0, 4000))[0, :, :15]
     assert (np.abs(losses.mean(axis=-1)) < 0.07 * losses.std(axis=-1)).all()

@@ -10,6 +10,7 @@ from capital import Study, one_year_var, risk_margin, run_scr, standard_formula
 from capital.valuation.valuation import Valuation
 from hmd_loaders import AssumptionWarning, sum_populations, synthetic_data
 from mortality import APC, AR1, Block, LeeCarter, LiLee, Projection, Rates, StateSpace
+from mortality.projection.projection import outlook_of
 from mortality.tables.rates import Spliced
 from tests.support import book, cut, one_more_year
 
@@ -58,7 +59,7 @@ def test_real_next_years_have_the_vars_spread(hit, model, options):
         np.random.default_rng(0),
     )
     projection = Projection(model.fit(data, shock_years=PANDEMIC), **options)
-    valuation, year = Valuation(projection, MEMBERS, 0.02), range(2025, 2026)
+    valuation, year = Valuation.of(projection, MEMBERS, 0.02), range(2025, 2026)
     paths, losses = projection.paths(Block(7, 0, count)), []
     force = np.array([paths.force(sex, year, 79)[0, :12] for sex in data.sexes])
     of_group = Projection(LeeCarter().fit(hit.group, shock_years=PANDEMIC), **options)
@@ -136,7 +137,7 @@ def test_a_group_that_ends_in_the_shock_years_gets_a_warning_whose_advice_mends_
     low, mended = (Projection(x) for x in fits)
     with pytest.warns(AssumptionWarning, match=r"too low.*years = \[1995, 2023\]"):
         var = one_year_var(low, MEMBERS, 0.02, scenarios=1000)
-    assert not mended._news.notes
+    assert not outlook_of(mended).news.notes
     assert one_year_var(mended, MEMBERS, 0.02, scenarios=1000).scr > 1.5 * var.scr
 
 

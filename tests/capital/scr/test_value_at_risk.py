@@ -170,7 +170,7 @@ def test_losses_that_outgrow_memory_are_kept_whole(monkeypatch):
 def test_a_task_can_be_sent_to_another_process(projection, one_year):
     basis = Basis(projection, experience=Experience.given(0.9))
     task = loss_task(
-        Valuation(basis, book(("m", 60, 1)), 0.02),
+        Valuation.of(basis, book(("m", 60, 1)), 0.02),
         [],
         "one year" if one_year else "terminal",
         own_deaths=True,

@@ -68,7 +68,7 @@ def test_each_later_scr_is_that_of_the_same_news_so_many_years_later(model, best
 
 
 def test_a_death_in_the_year_frees_what_the_scenario_makes_the_pension_worth(model, best, book):
-    task = loss_task(Valuation(model, book, 0.02), [], "one year", True)
+    task = loss_task(Valuation.of(model, book, 0.02), [], "one year", True)
     scenario = Basis(model, experience=Experience.given(1.5, on="mu")).best_estimate()
     found = task.lives.deviations(task.kernel.cubes(scenario), np.random.default_rng(1), 200)
     values = payments(lambda _, t, x: 1.5 * best[t, x])[:, 0]
@@ -82,7 +82,7 @@ def test_a_death_in_the_year_frees_what_the_scenario_makes_the_pension_worth(mod
 def test_a_years_error_in_the_factor_costs_what_valuing_again_gives(model, best, book):
     past = {"sex": ["m", "f"], "age": 80, "year": 2024, "exposure": 5000, "deaths": 250}
     basis = Basis(model, experience=Experience.estimate(pd.DataFrame(past), model))
-    slopes = AgedEstimate.of(Valuation(basis, book, 0.02)).slopes.sum(axis=(1, 2))
+    slopes = AgedEstimate.of(Valuation.of(basis, book, 0.02)).slopes.sum(axis=(1, 2))
     own, step = basis.experience.factors[0, 80] * best, 1e-6
     bel = payments(lambda _, t, x: own[t, x]).sum()
     exact = [

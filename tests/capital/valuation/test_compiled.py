@@ -49,7 +49,7 @@ def test_tables_factors_and_couples_give_the_plain_losses(
 ):
     experience = Experience.given(factor, on=on)
     basis = Basis(projection, tables=tables if published else None, experience=experience)
-    valuation = Valuation(basis, couples(funds, rated), 0.02)
+    valuation = Valuation.of(basis, couples(funds, rated), 0.02)
     task, block = loss_task(valuation, [], horizon, False), Block(1, 0, 130)
     with monkeypatch.context() as patch:
         patch.setattr(Rates, "_plainly", lambda _, lives, steps: not steps or pytest.fail("plain"))
@@ -63,7 +63,7 @@ def test_tables_factors_and_couples_give_the_plain_losses(
 def test_a_date_within_the_year_gives_the_plain_losses(projection, monkeypatch):
     later = replace(projection, valuation_date=date(2025, 9, 30))
     basis = Basis(later, experience=Experience.given(0.9))
-    valuation = Valuation(basis, couples(2, False), 0.02)
+    valuation = Valuation.of(basis, couples(2, False), 0.02)
     task, block = loss_task(valuation, [], "one year", False), Block(1, 0, 130)
     compiled = task(block).values
     monkeypatch.setenv("MORTALITY_CAPITAL_NO_COMPILE", "1")

@@ -22,7 +22,7 @@ from capital import (
     standard_formula,
     terminal_var,
 )
-from capital.inputs.policies import points
+from capital.book import points
 from capital.scr.loss_task import loss_task
 from capital.valuation.valuation import Valuation
 from hmd_loaders import InputError
@@ -135,14 +135,14 @@ def test_any_policy_on_any_day_has_its_plain_value(fit, best, policy, day, with_
     costs = EXPENSES if with_expenses else None
     members = portfolio_of(policy, valuation_date=day, expenses=costs, inflation=INFLATION)
     basis = Projection(fit, valuation_date=day)
-    valuation = Valuation(basis, members, 0.02)
+    valuation = Valuation.of(basis, members, 0.02)
     # Sharing an instalment between two months, and the last year before 120, cost this much.
     scale = policy["count"] * (policy["amount"] + policy.get("partner_amount", 0) + 10)
     assert valuation.bel.sum() == pytest.approx(plain(policy, best, day, costs), abs=2e-4 * scale)
     for other in (
         valuation.cash_flows()["present_value"].sum(),
         valuation.present_values(basis.best_estimate()).sum(),
-        valuation._kernel.values(basis.best_estimate()).sum(),
+        valuation.kernel.values(basis.best_estimate()).sum(),
         standard_formula(basis, members, 0.02).run_off()["bel"][0],
     ):
         assert other == pytest.approx(valuation.bel.sum(), abs=1e-9 * scale)
@@ -158,7 +158,7 @@ def test_a_scenarios_loss_is_that_of_the_lives_themselves(fit, best, factors):
         [COUPLE | {"mortality_factor": x} for x in factors],
         Projection(fit, valuation_date=MID_YEAR),
     )
-    valuation = Valuation(basis, portfolio_of(*rows, valuation_date=MID_YEAR), 0.02)
+    valuation = Valuation.of(basis, portfolio_of(*rows, valuation_date=MID_YEAR), 0.02)
     for rates in (basis.paths(Block(1, 0, 6)), basis.one_year(Block(1, 0, 6)).rates):
         found = valuation.present_values(rates).sum(axis=0) - valuation.bel.sum()
         exact = [
@@ -171,7 +171,7 @@ def test_a_scenarios_loss_is_that_of_the_lives_themselves(fit, best, factors):
 @pytest.mark.parametrize("experience", [None, Experience.given(0.8)])
 def test_the_compiled_route_is_the_plain_one_within_a_year(fit, experience, monkeypatch):
     basis = Basis(Projection(fit, valuation_date=MID_YEAR), experience=experience)
-    valuation = Valuation(basis, portfolio_of({"age": 70.2}, valuation_date=MID_YEAR), 0.02)
+    valuation = Valuation.of(basis, portfolio_of({"age": 70.2}, valuation_date=MID_YEAR), 0.02)
     task = loss_task(valuation, [], "one year", False)
     fast = task(Block(1, 0, 128)).values
     monkeypatch.setenv("MORTALITY_CAPITAL_NO_COMPILE", "1")

@@ -6,7 +6,8 @@ from scipy import special
 
 from hmd_loaders import AssumptionWarning, InputError
 from mortality import Block, CoaleKisker, Gompertz, Kannisto, KannistoParameters, LeeCarter, Tail
-from mortality.projection.simulation import life_force
+from mortality.projection.figures import life_force
+from mortality.tables.rates import survival_sums
 from mortality.tables.timeline import ValuationDate
 
 AGES, OLDER = np.arange(80, 91), np.arange(91, 121)
@@ -63,6 +64,6 @@ def test_paths_that_leave_the_domain_are_counted_and_named(data, projection):
         frame = high.simulate(500).life_expectancy("male", 60)
     assert np.isfinite(frame).all(axis=None)
     rates, weights = high.paths(Block(1, 0, 256)), np.ones((61, 2, 1))
-    sums = rates._survival_sums("male", range(60, 62), ValuationDate(2025), weights)
+    sums = survival_sums(rates, "male", range(60, 62), ValuationDate(2025), weights)
     plain = [np.exp(-life_force(rates, "male", x, 2025, "cohort").cumsum(0))[:-1] for x in (60, 61)]
     np.testing.assert_allclose(sums[0], 2 + np.vstack(plain).sum(axis=0))

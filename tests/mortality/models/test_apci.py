@@ -6,6 +6,7 @@ import pytest
 from capital import Basis, PublishedTable, one_year_var, terminal_var
 from hmd_loaders import InputError, synthetic_data
 from mortality import APCI, Block, LeeCarter, ParametricBootstrap
+from mortality.projection.projection import outlook_of
 from mortality.runtime.plugins import create_plugin
 from tests.support import book, capital, cut, read_results, write_study
 
@@ -136,10 +137,13 @@ def test_after_a_pandemic_any_model_gives_it_scenarios_and_a_catching_up(name, g
 
     for kind in ("coming_year", "later_year"):
         found, expected = (
-            spread(getattr(x._news, kind).block(block).rates) for x in (projection, other)
+            spread(getattr(outlook_of(x).news, kind).block(block).rates)
+            for x in (projection, other)
         )
         assert found == pytest.approx(expected, rel=0.05)
-    found, expected = (spread(x._news.catching_up(block).rates) for x in (projection, other))
+    found, expected = (
+        spread(outlook_of(x).news.catching_up(block).rates) for x in (projection, other)
+    )
     assert found == pytest.approx(expected, rel=0.05)
 
 

@@ -21,7 +21,8 @@ from mortality import (
     Structure,
 )
 from mortality.fitting.constraints import Constraints
-from mortality.models.refit import refit_one_by_one, with_deaths
+from mortality.models.model import refit_one_by_one
+from mortality.models.refit import with_deaths
 from tests.support import cut
 
 ONE = AgeTerm(np.ones_like)

@@ -6,7 +6,8 @@ from scipy import stats
 
 from hmd_loaders import AssumptionWarning, InputError, MortalityData
 from mortality import ConvergenceError, LeeCarter
-from mortality.models.refit import refit_one_by_one, with_deaths
+from mortality.models.model import refit_one_by_one
+from mortality.models.refit import with_deaths
 from tests.support import cut
 
 AGES, YEARS = np.arange(50, 91), np.arange(1980, 2020)

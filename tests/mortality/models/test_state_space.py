@@ -20,6 +20,7 @@ from mortality import (
     StateSpace,
     backtest,
 )
+from mortality.models.model import fit_quietly
 from mortality.validation.track_record import track_record
 from tests.support import (
     ROOT,
@@ -92,7 +93,7 @@ def test_any_ages_and_sexes_fit_with_zeros_and_gaps(data, ages, sexes):
     deaths = part.deaths[sexes].copy()
     deaths[:, 3, 5] = deaths[..., 9] = np.nan
     part = replace(part, deaths=deaths, exposures=part.exposures[sexes], sexes=part.sexes[sexes])
-    learnt, fit = (StateSpace(learns_excess=x)._fit_quietly(part, [2020]) for x in (True, False))
+    learnt, fit = (fit_quietly(StateSpace(learns_excess=x), part, [2020]) for x in (True, False))
     assert all(fit.converged + learnt.converged)
     expected = np.nansum(fit.expected_deaths * fit.data.usable)
     assert expected == pytest.approx(np.nansum(fit.data.deaths), abs=3)

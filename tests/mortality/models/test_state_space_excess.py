@@ -13,6 +13,7 @@ from mortality.models.state_space.calibration import shipped
 from mortality.models.state_space.excess import Episode, SystemWithExcess
 from mortality.models.state_space.layout import Layout
 from mortality.models.state_space.posterior import gaussian_posterior
+from mortality.projection.projection import outlook_of, with_lasting
 from tests.support import book, cut
 
 PANDEMIC, MEMBERS = range(2020, 2025), book(("m", 65, 1), ("f", 70, 1))
@@ -74,7 +75,7 @@ def test_a_stated_future_takes_the_place_of_the_models_own(hit):
     own = Projection(learnt)
     same = Projection(learnt, excess_half_life=1, excess_lasting_share=0.25)
     np.testing.assert_allclose(same.table("male").force, own.table("male").force)
-    gone, permanent = (own._with_lasting(x).table("male").force for x in (0, 1))
+    gone, permanent = (with_lasting(own, x).table("male").force for x in (0, 1))
     np.testing.assert_allclose((permanent / gone)[:31, 3], own.excess.ratios[0, -1])
     np.testing.assert_allclose(
         (own.table("male").force / gone)[:31, :4], own.excess.factors(range(2025, 2029))[0].T
@@ -87,7 +88,7 @@ def test_a_deficit_does_not_last(hit):
     better = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 0.75, 1))
     own = Projection(StateSpace().fit(better, shock_years=PANDEMIC))
     assert "A deficit is not taken to last" in own.warnings[-1]
-    np.testing.assert_allclose(*(own._with_lasting(x).table("male").force for x in (0, 1)))
+    np.testing.assert_allclose(*(with_lasting(own, x).table("male").force for x in (0, 1)))
 
 
 def test_doubt_about_what_lasts_is_in_both_vars_and_in_no_later_year(learnt):
@@ -123,7 +124,7 @@ def test_the_dutch_year_end_has_an_ordinary_year_as_before_and_forecasts_its_las
 
     def error(model, last, shocks=()):
         fit = model.fit(cut(data, years=(1970, last)), shock_years=shocks)
-        force = Projection(fit)._forecaster.central_force(np.array([2023]))[:, 0]
+        force = outlook_of(Projection(fit)).forecaster.central_force(np.array([2023]))[:, 0]
         return abs((force * data.exposures[..., -1] - data.deaths[..., -1])[:, 55:90].sum())
 
     own = error(StateSpace(), 2022, range(2020, 2023))

@@ -9,6 +9,8 @@ from capital import Basis, Portfolio
 from capital.valuation.valuation import Valuation
 from hmd_loaders import read_hmd, sum_populations, synthetic_data
 from mortality import APCI, Fit, LeeCarter, LiLee, ParametricBootstrap, Projection, StateSpace
+from mortality.models.model import scenario_fit
+from mortality.projection.projection import outlook_of, with_lasting
 from tests.support import book, cut, one_more_year
 
 PANDEMIC = list(range(2020, 2025))
@@ -33,7 +35,7 @@ def as_projected(projection):
 
 
 def loss(before, after, members=MEMBERS):
-    valuation = Valuation(before, members, 0.02)
+    valuation = Valuation.of(before, members, 0.02)
     return valuation.present_values(after.best_estimate()).sum() / valuation.bel.sum() - 1
 
 
@@ -90,7 +92,7 @@ def test_the_state_space_model_foresees_the_assumed_excess_and_not_its_own(hit):
 def test_the_cases_of_a_lasting_excess_change_the_future_alone(hit, model):
     worse = replace(hit, deaths=hit.deaths * np.where(hit.years >= 2020, 1.15, 1))
     assumed = Projection(model.fit(worse, shock_years=PANDEMIC[:3]), **FADING)
-    gone, permanent = (assumed._with_lasting(x).table("male").force[:26] for x in (0, 1))
+    gone, permanent = (with_lasting(assumed, x).table("male").force[:26] for x in (0, 1))
     left = assumed.excess.factors(range(2024, 2025))[0, 0, :26]
     np.testing.assert_allclose((permanent / gone)[:, 5], left)
     between = assumed.table("male").force[:26]
@@ -112,7 +114,7 @@ def test_a_best_estimate_with_other_scenarios_is_fitted_net_of_it_too(hit):
     fit = APCI(long_term_rate=0.015, scenarios_from="lee-carter").fit(hit, shock_years=PANDEMIC[:3])
     net = Projection(fit, **FADING).fit
     assert (net.data.exposures[..., -1] > fit.data.exposures[..., -1]).all()
-    np.testing.assert_array_equal(net._scenario_fit.data.exposures, net.data.exposures)
+    np.testing.assert_array_equal(scenario_fit(net).data.exposures, net.data.exposures)
 
 
 def test_a_net_fit_is_saved_drawn_from_and_undone(hit, tmp_path):
@@ -140,7 +142,8 @@ def test_what_the_fit_missed_before_the_shock_is_no_part_of_the_excess(data):
     wave = 0.2 * np.cos(data.ages / 9)[:, None] * (data.years >= 2015)
     bent = replace(data, deaths=data.deaths * np.exp(wave))
     fit = LeeCarter().fit(bent, shock_years=[2024])
-    year = bent.exposures[..., -1] * Projection(fit)._trend.central_force(np.array([2024]))[:, 0]
+    central = outlook_of(Projection(fit)).trend.central_force(np.array([2024]))
+    year = bent.exposures[..., -1] * central[:, 0]
     missed = fit.data.deaths[..., -3:].sum(axis=-1) / fit.expected_deaths[..., -3:].sum(axis=-1)
     hit = one_more_year(cut(bent, years=(0, 2023)), 1.1 * year * missed, bent.exposures[..., -1])
     fit = LeeCarter().fit(hit, shock_years=[2024])
@@ -180,6 +183,6 @@ def test_a_real_year_end_shows_no_false_gain_and_no_excess_that_lengthens_lives(
         assert abs(loss(before, after, members)) < 0.0015
     for sex in data.sexes:
         gone, lasting = (
-            before._with_lasting(x).table(sex).annuity_factor(80, 0.02) for x in (0, 1)
+            with_lasting(before, x).table(sex).annuity_factor(80, 0.02) for x in (0, 1)
         )
         assert lasting < 1.01 * gone

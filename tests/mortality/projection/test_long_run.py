@@ -8,6 +8,7 @@ import pytest
 from capital import standard_formula
 from hmd_loaders import AssumptionWarning, read_hmd
 from mortality import Block, LeeCarter, Projection, StateSpace
+from mortality.projection.projection import outlook_of
 from tests.support import book, cut, mortality
 
 quiet = pytest.mark.filterwarnings("ignore::hmd_loaders.AssumptionWarning")
@@ -28,7 +29,7 @@ def pension_at_35(projection):
 def test_a_decades_gain_is_that_of_the_tables(projection):
     table = projection.table("female")
     expected = np.diff([table.life_expectancy(65, year=year) for year in range(2025, 2066, 10)])
-    np.testing.assert_allclose(projection._long_run.gains("female"), expected)
+    np.testing.assert_allclose(outlook_of(projection).long_run.gains("female"), expected)
 
 
 @pytest.mark.parametrize(("pace", "sign"), [(0.035, "+"), (-0.025, "-")])
@@ -79,7 +80,7 @@ def test_real_state_space_tables_are_sound_sixty_years_out(shared, code):
     whole, *others = (StateSpace().fit(cut(data, (age, 90))).project() for age in (0, 20, 30))
     pensions = np.array([pension_at_35(x) for x in (whole, *others)])
     assert (pensions.max(axis=0) / pensions.min(axis=0) < 1.03).all()
-    gains = np.array([whole._long_run.gains(sex) for sex in data.sexes])
+    gains = np.array([outlook_of(whole).long_run.gains(sex) for sex in data.sexes])
     assert 0.2 < gains.min() < gains.max() < 2.2
-    assert whole._long_run.sex_ratios().min() > 0.97
+    assert outlook_of(whole).long_run.sex_ratios().min() > 0.97
     assert not any("shock_years" in message for message in whole.warnings)

@@ -7,6 +7,7 @@ from capital import Portfolio, standard_formula
 from hmd_loaders import AssumptionWarning, read_hmd
 from mortality import M6, M7, LeeCarter, Plat, Projection, RenshawHaberman
 from mortality.projection.jump_off import jump_off_warnings
+from mortality.projection.projection import outlook_of
 from tests.support import assert_refused, book, capital, cut, read_results, write_study
 
 STEADY = {"flatten_cohorts": 5, "clip_cohorts": 3}
@@ -16,7 +17,7 @@ def test_the_yardstick_is_the_truth_where_log_rates_are_straight_lines(data):
     ages, years = data.ages[:, None], data.years - 2024
     force = np.exp(-10 + 0.09 * ages - (0.025 - ages / 6000) * years)
     exact = LeeCarter().fit(replace(data, deaths=data.exposures * force * (1 + 1e-4 * (years % 2))))
-    gaps = Projection(exact)._gaps
+    gaps = outlook_of(Projection(exact)).gaps
     assert len(gaps) == 4
     assert all(gap.projected == pytest.approx(gap.plain, abs=0.1) for gap in gaps)
 
@@ -93,4 +94,4 @@ def test_real_projections_that_go_astray_are_named(shared, kind, country, ages, 
     data = read_hmd(shared / "data/hmd", country, ages=ages, years=(1970, 2019))
     with pytest.warns(AssumptionWarning, match=verdict):
         kind().fit(data).project(allow_implausible=True)
-    assert max(gap.of_far for gap in kind(**STEADY).fit(data).project()._gaps) < 1
+    assert max(gap.of_far for gap in outlook_of(kind(**STEADY).fit(data).project()).gaps) < 1

@@ -9,6 +9,7 @@ import pytest
 from hmd_loaders import AssumptionWarning, InputError, read_hmd, synthetic_data
 from mortality import Block, LeeCarter, Projection
 from mortality.models.refit import with_year
+from mortality.projection.projection import outlook_of
 from mortality.projection.shock_years import shock_year_warnings
 from tests.support import cut
 
@@ -138,7 +139,7 @@ def test_a_share_of_the_excess_lasts_and_the_rest_halves(named):
 
 def test_ags_term_is_recovered_and_shrinks_by_its_factor(data):
     fit = LeeCarter().fit(data, shock_years=[2023, 2024])
-    trend = fit.project()._trend.central_force(np.array([2023, 2024])).swapaxes(1, 2)
+    trend = outlook_of(fit.project()).trend.central_force(np.array([2023, 2024])).swapaxes(1, 2)
     pattern = np.where(data.ages >= 55, 0.5 + data.ages / 100, 0)
     deaths = data.deaths.copy()
     deaths[..., -2:] = data.exposures[..., -2:] * trend * np.exp(np.outer(pattern, [0.1, 0.06]))

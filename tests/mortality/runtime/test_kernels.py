@@ -22,9 +22,10 @@ from mortality import (
     LeeCarter,
     LiLee,
 )
+from mortality.projection.options import valued_on
 from mortality.projection.poisson import poisson_quantiles
 from mortality.runtime.kernels import loops
-from mortality.tables.rates import Rates
+from mortality.tables.rates import Rates, survival_sums
 from tests.support import cut
 
 
@@ -79,7 +80,7 @@ def test_compiled_refits_and_survival_equal_the_plain_ones(
         cubes = [rates.survival("female", ages, projection.valued_from) for rates in blocks]
         weights = np.random.default_rng(0).integers(0, 3, (len(cubes[0]) - 4, len(ages), 3)) / 2
         for rates, cube in zip(blocks, cubes, strict=True):
-            sums = rates._survival_sums("female", ages, projection._date, weights)
+            sums = survival_sums(rates, "female", ages, valued_on(projection), weights)
             np.testing.assert_allclose(
                 sums, np.einsum("kao,kas->os", weights, cube[:-4]), rtol=1e-12
             )

@@ -8,6 +8,7 @@ from scipy import stats
 
 from hmd_loaders import InputError, synthetic_data
 from mortality import APC, CBD, LeeCarter, LiLee, backtest, compare, diagnose, pooled_backtest
+from mortality.validation.diagnostics import residual_grid
 from mortality.validation.scoring import crps
 from mortality.validation.track_record import track_record
 from tests.support import assert_refused, cut, lee_carter_world, mortality
@@ -26,7 +27,7 @@ def test_squared_residuals_add_up_to_the_deviance(older):
     )
     assert squares.sum()["male"] == pytest.approx(fit.statistics()["male"]["deviance"])
     cohort = checks.residuals("cohort").loc[("male", 1930)]
-    assert cohort["mean"] == pytest.approx(np.diagonal(checks._grid[0], 5).mean())
+    assert cohort["mean"] == pytest.approx(np.diagonal(residual_grid(checks.fit)[0], 5).mean())
 
 
 def test_a_true_model_passes_and_noise_shows_as_overdispersion():

@@ -11,10 +11,9 @@ import numpy as np
 
 from hmd_loaders.base import Floats, Ints
 from mortality import Block
-from mortality.tables.life_functions import survival
 
-from ..valuation.contracts import prospective
-from ..valuation.valuation import Valuation
+from .lives import COUPLE
+from .valuation import Valuation
 
 _BOOKS, _LIVES_AT_A_TIME = 8, 512
 # Steps by these spread any run of lives evenly, and members independently of their partners.
@@ -43,8 +42,8 @@ class AgedLives:
     books = _BOOKS
 
     def __init__(self, valuation: Valuation, seed: int) -> None:
-        self._shape = len(valuation.portfolio.funds), _BOOKS, valuation.years
-        self._in_parts = valuation.portfolio._policies.in_parts
+        self._shape = len(valuation.book.funds), _BOOKS, valuation.years
+        self._in_parts = valuation.book.rows.in_parts
         self._parts = list(_parts(valuation, Block(seed, 0, 0).rng("aged books")))
 
     def losses(self, block: Block) -> Floats:
@@ -67,22 +66,19 @@ class AgedLives:
 
 
 def _parts(valuation: Valuation, rng: np.random.Generator) -> Iterator[_FundLives]:
-    policies, funds = valuation.portfolio._policies, valuation.portfolio._codes("fund")
-    row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
-    for batch in valuation.contracts():
-        q = 1 - batch.of_statuses(1 - batch.own_q(valuation.q))
-        unit = prospective(batch.weights(valuation.curve), 1 - q[batch.statuses])[..., 1:]
-        rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
-        rows = rows[np.lexsort([policies.amounts[0, rows], policies.point[rows]])]
-        for fund in np.unique(funds[batch.points]).tolist():
-            own = rows[funds[policies.point[rows]] == fund]
+    book, point = valuation.book, valuation.book.point_of_row
+    for batch in valuation.batches():
+        rows, at_stake = book.lives_in(batch.points), batch.at_stake
+        rows = rows[np.lexsort([book.rows.amounts.benefit[rows], point[rows]])]
+        for fund in np.unique(funds := book.rows.funds.codes[rows]).tolist():
+            own = rows[funds == fund]
             for chosen in np.split(own, range(_LIVES_AT_A_TIME, len(own), _LIVES_AT_A_TIME)):
-                points = np.searchsorted(batch.points, policies.point[chosen])
-                values = batch.by_status(unit[:, points], policies.amounts[:, chosen])
-                own_q, members = q[:, points], policies.members[chosen]
-                alive = survival(1 - own_q[: len(batch.lives)])[..., :-1]
-                own_q, values = (x.swapaxes(1, 2).copy() for x in (own_q, values))
-                yield _FundLives(fund, own_q, values, _last_in_force(alive, members, rng), members)
+                points = np.searchsorted(batch.points, point[chosen])
+                values = at_stake.at(points).by_status(book.rows.amounts.take(chosen))
+                q, members = 1 - batch.lives.staying[:, points], book.rows.members[chosen]
+                last = _last_in_force(batch.lives.alive[:COUPLE, points, :-1], members, rng)
+                q, values = (x.swapaxes(1, 2).copy() for x in (q, values))
+                yield _FundLives(fund, q, values, last, members)
 
 
 def _last_in_force(alive: Floats, members: Ints, rng: np.random.Generator) -> Ints:

@@ -12,49 +12,45 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hmd_loaders.base import Floats
-from mortality.tables.life_functions import survival
 
+from ..book.book import OwnFactors
 from ..inputs.basis.effects import LEVELS
 from ..inputs.basis.evidence import EstimateDraw
 from ..inputs.basis.shocks import force_of
-from ..valuation.contracts import Contracts
-from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover, output_rows, unit_weights
+from .batch import Batch
+from .lives import COUPLE
+from .position import Position, from_each_year
+from .valuation import Valuation
+from .weights import in_views, output_count
 
 
 class _Exposed(NamedTuple):
     """A batch's lives. A change in the parameters moves log μ by ``loadings`` × ``shapes``.
 
     There are two shapes, lasting and fading: (who, point, shape, year). ``loadings`` have the axes
-    (who, point, shape, parameter), and ``hazard`` (who, point, year). ``alive`` is by status.
+    (who, point, shape, parameter), and ``hazard`` (who, point, year).
     """
 
     shapes: Floats
     loadings: Floats
     hazard: Floats
-    alive: Floats
 
     @classmethod
-    def of(cls, valuation: Valuation, batch: Contracts) -> Self:
-        own, q = valuation.portfolio._own, batch.own_q(valuation.q)
-        assert own
-        effects = own.fitted.effects
-        fade = effects.fade(batch.ages[..., None] + np.arange(q.shape[-1]))
-        design = own.design[: len(q), batch.points, None]
+    def of(cls, own: OwnFactors, batch: Batch) -> Self:
+        q, effects = batch.lives.q, own.fitted.effects
         return cls(
-            np.stack([np.ones(q.shape), fade], axis=2),
-            design * np.array([~effects.fades, effects.fades]),
+            np.stack([np.ones(q.shape), effects.fade(batch.lives.attained)], axis=2),
+            own.design[: len(q), batch.points, None] * np.array([~effects.fades, effects.fades]),
             np.where(q < 1, force_of(q), 0),
-            survival(batch.of_statuses(1 - q)),
         )
 
     def at_stake(self, values: Floats) -> Floats:
         """What falls at each time and needs each life, from the statuses' expected ``values``."""
-        return values[: len(self.hazard)] + values[2:].sum(axis=0)
+        return values[: len(self.hazard)] + values[COUPLE:].sum(axis=0)
 
     def slopes(self, values: Floats) -> Floats:
         """∂value / ∂log μ, with axes (who, point, year)."""
-        return -self.hazard * self.at_stake(values)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        return -self.hazard * from_each_year(self.at_stake(values)[..., 1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +64,19 @@ class MemberEffects:
     hessian: Floats
 
     @classmethod
-    def of(cls, valuation: Valuation, views: Sequence[CurveAndCover]) -> Self | None:
+    def of(cls, valuation: Valuation, views: Sequence[Position]) -> Self | None:
         """For a kernel's outputs. None if members have no factors of their own."""
-        if not (own := valuation.portfolio._own):
+        if not (own := valuation.book.own_factors):
             return None
-        outputs, count = output_rows(valuation, views), 2 * own.design.shape[-1]
-        size = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
+        size, count = output_count(valuation, views), 2 * own.design.shape[-1]
         gradient, hessian = np.zeros((size, count)), np.zeros((size, count, count))
-        for batch, weights in unit_weights(valuation, views):
-            lives = _Exposed.of(valuation, batch)
+        for batches, outputs in in_views(valuation, views):
+            lives = _Exposed.of(own, batches[0])
             # Each shape becomes two: in the first year, and after it.
             first = np.arange(lives.hazard.shape[-1]) == 0
             shapes = np.concatenate([lives.shapes * first, lives.shapes * ~first], axis=2)
             loadings = np.kron(np.eye(2), lives.loadings)
-            for rows, legs in zip(outputs[:, batch.points], weights, strict=True):
-                values = batch.by_status(legs, batch.amounts) * lives.alive
+            for rows, values in zip(outputs, (x.expected for x in batches), strict=True):
                 by_shape = shapes @ lives.slopes(values)[..., None]
                 np.add.at(gradient, rows, (by_shape * loadings).sum(axis=(0, 2)))
                 for one, other, bend in _curvatures(lives, shapes, values):
@@ -103,13 +97,12 @@ class MemberEffects:
 
 def yearly_slopes(valuation: Valuation) -> Floats:
     """∂BEL / ∂parameter in one year, with axes (year, fund, parameter). The levels have none."""
-    own, funds = valuation.portfolio._own, valuation.portfolio._codes("fund")
+    own, funds = valuation.book.own_factors, valuation.book.points.funds.codes
     assert own
-    found = np.zeros((valuation.years, len(valuation.portfolio.funds), own.design.shape[-1]))
-    for batch in valuation.contracts():
-        lives = _Exposed.of(valuation, batch)
-        values = batch.by_status(batch.weights(valuation.curve), batch.amounts) * lives.alive
-        slopes = lives.shapes * lives.slopes(values)[:, :, None]
+    found = np.zeros((valuation.years, len(valuation.book.funds), own.design.shape[-1]))
+    for batch in valuation.batches():
+        lives = _Exposed.of(own, batch)
+        slopes = lives.shapes * lives.slopes(batch.expected)[:, :, None]
         for fund in np.unique(funds[batch.points]):
             held = funds[batch.points] == fund
             found[:, fund] += _rows(slopes[:, held]).T @ _rows(lives.loadings[:, held])
@@ -124,7 +117,7 @@ def _curvatures(
     summed = np.cumsum(shapes * lives.hazard[:, :, None], axis=-1)
     at_stake, slopes = lives.at_stake(values), lives.slopes(values)
     for one, other in product(range(len(shapes)), repeat=2):
-        shared = at_stake[one] if one == other else values[2]
+        shared = at_stake[one] if one == other else values[COUPLE]
         bend = (summed[one] * shared[:, None, 1:]) @ summed[other].swapaxes(1, 2)
         if one == other:
             bend += (shapes[one] * slopes[one, :, None]) @ shapes[one].swapaxes(1, 2)

@@ -1,73 +1,26 @@
-"""A book of policies, grouped into model points."""
+"""A book as users read it and see it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import date
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from hmd_loaders.base import Bools, Floats, InputError, Ints, ShownAsTable, pd, spans, warn
+from hmd_loaders.base import Floats, ShownAsTable, pd, spans, warn
 from hmd_loaders.populations.data import SEXES
-from hmd_loaders.tables import Labels, Source
+from hmd_loaders.tables import Source, Table
 from hmd_loaders.tables.frames import whole_frame
-from mortality.tables.timeline import OLDEST_AGE, ValuationDate
+from mortality.tables.timeline import ValuationDate
 
-from ..basis.evidence import FittedEvidence
-from ..curves.curve import Curve, as_curve
-from ..products.annuities import LINKED
-from ..products.product import Product
-from .assumptions import Partners, PolicyExpenses
-from .batches import batches
-from .book import BookOptions, BookRows, book_rows, place_of
-from .files import Paths, policy_tables, sound_rows
-from .members import OTHER_PARTS, TIMINGS, WANTED
-from .points import model_points
-
-LIVES = ("", "partner_")
-# A fitted experience's factor on a life's μ, and that which fades with age.
-OWN_FACTORS = ("own_factor", "own_fading_factor")
-
-
-@dataclass(frozen=True, eq=False)
-class Policies:
-    """The file's rows: each one's model point, lives, and amounts (amount, row) for each life.
-
-    ``members`` number those whose pension has several parts, and are −1 for other rows.
-    ``other_parts`` (member or partner, row) are then the amounts in their other rows.
-    """
-
-    point: Ints
-    counts: Floats
-    amounts: Floats
-    lines: Ints
-    members: Ints
-    other_parts: Floats | None
-    traits: Mapping[str, Labels]
-
-    @property
-    def sizes(self) -> Floats:
-        """The whole pension, with axes (member or partner, row)."""
-        return self.amounts[[0, 2]] + (0 if self.other_parts is None else self.other_parts)
-
-    def take(self, rows: Ints) -> "Policies":
-        arrays: Any = {k: x[..., rows] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
-        traits = {name: each.take(rows) for name, each in self.traits.items()}
-        return replace(self, **arrays, traits=traits)
-
-    @property
-    def in_parts(self) -> int:
-        """The number of members with several parts."""
-        return int(self.members.max()) + 1
-
-
-class OwnFactors(NamedTuple):
-    """The ``plain`` book was split for ``fitted``. ``design`` is z (who, point, parameter)."""
-
-    fitted: FittedEvidence
-    plain: "Portfolio"
-    design: Floats
+from ..inputs import Curve, as_curve
+from ..inputs.policies.assumptions import Partners, PolicyExpenses
+from ..inputs.policies.files import Paths, policy_tables, sound_rows
+from ..inputs.policies.joining import BookOptions, book_rows
+from ..inputs.policies.members import TIMINGS, WANTED
+from ..inputs.policies.reader import AMOUNTS
+from ..inputs.products.product import Product
+from .book import OWN_FACTORS, Book
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,17 +71,11 @@ class Portfolio(ShownAsTable):
     source: Source
     warnings: tuple[str, ...]
     valuation_year: int | None
-    _points: Mapping[str, Floats]
-    _policies: Policies
-    _tables: tuple[tuple[Source, str], ...]
-    _currency: str | None = None
+    _book: Book
     _: KW_ONLY
     valuation_date: date | None = None
     expenses: PolicyExpenses | None = None
     inflation: Curve | None = None
-    # Where rows were grouped: some of them as they are, and the model points that hold them.
-    _sample: "tuple[Portfolio, Ints] | None" = None
-    _own: OwnFactors | None = None
 
     @classmethod
     def read(
@@ -195,7 +142,7 @@ class Portfolio(ShownAsTable):
         tables = policy_tables(path, wanted, "amount")
         on = ValuationDate.of(valuation_year, valuation_date)
         options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners, traits)
-        return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
+        return read_portfolio(tables, options, expenses, inflation)
 
     @classmethod
     def from_frame(
@@ -240,67 +187,11 @@ class Portfolio(ShownAsTable):
         tables = [sound_rows(whole_frame(frame, WANTED.given(declared)), "amount")]
         on = ValuationDate.of(valuation_year, valuation_date)
         options = BookOptions(on, sex_codes, date_order, status_codes, duplicates, partners, traits)
-        return cls._of(book_rows(tables, options), on, expenses, inflation)._warned()
-
-    @classmethod
-    def _of(
-        cls,
-        book: BookRows,
-        on: ValuationDate | None,
-        expenses: PolicyExpenses | None = None,
-        inflation: Curve | float | None = None,
-        *,
-        exactly: bool = False,
-    ) -> "Portfolio":
-        members, points = book.members, model_points(book.members, book.places, exactly=exactly)
-        curve, notes = None if inflation is None else as_curve(inflation), list(members.warnings)
-        if expenses and expenses.per_policy and expenses.inflation is None and curve is None:
-            notes.append(
-                "The expenses by policy never rise. Give their inflation, or 0 to confirm that."
-            )
-        rows = (members.counts, members.amounts, book.places, book.member_of_row)
-        others = None
-        if OTHER_PARTS[0] in members.terms:
-            none = np.zeros(len(book.places))
-            others = np.nan_to_num([members.terms.get(key, none) for key in OTHER_PARTS])
-        sample = None
-        if points.grouped:
-            chosen = points.sample()
-            exact = cls._of(book.take(chosen), on, expenses, curve, exactly=True)
-            sample = exact, np.unique(points.of_row[chosen])
-        portfolio = cls(
-            members.funds.values,
-            members.products,
-            book.tables[0][0],
-            tuple(notes),
-            on.year if on and book.dated else None,
-            points.columns,
-            Policies(points.of_row, *rows, others, members.traits),
-            book.tables,
-            book.currency,
-            valuation_date=on.day if on and on.exact and book.dated else None,
-            expenses=expenses,
-            inflation=curve,
-            _sample=sample,
-        )
-        if curve is None and portfolio._linked.any():
-            raise InputError(
-                f"{portfolio.place(int(portfolio._linked.argmax()))}: the pension is linked to "
-                "inflation. Give the expected inflation under [inflation], as a rate or a file."
-            )
-        return portfolio
-
-    def _warned(self) -> "Portfolio":
-        warn(self.warnings, depth=2)
-        return self
-
-    @property
-    def _sources(self) -> tuple[Source, ...]:
-        return tuple(source for source, _ in self._tables)
+        return read_portfolio(tables, options, expenses, inflation)
 
     def __len__(self) -> int:
         """The number of model points."""
-        return len(self._points["age"])
+        return len(self._book)
 
     def to_frame(self) -> "pd.DataFrame":
         """The model points, one a row, with their terms.
@@ -308,34 +199,29 @@ class Portfolio(ShownAsTable):
         ``count`` is each point's lives. ``amount``, ``premium`` and ``partner_amount`` are totals
         over those lives, where the member file has them for each life.
         """
-        frame = pd.DataFrame(dict(self._points)).drop(columns="line")
+        points, totals = self._book.points, self._book.points.amounts
+        terms: dict[str, Any] = {"fund": points.funds.codes, "product": points.product_codes}
+        terms |= {key: x for key, x in points.terms.items() if not key.endswith(OWN_FACTORS)}
+        terms |= {"count": totals.policies} | dict(zip(AMOUNTS, totals, strict=False))
+        frame = pd.DataFrame(terms | dict(points.terms))
         names = {"fund": self.funds, "product": [each.name for each in self.products]}
         for key, words in (names | {"sex": SEXES, "partner_sex": SEXES, "timing": TIMINGS}).items():
             if key in frame:
-                codes = self._codes(key, 0 if key == "timing" else -1)
+                codes = frame[key].fillna(0 if key == "timing" else -1).astype(int)
                 frame[key] = np.array([*words, None], dtype=object)[codes]
         if "frequency" in frame:
-            frame["frequency"] = self._codes("frequency", 1)
+            frame["frequency"] = points.codes("frequency", 1)
         return frame if (frame["age"] % 1).any() else frame.astype({"age": int})
-
-    def _codes(self, key: str, empty: int = -1) -> Ints:
-        """Each model point's fund, sex, age or other whole term."""
-        return self._term(key, empty).astype(np.int64)
-
-    def _term(self, key: str, empty: float) -> Floats:
-        values = self._points.get(key, np.full(len(self), np.nan))
-        return np.where(np.isnan(values), empty, values)
 
     @property
     def sexes(self) -> tuple[str, ...]:
         """The sexes of the members and of their partners."""
-        codes = np.concatenate([self._codes("sex"), self._codes("partner_sex")])
-        return tuple(sex for code, sex in enumerate(SEXES) if code in codes)
+        return self._book.sexes
 
     @property
     def counts(self) -> Floats:
         """The number of lives in each model point. A member with several parts counts once."""
-        return self._points["count"]
+        return self._book.points.amounts.policies
 
     def place(self, point: int) -> str:
         """Where a model point came from, for a message.
@@ -346,64 +232,57 @@ class Portfolio(ShownAsTable):
         Returns:
             The file and the line of its first row, such as "members.csv, line 2".
         """
-        return self._place_of_line(int(self._points["line"][point]))
+        return self._book.points.place(point)
 
-    def _place_of_line(self, line: int) -> str:
-        return place_of(self._tables, int(line))
-
-    @cached_property
+    @property
     def years(self) -> int:
         """The number of years in which anything can be paid."""
-        used = np.zeros(OLDEST_AGE + 1 - int(np.nanmin(self._rated_ages)), dtype=bool)
-        for batch in batches(self, len(used)):
-            legs = batch.schedule
-            for leg in (legs.survival, legs.death, legs.guaranteed, legs.premiums, legs.partner):
-                used |= leg.any(axis=0)
-            used |= batch.expenses is not None and batch.expenses.any(axis=(0, 1))
-        return int(np.flatnonzero(used).max(initial=0)) + 1
-
-    @cached_property
-    def _mixes(self) -> Floats:
-        """The least and the most of a policy's amounts that each amount is: (2, amount, point)."""
-        policies = self._policies
-        mix = policies.amounts / np.maximum(policies.amounts.sum(axis=0), np.finfo(float).tiny)
-        extremes = np.array([np.ones((len(mix), len(self))), np.zeros((len(mix), len(self)))])
-        for least, most, share in zip(*extremes, mix, strict=True):
-            np.minimum.at(least, policies.point, share)
-            np.maximum.at(most, policies.point, share)
-        return extremes
-
-    @cached_property
-    def _rated_ages(self) -> Floats:
-        """The ages whose rates the lives have (member or partner, point). NaN is nobody."""
-        return np.array(
-            [self._term(f"{x}age", np.nan) + self._term(f"{x}age_adjustment", 0) for x in LIVES]
-        )
-
-    @cached_property
-    def _factors(self) -> Floats:
-        """What multiplies their μ."""
-        keys = ("mortality_factor", OWN_FACTORS[0])
-        return np.prod([[self._term(x + key, 1) for x in LIVES] for key in keys], axis=0)
-
-    @cached_property
-    def _fadings(self) -> Floats:
-        """The factor that multiplies it too, to a power that falls from 1 to 0 with age."""
-        return np.array([self._term(x + OWN_FACTORS[1], 1) for x in LIVES])
-
-    @property
-    def _fade(self) -> Floats:
-        """That power, by age."""
-        ages = np.arange(OLDEST_AGE + 1)
-        return self._own.fitted.effects.fade(ages) if self._own else np.zeros(len(ages))
-
-    @property
-    def _linked(self) -> Bools:
-        """The model points whose rises follow inflation."""
-        return np.any([self._term(key, 0) for key in LINKED], axis=0)
+        return book_of(self).years
 
     def __repr__(self) -> str:
+        ages = np.unique(self._book.points.codes("age"))
         return (
             f"Portfolio of {self.counts.sum():,.0f} lives in {len(self):,} model points, "
-            f"ages {spans(np.unique(self._codes('age')))}, funds {', '.join(self.funds)}"
+            f"ages {spans(ages)}, funds {', '.join(self.funds)}"
         )
+
+
+def read_portfolio(
+    tables: Sequence[Table],
+    options: BookOptions,
+    expenses: PolicyExpenses | None,
+    inflation: Curve | float | None,
+) -> Portfolio:
+    """From a member file's ``tables``, with their warnings."""
+    curve = None if inflation is None else as_curve(inflation)
+    book = Book.of(book_rows(tables, options), options.date, expenses, curve)
+    warn(book.warnings, depth=2)
+    return portfolio_of(book)
+
+
+def portfolio_of(book: Book) -> Portfolio:
+    """A book's public face."""
+    rows, on = book.rows, book.date
+    return Portfolio(
+        book.funds,
+        rows.products,
+        rows.sources[0],
+        book.warnings,
+        on.year if on else None,
+        book,
+        valuation_date=on.day if on and on.exact else None,
+        expenses=book.expenses,
+        inflation=book.inflation,
+    )
+
+
+def book_of(portfolio: Portfolio) -> Book:
+    """The book behind it, with any field that ``dataclasses.replace`` has changed."""
+    book, day = portfolio._book, portfolio.valuation_date
+    fields: dict[str, Any] = {
+        "date": ValuationDate.of(None if day else portfolio.valuation_year, day),
+        "expenses": portfolio.expenses,
+        "inflation": portfolio.inflation,
+    }
+    same = all(getattr(book, key) == value for key, value in fields.items())
+    return book if same else replace(book, **fields)

@@ -1,20 +1,17 @@
-"""The charts that a report adds to those of the results themselves."""
+"""The charts that a report adds to those of the results. Each loads Matplotlib as it draws."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from capital.inputs import Basis, Curve
-from capital.scr.value_at_risk import ValueAtRisk
-from capital.simulation.sample import MOST_SCENARIOS
-from hmd_loaders.base import plain
-from mortality.plots.style import COLOURS, GREY, SEX_STYLES, chart, money_axis, whole_ticks
+from hmd_loaders.base import Figure, pd, plain
 
-from ..basis_tables import VARS
+from ..inputs import Basis, Curve
+from ..scr.value_at_risk import ValueAtRisk, shorter_runs, some_losses
+from ..simulation.sample import MOST_SCENARIOS
+from .basis_tables import VARS
 
 # Lines and bars differ in more than colour.
 _DASHES = ("-", "--", ":", "-.")
@@ -24,8 +21,12 @@ _LONGEST_NAME = 40
 Bars = Mapping[str, Mapping[str, tuple[float, float]]]
 
 
-def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic: bool) -> Figure:
+def plot_basis(basis: Basis | None, curve: Curve, flows: "pd.DataFrame", synthetic: bool) -> Figure:
     """The first year's mortality, the spot rates, and the expected cash flows by year."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+    from mortality.plots.style import COLOURS, SEX_STYLES, chart, money_axis, whole_ticks
+
     title = "The basis of the best estimate"
     with chart(title, 1, 3 if basis else 2, synthetic, 2.7) as (figure, axes):
         spot, paid = axes[0, -2:]
@@ -54,9 +55,13 @@ def plot_basis(basis: Basis | None, curve: Curve, flows: pd.DataFrame, synthetic
 
 def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
     """Each VaR's losses, with the whole run's SCR and expected shortfall."""
+    from matplotlib.ticker import PercentFormatter
+
+    from mortality.plots.style import COLOURS, GREY, chart, money_axis
+
     with chart("Simulated losses", 1, len(simulated), synthetic) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
-            losses = var._some_losses(None, slice(MOST_SCENARIOS))
+            losses = some_losses(var, None, slice(MOST_SCENARIOS))
             counts, edges = np.histogram(losses[~np.isnan(losses)], 60)
             axis.stairs(counts / counts.sum(), edges, fill=True, color=COLOURS[5])
             axis.axvline(var.total.mean_loss, color=GREY, linewidth=1, label="Mean")
@@ -75,10 +80,12 @@ def plot_losses(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure
 
 def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> Figure:
     """Each SCR from shorter runs and from the whole one, as it comes and less its bias."""
+    from mortality.plots.style import GREY, chart, money_axis
+
     title = "The SCR of shorter runs, ± 2 standard errors"
     with chart(title, 1, len(simulated), synthetic, 2.6) as (figure, axes):
         for axis, (key, var) in zip(axes[0], simulated.items(), strict=True):
-            found = var._convergence
+            found = shorter_runs(var)
             scr, error, bias = np.array(
                 [(x.scr, x.standard_error, x.bias) for x in found.values()]
             ).T
@@ -101,6 +108,8 @@ def plot_convergence(simulated: Mapping[str, ValueAtRisk], synthetic: bool) -> F
 
 def plot_bars(title: str, what: str, panels: Mapping[str, Bars], synthetic: bool) -> Figure:
     """A panel of grouped bars for each of ``panels``. Whiskers are two standard errors."""
+    from mortality.plots.style import COLOURS, chart, money_axis
+
     most = max(sum(map(len, bars.values())) for bars in panels.values())
     with chart(title, 1, len(panels), synthetic, 1.3 + 0.13 * most) as (figure, axes):
         for axis, (name, bars) in zip(axes[0], panels.items(), strict=True):
@@ -121,10 +130,10 @@ def plot_bars(title: str, what: str, panels: Mapping[str, Bars], synthetic: bool
     return figure
 
 
-def plot_run_off(
-    title: str, panels: Mapping[str, Mapping[str, Sequence[float]]], synthetic: bool
-) -> Figure:
+def plot_run_off(title: str, panels: Mapping[str, Mapping[str, Any]], synthetic: bool) -> Figure:
     """A panel of amounts by time for each of ``panels``."""
+    from mortality.plots.style import chart, money_axis, whole_ticks
+
     with chart(title, 1, len(panels), synthetic, 2.4) as (figure, axes):
         for axis, (what, lines) in zip(axes[0], panels.items(), strict=True):
             for (label, amounts), dashes in zip(lines.items(), _DASHES, strict=False):

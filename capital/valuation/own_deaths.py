@@ -8,14 +8,15 @@ import numpy as np
 
 from hmd_loaders.base import Floats, InputError, Ints
 from hmd_loaders.populations.data import SEXES
-from mortality.tables.life_functions import survival
 
 from ..inputs.basis.evidence import BookYear, Evidence
-from ..inputs.policies.portfolio import Policies
-from ..valuation.contracts import Contracts
-from ..valuation.kernel import Cubes
-from ..valuation.valuation import Valuation
-from ..valuation.weights import CurveAndCover, output_rows, unit_weights
+from ..inputs.policies.rows import check_whole_lives
+from .batch import Batch
+from .kernel import Cubes
+from .lives import MEMBER, PARTNER
+from .position import Position
+from .valuation import Valuation
+from .weights import in_views, output_count
 
 MOST_LIVES = 100_000
 _LIVES_AT_A_TIME = 1024
@@ -64,17 +65,27 @@ class OwnDeaths:
     def __init__(
         self,
         valuation: Valuation,
-        views: Sequence[CurveAndCover],
+        views: Sequence[Position],
         one_year: bool,
         central: Cubes,
         evidence: Evidence | None = None,
     ) -> None:
-        _check_counts(valuation)
+        book = valuation.book
+        check_whole_lives(book.rows, "own_deaths")
+        if (lives := book.rows.counts.sum()) > MOST_LIVES:
+            raise InputError(
+                f"own_deaths simulates each life, up to {MOST_LIVES:,}, and "
+                f"{book.rows.sources[0].place} has {lives:,.0f}. Leave it off, or value a part of "
+                "the book."
+            )
         self._one_year, self._central, self._cohorts = one_year, central, valuation.cohorts
         self._times = valuation.date.spanned(valuation.years) + 1
-        self._outputs = len(valuation.segments) + len(views) * len(valuation.portfolio.funds)
-        self._in_parts = valuation.portfolio._policies.in_parts
-        self._groups = list(_groups(valuation, views))
+        self._outputs, self._in_parts = output_count(valuation, views), book.rows.in_parts
+        self._groups = [
+            group
+            for batches, outputs in in_views(valuation, views)
+            for group in _groups(valuation, batches, outputs)
+        ]
         self._evidence = _book_year(valuation, evidence) if evidence and one_year else None
 
     def deviations(self, cubes: Cubes, rng: np.random.Generator, size: int) -> Floats:
@@ -169,75 +180,48 @@ class OwnDeaths:
 
 def _book_year(valuation: Valuation, evidence: Evidence) -> tuple[Floats, BookYear]:
     """What a death in each row counts for (parameter, row), and the year without its surprise."""
-    portfolio, q = valuation.portfolio, np.zeros(len(valuation.portfolio))
-    for batch in valuation.contracts():
-        q[batch.points] = batch.own_q(valuation.q)[0, :, 0]
-    policies, sexes = portfolio._policies, portfolio._codes("sex")
-    own = portfolio._own.design[0] if portfolio._own else None
-    design = evidence.design(sexes, portfolio._rated_ages[0].astype(np.int64), own)[policies.point]
+    book, q = valuation.book, valuation.by_point(lambda batch: batch.lives.q[MEMBER, :, 0])
+    rows, point, sexes = book.rows, book.point_of_row, book.ratings.sexes[MEMBER]
+    own = book.own_factors.design[MEMBER] if book.own_factors else None
+    design = evidence.design(sexes, book.ratings.ages[MEMBER].astype(np.int64), own)[point]
     # A member with several parts dies once.
-    scores = design.T * (evidence.weights(policies.sizes[0]) * policies.amounts[-1])
-    deaths = policies.counts * q[policies.point]
-    by_sex: Any = np.bincount(sexes[policies.point], deaths * policies.amounts[-1], len(SEXES))
+    scores = design.T * (evidence.weights(rows.sizes[MEMBER]) * rows.amounts.policies)
+    deaths = rows.counts * q[point]
+    by_sex: Any = np.bincount(sexes[point], deaths * rows.amounts.policies, len(SEXES))
     return scores, BookYear(scores * deaths @ design, by_sex, np.zeros(0))
 
 
-def _groups(valuation: Valuation, views: Sequence[CurveAndCover]) -> Iterator[_Group]:
-    policies, outputs = valuation.portfolio._policies, output_rows(valuation, views)
-    row_of_life = np.repeat(np.arange(len(policies.counts)), policies.counts.astype(np.int64))
-    for batch, weights in unit_weights(valuation, views):
-        rows = row_of_life[np.isin(policies.point[row_of_life], batch.points)]
-        yield from _batch_groups(valuation, batch, weights, policies, rows, outputs)
-
-
-def _batch_groups(
-    valuation: Valuation,
-    batch: Contracts,
-    weights: Floats,
-    policies: Policies,
-    rows: Ints,
-    outputs: Ints,
-) -> Iterator[_Group]:
-    """``rows`` has each life's row in the member file."""
-    points = np.searchsorted(batch.points, policies.point[rows])
-    nodes = [valuation.cohorts.nearest(batch, who) for who in range(len(batch.lives))]
-    alive = survival(batch.of_statuses(1 - batch.own_q(valuation.q)))
+def _groups(valuation: Valuation, batches: list[Batch], outputs: Ints) -> Iterator[_Group]:
+    """Of one batch, as it is in each view."""
+    book, batch = valuation.book, batches[0]
+    rows, alive = book.lives_in(batch.points), batch.lives.alive
+    points = np.searchsorted(batch.points, book.point_of_row[rows])
+    nodes = [valuation.cohorts.nearest(batch.ratings, who) for who in range(len(batch.lives.q))]
+    # A view may leave some points out.
+    held = [np.any(view.amounts, axis=0) for view in batches]
 
     def lives(chosen: Ints, who: int) -> _SameAgeLives:
         distinct, first, own = np.unique(rows[chosen], return_index=True, return_inverse=True)
-        at, amounts = points[chosen][first], policies.amounts[:, distinct]
-        scaled = np.array([batch.by_status(view[:, at], amounts)[who] for view in weights])
-        kind, age = nodes[who][:, at[0]].tolist()
-        alone, both = alive[:, at[:1] if batch.whole else at][[who, -1]]
-        return _SameAgeLives(kind, age, own, scaled, alone, both, policies.members[rows[chosen]])
+        at, amounts = points[chosen][first], book.rows.amounts.take(distinct)
+        weights = [
+            view.unit_weights.at(at).by_status(amounts.times(counted[at]))[who]
+            for view, counted in zip(batches, held, strict=True)
+        ]
+        (kind, age), chances = nodes[who][:, at[0]].tolist(), alive[:, at][[who, -1]]
+        alone, both = chances[:, :1] if (chances == chances[:, :1]).all() else chances
+        members = book.rows.members[rows[chosen]]
+        return _SameAgeLives(kind, age, own, np.array(weights), alone, both, members)
 
-    for same in _alike(nodes[0][:, points]):
+    for same in _alike(nodes[MEMBER][:, points]):
         for chosen in np.split(same, range(_LIVES_AT_A_TIME, len(same), _LIVES_AT_A_TIME)):
-            couples = _alike(nodes[1][:, points[chosen]]) if batch.joint else []
-            partners = [(places, lives(chosen[places], 1)) for places in couples]
-            own_outputs = outputs[:, batch.points[points[chosen]]]
-            targets, target = np.unique(own_outputs, axis=1, return_inverse=True)
+            couples = _alike(nodes[PARTNER][:, points[chosen]]) if batch.joint else []
+            partners = [(places, lives(chosen[places], PARTNER)) for places in couples]
+            targets, target = np.unique(outputs[:, points[chosen]], axis=1, return_inverse=True)
             share = 1.0 * (target.ravel() == np.arange(targets.shape[1])[:, None])
-            yield _Group(lives(chosen, 0), partners, share, targets, rows[chosen])
+            yield _Group(lives(chosen, MEMBER), partners, share, targets, rows[chosen])
 
 
 def _alike(nodes: Ints) -> list[Ints]:
     """The places of the lives (kind or age, life) that share a kind and an age."""
     key = (nodes[0].max(initial=0) + 1) * nodes[1] + nodes[0]
     return [np.flatnonzero(key == each) for each in np.unique(key)]
-
-
-def _check_counts(valuation: Valuation) -> None:
-    portfolio = valuation.portfolio
-    counts, members = portfolio._policies.counts, portfolio._policies.members
-    if len(broken := np.flatnonzero((counts % 1 > 0) | ((members >= 0) & (counts > 1)))):
-        need = "one life for each id that has parts" if members[broken[0]] >= 0 else "whole lives"
-        raise InputError(
-            f"{portfolio._place_of_line(portfolio._policies.lines[broken[0]])}: the count is "
-            f"{counts[broken[0]]:g}, and own_deaths needs {need}. Round it."
-        )
-    if counts.sum() > MOST_LIVES:
-        raise InputError(
-            f"own_deaths simulates each life, up to {MOST_LIVES:,}, and {portfolio.source.place} "
-            f"has {counts.sum():,.0f}. Leave it off, or value a part of the book."
-        )

@@ -1,19 +1,17 @@
 """Rows to model points: those that differ in their counts and amounts alone, or very nearly."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hmd_loaders.base import Floats, Ints
 
-from ..products.product import SLACK
-from .members import MemberRows
-from .reader import AMOUNTS, distinct_rows
+from ..inputs.policies.reader import distinct_rows
+from ..inputs.policies.rows import Policies
+from ..inputs.products.product import SLACK
 
-# A point's totals. The last counts each member once, however many parts their pension has.
-TOTALS = (*AMOUNTS, "count")
 # A book with more model points than this has its exact ages and terms grouped.
 MOST_EXACT_POINTS = 20_000
 _CHECKED_ROWS = 20_000
@@ -21,24 +19,30 @@ _CHECKED_ROWS = 20_000
 _BINS_A_YEAR = ((8, 4), (4, 2), (2, 2), (2, 1))
 
 
-@dataclass(frozen=True, eq=False)
-class ModelPoints:
-    """``columns`` have a value for each point, and ``of_row`` is each row's point."""
-
-    columns: dict[str, Floats]
-    of_row: Ints
-    grouped: bool = False
-
-    def sample(self) -> Ints:
-        """The rows of evenly spaced points, few enough to be valued one by one."""
-        stride = -(-len(self.of_row) // _CHECKED_ROWS)
-        return np.flatnonzero(self.of_row % stride == 0)
+def sample_rows(point_of_row: Ints) -> Ints:
+    """The rows of evenly spaced points, few enough to be valued one by one."""
+    stride = -(-len(point_of_row) // _CHECKED_ROWS)
+    return np.flatnonzero(point_of_row % stride == 0)
 
 
-def model_points(members: MemberRows, places: Ints, *, exactly: bool = False) -> ModelPoints:
-    """A grouped point has its rows' mean terms, by amount, so its value is right to first order."""
-    terms = {key: x for key, x in members.terms.items() if not key.startswith("_")}
-    keys = {"fund": members.funds.codes, "product": members.product_codes, **terms}
+def with_totals(points: Policies, rows: Policies, point_of_row: Ints) -> Policies:
+    """``points`` that each count once, with the summed amounts of their ``rows``."""
+    totals = rows.totals.summed(point_of_row)
+    return replace(points, counts=np.ones(len(points)), amounts=totals, ids=None)
+
+
+def point_means(rows: Policies, point_of_row: Ints, values: Floats, partner: bool) -> Floats:
+    """Each point's mean of its rows' ``values``, by amount, so that it is right to first order."""
+    amounts = rows.amounts
+    weights = amounts.partner if partner else amounts.benefit + amounts.premium + amounts.partner
+    weights = weights * rows.counts + 1e-300
+    return np.bincount(point_of_row, weights * values) / np.bincount(point_of_row, weights)
+
+
+def model_points(rows: Policies, *, exactly: bool = False) -> tuple[Policies, Ints, bool]:
+    """The points, each row's point, and whether any terms were grouped."""
+    terms = {key: x for key, x in rows.terms.items() if not key.startswith("_")}
+    keys: dict[str, Any] = {"fund": rows.funds.codes, "product": rows.product_codes, **terms}
     point, first = distinct_rows(list(keys.values()))
     bins: dict[str, Floats] = {}
     for fineness in () if exactly or len(first) <= MOST_EXACT_POINTS else _BINS_A_YEAR:
@@ -47,17 +51,12 @@ def model_points(members: MemberRows, places: Ints, *, exactly: bool = False) ->
         point, first = distinct_rows(list((keys | bins).values()))
         if len(first) <= 2 * MOST_EXACT_POINTS:
             break
-    columns: dict[str, Any] = {key: 1.0 * values[first] for key, values in keys.items()}
-    totals = members.counts * members.amounts
-    for key in bins.keys() & terms.keys():
-        weights = (totals[2] if key.startswith("partner_") else totals[:3].sum(axis=0)) + 1e-300
+    points = with_totals(replace(rows, terms=terms, ids=None).take(first), rows, point)
+    for key in bins:
         # Measuring from the first row leaves a value that all the rows share exact.
-        apart = np.bincount(point, weights * (terms[key] - columns[key][point]))
-        columns[key] += apart / np.bincount(point, weights)
-    columns["count"] = np.bincount(point, totals[-1])
-    columns |= {key: np.bincount(point, x) for key, x in zip(AMOUNTS, totals, strict=False)}
-    columns["line"] = places[first].astype(np.float64)
-    return ModelPoints(columns, point, bool(bins))
+        apart = terms[key] - points.terms[key][point]
+        points.terms[key] += point_means(rows, point, apart, key.startswith("partner_"))
+    return points, point, bool(bins)
 
 
 def _bins(terms: Mapping[str, Floats], of_members: int, of_partners: int) -> dict[str, Floats]:

@@ -1,91 +1,20 @@
-"""What a source of parameter draws provides, and the part that all resampling schemes share."""
+"""The part that all resampling schemes share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
-from hmd_loaders.base import Floats, InputError, check_whole, warn
+from hmd_loaders.base import Floats
 
-from ..models.fit import Fit
+from ..models.model import Fit
 from ..models.predictor import as_rows, combine, from_rows, select
 from ..models.refit import ConvergenceError
 from ..runtime.blocks import Block, Outcomes
 from ..runtime.runner import run_blocks
 from ..runtime.workers import Progress
-from .draws import ParameterDraws
-
-MAX_DRAWS = 100_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Bootstrap(ABC):
-    """A way to draw a fit's parameters from their uncertainty, and the base class of such ways.
-
-    A projection has uncertain shocks and an uncertain drift by default. Its option ``bootstrap``
-    adds the uncertainty of the fitted parameters to the paths, and so to the terminal VaR, whose
-    standard error takes the draws as given. The best estimate stays at the fit. So does the
-    one-year VaR, whose refit already responds to the noise in new data. A fit with hidden states is
-    refused, since those carry their own uncertainty.
-
-    A plug-in is a frozen dataclass whose fields are its options, and a study finds it in the
-    entry-point group ``mortality_capital.bootstraps``. It sets ``name`` and writes ``sample``. One
-    that refits the model to other deaths need only be a ``Resampling``.
-
-    Args:
-        draws: The number of sets of parameters, from 2 to 100,000.
-        seed: Fixes the draws. It is apart from the seed of the paths that use them.
-
-    Attributes:
-        name: What studies, commands and messages call the method.
-    """
-
-    name: ClassVar[str]
-    draws: int = 1000
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        check_whole("draws", self.draws, 2, MAX_DRAWS)
-        check_whole("seed", self.seed, 0)
-
-    def draw(
-        self, fit: Fit, *, workers: int | None = None, progress: Progress | None = None
-    ) -> ParameterDraws:
-        """Draw the parameters of a fit, and issue the draws' warnings.
-
-        Args:
-            fit: A fit that has converged, and has no hidden states.
-            workers: How many cores to use, or None for all. It changes no draw.
-            progress: A function to call with the number of draws that have just finished, or None.
-
-        Returns:
-            The draws, which ``fit.project(bootstrap=draws)`` carries into the paths.
-        """
-        if not all(fit.converged):
-            raise ConvergenceError(fit.convergence_message)
-        if fit.states:
-            raise InputError(
-                f"bootstrap has no meaning for the model {fit.model.name}, whose states carry "
-                "their own uncertainty. Leave it out."
-            )
-        draws = self.sample(fit, workers, progress)
-        warn(draws.warnings)
-        return draws
-
-    @abstractmethod
-    def sample(self, fit: Fit, workers: int | None, progress: Progress | None) -> ParameterDraws:
-        """Make the draws. A plug-in writes this, and a user calls ``draw``.
-
-        Args:
-            fit: A fit that has converged, and has no hidden states.
-            workers: How many cores may be used, or None for all. The draws must not depend on it.
-            progress: A function to call with the number of draws that have just finished, or None.
-
-        Returns:
-            Draws whose predictor is the fit's, with a leading axis of draws on every array.
-        """
+from .draws import Bootstrap, ParameterDraws
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""A book of policies: its rows, its model points, and the cash flows that they promise."""
