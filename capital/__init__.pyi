@@ -12,6 +12,7 @@ from .demographic.cohort import Cohort, Expenses, Lapses
 from .demographic.decomposition import MarketChange
 from .demographic.files import PolicyFile
 from .demographic.joint import JointRisk, joint_risk
+from .demographic.portfolio import PortfolioBook
 from .demographic.profit import ProfitDistribution
 from .demographic.sums import lognormal_sums
 from .demographic.treaties import QuotaShare, Surplus
@@ -82,6 +83,7 @@ __all__ = [
     "PolicyExpenses",
     "PolicyFile",
     "Portfolio",
+    "PortfolioBook",
     "Product",
     "ProfitDistribution",
     "ProportionalHazards",

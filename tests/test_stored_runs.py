@@ -40,3 +40,11 @@ def test_a_corrected_figure_is_named_with_its_reason_and_its_key(folder, figure,
     assert figure in corrected
     assert [line.strip() for line in why.split("\n") if " = " in line] == keys
     assert "by the earlier method" in why
+
+
+def test_a_corrected_figure_without_a_key_is_named_with_its_reason():
+    printed = capital("verify", STORED / "runs-format-1/risk-adjustment-horizon/results").stdout
+    corrected, why = printed.split("Figures that this release corrects")[1].split("Why:")
+    assert "risks.mortality.sensitivities.horizon" in corrected
+    assert "full horizon" in why
+    assert "Verified" in why

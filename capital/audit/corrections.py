@@ -23,7 +23,8 @@ class Correction:
     """Runs before this ``revision`` have the figures of ``keys``, in the study's ``section``.
 
     ``bears_on`` says from a run's record whether the correction can have changed it. With a
-    ``model``, the keys are that model's options, wherever the study names it.
+    ``model``, the keys are that model's options, wherever the study names it. No key gives the
+    earlier ``figures``, which are patterns of paths in the record.
     """
 
     revision: int
@@ -32,8 +33,11 @@ class Correction:
     reason: str
     bears_on: Callable[[Record], bool]
     model: str | None = None
+    figures: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        if not self.keys:
+            return self.reason
         place = f"for the model {self.model}" if self.model else f"under [{self.section}]"
         return f"{self.reason} For the earlier figures, set {place}:" + toml_lines(**self.keys)
 
@@ -139,6 +143,15 @@ CORRECTIONS = (
         "The internal model's risk margin now rests on one-year VaRs of the aged book. It kept "
         "today's VaR in proportion, which misses any change in the book's mix of risks.",
         _has_internal_margin,
+    ),
+    Correction(
+        5,
+        "risk_adjustment",
+        {},
+        "A life risk's sensitivity to its full horizon now has every cash flow, and equals the "
+        "adjustment. It left out those from the last payment on.",
+        lambda record: "risks" in record and "portfolio" in record,
+        figures=("risks.*.sensitivities.horizon.*",),
     ),
     Correction(
         4,

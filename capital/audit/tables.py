@@ -51,8 +51,10 @@ def verification_lines(run: StoredRun, result: Verification, tolerance: float) -
         yield f"NOT VERIFIED. The run could not be repeated. {result.failure}"
     elif result.passed:
         yield f"Verified: every input and result file is unchanged, and {_agreement(found)}."
-        if result.corrections:
+        if any(each.keys for each in result.corrections):
             yield "That is by the earlier method. A new run gives the corrected figures above."
+        if any(each.figures for each in result.corrections):
+            yield "That is apart from the corrected figures that no key brings back."
         if found.close:
             yield f"The tolerance is {tolerance:g} of each figure."
     else:

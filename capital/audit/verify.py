@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -117,15 +118,30 @@ def verify(
     first = repeat(again)
     differing = first.found.figures if first.found else []
     words = [str(x.after) for x in first.found.wording] if first.found else [first.failure]
-    undone = corrections_since(record, again, " ".join(words))
-    if not (undone and (differing or first.failure)):
-        return first
-    second = repeat(uncorrected(again, undone))
-    left = {x.path: x for x in second.found.figures} if second.found else {}
-    corrected = tuple(x for x in differing if left.get(x.path) != x)
-    if not (second.found and (corrected or first.failure)):
-        return first
-    return replace(second, corrections=tuple(undone), corrected=corrected, refusal=first.failure)
+    since = corrections_since(record, again, " ".join(words))
+    if (undone := [each for each in since if each.keys]) and (differing or first.failure):
+        second = repeat(uncorrected(again, undone))
+        left = {x.path: x for x in second.found.figures} if second.found else {}
+        corrected = tuple(x for x in differing if left.get(x.path) != x)
+        if second.found and (corrected or first.failure):
+            first = replace(
+                second, corrections=tuple(undone), corrected=corrected, refusal=first.failure
+            )
+    return reduce(_allowing_for, since, first)
+
+
+def _allowing_for(result: Verification, correction: Correction) -> Verification:
+    """With the figures that have no key for their earlier values among the corrected ones."""
+    differing = result.found.figures if result.found else []
+    own = [x for x in differing if any(fnmatchcase(x.path, y) for y in correction.figures)]
+    if not (own and result.found):
+        return result
+    return replace(
+        result,
+        found=replace(result.found, figures=[x for x in differing if x not in own]),
+        corrections=(*result.corrections, correction),
+        corrected=(*result.corrected, *own),
+    )
 
 
 def _compared(

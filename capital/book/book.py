@@ -130,7 +130,9 @@ class Book:
             used |= np.any([leg.levels.any(axis=0) for leg in legs], axis=0)
         return int(np.flatnonzero(used).max(initial=0)) + 1
 
-    def batches(self, years: int) -> Iterator[tuple[Ints, Ratings, list[Leg]]]:
+    def batches(
+        self, years: int, among: Bools | bool = True
+    ) -> Iterator[tuple[Ints, Ratings, list[Leg]]]:
         """Points that are paid alike, with their legs. They all have partners, or none has."""
         points, costs, curve = self.points, self.expenses or PolicyExpenses(), self.inflation
         inflation = yearly_inflation(curve, years) if curve and self.linked.any() else None
@@ -140,8 +142,8 @@ class Book:
         timing = points.codes("frequency", 1), points.codes("timing", 0)
         kinds, firsts = distinct_rows([points.product_codes, *timing, joint])
         for kind, first in enumerate(firsts):
-            every = np.flatnonzero(kinds == kind)
-            for chosen in np.split(every, range(_BATCH, len(every), _BATCH)):
+            every = np.flatnonzero((kinds == kind) & among)
+            for chosen in (every[i : i + _BATCH] for i in range(0, len(every), _BATCH)):
                 lives: list[Any] = [x[: 1 + joint[first], chosen] for x in self.ratings]
                 ages = self.ratings.ages[:, chosen]
                 yield chosen, Ratings(*lives), legs_of(points.take(chosen), ages, years, *assumed)

@@ -285,4 +285,5 @@ def book_of(portfolio: Portfolio) -> Book:
         "inflation": portfolio.inflation,
     }
     same = all(getattr(book, key) == value for key, value in fields.items())
-    return book if same else replace(book, **fields)
+    plain = book.own_factors.plain if book.own_factors else book
+    return book if same else replace(plain, **fields)

@@ -57,14 +57,14 @@ COMMANDS = (
     ),
     Command(
         "demographic",
-        "Find cohorts' demographic profit, and its SCR.",
+        "Find a book's demographic profit, and its SCR.",
         "scr.csv by_year.csv cohorts.csv rates.csv distributions.csv profits.csv "
         "sums_at_risk.png moments.png scr.png distributions.png",
     ),
     Command(
         "risk-adjustment",
         "Find the IFRS 17 risk adjustment.",
-        "techniques.csv release.csv sensitivities.csv history.png history_[0-9]*.png",
+        "techniques.csv release.csv sensitivities.csv groups.csv history.png history_[0-9]*.png",
     ),
     Command(
         "cost-of-capital",

@@ -9,8 +9,6 @@ from hmd_loaders.base import (
     Floats,
     InputError,
     ShownAsTable,
-    check_confidence,
-    check_whole,
     labelled,
     pd,
     with_notices,
@@ -23,14 +21,11 @@ from ..inputs.basis.experience import refuse_by_member
 from ..simulation.sample import CONFIDENCE
 from .cohort import Cohort
 from .decomposition import MarketChange, decompose, parts_frame
-from .lives import SumsInsured
-from .profit import ProfitDistribution
+from .lives import SumsInsured, moments_of
+from .profit import ProfitDistribution, check_exact_confidence, check_year, closed_forms
 from .rates import DIES, GONE, LAPSES, SURVIVES, CohortRates, cohort_rates
 from .second_order import SecondOrder
 from .treaties import Treaty
-
-# The FFT's chances are good to 1e-8, which must be small beside the tail.
-HIGHEST_CONFIDENCE = 0.99999
 
 
 class CohortBook(ShownAsTable):
@@ -92,9 +87,7 @@ class CohortBook(ShownAsTable):
         *,
         confidence: float = CONFIDENCE,
     ) -> None:
-        check_confidence(confidence)
-        if confidence > HIGHEST_CONFIDENCE:
-            raise InputError(f"confidence is {confidence!r}. Use at most {HIGHEST_CONFIDENCE}.")
+        check_exact_confidence(confidence)
         self.cohorts = (cohorts,) if isinstance(cohorts, Cohort) else tuple(cohorts)
         if not self.cohorts:
             raise InputError("There are no cohorts. Give at least one.")
@@ -261,9 +254,7 @@ class CohortBook(ShownAsTable):
             row = {"year": year} | dict(zip(names.split(), values, strict=True))
             both = {"local_gaap": self.local_gaap(year), "idiosyncratic": self.idiosyncratic(year)}
             for name, profit in both.items():
-                figures = {key: getattr(profit, key) for key in ("mean", "sd", "skewness")}
-                figures |= {"qis2": profit.qis2, "skewness_corrected": profit.skewness_corrected}
-                row |= {f"{name}_{key}": value for key, value in figures.items()}
+                row |= closed_forms(name, moments_of(profit.groups), self.confidence)
             rows.append(row)
         return rows
 
@@ -323,12 +314,7 @@ def _outcomes(
 
 def running_cohorts(book: CohortBook, year: int) -> dict[int, CohortRates]:
     """The cohorts that have this policy year, by their place in ``cohorts``."""
-    check_whole("The policy year", year, 1)
-    if year > book.years:
-        raise InputError(
-            f"Policy year {year} is past the term: the last one is {book.years}. Choose "
-            f"policy years from 1 to {book.years}."
-        )
+    check_year(year, book.years)
     return {i: each for i, each in enumerate(book._rates) if year <= each.cohort.years}
 
 

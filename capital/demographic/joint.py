@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from hmd_loaders.base import ShownAsTable, labelled, pd, with_notices
+from hmd_loaders.base import InputError, ShownAsTable, labelled, pd, with_notices
 from mortality.runtime.workers import Progress
 
 from ..simulation.sample import Sample
-from .book import CohortBook, running_cohorts
+from ..valuation.own_deaths import MOST_LIVES
+from .book import CohortBook
 from .decomposition import ROWS, MarketChange, parts_frame
+from .portfolio import PortfolioBook
 from .profit import SimulatedProfit
 from .scenarios import JOINT, simulate_book
 from .trend import REFIT, TrendRisk
@@ -47,13 +49,10 @@ class JointRisk(ShownAsTable):
 
         Returns:
             The simulated profit of each cohort that is still running, by its place in the book,
-            from 0.
+            from 0. A member file has its funds in their place.
         """
-        book, run = self.trend.book, self.trend.run
-        return {
-            i: SimulatedProfit(run.profits(year, i), book.confidence)
-            for i in running_cohorts(book, year)
-        }
+        confidence, run = self.trend.book.confidence, self.trend.run
+        return {i: SimulatedProfit(run.profits(year, i), confidence) for i in run.parts(year)}
 
     def decompose(self, year: int) -> "pd.DataFrame":
         """Split each scenario's profit into its sources, as ``CohortBook.decompose`` does.
@@ -65,6 +64,7 @@ class JointRisk(ShownAsTable):
             Profits in money at the year's end, with the columns (decomposition, part) and a row for
             each scenario whose refit converged.
         """
+        check_priced(self.trend.book, "A decomposition")
         rows = np.array([self.trend.run.profits(year, row) for row in ROWS])
         return labelled(parts_frame(rows), self.trend.basis.synthetic)
 
@@ -80,7 +80,7 @@ class JointRisk(ShownAsTable):
         ``cohorts_alone`` is the sum of each cohort's own joint SCR.
         ``diversification_between_risks`` and ``diversification_between_cohorts`` are those sums
         less the joint SCR. A quantile is not subadditive, so they can be negative, as where a death
-        in a cohort is rarer than the tail.
+        in a cohort is rarer than the tail. A member file has ``funds`` for ``cohorts``.
         """
         years = pd.Index(self.trend.years, name="year")
         frame = pd.DataFrame([joint_figures(self, year) for year in self.trend.years], years)
@@ -92,7 +92,7 @@ class JointRisk(ShownAsTable):
 
 
 def joint_risk(
-    book: CohortBook,
+    book: CohortBook | PortfolioBook,
     years: int | Sequence[int] = 1,
     *,
     market: MarketChange | None = None,
@@ -108,7 +108,7 @@ def joint_risk(
     proportion to the number of deaths and exits.
 
     Args:
-        book: The cohorts, on a basis with a fitted model.
+        book: The cohorts, or a member file of up to 100,000 lives, on a basis with a fitted model.
         years: One policy year or several. One run serves them all, as ``trend_risk`` explains.
         market: The year's asset return, and the curve at its end. They enter the decompositions
             only, and no SCR. With None, both follow today's forward rates.
@@ -121,6 +121,10 @@ def joint_risk(
     Returns:
         The joint profit of each policy year, whole and in its parts.
     """
+    if market not in (None, MarketChange()):
+        check_priced(book, "A change of market")
+    if too_many := too_many_lives(book):
+        raise InputError(too_many)
     market = market or MarketChange()
     run = simulate_book(book, book.basis, years, True, market, scenarios, seed, workers, progress)
     return JointRisk(TrendRisk(book, REFIT, run, book.basis))
@@ -131,17 +135,42 @@ def joint_figures(risk: JointRisk, year: int) -> dict[str, Any]:
     joint = risk.profit(year)
     risks = risk.trend.book.idiosyncratic(year).scr
     risks += risk.trend.profit(year, with_current_year=True).scr
-    cohorts = sum(each.scr for each in risk.by_cohort(year).values())
+    parts, alone = (
+        parts_of(risk.trend.book),
+        sum(each.scr for each in risk.by_cohort(year).values()),
+    )
     return {
         "horizon": risk.trend.horizon,
         **joint.to_dict(),
         "risks_alone": risks,
         "diversification_between_risks": risks - joint.scr,
-        "cohorts_alone": cohorts,
-        "diversification_between_cohorts": cohorts - joint.scr,
+        f"{parts}_alone": alone,
+        f"diversification_between_{parts}": alone - joint.scr,
     }
 
 
 def part_moments(risk: JointRisk, year: int) -> dict[tuple[str, str], dict[str, float]]:
     """Of each column of ``decompose``."""
     return {row: asdict(Sample(risk.trend.run.profits(year, row)).moments) for row in ROWS}
+
+
+def parts_of(book: CohortBook | PortfolioBook) -> str:
+    """What the book is made of."""
+    return "cohorts" if isinstance(book, CohortBook) else "funds"
+
+
+def too_many_lives(book: CohortBook | PortfolioBook) -> str:
+    """Why the book has no joint profit, if it has none."""
+    lives = book.valuation.book.rows.counts.sum() if isinstance(book, PortfolioBook) else 0
+    return bool(lives > MOST_LIVES) * (
+        f"The joint SCR simulates each life, in up to {MOST_LIVES:,} rows and counts, and the "
+        f"book has {lives:,.0f}. For that figure, study a part of it."
+    )
+
+
+def check_priced(book: CohortBook | PortfolioBook, what: str) -> None:
+    if isinstance(book, PortfolioBook):
+        raise InputError(
+            f"{what} belongs to Homans's formula, which splits a yearly premium by the loadings "
+            "that it was priced with. A member file has none. Leave it out, or describe cohorts."
+        )

@@ -17,6 +17,8 @@ from .lives import IndependentLives, SumsInsured
 _NEGLIGIBLE = 1e-13
 # The series for a life's logarithm is used up to these odds against its likeliest outcome.
 _SERIES_ODDS = 1 / 3
+# With more outcomes than this, as a couple has in a later year, it has too many terms.
+_SERIES_OUTCOMES = 4
 _CELLS_A_PASS = 2**18
 _LIVES_A_PASS = 2**15
 
@@ -75,6 +77,10 @@ class Rounded:
     def odds(self) -> Floats:
         return self.chances[1:] / self.chances[0]
 
+    @property
+    def has_series(self) -> bool:
+        return bool(self.odds.sum() <= _SERIES_ODDS and len(self.chances) <= _SERIES_OUTCOMES)
+
 
 def _classes(sums: SumsInsured, scale: float) -> tuple[Floats, Floats, float, float]:
     """Round each sum times ``scale`` to a whole number, which leaves a rest.
@@ -98,8 +104,8 @@ def _classes(sums: SumsInsured, scale: float) -> tuple[Floats, Floats, float, fl
 
 def lattice_probabilities(groups: Sequence[Rounded], size: int) -> Floats:
     """The chance of each total, modulo ``size`` steps."""
-    rare = [group for group in groups if group.odds.sum() <= _SERIES_ODDS]
-    common = [group for group in groups if group.odds.sum() > _SERIES_ODDS]
+    rare = [group for group in groups if group.has_series]
+    common = [group for group in groups if not group.has_series]
     logarithm = _by_series(rare, size)
     ceiling = logarithm.real + _log_modulus_bound(common, size) if common else logarithm.real
     live = np.flatnonzero(ceiling > np.log(_NEGLIGIBLE))

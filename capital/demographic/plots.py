@@ -60,19 +60,20 @@ def plot_scr(
     synthetic: bool,
 ) -> Figure:
     """``exact`` has each profit's SCR by year, and ``simulated`` the other risks by label."""
-    with chart("SCR by policy year", 1, 2 + bool(simulated), synthetic, 3.6) as (figure, axes):
-        for ax, (name, title) in zip(axes[0], _PROFITS.items(), strict=False):
+    panels = len(exact) + bool(simulated)
+    with chart("SCR by policy year", 1, panels, synthetic, 3.6) as (figure, axes):
+        for ax, name in zip(axes[0], exact, strict=False):
             labels = {f"{name}_skewness_corrected": "Skewness-corrected", f"{name}_qis2": "QIS2"}
             _lines(ax, by_year, labels)
             ax.plot(*zip(*exact[name].items(), strict=True), "ko", markersize=4, label="Exact")
-            _by_year(ax, title)
+            _by_year(ax, _PROFITS[name])
         for i, (label, profits) in enumerate(simulated.items()):
             scr, error = np.array([(p.scr, p.standard_error) for p in profits.values()]).T
             # A line across years that were not simulated would show figures that nobody found.
             line = _LINES[i] if max(profits) - min(profits) < len(profits) else "none"
             style = {"marker": _MARKERS[i], "linestyle": line, "color": COLOURS[i + 2]}
-            axes[0, 2].errorbar(list(profits), scr, 2 * error, label=label, markersize=4, **style)
-            _by_year(axes[0, 2], "Simulated, ± 2 standard errors")
+            axes[0, -1].errorbar(list(profits), scr, 2 * error, label=label, markersize=4, **style)
+            _by_year(axes[0, -1], "Simulated, ± 2 standard errors")
         for ax in axes[0]:
             ax.legend(loc="upper left", bbox_to_anchor=(0, -0.2), fontsize=8, borderaxespad=0)
     return figure
@@ -86,7 +87,8 @@ def plot_distributions(
 ) -> Figure:
     """A row for each profit, and a column for the first, the middle and the last of ``years``."""
     years = sorted({years[0], years[(len(years) - 1) // 2], years[-1]})
-    named = {"Local GAAP": exact["local_gaap"], "Idiosyncratic": exact["idiosyncratic"]}
+    labels = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
+    named = {labels[key]: profits for key, profits in exact.items()}
     rows: list[tuple[str, Any]] = [*named.items(), *simulated.items()]
     title = "Distributions of the profit. The dashed line marks minus the SCR"
     with chart(title, len(rows), len(years), synthetic, 1.9) as (figure, axes):
@@ -116,7 +118,8 @@ def _distribution(ax: Any, profit: ProfitDistribution | Simulated, colour: str) 
 
 
 def _lines(ax: Any, by_year: "pd.DataFrame", labels: Mapping[str, str]) -> None:
-    for style, (column, label) in zip(_LINES, labels.items(), strict=False):
+    shown = {column: label for column, label in labels.items() if column in by_year}
+    for style, (column, label) in zip(_LINES, shown.items(), strict=False):
         ax.plot(by_year[column], linestyle=style, marker="." * (len(by_year) < 3), label=label)
 
 

@@ -10,6 +10,7 @@ from hmd_loaders.base import (
     Floats,
     InputError,
     ShownAsTable,
+    check_confidence,
     check_whole,
     labelled,
     pd,
@@ -22,6 +23,9 @@ from ..simulation.sample import Moments, Sample
 from .exact import Distribution, error_aim, exact_distribution
 from .lives import IndependentLives, moments_of, qis2, skewness_corrected
 from .sampling import drawn_profits
+
+# The FFT's chances are good to 1e-8, which must be small beside the tail.
+HIGHEST_CONFIDENCE = 0.99999
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +77,8 @@ class SimulatedProfit:
 class ProfitDistribution(ShownAsTable):
     """A policy year's profit from the deaths of independent lives, in money at the year's end.
 
-    ``CohortBook.local_gaap`` and ``CohortBook.idiosyncratic`` make one. The lives die at the
-    best-estimate rates. The moments are closed forms. For a cohort without lapses they are::
+    A book's ``local_gaap`` and ``idiosyncratic`` make one. The lives die at the best-estimate
+    rates. The moments are closed forms. For a cohort without lapses they are::
 
         sd       = |D| C √(l q (1 − q) r₂)
         skewness = −sign(D) (1 − 2q) / √(l q (1 − q)) × r₃ / r₂^1.5
@@ -101,7 +105,7 @@ class ProfitDistribution(ShownAsTable):
 
     Attributes:
         name: The profit, the year and any treaty, in words.
-        groups: For each running cohort, its sums insured, and the outcomes and chances of one life.
+        groups: For each set of lives that are alike, their sums, and one's outcomes and chances.
         confidence: The level of ``scr``, such as 0.995.
         synthetic: Whether the mortality comes from synthetic data.
     """
@@ -261,3 +265,25 @@ class ProfitDistribution(ShownAsTable):
             f"\nSCR at {self.confidence * 100:g}%: {self.scr:,.2f} within {self.error_bound:,.2f}"
         )
         return with_notices(text, self.synthetic, self.warnings)
+
+
+def closed_forms(name: str, moments: Moments, confidence: float) -> dict[str, float]:
+    """A profit's moments and both approximations to its SCR, under ``name``."""
+    figures = asdict(moments) | {"qis2": qis2(moments, confidence)}
+    figures["skewness_corrected"] = skewness_corrected(moments, confidence)
+    return {f"{name}_{key}": value for key, value in figures.items()}
+
+
+def check_exact_confidence(confidence: float) -> None:
+    check_confidence(confidence)
+    if confidence > HIGHEST_CONFIDENCE:
+        raise InputError(f"confidence is {confidence!r}. Use at most {HIGHEST_CONFIDENCE}.")
+
+
+def check_year(year: int, last: int) -> None:
+    check_whole("The policy year", year, 1)
+    if year > last:
+        raise InputError(
+            f"Policy year {year} is past the term: the last one is {last}. Choose policy years "
+            f"from 1 to {last}."
+        )

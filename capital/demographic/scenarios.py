@@ -9,23 +9,26 @@ from hmd_loaders.base import Bools, Floats, InputError
 from mortality import Block
 from mortality.projection.projection import outlook_of
 from mortality.runtime.blocks import Outcomes
-from mortality.runtime.workers import Progress
+from mortality.runtime.workers import Progress, one_blas_thread
 
 from ..inputs import Basis
 from ..inputs.basis.basis import scenarios_of
-from ..inputs.basis.scenarios import Horizon
+from ..inputs.basis.scenarios import Horizon, ScenarioBlock
 from ..inputs.basis.standard import Standard
 from ..simulation.loss_store import LossStore
 from ..simulation.run import run_scenarios
 from .book import CohortBook, running_cohorts
 from .decomposition import ROWS, MarketChange, decompose
+from .portfolio import PortfolioBook
+from .portfolio_years import PortfolioYears
+from .profit import check_year
 from .rates import CohortRates
 from .sampling import draw_outcomes
 from .second_order import SecondOrder
 
 TREND, SYSTEMATIC, JOINT = "trend", "systematic", "joint"
 _JOINT_ROWS = [ROWS.index(("demographic", part)) for part in ("idiosyncratic", "trend")]
-# A name, a decomposition's part, or a cohort's place for its own joint profit.
+# A name, a decomposition's part, or a cohort's or a fund's place for its own joint profit.
 Row = str | tuple[str, str] | int
 
 
@@ -51,7 +54,7 @@ class BookTask:
         profits, beyond = [], dict[int, str]()
         changes: dict[Horizon, dict[str, Floats]] = {}
         for year in self.running:
-            if (horizon := self._horizon(year)) not in changes:
+            if (horizon := _horizon(self.basis, self.one_year, year)) not in changes:
                 rates, usable, again = scenarios_of(self.basis, horizon).block(block)
                 changes[horizon] = self.second_order.changes(rates)
                 for each in changes[horizon].values():
@@ -61,14 +64,6 @@ class BookTask:
                 beyond |= rates.beyond_closing
             profits.append(self._year(year, changes[horizon], block))
         return Outcomes(np.vstack(profits), converged, retried, list(beyond.values()))
-
-    def _horizon(self, year: int) -> Horizon:
-        """A catching-up on shock years happens once, in the coming year."""
-        if not self.one_year:
-            return "terminal"
-        model = Standard.of(self.basis).model
-        once = outlook_of(model).news.has_catching_up and not model.legacy_shock_years
-        return "later year" if once and year > 1 else "one year"
 
     def _year(self, year: int, changes: Mapping[str, Floats], block: Block) -> Floats:
         k, rng = year - 1, block.rng(f"lives of year {year}")
@@ -94,6 +89,41 @@ class BookTask:
 
 
 @dataclass(frozen=True, eq=False)
+class PortfolioTask:
+    """The same for a member file, which has no decompositions."""
+
+    basis: Basis
+    one_year: bool
+    years: Sequence[int]
+    book: PortfolioYears
+
+    def rows(self, year: int) -> list[Row]:
+        return [TREND, SYSTEMATIC, *([JOINT, *self.book.funds] if self.book.funds else [])]
+
+    def __call__(self, block: Block) -> Outcomes:
+        found, profits = dict[Horizon, ScenarioBlock](), []
+        for year in self.years:
+            scenarios = scenarios_of(self.basis, _horizon(self.basis, self.one_year, year))
+            if scenarios.horizon not in found:
+                found[scenarios.horizon] = scenarios.of_standard(block)
+            own = self.book.profits(year, scenarios, found[scenarios.horizon].rates, block)
+            profits.append(np.broadcast_to(own, (len(own), block.size)))
+        rates, converged, retried = zip(*found.values(), strict=True)
+        beyond = {key: cell for each in rates for key, cell in each.beyond_closing.items()}
+        flags = np.all(converged, axis=0), np.any(retried, axis=0)
+        return Outcomes(np.vstack(profits), *flags, list(beyond.values()))
+
+
+def _horizon(basis: Basis, one_year: bool, year: int) -> Horizon:
+    """A catching-up on shock years happens once, in the coming year."""
+    if not one_year:
+        return "terminal"
+    model = Standard.of(basis).model
+    once = outlook_of(model).news.has_catching_up and not model.legacy_shock_years
+    return "later year" if once and year > 1 else "one year"
+
+
+@dataclass(frozen=True, eq=False)
 class BookProfits:
     """A run's profits. ``places`` finds a policy year's row in the ``store``."""
 
@@ -107,6 +137,11 @@ class BookProfits:
     def years(self) -> tuple[int, ...]:
         return tuple(dict.fromkeys(year for year, _ in self.places))
 
+    def parts(self, year: int) -> list[int]:
+        """The places of the cohorts or the funds that have a joint profit of their own."""
+        self.profits(year, JOINT)
+        return [row for own, row in self.places if own == year and isinstance(row, int)]
+
     def profits(self, year: int, row: Row) -> Floats:
         """In the scenarios whose refit converged."""
         if year not in self.years:
@@ -117,7 +152,7 @@ class BookProfits:
 
 
 def simulate_book(
-    book: CohortBook,
+    book: CohortBook | PortfolioBook,
     basis: Basis,
     years: int | Sequence[int],
     one_year: bool,
@@ -128,11 +163,19 @@ def simulate_book(
     progress: Progress | None,
 ) -> BookProfits:
     """The book's profits in the scenarios of ``basis``. One run serves all the ``years``."""
-    running = {year: running_cohorts(book, year) for year in np.ravel(years).tolist()}
-    if not running:
+    if not (wanted := list(dict.fromkeys(np.ravel(years).tolist()))):
         raise InputError("There are no policy years. Give at least one.")
-    task = BookTask(basis, one_year, SecondOrder.of(book.basis, book.cohorts), running, market)
-    rows = [(year, row) for year in running for row in task.rows(year)]
+    for year in wanted:
+        check_year(year, book.years)
+    task: BookTask | PortfolioTask
+    if isinstance(book, CohortBook):
+        running = {year: running_cohorts(book, year) for year in wanted}
+        task = BookTask(basis, one_year, SecondOrder.of(book.basis, book.cohorts), running, market)
+    else:
+        with one_blas_thread():
+            own = PortfolioYears(book.valuation, wanted, market is not None)
+        task = PortfolioTask(basis, one_year, wanted, own)
+    rows = [(year, row) for year in wanted for row in task.rows(year)]
     run = run_scenarios(task, scenarios, seed, workers, progress)
     warnings = run.notes + tuple(
         outlook_of(Standard.of(basis).model).news.notes if one_year else ()

@@ -47,14 +47,12 @@ class SecondOrder:
 
     def changes(self, rates: Rates) -> dict[str, Floats]:
         """Each sex's μ in the scenarios over the best estimate's: axes (year, age, scenario)."""
-        changes = {}
-        for sex, central in self.force.items():
-            force = whole_age_force(rates, sex, self.youngest[sex], self.date, len(central))
-            # A table's q of 0 or 1 is the same in every scenario.
-            fixed = (central == 0) | np.isinf(central)
-            force[fixed] = 1
-            changes[sex] = np.divide(force, np.where(fixed, 1, central)[..., None], out=force)
-        return changes
+        return {
+            sex: relative_changes(
+                whole_age_force(rates, sex, self.youngest[sex], self.date, len(central)), central
+            )
+            for sex, central in self.force.items()
+        }
 
     def changed(self, cohort: Cohort, k: int, changes: Mapping[str, Floats]) -> Floats:
         """q with axes (year from time k on, scenario), if the scenarios began at time k.
@@ -65,3 +63,10 @@ class SecondOrder:
         age = cohort.age - self.youngest[cohort.sex]
         central = self.force[cohort.sex][k : cohort.years, age, None]
         return death_probability(central * changes[cohort.sex][: len(central), age + k])
+
+
+def relative_changes(force: Floats, central: Floats) -> Floats:
+    """``force`` (..., scenario) over its best estimate, in place. A q of 0 or 1 never changes."""
+    fixed = (central == 0) | np.isinf(central)
+    force[fixed] = 1
+    return np.divide(force, np.where(fixed, 1, central)[..., None], out=force)

@@ -12,6 +12,7 @@ from ..inputs import Basis
 from ..simulation.run import check_scenarios
 from ..simulation.sample import too_few
 from .book import CohortBook
+from .portfolio import PortfolioBook
 from .profit import SimulatedProfit
 from .scenarios import SYSTEMATIC, TREND, BookProfits, simulate_book
 
@@ -25,13 +26,13 @@ class TrendRisk(ShownAsTable):
     """The trend profit of some policy years by one method, as ``trend_risk`` simulates it.
 
     Attributes:
-        book: The cohorts, with their best-estimate basis, curve and confidence.
+        book: The cohorts or members, with their best-estimate basis, curve and confidence.
         method: ``"one-year-refit"``, ``"bootstrap-simulated"`` or ``"bootstrap-central"``.
         run: The stored profits of every scenario, which ``profit`` reads.
         basis: The basis that the scenarios came from, with any draws of its parameters.
     """
 
-    book: CohortBook
+    book: CohortBook | PortfolioBook
     method: str
     run: BookProfits
     basis: Basis
@@ -93,7 +94,7 @@ class TrendRisk(ShownAsTable):
 
 
 def trend_risk(
-    book: CohortBook,
+    book: CohortBook | PortfolioBook,
     years: int | Sequence[int] = 1,
     method: str = REFIT,
     *,
@@ -127,7 +128,7 @@ def trend_risk(
     serves every policy year.
 
     Args:
-        book: The cohorts, on a basis with a fitted model.
+        book: The cohorts or the member file, on a basis with a fitted model.
         years: One policy year or several, from 1 to ``book.years``.
         method: One of the three above. A state-space model takes only the refit.
         scenarios: How many to simulate, at least 10. Any whose refit does not converge is left out,
@@ -142,6 +143,20 @@ def trend_risk(
     check_choice("trend method", method, HORIZONS)
     check_scenarios(scenarios)
     basis = book.basis if method == REFIT else bootstrapped(book.basis, scenarios, seed, workers)
+    return trend_on(book, basis, years, method, scenarios, seed, workers, progress)
+
+
+def trend_on(
+    book: CohortBook | PortfolioBook,
+    basis: Basis,
+    years: int | Sequence[int],
+    method: str,
+    scenarios: int,
+    seed: int,
+    workers: int | None,
+    progress: Progress | None,
+) -> TrendRisk:
+    """``trend_risk``, with the scenarios of a ``basis`` that has any draws that it needs."""
     if method == CENTRAL and basis.projection:
         central = replace(basis.projection, shocks=False, drift_uncertainty=False)
         basis = replace(basis, projection=central)

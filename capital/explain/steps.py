@@ -16,7 +16,6 @@ from ..inputs.policies.rows import Policies, joined_policies
 from ..scr.value_at_risk import ONE_YEAR, TERMINAL, ValueAtRisk
 from ..study.inputs import (
     StudyInputs,
-    experience_traits,
     needs,
     study_valuation,
     study_var,
@@ -186,7 +185,7 @@ class Walk:
         settings = needs(study, "portfolio", study.settings.portfolio)
         if settings.partners and old and old.partners:
             settings = settings.model_copy(update={"partners": old.partners})
-        options = settings.options(self.after.date, experience_traits(self.before.study))
+        options = settings.options(self.after.date, self.before.study.settings.member_columns())
         return book_rows(settings.tables(study.folder), options)
 
     def _measured(self, label: str, stage: Stage) -> Standing:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from scipy.special import ndtri
@@ -99,8 +99,8 @@ class RiskAdjustment(ShownAsTable):
     workers: int | None = None
     # The years that have gone as expected.
     _start: int = field(default=0, repr=False)
-    # Shared with its copies, so that another confidence or conditioning draws nothing again.
-    _draws: dict[tuple[object, ...], SimulatedSum] = field(default_factory=dict, repr=False)
+    # It holds the simulation once that is drawn.
+    _draws: list[SimulatedSum] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         check_confidence(self.confidence)
@@ -136,16 +136,11 @@ class RiskAdjustment(ShownAsTable):
         Returns:
             The value of S in each of the ``scenarios``.
         """
-        if self._key not in self._draws:
-            self._draws[self._key] = self.present_value.simulate(
-                self.scenarios, self.seed, workers=self.workers, progress=progress
-            )
-        return self._draws[self._key]
-
-    @property
-    def _key(self) -> tuple[object, ...]:
-        """All that the simulated values depend on."""
-        return self.risk, self._start, self.scenarios, self.seed
+        if not self._draws:
+            options = self.scenarios, self.seed
+            drawn = self.present_value.simulate(*options, workers=self.workers, progress=progress)
+            self._draws.append(drawn)
+        return self._draws[0]
 
     @property
     def best_estimate(self) -> float:
@@ -283,11 +278,9 @@ class RiskAdjustment(ShownAsTable):
         ``opening_standard_error`` and ``technique`` belong to the opening balance.
         """
         years, curve = self.risk.years, self.risk.curve
-        dated = chain([self], (replace(self, _start=start, _draws={}) for start in range(1, years)))
-        found, techniques = zip(*((e._headline, e.technique_used) for e in dated), strict=True)
-        balances = np.array([*found, (0.0, 0.0)])
+        balances, techniques = self._balances()
         discount = curve.discount_factors(np.arange(years + 1.0)) if curve else np.ones(years + 1)
-        held, errors = balances.T / discount
+        held, errors = np.array([*balances, (0.0, 0.0)]).T / discount
         interest = held[:-1] * (discount[:-1] / discount[1:] - 1)
         columns = {
             "opening": held[:-1],
@@ -300,13 +293,19 @@ class RiskAdjustment(ShownAsTable):
         frame = pd.DataFrame(columns, pd.RangeIndex(1, years + 1, name="year"))
         return labelled(frame, self.risk.synthetic)
 
+    def _balances(self) -> tuple[Sequence[Estimate], Sequence[str]]:
+        """At each year's start: the adjustment in today's money, and its technique."""
+        later = (replace(self, _start=start) for start in range(1, self.risk.years))
+        found = [(each._headline, each.technique_used) for each in chain([self], later)]
+        return [figure for figure, _ in found], [technique for _, technique in found]
+
     def sensitivity(self, to: Varied, values: Sequence[float]) -> "pd.DataFrame":
         """Work the adjustment out again with one assumption changed.
 
         Args:
             to: ``"confidence"``, ``"horizon"`` or ``"volatility_factor"``. A horizon of h keeps the
-                cash flows of the first h years. Where later ones offset them, a longer horizon can
-                lower the adjustment.
+                cash flows of the first h years, and ``risk.years`` keeps them all. Where later ones
+                offset them, a longer horizon can lower the adjustment.
             values: The confidences, the horizons in whole years, or the multiples of the
                 volatility.
 
@@ -318,8 +317,10 @@ class RiskAdjustment(ShownAsTable):
         rows = []
         changed: Any = self.risk.until if to == "horizon" else self.risk.scaled
         for value in values:
-            own: Any = {to: value} if to == "confidence" else {"risk": changed(value), "_draws": {}}
-            other = replace(self, **own)
+            if to == "confidence":
+                other = self._at_confidence(value, self._draws)
+            else:
+                other = replace(self, risk=changed(value))
             bounds = (other.by(technique).value for technique in TECHNIQUES[:2])
             rows.append([other.best_estimate, *other.by(), *bounds, other.technique_used])
         columns = "best_estimate amount standard_error lower_bound upper_bound technique"
@@ -329,10 +330,15 @@ class RiskAdjustment(ShownAsTable):
     @cached_property
     def _by_confidence(self) -> dict[tuple[Measure, Technique], list[Estimate]]:
         values = self.simulation().values[:MOST_SCENARIOS]
-        first = replace(self, scenarios=len(values))
-        self._draws[first._key] = SimulatedSum(values)
-        others = [replace(first, confidence=level) for level in CHART_LEVELS]
+        drawn = [SimulatedSum(values)]
+        others = [self._at_confidence(level, drawn) for level in CHART_LEVELS]
         return {(m, t): [each.by(t, m) for each in others] for m in MEASURES for t in TECHNIQUES}
+
+    def _at_confidence(self, confidence: float, drawn: list[SimulatedSum]) -> Self:
+        """The distribution stays, and so do any draws from it."""
+        other = replace(self, confidence=confidence)
+        other._draws.extend(drawn)
+        return other
 
     def to_frame(self) -> "pd.DataFrame":
         """By measure and technique: the outcome, the adjustment and its confidence level."""
@@ -418,6 +424,10 @@ class RiskAdjustment(ShownAsTable):
     def _direction(self) -> Floats:
         return direction_of(self.present_value, self.conditioning, self._level)
 
+    def _driven_loss(self) -> DrivenLoss:
+        """With the driver as the variable on which the lower bound conditions."""
+        return partial(_driven, self.present_value, SIGNS[self.risk.adverse], self._direction)
+
     def _distribution(self, technique: Technique) -> ConvexBound | SimulatedSum:
         check_choice("technique", technique, TECHNIQUES)
         if technique == "simulated":
@@ -448,9 +458,7 @@ def by_confidence(adjustment: RiskAdjustment) -> dict[tuple[Measure, Technique],
 
 
 def driven_loss(adjustment: RiskAdjustment) -> DrivenLoss:
-    """With the driver as the variable on which the lower bound conditions."""
-    sign = SIGNS[adjustment.risk.adverse]
-    return partial(_driven, adjustment.present_value, sign, adjustment._direction)
+    return adjustment._driven_loss()
 
 
 def _driven(

@@ -104,6 +104,7 @@ class MemberBook(ExposedBook):
     valuation: Valuation
     policies: PolicyChoice = "harmed"
     shock_on: On = "q"
+    _harmed: dict[str, Valuation] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         check_choice("choice of policies", self.policies, get_args(PolicyChoice))
@@ -117,11 +118,18 @@ class MemberBook(ExposedBook):
         segments, funds = self.valuation.segments, self.valuation.book.funds
         return np.bincount(segments.funds, self.valuation.bel, len(funds)).astype(np.float64)
 
+    def bearing(self, risk: str) -> Valuation:
+        """The policies that bear the risk."""
+        if self.policies == "all":
+            return self.valuation
+        if risk not in self._harmed:
+            shock = replace(SHOCKS[risk], on=self.shock_on)
+            ((self._harmed[risk], _),) = self.valuation.harmed(shock)
+        return self._harmed[risk]
+
     def stakes(self, risk: str) -> Iterator[Stakes]:
-        part, funds = self.valuation, self.valuation.book.points.funds.codes
-        if self.policies == "harmed":
-            ((part, _),) = part.harmed(replace(SHOCKS[risk], on=self.shock_on))
-        return (Stakes(x.lives, x.weights, funds[x.points]) for x in part.batches())
+        funds = self.valuation.book.points.funds.codes
+        return (Stakes(x.lives, x.weights, funds[x.points]) for x in self.bearing(risk).batches())
 
     def is_mixed(self, risk: str) -> bool:
         """Whether some policies that depend on survival are not harmed by the risk."""

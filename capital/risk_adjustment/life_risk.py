@@ -1,7 +1,7 @@
 """What longevity and mortality risk share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self, get_args
 
@@ -40,6 +40,7 @@ class LifeRisk(Risk):
     volatility: Floats
     age_bands: tuple[int, ...] = ()
     model: str = "lognormal"
+    _by_fund: Floats | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice(f"{self.name} model", self.model, self.models)
@@ -92,9 +93,10 @@ class LifeRisk(Risk):
         expected = self.lives.sums(self.name).expected
         return int(np.flatnonzero(expected.any(axis=0)).max(initial=1)) or 1
 
-    @property
+    @cached_property
     def _sums(self) -> AgeSums:
-        return self.lives.sums(self.name)
+        sums = self.lives.sums(self.name)
+        return sums if self._by_fund is None else sums.times(self._by_fund)
 
     def _sigma(self, ages: Floats | Ints) -> Floats:
         """Each year's σ for lives of these ``ages`` now, on a last axis."""
@@ -110,7 +112,8 @@ class LifeRisk(Risk):
 
     def until(self, horizon: int) -> Self:
         check_whole("horizon", horizon, 1)
-        return replace(self, lives=self.lives.until(horizon))
+        # The last payment falls at the time ``years``, and a shorter horizon would cut it off.
+        return self if horizon >= self.years else replace(self, lives=self.lives.until(horizon))
 
     def scaled(self, factor: float) -> Self:
         return replace(self, volatility=factor * self.volatility)
@@ -127,3 +130,8 @@ class LifeRisk(Risk):
         sigma = ", ".join(f"{value:g}" for value in self.volatility)
         text = f"{self.name.capitalize()} risk over {self.years} years: {self.model}, σ = {sigma}"
         return with_notices(text, self.synthetic)
+
+
+def with_funds(risk: LifeRisk, factors: Floats) -> LifeRisk:
+    """A risk whose ``present_value`` has each fund's cash flows times its factor."""
+    return replace(risk, _by_fund=factors)

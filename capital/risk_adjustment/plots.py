@@ -85,9 +85,9 @@ def plot_sensitivities(name: str, frames: Mapping[str, "pd.DataFrame"], syntheti
     with chart(title, 1, len(frames), synthetic, sharey=True) as (figure, axes):
         for axis, (varied, unordered) in zip(axes[0], frames.items(), strict=True):
             frame = unordered.sort_index()
-            for technique, style in _BOUNDS.items():
+            for technique, style in _BOUNDS.items() if "lower_bound" in frame else ():
                 axis.plot(frame[technique.replace("-", "_")], marker=".", **style)
-            if len(drawn := frame[frame["technique"] == "simulated"]):
+            if len(drawn := frame[~frame["technique"].isin(_BOUNDS)]):
                 errors = 2 * drawn["standard_error"]
                 axis.errorbar(drawn.index, drawn["amount"], errors, **_SIMULATED)
             axis.set_xlabel(_VARIED[varied])

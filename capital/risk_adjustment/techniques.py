@@ -14,6 +14,7 @@ from ..simulation.sample import Estimate
 from .adjustment import TECHNIQUES, RiskAdjustment, relative_to_best
 from .books import MemberBook
 from .life_risk import LifeRisk
+from .run_off import RunOffAdjustment, adverse_figure, has_bounds
 
 LABELS = {
     "lower_bound": "Lower bound",
@@ -52,18 +53,25 @@ class TechniqueComparison(ShownAsTable):
 
     def __post_init__(self) -> None:
         RiskMarginRules(self.cost_of_capital)
-        if self.run_off is None:
+        if self.run_off is None or self._is_its_own:
             return
         if self.run_off.method != TERMINAL:
             raise InputError(f"run_off is a {self.run_off.method}. Give a terminal VaR.")
         if not np.isclose(self.run_off.bel, self.adjustment.best_estimate, rtol=1e-9):
             raise InputError("run_off has another best estimate. Use one book, basis and curve.")
 
+    @property
+    def _is_its_own(self) -> bool:
+        """Whether the run-off is the one that gives the adjustment."""
+        own = self.adjustment
+        return isinstance(own, RunOffAdjustment) and own.run_off is self.run_off
+
     @cached_property
     def amounts(self) -> dict[str, Estimate]:
         """Each technique's amount and standard error, in today's money, by its name."""
         adjustment, risk = self.adjustment, self.adjustment.risk
-        found = {name.replace("-", "_"): adjustment.by(name) for name in TECHNIQUES}
+        modelled = TECHNIQUES if has_bounds(adjustment) else ()
+        found = {name.replace("-", "_"): adjustment.by(name) for name in modelled}
         losses = risk.shock_losses()
         found["standard_formula"] = Estimate(float(losses[0]))
         if risk.curve:
@@ -71,10 +79,8 @@ class TechniqueComparison(ShownAsTable):
             cost = self.cost_of_capital * (losses / discount[:-1]) @ discount[1:]
             found["cost_of_capital"] = Estimate(float(cost))
         if self.run_off:
-            run = self.run_off.measures(confidence=adjustment.confidence)
-            tail = Estimate(run.expected_shortfall, run.expected_shortfall_standard_error)
-            by_quantile = adjustment.measure == "quantile"
-            found["run_off"] = Estimate(run.scr, run.standard_error) if by_quantile else tail
+            run = sample_of(self.run_off)
+            found["run_off"] = adverse_figure(run, adjustment.measure, adjustment.confidence)
         return {name: found[name] for name in LABELS if name in found}
 
     @property
@@ -126,7 +132,7 @@ class TechniqueComparison(ShownAsTable):
         risk = self.adjustment.risk
         if not (self.run_off and isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
             return ()
-        if risk.lives.policies == "all" or not risk.lives.is_mixed(risk.name):
+        if self._is_its_own or risk.lives.policies == "all" or not risk.lives.is_mixed(risk.name):
             return ()
         return (
             f"The {risk.name} adjustment covers the policies that this risk harms, and the "

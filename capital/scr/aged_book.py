@@ -2,10 +2,11 @@
 
 A year's news changes log μ by r(age, k), k years later. With today's volatility and length of
 history the news of any later year has the same distribution. At time t it meets the expected
-in-force book, whose value moves by Σ slope(age, t + k) r(age, k) / P(t), to first order.
+in-force book, whose value moves by Σ slope(age, t + k) r(age, k) / P(t), to first order. A whole
+path in place of a year's news gives the terminal VaR at every date.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,14 +21,14 @@ from mortality.tables.rates import along_cohorts
 from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs.basis.basis import scenarios_of
-from ..inputs.basis.scenarios import Scenarios
+from ..inputs.basis.scenarios import Horizon, Scenarios
 from ..simulation.run import SimulatedRun, run_scenarios
 from ..simulation.sample import Sample
 from ..valuation.aged_lives import AgedLives
 from ..valuation.valuation import Valuation
 from .aged_estimate import AgedEstimate
 from .loss_task import IDIOSYNCRATIC
-from .value_at_risk import ValueAtRisk
+from .value_at_risk import TERMINAL, ValueAtRisk
 
 # The run has this share of the VaR's scenarios, but at least so many beyond the quantile, and in
 # all at least and at most these many.
@@ -95,8 +96,8 @@ class FutureVars:
     years: int
     books: int
 
-    def run_off(self, fund: str | None, costs: Floats) -> tuple[Floats, float]:
-        """SCR(t) less its bias, and the standard error of Σ ``costs`` × SCR(t) from t = 1."""
+    def samples(self, fund: str | None) -> Iterator[list[Sample]]:
+        """For each time: the losses of each aged book, or of the expected one."""
         funds, usable = self.funds, self.run.usable
         chosen = np.arange(len(funds)) if fund is None else np.array([funds.index(fund)])
         numbers = self.strata.numbers(slice(len(usable)))[usable] if self.strata else None
@@ -104,14 +105,16 @@ class FutureVars:
         def losses(part: int, time: int) -> Floats:
             return self.run.store.summed((chosen * (1 + self.books) + part) * self.years + time)
 
-        scr, influence = np.zeros(self.years), np.zeros(usable.sum())
         for time in range(self.years):
             trend = losses(0, time)
-            books: list[Floats] = [trend + losses(1 + i, time) for i in range(self.books)] or [
-                trend
-            ]
-            for book in books:
-                sample = Sample(book[usable], numbers)
+            books: list[Floats] = [trend + losses(1 + i, time) for i in range(self.books)]
+            yield [Sample(book[usable], numbers) for book in books or [trend]]
+
+    def run_off(self, fund: str | None, costs: Floats) -> tuple[Floats, float]:
+        """SCR(t) less its bias, and the standard error of Σ ``costs`` × SCR(t) from t = 1."""
+        scr, influence = np.zeros(self.years), np.zeros(self.run.usable.sum())
+        for time, books in enumerate(self.samples(fund)):
+            for sample in books:
                 found, own = sample.unbiased_quantile(self.confidence)
                 scr[time] += max(found, 0) / len(books)
                 influence += own * costs[time] * (found > 0 and time > 0) / len(books)
@@ -123,6 +126,7 @@ def future_vars(
 ) -> FutureVars:
     """For the cash flows and the curve of ``valuation``, with the settings of today's ``var``."""
     basis, date, years = valuation.basis, valuation.date, valuation.years
+    horizon: Horizon = "terminal" if var.method == TERMINAL else "later year"
     slopes, central = {}, {}
     with one_blas_thread():
         for code, (youngest, by_cohort) in valuation.slopes.items():
@@ -132,13 +136,13 @@ def future_vars(
     lives = AgedLives(valuation, var.seed) if IDIOSYNCRATIC in var.views else None
     funds = len(valuation.book.funds)
     task = _AgedBookTask(
-        scenarios_of(basis, "later year"),
+        scenarios_of(basis, horizon),
         slopes,
         central,
         valuation.discount_factors[:-1],
         funds,
         lives,
-        AgedEstimate.of(valuation),
+        AgedEstimate.of(valuation, horizon),
     )
     fewest = max(_FEWEST, round(_FEWEST_IN_TAIL / (1 - var.confidence)))
     count = min(var.scenarios, max(fewest, min(round(_SHARE * var.scenarios), _MOST)))

@@ -14,6 +14,7 @@ from mortality.tables.timeline import OLDEST_AGE
 
 from ..inputs.basis.basis import scenarios_of
 from ..inputs.basis.evidence import Evidence
+from ..inputs.basis.scenarios import Horizon
 from ..valuation.member_effects import yearly_slopes
 from ..valuation.valuation import Valuation
 
@@ -25,11 +26,12 @@ class AgedEstimate:
     evidence: Evidence
     slopes: Floats
     noisy: bool
+    terminal: bool
 
     @classmethod
-    def of(cls, valuation: Valuation) -> Self | None:
+    def of(cls, valuation: Valuation, horizon: Horizon = "later year") -> Self | None:
         """None unless the experience is uncertain."""
-        if not (evidence := scenarios_of(valuation.basis, "later year").evidence):
+        if not (evidence := scenarios_of(valuation.basis, horizon).evidence):
             return None
         ages = np.arange(OLDEST_AGE + 1)
         slopes = np.sum(
@@ -42,7 +44,7 @@ class AgedEstimate:
         slopes = valuation.cohorts.from_date(slopes)
         if valuation.book.own_factors:
             slopes += yearly_slopes(valuation)
-        return cls(evidence, slopes, valuation.model.death_noise)
+        return cls(evidence, slopes, valuation.model.death_noise, horizon == "terminal")
 
     def losses(self, block: Block) -> Floats:
         """Valued today, with axes (time, fund, scenario). All times share their normals."""
@@ -50,8 +52,7 @@ class AgedEstimate:
         for time, slopes in enumerate(zip(self.slopes, later, strict=True)):
             evidence = self.evidence.after(time)
             true = evidence.true(block, "one year")
-            now, then = map(
-                evidence.errors, (true, evidence.revised(true, block, self.noisy, None))
-            )
+            revised = true if self.terminal else evidence.revised(true, block, self.noisy, None)
+            now, then = map(evidence.errors, (true, revised))
             losses.append(slopes[0] @ now + slopes[1] @ then)
         return np.array(losses)

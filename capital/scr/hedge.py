@@ -9,12 +9,10 @@ from hmd_loaders.base import Floats, ShownAsFields
 from mortality import Projection
 from mortality.models.model import random_fit
 
-from ..inputs.basis.shocks import Shock
 from ..valuation.position import Position
 from ..valuation.valuation import Valuation
 
 SIDES = LONGEVITY_SIDE, MORTALITY_SIDE = "longevity_side", "mortality_side"
-_LONGER_LIVES = Shock(0.99)
 # A side that moves by less than this share of the other is no hedge worth the cost of showing it.
 _LEAST_SIDE = 0.01
 # The warning needs an SCR below this share of what independent sides would give.
@@ -54,12 +52,12 @@ def hedge_of(scr: float, sides: list[float], losses: list[Floats]) -> NaturalHed
 
 def side_views(valuation: Valuation) -> dict[str, Position]:
     """The book's two sides, or nothing if it has only one."""
-    rises = valuation.rise_now(_LONGER_LIVES)
+    rises = valuation.longevity_rise
     sizes = rises[rises > 0].sum(), -rises[rises < 0].sum()
     if min(sizes) <= _LEAST_SIDE * max(sizes):
         return {}
     return {
-        side: replace(valuation, amounts=valuation.book.points.amounts.times(points))
+        side: replace(valuation, amounts=valuation.point_amounts.times(points))
         for side, points in zip(SIDES, (rises > 0, rises <= 0), strict=True)
     }
 

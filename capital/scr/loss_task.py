@@ -101,6 +101,6 @@ def loss_task(
     if not own_deaths:
         return replace(task, components=COMPONENTS[:2]) if evidence else task
     evidence = None if basis.experience and basis.experience.drawn_apart else evidence
-    lives = OwnDeaths(valuation, views, horizon != "terminal", central, evidence)
+    lives = OwnDeaths(valuation, views, None if horizon == "terminal" else 0, central, evidence)
     components = COMPONENTS if evidence else (TREND, IDIOSYNCRATIC)
     return replace(task, components=components, lives=lives, central=central)

@@ -67,13 +67,11 @@ class SimplifiedLongevity:
 
     @classmethod
     def of(cls, harmed: Valuation) -> "SimplifiedLongevity":
-        def figures(batch: Batch) -> list[Floats]:
-            own, partner, q = batch.amounts.benefit, batch.amounts.partner, batch.lives.q[..., 0]
-            deaths = own * q[MEMBER] + partner * q[-1]
-            return [own + partner, deaths, batch.expected.sum(axis=(0, 2))]
-
-        benefits = harmed.flows().benefits @ _value_and_fall(harmed, harmed.months)
-        return cls(harmed.by_segment(figures), benefits)
+        amounts, flows = harmed.point_amounts, harmed.flows()
+        insured = np.array([amounts.benefit, amounts.partner])
+        sums = [harmed.segments.summed(x.sum(axis=0)) for x in (insured, insured * harmed.first_q)]
+        benefits = flows.benefits @ _value_and_fall(harmed, harmed.months)
+        return cls(np.array([*sums, flows.net @ harmed.discount_by_month]), benefits)
 
     def figures(self, segments: Ints) -> dict[str, float]:
         """0.2 q n 1.1^((n−1)/2) BE. A negative best estimate gives no charge."""

@@ -24,8 +24,7 @@ from .fields import DATE_ORDER, RATES, AgeBands, Day, FileSettings, Rate, Sex, S
 class ValuationSettings(Section):
     """The day on which the book is valued, with exact ages.
 
-    It takes the place of `projection.valuation_year`. `capital demographic` and `capital
-    risk-adjustment` refuse it.
+    It takes the place of `projection.valuation_year`.
     """
 
     date: Day = Field(

@@ -17,7 +17,6 @@ from mortality.tables.timeline import ValuationDate
 
 from ..book.book import Book
 from ..book.portfolio import Portfolio, book_of, read_portfolio
-from ..experience.form import named_columns
 from ..inputs import Basis, Curve
 from ..inputs.basis.basis import for_sexes
 from ..inputs.basis.standard import Standard
@@ -139,7 +138,7 @@ class StudyInputs:
         with blaming(self, "portfolio"):
             tables, options = (
                 settings.tables(self.folder),
-                settings.options(date, experience_traits(self)),
+                settings.options(date, self.settings.member_columns()),
             )
             portfolio = read_portfolio(tables, options, expenses, inflation)
         sources = book_of(portfolio).rows.sources
@@ -212,11 +211,6 @@ def standard_basis(study: StudyInputs, valuation_year: int | None) -> Basis:
         tables = settings.table.read(study.folder) if settings.table else None
     with blaming(study, "projection"):
         return Basis(projection, tables=tables, valuation_year=year, valuation_date=study._day)
-
-
-def experience_traits(study: StudyInputs) -> list[str]:
-    """The columns of the member file that the experience goes by."""
-    return named_columns(study.settings.experience.hazards()) if study.settings.experience else []
 
 
 def study_date(study: StudyInputs, year: int | None = None) -> ValuationDate | None:

@@ -10,6 +10,7 @@ from mortality.settings.data import DataSettings
 from mortality.settings.sections import ModelSettings, ProjectionSettings, Section, within
 from mortality.tables.timeline import ValuationDate
 
+from ..experience.form import named_columns
 from ..scr.aggregation import GIVEN
 from ..scr.risk_margin import RULE_NAMES, Driver, RiskMarginRules, rules_name, rules_warnings
 from ..scr.simulation import Sampling, check_precision
@@ -260,6 +261,10 @@ class SharedSettings(Section):
         if self.valuation and self.projection.valuation_year is not None:
             raise ValueError("Give valuation.date or projection.valuation_year, and not both.")
         return self
+
+    def member_columns(self) -> list[str]:
+        """The member file's further columns that the study goes by."""
+        return named_columns(self.experience.hazards()) if self.experience else []
 
     def recorded(self) -> dict[str, Any]:
         """Every setting that can change a figure: not where the work is done, nor the files."""

@@ -43,13 +43,12 @@ class Lives:
     @cached_property
     def staying(self) -> Floats:
         """The chance of lasting each year, with axes (status, point, year)."""
-        lives = 1 - self.q
-        return np.concatenate([lives, lives[:1] * lives[1:]])
+        return _with_couple(1 - self.q)
 
     @cached_property
     def alive(self) -> Floats:
         """The chance of lasting from now, with axes (status, point, time)."""
-        return survival(self.staying)
+        return _with_couple(survival(1 - self.q))
 
     @property
     def attained(self) -> Floats:
@@ -118,6 +117,10 @@ class CohortTable:
     @cached_property
     def _force(self) -> Floats:
         return np.minimum(force_of(self.q), _DEADLY)
+
+
+def _with_couple(chances: Floats) -> Floats:
+    return np.concatenate([chances, chances[:1] * chances[1:]]) if len(chances) > 1 else chances
 
 
 def prospective(weights: Floats, staying: Floats) -> Floats:

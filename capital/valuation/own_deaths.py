@@ -57,16 +57,17 @@ class _Group:
 class OwnDeaths:
     """Lives die independently, given the rates. Within the year of death, payments are expected.
 
-    Over ``one_year`` only the first year's deaths are drawn, and the survivors keep their value.
+    With a ``year``, from 0, only its deaths count, and the survivors keep their value. Who is there
+    at its start is drawn too. Without one, each life's whole future is drawn.
     A life's survival changes in a scenario as that of the nearest cohort in ``central`` does.
-    The members' deaths in that year add to any ``evidence`` on their mortality.
+    The members' deaths in the first year add to any ``evidence`` on their mortality.
     """
 
     def __init__(
         self,
         valuation: Valuation,
         views: Sequence[Position],
-        one_year: bool,
+        year: int | None,
         central: Cubes,
         evidence: Evidence | None = None,
     ) -> None:
@@ -78,7 +79,7 @@ class OwnDeaths:
                 f"{book.rows.sources[0].place} has {lives:,.0f}. Leave it off, or value a part of "
                 "the book."
             )
-        self._one_year, self._central, self._cohorts = one_year, central, valuation.cohorts
+        self._year, self._central, self._cohorts = year, central, valuation.cohorts
         self._times = valuation.date.spanned(valuation.years) + 1
         self._outputs, self._in_parts = output_count(valuation, views), book.rows.in_parts
         self._groups = [
@@ -86,7 +87,7 @@ class OwnDeaths:
             for batches, outputs in in_views(valuation, views)
             for group in _groups(valuation, batches, outputs)
         ]
-        self._evidence = _book_year(valuation, evidence) if evidence and one_year else None
+        self._evidence = _book_year(valuation, evidence) if evidence and year == 0 else None
 
     def deviations(self, cubes: Cubes, rng: np.random.Generator, size: int) -> Floats:
         """From the expected values on ``cubes``, with axes (output, scenario).
@@ -114,7 +115,7 @@ class OwnDeaths:
         scores, year = self._evidence
         surprise = np.zeros((len(scores), size))
         for group, uniforms, _ in self._draws(rng, size):
-            staying = self._staying(group.members, self._change(group.members, cubes))
+            staying = self._alive(group.members, self._change(group.members, cubes), 1)
             surprise += scores[:, group.rows] @ (staying - (staying > uniforms))
         return year._replace(surprise=surprise)
 
@@ -133,9 +134,9 @@ class OwnDeaths:
             yield group, uniforms(group.members, 0), [uniforms(x, 1) for _, x in group.partners]
 
     @staticmethod
-    def _staying(lives: _SameAgeLives, change: Floats) -> Floats:
-        """Through the first year, with axes (life, scenario)."""
-        return lives.alive[lives.rows[:, None] * (len(lives.alive) > 1), 1] * change[1]
+    def _alive(lives: _SameAgeLives, change: Floats, time: int) -> Floats:
+        """The chance of being so at that time, with axes (life, scenario)."""
+        return lives.alive[lives.rows[:, None] * (len(lives.alive) > 1), time] * change[time]
 
     def _change(self, lives: _SameAgeLives, cubes: Cubes) -> Floats:
         """Survival over its best estimate, with axes (time, scenario)."""
@@ -149,8 +150,9 @@ class OwnDeaths:
 
     def _last_alive(self, lives: _SameAgeLives, change: Floats, uniforms: Floats) -> Ints:
         """The last whole time t with ₜp above the draw, by bisection: (life, scenario)."""
-        if self._one_year:
-            return (self._staying(lives, change) > uniforms).astype(np.int64)
+        if (year := self._year) is not None:
+            last = year + (self._alive(lives, change, year + 1) > uniforms)
+            return last - (self._alive(lives, change, year) <= uniforms) if year else last
         rows = lives.rows[:, None] * (len(lives.alive) > 1)
         steps = (len(change) - 1).bit_length()
         padded, own = (np.zeros((len(x), 2**steps)) for x in (change.T, lives.alive))
@@ -170,17 +172,19 @@ class OwnDeaths:
     def _deviation(self, lives: _SameAgeLives, alive: Floats, change: Floats, last: Ints) -> Floats:
         """Σ w(t) × (being alive at t, less its chance), with axes (view, life, scenario)."""
         weights, rows = lives.weights, lives.rows
-        if not self._one_year:
+        if (year := self._year) is None:
             drawn = np.cumsum(weights, axis=-1)[:, rows[:, None], last]
             return drawn - ((weights * alive) @ change)[:, rows]
-        chance = np.broadcast_to(alive[:, 1:2] * change[1], (weights.shape[1], change.shape[1]))
-        later = (weights * alive)[..., 1:] @ change[1:] / np.where(chance > 0, chance, 1)
-        return (last - chance[rows]) * later[:, rows]
+        shape, end = (weights.shape[1], change.shape[1]), year + 1
+        before, after = (np.broadcast_to(alive[:, [t]] * change[t], shape) for t in (year, end))
+        later = (weights * alive)[..., end:] @ change[end:] / np.where(after > 0, after, 1)
+        staying = after / np.where(before > 0, before, 1)
+        return ((last > year) - (last >= year) * staying[rows]) * later[:, rows]
 
 
 def _book_year(valuation: Valuation, evidence: Evidence) -> tuple[Floats, BookYear]:
     """What a death in each row counts for (parameter, row), and the year without its surprise."""
-    book, q = valuation.book, valuation.by_point(lambda batch: batch.lives.q[MEMBER, :, 0])
+    book, q = valuation.book, valuation.first_q[MEMBER]
     rows, point, sexes = book.rows, book.point_of_row, book.ratings.sexes[MEMBER]
     own = book.own_factors.design[MEMBER] if book.own_factors else None
     design = evidence.design(sexes, book.ratings.ages[MEMBER].astype(np.int64), own)[point]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
 
-from hmd_loaders.base import Floats, Ints
+from hmd_loaders.base import Bools, Floats, Ints
 from mortality.tables.timeline import ValuationDate
 
 from ..book.book import Book
@@ -75,6 +75,10 @@ class Position:
     def years(self) -> int:
         return self.book.years
 
+    @property
+    def point_amounts(self) -> Amounts:
+        return self.amounts or self.book.points.amounts
+
     @cached_property
     def months(self) -> Floats:
         """The time of each month, in years."""
@@ -94,8 +98,9 @@ class Position:
         own = 1.0 if self.share_by_year is None else self.share_by_year
         return replace(self, share_by_year=own * share_by_year)
 
-    def batches(self) -> Iterator[Batch]:
-        for points, ratings, legs in self.book.batches(self.years):
+    def batches(self, among: Bools | bool = True) -> Iterator[Batch]:
+        """Of all the model points, or of those that ``among`` marks."""
+        for points, ratings, legs in self.book.batches(self.years, among):
             yield Batch(points, ratings, self.table.lives(ratings), legs, **self._of(points))
 
     def adopted(self, batch: Batch) -> Batch:
@@ -104,7 +109,7 @@ class Position:
 
     def _of(self, points: Ints) -> dict[str, Any]:
         shares = np.ones(self.years) if self.share_by_year is None else self.share_by_year
-        amounts = (self.amounts or self.book.points.amounts).take(points)
+        amounts = self.point_amounts.take(points)
         own = {"amounts": amounts, "share_by_year": shares, "kinds": self.kinds}
         return own | {"discount": self.discount_by_month}
 
@@ -124,6 +129,14 @@ class Position:
     def lives(self) -> Floats:
         """The number in each segment."""
         return self.segments.summed(self.book.points.amounts.policies)
+
+    @property
+    def first_q(self) -> Floats:
+        """The coming year's, with axes (member or partner, point). Nobody's is 0."""
+        ratings, table = self.book.ratings, self.table
+        table = replace(table, q=table.q[..., : self.date.spanned(1)])
+        q = table.lives(ratings._replace(ages=np.nan_to_num(ratings.ages))).q[..., 0]
+        return q * (ratings.sexes >= 0)
 
     @cached_property
     def point_values(self) -> Floats:
@@ -155,7 +168,7 @@ class Position:
     def flows(self, shock: Shock | None = None) -> CashFlows:
         """The expected cash flows, or what a ``shock`` now adds to them."""
         totals = {kind: np.zeros((len(self.segments), len(self.months))) for kind in KINDS}
-        for batch in self.batches() if self.amounts is None or np.any(self.amounts) else ():
+        for batch in self.batches(np.any(self.point_amounts, axis=0)):
             alive, own = batch.lives.alive, self.segments.of_point[batch.points]
             segments = np.unique(own)
             groups = [np.flatnonzero(own == segment) for segment in segments]
@@ -165,8 +178,10 @@ class Position:
         totals["expenses"] += totals.pop("benefit_expenses")
         return CashFlows(*totals.values())
 
-    def rise_now(self, shock: Shock) -> Floats:
-        """What a shock adds to each model point's value, net over its policies."""
+    @cached_property
+    def longevity_rise(self) -> Floats:
+        """What 1% off every q adds to each model point's value, net over its policies."""
+        shock = Shock(0.99)
         return self.by_point(lambda batch: batch.amounts.value(batch.rise_now(shock)))
 
     def harmed(self, *shocks: Shock) -> list[tuple[Self, Floats]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from capital.demographic.book import cohort_cash_flows
+from capital.demographic.book import CohortBook, cohort_cash_flows
 from capital.report import sections as common
 from capital.report.basis_tables import refit_line
 from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
@@ -28,6 +28,7 @@ _GUIDE = (
 
 def demographic_document(results: DemographicFigures, record: Part, frames: Frames) -> Document:
     book, settings = results.book, common.settings_of(record, "cohort", "demographic", "simulation")
+    flows = cohort_cash_flows(book) if isinstance(book, CohortBook) else book.valuation.cash_flows()
     return Document(
         record,
         "Demographic profit and its solvency capital",
@@ -37,8 +38,8 @@ def demographic_document(results: DemographicFigures, record: Part, frames: Fram
         settings,
         list(_sections(results, record)),
         book.curve,
-        Rebuilt(cohort_cash_flows(book), record["bel"]),
-        {name: frames[file] for file, name in _SHEETS.items()},
+        Rebuilt(flows, record["bel"]),
+        {name: frames[file] for file, name in _SHEETS.items() if file in frames},
     )
 
 
@@ -104,9 +105,9 @@ def _sections(results: DemographicFigures, record: Part) -> Iterator[ReportSecti
             "measured from the mean, and so leaves out the expected profit that is ceded."
         )
         yield ReportSection("Reinsurance", guide, blocks)
-    yield ReportSection(
-        "Sources of profit",
-        "Each decomposition splits the year's profit by its cause, in a year that has just the "
-        "expected deaths and lapses.",
-        list(tables.decompositions(record)),
-    )
+    if blocks := list(tables.decompositions(record)):
+        guide = (
+            "Each decomposition splits the year's profit by its cause, in a year that has just the "
+            "expected deaths and lapses."
+        )
+        yield ReportSection("Sources of profit", guide, blocks)

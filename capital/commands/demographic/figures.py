@@ -9,14 +9,15 @@ from capital.book.portfolio import Portfolio
 from capital.demographic.book import CohortBook
 from capital.demographic.decomposition import MarketChange
 from capital.demographic.files import PolicyFile
-from capital.demographic.joint import JointRisk
+from capital.demographic.joint import JointRisk, too_many_lives
+from capital.demographic.portfolio import PortfolioBook
 from capital.demographic.profit import ProfitDistribution, SimulatedProfit
-from capital.demographic.trend import TrendRisk
+from capital.demographic.trend import REFIT, TrendRisk
 from capital.inputs import Basis, Curve
 from capital.report.paths import at
 from capital.report.results import StudyResults
 from capital.simulation.sample import CONFIDENCE, MOST_SCENARIOS, too_few
-from capital.study.inputs import StudyInputs, input_warnings, sections_of
+from capital.study.inputs import StudyInputs, input_warnings, sections_of, valuation_warnings
 from hmd_loaders.base import Figure, labelled, pd, with_notices
 from mortality.files.report_table import money_format
 
@@ -34,11 +35,11 @@ class PolicyYear:
     """One policy year's exact figures.
 
     ``checks`` are the simulations of "local_gaap" and "idiosyncratic". ``treaties`` are the
-    idiosyncratic profit net of each treaty. ``cohorts`` has each cohort's idiosyncratic figures
-    alone, by its place in the book.
+    idiosyncratic profit net of each treaty. ``cohorts`` has each cohort's or fund's
+    idiosyncratic figures alone, by its place in the book.
     """
 
-    local_gaap: ProfitDistribution
+    local_gaap: ProfitDistribution | None
     idiosyncratic: ProfitDistribution
     checks: Mapping[str, SimulatedProfit]
     treaties: tuple[ProfitDistribution, ...]
@@ -46,7 +47,8 @@ class PolicyYear:
 
     @property
     def profits(self) -> dict[str, ProfitDistribution]:
-        return {"local_gaap": self.local_gaap, "idiosyncratic": self.idiosyncratic}
+        both = {"local_gaap": self.local_gaap, "idiosyncratic": self.idiosyncratic}
+        return {key: profit for key, profit in both.items() if profit}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +56,7 @@ class DemographicFigures(StudyResults):
     """``DemographicResults`` without its record and its files, which are made from this."""
 
     study: StudyInputs
-    book: CohortBook
+    book: CohortBook | PortfolioBook
     policies: PolicyFile | None
     market: MarketChange
     years: Mapping[int, PolicyYear]
@@ -65,7 +67,17 @@ class DemographicFigures(StudyResults):
     def _own_warnings(self) -> tuple[str, ...]:
         book, settings = self.book, sections_of(self.study, Sections)
         of_book = self.policies.warnings if self.policies else ()
-        messages = input_warnings(self.study, book.basis, book.curve, of_book)
+        if isinstance(book, PortfolioBook):
+            messages = valuation_warnings(self.study, book.valuation)
+        else:
+            messages = input_warnings(self.study, book.basis, book.curve, of_book)
+            if settings.portfolio:
+                messages.append(
+                    "The [portfolio] plays no part here, as [cohort] describes other policies. To "
+                    "study it, keep only policy_years, technical_rate and first_order_loading."
+                )
+        if REFIT in self.trend and not self.joint:
+            messages.append(too_many_lives(book))
         for year in self.years.values():
             for profit in (*year.profits.values(), *year.treaties):
                 messages += profit.warnings
@@ -86,7 +98,8 @@ class DemographicFigures(StudyResults):
 
     @property
     def _understood(self) -> tuple[Basis | None, Portfolio | None, Curve | None]:
-        return self.book.basis, None, self.book.curve
+        members = self.book.valuation.portfolio if isinstance(self.book, PortfolioBook) else None
+        return self.book.basis, members, self.book.curve
 
     def _shown_title(self) -> str:
         return "The demographic profit and its SCR, by policy year"

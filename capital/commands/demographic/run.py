@@ -1,23 +1,25 @@
 """The run behind ``capital demographic``."""
 
-from functools import partial
+from dataclasses import replace
+
+import numpy as np
 
 from capital.demographic.book import CohortBook, running_cohorts
 from capital.demographic.decomposition import MarketChange
 from capital.demographic.files import PolicyFile
-from capital.demographic.joint import JointRisk, joint_risk
-from capital.demographic.lives import IndependentLives
-from capital.demographic.profit import ProfitDistribution
-from capital.demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_risk
+from capital.demographic.joint import JointRisk, check_priced, joint_risk, too_many_lives
+from capital.demographic.portfolio import PortfolioBook
+from capital.demographic.profit import check_year
+from capital.demographic.trend import HORIZONS, REFIT, TrendRisk, bootstrapped, trend_on, trend_risk
 from capital.report.results import study_run
-from capital.study.inputs import StudyInputs, blaming, needs, sections_of
+from capital.study.inputs import StudyInputs, blaming, sections_of, study_valuation
 from hmd_loaders.base import InputError
 from mortality.runtime.journal import note_inputs
 from mortality.runtime.workers import Progress, StartProgress, map_tasks
 
 from .figures import DemographicFigures, PolicyYear
 from .record import demographic_files, demographic_record
-from .settings import Sections
+from .settings import CohortSettings, DemographicSettings, Sections
 
 
 class DemographicResults(DemographicFigures):
@@ -25,14 +27,15 @@ class DemographicResults(DemographicFigures):
 
     Attributes:
         study: The study that was run.
-        book: Its cohorts, on its basis and curve.
+        book: Its cohorts or its member file, on its basis and curve.
         policies: The file that the cohorts came from. None if the study describes one cohort by its
-            count, mean and coefficient of variation.
+            count, mean and coefficient of variation, or has a ``[portfolio]``.
         market: The asset return and the new curve that enter the decompositions.
         years: The exact figures of each policy year that was studied. Each has the distributions
             ``local_gaap`` and ``idiosyncratic``, any simulated ``checks`` of those, the
             idiosyncratic profit net of each of the ``treaties`` alone, and each cohort's own
-            idiosyncratic SCR under ``cohorts``.
+            idiosyncratic SCR under ``cohorts``. A member file has its funds there, and has no
+            ``local_gaap`` without a local reserve.
         trend: The trend risk by the name of each method that was run. It is empty without a model.
         joint: Idiosyncratic and trend risk together. None unless the one-year refit was run.
     """
@@ -45,45 +48,69 @@ class DemographicResults(DemographicFigures):
 def run_demographic(
     study: StudyInputs, *, progress: StartProgress | None = None
 ) -> DemographicResults:
-    """Find the demographic profit of a study's cohorts, and its SCR, in each chosen policy year.
+    """Find the demographic profit of a study's book, and its SCR, in each chosen policy year.
 
     This is the run behind ``capital demographic``. It writes no results until you call ``write`` on
     them. Unless the study chooses, every trend method that suits its model is run. All its cohorts
     have the same loadings, expenses and lapses. To vary those, make a ``CohortBook``.
 
     Args:
-        study: A ``Study`` with a ``[cohort]`` section. It is valued on 1 January, so one with a
-            valuation date is refused.
+        study: A ``Study`` whose ``[cohort]`` describes policies, or else one with a
+            ``[portfolio]``, which has the best estimate of ``run_scr``.
         progress: Called with a label and the number of scenarios as each simulation starts. It
             returns a function, which is then called with the size of each finished block.
 
     Returns:
         The exact idiosyncratic figures, and with a model the trend and joint ones.
     """
-    cohort, settings = (
-        needs(study, "cohort", sections_of(study, Sections).cohort),
-        sections_of(study, Sections).demographic,
-    )
-    with blaming(study, "cohort"):
-        read = cohort.read(study.folder)
+    sections = sections_of(study, Sections)
+    cohort, settings = sections.cohort or CohortSettings(), sections.demographic
     with blaming(study, "demographic"):
         market = settings.market(study.folder)
-    curve, basis = study.curve(), study.basis()
-    policies = read if isinstance(read, PolicyFile) else None
-    cohorts = read.cohorts if isinstance(read, PolicyFile) else read
-    with blaming(study):
-        book = CohortBook(basis, cohorts, curve, confidence=settings.confidence)
+    book, policies = _members(study, cohort) if cohort.on_portfolio else _cohorts(study, cohort)
     years = sorted(set(cohort.policy_years))
     with blaming(study, "cohort"):
         for year in years:
-            running_cohorts(book, year)
-    note_inputs([policies.source if policies else None, (market.curve or curve).origin.source])
+            check_year(year, book.years)
+    note_inputs([policies.source if policies else None, (market.curve or book.curve).origin.source])
     with blaming(study, "demographic"):
-        # A new curve that is too short is refused before any time is spent.
-        book.decompose(years[0], market=market)
+        if isinstance(book, CohortBook):
+            # A new curve that is too short is refused before any time is spent.
+            book.decompose(years[0], market=market)
+        for key in ("curve_shift", "new_discount", "asset_return"):
+            if getattr(settings, key) != getattr(DemographicSettings(), key):
+                check_priced(book, key)
         trend, joint = _simulated_risks(study, book, years, market, progress)
-    exact = {year: _policy_year(study, book, year, progress) for year in years}
+        exact = {year: _policy_year(study, book, year, progress) for year in years}
     return DemographicResults(study, book, policies, market, exact, trend, joint)
+
+
+def _members(study: StudyInputs, cohort: CohortSettings) -> tuple[PortfolioBook, None]:
+    if study.settings.portfolio is None:
+        raise InputError(
+            f"{study.source.path}: there are no policies. Add a [portfolio], or give the section "
+            "[cohort] a file of sums_insured, or their count, mean and cv."
+        )
+    valuation = study_valuation(study)
+    with blaming(study):
+        return PortfolioBook(
+            valuation.basis,
+            valuation.portfolio,
+            valuation.curve,
+            technical_rate=cohort.technical_rate,
+            first_order_loading=cohort.first_order_loading,
+            confidence=sections_of(study, Sections).demographic.confidence,
+        ), None
+
+
+def _cohorts(study: StudyInputs, cohort: CohortSettings) -> tuple[CohortBook, PolicyFile | None]:
+    with blaming(study, "cohort"):
+        read = cohort.read(study.folder)
+    curve, basis = study.curve(), study.basis()
+    cohorts, policies = (read.cohorts, read) if isinstance(read, PolicyFile) else (read, None)
+    confidence = sections_of(study, Sections).demographic.confidence
+    with blaming(study):
+        return CohortBook(basis, cohorts, curve, confidence=confidence), policies
 
 
 def read_own_inputs(study: StudyInputs) -> tuple[str, ...]:
@@ -91,8 +118,10 @@ def read_own_inputs(study: StudyInputs) -> tuple[str, ...]:
     settings = sections_of(study, Sections)
     with blaming(study, "demographic"):
         settings.demographic.market(study.folder)
+    if settings.cohort is None or settings.cohort.on_portfolio:
+        return ()
     with blaming(study, "cohort"):
-        read = settings.cohort.read(study.folder) if settings.cohort else None
+        read = settings.cohort.read(study.folder)
     return read.warnings if isinstance(read, PolicyFile) else ()
 
 
@@ -102,7 +131,7 @@ def _bar(study: StudyInputs, progress: StartProgress | None, label: str) -> Prog
 
 def _simulated_risks(
     study: StudyInputs,
-    book: CohortBook,
+    book: CohortBook | PortfolioBook,
     years: list[int],
     market: MarketChange,
     progress: StartProgress | None,
@@ -119,35 +148,48 @@ def _simulated_risks(
     trend, joint = {}, None
     if REFIT in methods:
         bar = _bar(study, progress, "One-year refit")
-        joint = joint_risk(book, years, market=market, **dict(simulation), progress=bar)
-        trend[REFIT] = joint.trend
+        if too_many_lives(book):
+            trend[REFIT] = trend_risk(book, years, **dict(simulation), progress=bar)
+        else:
+            joint = joint_risk(book, years, market=market, **dict(simulation), progress=bar)
+            trend[REFIT] = joint.trend
     if bootstraps := [method for method in methods if method != REFIT]:
         # Both bootstraps use the same draws of the parameters.
         basis = bootstrapped(book.basis, **dict(simulation))
-        drawn = CohortBook(basis, book.cohorts, book.curve, confidence=book.confidence)
         for method in bootstraps:
             bar = _bar(study, progress, f"Trend, {HORIZONS[method]}")
-            trend[method] = trend_risk(drawn, years, method, **dict(simulation), progress=bar)
+            trend[method] = trend_on(book, basis, years, method, **dict(simulation), progress=bar)
     return trend, joint
 
 
 def _policy_year(
-    study: StudyInputs, book: CohortBook, year: int, progress: StartProgress | None
+    study: StudyInputs, book: CohortBook | PortfolioBook, year: int, progress: StartProgress | None
 ) -> PolicyYear:
     simulation, settings = study.settings.simulation, sections_of(study, Sections).demographic
-    profits = {"local_gaap": book.local_gaap(year), "idiosyncratic": book.idiosyncratic(year)}
+    cohort = sections_of(study, Sections).cohort
+    priced = isinstance(book, CohortBook) or (cohort and cohort.technical_rate is not None)
+    profits = {"local_gaap": book.local_gaap(year)} if priced else {}
+    profits["idiosyncratic"] = book.idiosyncratic(year)
     checks = {
         key: profit.simulate(**dict(simulation), progress=_bar(study, progress, profit.name))
         for key, profit in profits.items()
         if settings.check
     }
     treaties = tuple(book.idiosyncratic(year, each.treaty()) for each in settings.treaties)
-    alone = partial(_scr_alone, book.confidence)
-    figures = map_tasks(alone, profits["idiosyncratic"].groups, simulation.workers)
-    cohorts = dict(zip(running_cohorts(book, year), figures, strict=True))
-    return PolicyYear(**profits, checks=checks, treaties=treaties, cohorts=cohorts)
+    gross = profits["idiosyncratic"]
 
+    def alone(part: int) -> dict[str, float]:
+        if isinstance(book, CohortBook):
+            profit = replace(gross, groups=[gross.groups[parts.index(part)]])
+        elif len(parts) > 1:
+            profit = book.idiosyncratic(year, fund=book.valuation.book.funds[part])
+        else:
+            profit = gross
+        return {"scr": profit.scr, "error_bound": profit.error_bound}
 
-def _scr_alone(confidence: float, lives: IndependentLives) -> dict[str, float]:
-    profit = ProfitDistribution("One cohort", [lives], confidence)
-    return {"scr": profit.scr, "error_bound": profit.error_bound}
+    if isinstance(book, CohortBook):
+        parts = list(running_cohorts(book, year))
+    else:
+        parts = np.unique(book.valuation.segments.funds).tolist()
+    figures = dict(zip(parts, map_tasks(alone, parts, simulation.workers), strict=True))
+    return PolicyYear(profits.get("local_gaap"), gross, checks, treaties, figures)

@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from capital.demographic.book import HIGHEST_CONFIDENCE
 from capital.demographic.cohort import Cohort, Expenses, Lapses
 from capital.demographic.decomposition import MarketChange
 from capital.demographic.files import COLUMNS, NEEDED, PolicyFile
+from capital.demographic.profit import HIGHEST_CONFIDENCE
 from capital.demographic.sums import LARGEST_SUM, MOST_LIVES, lognormal_sums
 from capital.demographic.treaties import QuotaShare, Surplus, Treaty
 from capital.simulation.sample import CONFIDENCE
@@ -84,6 +84,9 @@ class CohortSettings(FileSettings):
 
     Give either `sums_insured`, or `count`, `mean` and `cv`. A key that the file of `sums_insured`
     has as a column may be left out.
+
+    With none of those, or without this section, the `[portfolio]` is studied. This section then
+    takes only `policy_years`, and `technical_rate` with `first_order_loading` for a local reserve.
     """
 
     product: str | None = Field(
@@ -191,13 +194,23 @@ class CohortSettings(FileSettings):
         "penalty = 0.1 }`. If left out, no policy lapses.",
     )
 
+    @property
+    def on_portfolio(self) -> bool:
+        """Whether the section describes no policies of its own."""
+        return not self.model_fields_set - {"policy_years", "technical_rate", "first_order_loading"}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.on_portfolio:
+            return self
         if self.sums_insured is not None:
             refuse(self, "count mean cv", "with a file of sums_insured")
             return self
         if None in (self.count, self.mean, self.cv):
-            raise ValueError("Give a file of sums_insured, or their count, mean and cv.")
+            raise ValueError(
+                "Give a file of sums_insured, or their count, mean and cv. To study the "
+                "[portfolio], keep only policy_years, technical_rate and first_order_loading here."
+            )
         refuse(self, f"sheet sex_codes {DECLARING}", "without a file of sums_insured")
         if missing := [key for key in NEEDED if getattr(self, key) is None]:
             raise ValueError(f"{missing[0]} is missing. Add it.")

@@ -1,6 +1,6 @@
 """The tables of ``capital demographic``."""
 
-from capital.report.basis_tables import basis_lines, refit_line
+from capital.report.basis_tables import basis_lines, date_of, refit_line
 from capital.report.paths import at
 from mortality.files.report_table import (
     Blocks,
@@ -12,7 +12,6 @@ from mortality.files.report_table import (
     Rows,
     money_format,
 )
-from mortality.tables.timeline import ValuationDate
 
 _FIGURES = ("mean", "sd", "skewness", "scr", "error_bound", "standard_error")
 _PROFITS = {"local_gaap": "Local GAAP", "idiosyncratic": "Idiosyncratic"}
@@ -47,7 +46,7 @@ def headline(record: Part) -> Blocks:
 
 
 def _release_note(record: Part) -> Lines:
-    if record["released_at_issue"] and "1" in record["years"]:
+    if record.get("released_at_issue") and "1" in record["years"]:
         yield "Year 1's idiosyncratic and joint figures include the profit released at issue."
 
 
@@ -64,21 +63,34 @@ def money_of(record: Part) -> Money:
 def risks(year: Part) -> dict[str, str]:
     """The label of each of a year's profits, by its dotted path."""
     trends = {f"trend.{key}": _TRENDS[key] for key in year["trend"]}
-    return _PROFITS | trends | ({"joint": "Joint"} if "joint" in year else {})
+    return _profits(year) | trends | ({"joint": "Joint"} if "joint" in year else {})
+
+
+def _profits(year: Part) -> dict[str, str]:
+    return {key: label for key, label in _PROFITS.items() if key in year}
+
+
+def _parts(record: Part) -> str:
+    return "cohorts" if "cohorts" in record else "funds"
 
 
 def facts(record: Part) -> Lines:
     years, money = record["years"], money_of(record)
     yield from basis_lines(record)
-    cohorts = len(record["cohorts"])
+    parts = _parts(record)
+    count, what = len(record[parts]), "insured for" if parts == "cohorts" else "with amounts of"
     yield (
-        f"{record['lives']:,} lives in {cohorts:,} cohort{'s' * (cohorts > 1)}, insured for "
-        f"{money(record['sums_insured'])} on {ValuationDate(record['valuation_year'])}"
+        f"{record['lives']:,.0f} lives in {count:,} {parts if count > 1 else parts[:-1]}, {what} "
+        f"{money(record['sums_insured'])} on {date_of(record)}"
     )
-    if record["premium_rate"] is not None:
+    if record.get("premium_rate") is not None:
         net, gross = record["premium_rate"], record["gross_premium_rate"]
-        yield (f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross")
-    yield (f"BEL {money(record['bel'])}; released at issue {money(record['released_at_issue'])}")
+        yield f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross"
+    released = record.get("released_at_issue")
+    yield (
+        f"BEL {money(record['bel'])}"
+        + (released is not None) * f"; released at issue {money(released)}"
+    )
     first = next(iter(years.values()))
     if first["trend"] or "simulated" in first["idiosyncratic"]:
         simulation = record["study"]["simulation"]
@@ -128,7 +140,7 @@ def _routes(years: Part, money: Money) -> ReportTable:
     rows: Rows = []
     checked = False
     for year, part in years.items():
-        for key, label in _PROFITS.items():
+        for key, label in _profits(part).items():
             figures = [part[key][name] for name in ("scr", "skewness_corrected", "qis2")]
             if check := part[key].get("simulated"):
                 figures, checked = (
@@ -143,9 +155,10 @@ def _routes(years: Part, money: Money) -> ReportTable:
 
 
 def diversification(record: Part) -> Blocks:
-    years, several, money = record["years"], len(record["cohorts"]) > 1, money_of(record)
+    years, parts, money = record["years"], _parts(record), money_of(record)
+    several = len(record[parts]) > 1
     rows: Rows = []
-    kinds = [("joint", "risks")] + [("idiosyncratic", "cohorts"), ("joint", "cohorts")] * several
+    kinds = [("joint", "risks")] + [("idiosyncratic", parts), ("joint", parts)] * several
     for year, part in years.items():
         for key, between in kinds:
             if figures := part.get(key):
@@ -157,6 +170,8 @@ def diversification(record: Part) -> Blocks:
 
 
 def decompositions(record: Part) -> Blocks:
+    if "cohorts" not in record:
+        return
     years, money = record["years"], money_of(record)
     rows: Rows = []
     for name, title in _DECOMPOSITIONS.items():
@@ -176,7 +191,7 @@ def scr_rows(record: Part) -> list[Part]:
     """A row for each policy year and risk."""
     rows = []
     for year, part in record["years"].items():
-        risks = {key: part[key] for key in ("local_gaap", "idiosyncratic")}
+        risks = {key: part[key] for key in _profits(part)}
         risks |= {f"trend.{key}": each for key, each in part["trend"].items()}
         risks |= {"joint": part["joint"]} if "joint" in part else {}
         for risk, figures in risks.items():

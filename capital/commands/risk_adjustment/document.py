@@ -6,7 +6,7 @@ from functools import partial
 from capital.report import sections as common
 from capital.report.document import Document, Frames, Headline, Picture, Rebuilt, ReportSection
 from capital.risk_adjustment.risk import best_estimate_flows
-from mortality.files.report_table import Part, share
+from mortality.files.report_table import Part, ReportTable, share
 
 from . import tables
 from .figures import RiskAdjustmentFigures
@@ -15,6 +15,7 @@ _SHEETS = {
     "techniques.csv": "Techniques",
     "release.csv": "Release",
     "sensitivities.csv": "Sensitivities",
+    "groups.csv": "Groups",
 }
 _GUIDE = (
     "The risk adjustment is the margin for non-financial risk beyond the best estimate. Its "
@@ -28,6 +29,7 @@ def adjustment_document(results: RiskAdjustmentFigures, record: Part, frames: Fr
     rebuilt = _rebuilt(results, record)
     own = [
         *_aggregate(record),
+        *_groups(record),
         *(x for name in results.risks for x in _risk(results, record, name)),
     ]
     return Document(
@@ -40,7 +42,7 @@ def adjustment_document(results: RiskAdjustmentFigures, record: Part, frames: Fr
         own,
         inputs.curve,
         rebuilt,
-        {name: frames[file] for file, name in _SHEETS.items()},
+        {name: frames[file] for file, name in _SHEETS.items() if file in frames},
     )
 
 
@@ -85,6 +87,17 @@ def _aggregate(record: Part) -> Iterator[ReportSection]:
         )
 
 
+def _groups(record: Part) -> Iterator[ReportSection]:
+    if blocks := list(tables.groups(record)):
+        yield ReportSection(
+            "Groups of contracts",
+            "A group's allocated amount is what it adds to the whole book's adjustment, by Euler's "
+            "rule, so these add up. It is negative for a group that offsets the others. Alone, a "
+            "group has no credit for the rest of the book.",
+            blocks,
+        )
+
+
 def _risk(results: RiskAdjustmentFigures, record: Part, name: str) -> Iterator[ReportSection]:
     risk = record["risks"][name]
     title = tables.risk_title(name, risk)
@@ -98,15 +111,21 @@ def _risk(results: RiskAdjustmentFigures, record: Part, name: str) -> Iterator[R
                 tables.history(risk["estimate"]),
             ],
         )
+    guide = "Each technique's amount has its own confidence level, so that they can be compared."
+    bounds: list[Picture | ReportTable] = []
+    if "model" in risk:
+        guide = (
+            "The bounds are exact figures for two simpler sums, and the simulation checks them. "
+            f"They bracket the tail mean, but need not bracket a quantile. {guide}"
+        )
+        chart = Picture("The bounds and the simulation", partial(results.plot_bounds, name))
+        bounds = [chart, tables.bounds(risk, record)]
     yield ReportSection(
         f"{title}: the adjustment",
-        "The bounds are exact figures for two simpler sums, and the simulation checks them. They "
-        "bracket the tail mean, but need not bracket a quantile. Each technique's amount has its "
-        "own confidence level, so that they can be compared.",
+        guide,
         [
             *tables.risk_facts(name, record),
-            Picture("The bounds and the simulation", partial(results.plot_bounds, name)),
-            tables.bounds(risk, record),
+            *bounds,
             Picture("The adjustment by technique", partial(results.plot_techniques, name)),
             *tables.techniques(risk, record),
         ],

@@ -1,7 +1,7 @@
 """What ``capital risk-adjustment`` finds."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 from capital.book.portfolio import Portfolio
@@ -12,6 +12,7 @@ from capital.risk_adjustment.aggregation import AggregateAdjustment
 from capital.risk_adjustment.life_risk import LifeRisk
 from capital.risk_adjustment.present_values import PresentValues
 from capital.risk_adjustment.risk import Risk
+from capital.risk_adjustment.run_off import RUN_OFF, has_bounds
 from capital.risk_adjustment.surrender import SurrenderRisk
 from capital.risk_adjustment.techniques import TechniqueComparison
 from capital.risk_adjustment.volatility import VolatilityEstimate
@@ -32,6 +33,7 @@ class RiskResults:
     release: "pd.DataFrame"
     sensitivities: Mapping[str, "pd.DataFrame"]
     notes: tuple[str, ...] = ()
+    groups: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def adjustment(self) -> RiskAdjustment:
@@ -83,7 +85,14 @@ class RiskAdjustmentFigures(StudyResults):
     @cached_property
     def _own_warnings(self) -> tuple[str, ...]:
         parts = [self.inputs, *self.risks.values(), self.aggregate]
-        return tuple(dict.fromkeys(message for part in parts if part for message in part.warnings))
+        messages = [message for part in parts if part for message in part.warnings]
+        run_off = any(risk.technique == RUN_OFF for risk in self.inputs.settings.each)
+        if run_off and self.study.settings.scr.own_deaths:
+            messages.append(
+                "own_deaths in [scr] plays no part here: the run-off has the trend and any error "
+                "in the experience, and not the chance in the members' own deaths."
+            )
+        return tuple(dict.fromkeys(messages))
 
     def to_frame(self) -> "pd.DataFrame":
         """By risk and technique: the amount and its confidence level."""
@@ -97,7 +106,8 @@ class RiskAdjustmentFigures(StudyResults):
 
     def _exhibits(self) -> Iterator[Callable[[], object]]:
         yield from super()._exhibits()
-        yield from (partial(by_confidence, each.adjustment) for each in self.risks.values())
+        adjustments = (each.adjustment for each in self.risks.values())
+        yield from (partial(by_confidence, each) for each in adjustments if has_bounds(each))
 
     def _shown_title(self) -> str:
         return f"Risk adjustment {self.amount:,.2f}"
@@ -111,7 +121,10 @@ class RiskAdjustmentFigures(StudyResults):
         Returns:
             A figure with one panel for the quantile and one for the tail mean.
         """
-        return self._one(risk)[1].adjustment.plot()
+        name, results = self._one(risk)
+        if not has_bounds(results.adjustment):
+            raise InputError(f"The risk {name!r} has no volatility, and so no bounds. Give it one.")
+        return results.adjustment.plot()
 
     def plot_techniques(self, risk: str | None = None) -> Figure:
         """Draw the adjustment by each technique, side by side.

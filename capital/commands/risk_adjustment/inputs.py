@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from capital.inputs import Basis, Curve
 from capital.risk_adjustment.books import MemberBook
 from capital.risk_adjustment.death_history import DeathHistory
 from capital.risk_adjustment.death_strain import MortalityRisk
 from capital.risk_adjustment.longevity import LongevityRisk
 from capital.risk_adjustment.risk import Risk
+from capital.risk_adjustment.run_off import RUN_OFF
 from capital.risk_adjustment.surrender import SurrenderRisk
 from capital.risk_adjustment.surrender_history import SurrenderHistory
 from capital.risk_adjustment.volatility import VolatilityEstimate
@@ -22,11 +25,13 @@ from capital.study.inputs import (
     valuation_warnings,
 )
 from capital.valuation.valuation import Valuation
+from hmd_loaders.base import InputError
 from mortality.settings.sections import resolve
 
 from .settings import RiskAdjustmentSettings, RiskSettings, Sections
 
 SECTION = "risk_adjustment"
+_MOST_GROUPS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +44,24 @@ class AdjustmentInputs:
 
     @cached_property
     def valuation(self) -> Valuation | None:
-        on_members = any(not (r.cash_flows or r.present_values) for r in self.settings.each)
+        on_members = any(risk.on_members for risk in self.settings.each)
         return study_valuation(self.study) if on_members else None
+
+    @cached_property
+    def grouped(self) -> Valuation | None:
+        """The same, with any groups of contracts as its funds."""
+        if not (self.valuation and (column := self.settings.group)):
+            return self.valuation
+        rows = self.valuation.book.rows
+        groups = rows.funds if column == "fund" else rows.traits[column]
+        if (blank := groups.where(lambda name: not name)).any():
+            raise InputError(f"{rows.place(blank.argmax())}: {column} needs a group. Fill it in.")
+        if (count := len(np.unique(groups.codes))) > _MOST_GROUPS:
+            raise InputError(
+                f"{column} has {count:,} values, and each group is worked out by itself. Name a "
+                f"column with at most {_MOST_GROUPS:,}."
+            )
+        return self.valuation.in_funds(groups)
 
     @cached_property
     def basis(self) -> Basis | None:
@@ -56,13 +77,13 @@ class AdjustmentInputs:
 
     def read(self, settings: RiskSettings) -> tuple[Risk, VolatilityEstimate | None]:
         """A risk, and its history's estimate. A given volatility takes that estimate's place."""
-        valuation, basis, curve = self.valuation, self.basis, self.curve
+        basis, curve = self.basis, self.curve
         folder, shock_on = self.study.folder, self.study.settings.standard_formula.shock_on
         with blaming(self.study, SECTION):
             estimate = self._estimate(settings)
             sigma: Any = settings.volatility
-            if sigma is None and estimate:
-                sigma = estimate.volatility
+            if sigma is None:
+                sigma = estimate.volatility if estimate else 0.0
             risk: Risk
             if settings.cash_flows:
                 risk = SurrenderRisk.read(
@@ -87,7 +108,10 @@ class AdjustmentInputs:
                     **settings.reading(),
                 )
             else:
+                valuation = self.grouped
                 assert valuation is not None
+                if settings.technique == RUN_OFF and not valuation.basis.projection:
+                    raise InputError('technique = "run-off" needs a fitted model. Add [data].')
                 kind = LongevityRisk if settings.risk == "longevity" else MortalityRisk
                 members = MemberBook(valuation, settings.policies, shock_on)
                 risk = kind(members, sigma, tuple(settings.age_bands), settings.model_used)

@@ -11,15 +11,18 @@ from capital.risk_adjustment.adjustment import MEASURES, TECHNIQUES, RiskAdjustm
 from capital.risk_adjustment.aggregation import AggregateAdjustment
 from capital.risk_adjustment.life_risk import LifeRisk
 from capital.risk_adjustment.lognormal_sum import CONDITIONINGS
+from capital.risk_adjustment.run_off import has_bounds
 from capital.risk_adjustment.surrender import SurrenderRisk
-from capital.risk_adjustment.techniques import disclosures
+from capital.risk_adjustment.techniques import TechniqueComparison, disclosures
 from capital.simulation.sample import Estimate
+from capital.valuation.valuation import Valuation
 from hmd_loaders.base import pd
 from mortality.files.output import chart_writer, csv_writer
 from mortality.files.report_table import Part
 
 from .document import adjustment_document
 from .figures import RiskAdjustmentFigures, RiskResults
+from .tables import group_rows
 
 
 def adjustment_record(results: RiskAdjustmentFigures) -> dict[str, Any]:
@@ -32,8 +35,12 @@ def adjustment_record(results: RiskAdjustmentFigures) -> dict[str, Any]:
         record["total"] |= _aggregate(results.aggregate, list(risks), settings.amounts)
     else:
         (only,) = risks.values()
-        record |= {key: only[key] for key in ("best_estimate", "quantile", "tail_mean")}
+        record |= {
+            key: only[key] for key in ("best_estimate", "quantile", "tail_mean") if key in only
+        }
     record["risks"] = risks
+    if settings.group and inputs.grouped:
+        record["groups"] = _groups(results, inputs.grouped)
     if valuation := inputs.valuation:
         record |= {"bel": float(valuation.bel.sum())} | valuation_record(valuation)
     record |= basis_record(inputs.basis) if inputs.basis else {}
@@ -43,21 +50,43 @@ def adjustment_record(results: RiskAdjustmentFigures) -> dict[str, Any]:
 
 def _risk(results: RiskResults) -> dict[str, Any]:
     adjustment, techniques = results.adjustment, results.techniques
-    risk, value = adjustment.risk, adjustment.present_value
-    simulation = adjustment.simulation()
-    bounds = {"lower_bound": adjustment.lower_bound, "upper_bound": adjustment.upper_bound}
+    risk = adjustment.risk
     record: dict[str, Any] = {
         "risk": risk.name,
-        "model": risk.model,
-        "volatility": _volatility(risk),
         "years": risk.years,
         "adverse_tail": risk.adverse,
         "best_estimate": adjustment.best_estimate,
         "technique": adjustment.technique_used,
+        "adjustment": techniques.disclosure(adjustment.amount, adjustment.standard_error),
+    }
+    record |= _bounds(techniques) if has_bounds(adjustment) else {}
+    record |= {"groups": dict(results.groups)} if results.groups else {}
+    record["techniques"], record["left_out"] = disclosures(techniques), techniques.left_out
+    record["amounts"] = [techniques.disclosure(amount) for amount in results.amounts]
+    if above_one := adjustment.rate_above_one():
+        by_year, (ever, error) = above_one
+        record["rate_above_one"] = {"ever": ever, "standard_error": error}
+        record["rate_above_one"]["by_year"] = by_year.tolist()
+    if estimate := results.estimate:
+        record["estimate"] = {"estimator": estimate.estimator, "by_age_band": estimate.bands}
+    record["release"] = results.release.reset_index().to_dict("records")
+    record["sensitivities"] = {
+        to: frame.reset_index().to_dict("records") for to, frame in results.sensitivities.items()
+    }
+    return record | {"sources": [asdict(source) for source in results.sources]}
+
+
+def _bounds(techniques: TechniqueComparison) -> dict[str, Any]:
+    """The figures of the risk's lognormal model."""
+    adjustment = techniques.adjustment
+    risk, value, simulation = adjustment.risk, adjustment.present_value, adjustment.simulation()
+    bounds = {"lower_bound": adjustment.lower_bound, "upper_bound": adjustment.upper_bound}
+    record: dict[str, Any] = {
+        "model": risk.model,
+        "volatility": _volatility(risk),
         "conditioning": adjustment.conditioning,
         "mixed_signs": value.mixed,
         "methods": {key: bound.method for key, bound in bounds.items()},
-        "adjustment": techniques.disclosure(adjustment.amount, adjustment.standard_error),
     }
     for moment in ("mean", "variance"):
         exact = {key: getattr(part, moment) for key, part in ({"exact": value} | bounds).items()}
@@ -76,19 +105,25 @@ def _risk(results: RiskResults) -> dict[str, Any]:
         _key(name): replace(adjustment, conditioning=name).by("lower-bound").value
         for name in CONDITIONINGS
     }
-    record["techniques"], record["left_out"] = disclosures(techniques), techniques.left_out
-    record["amounts"] = [techniques.disclosure(amount) for amount in results.amounts]
-    if above_one := adjustment.rate_above_one():
-        by_year, (ever, error) = above_one
-        record["rate_above_one"] = {"ever": ever, "standard_error": error}
-        record["rate_above_one"]["by_year"] = by_year.tolist()
-    if estimate := results.estimate:
-        record["estimate"] = {"estimator": estimate.estimator, "by_age_band": estimate.bands}
-    record["release"] = results.release.reset_index().to_dict("records")
-    record["sensitivities"] = {
-        to: frame.reset_index().to_dict("records") for to, frame in results.sensitivities.items()
+    return record
+
+
+def _groups(results: RiskAdjustmentFigures, valuation: Valuation) -> dict[str, Part]:
+    """Each group's BEL, and its share of the total: that of each risk, times the risk's own."""
+    risks = list(results.risks.values())
+    totals = results.aggregate.allocated if results.aggregate else [results.amount]
+    shares = [float(x / (y.adjustment.amount or 1)) for x, y in zip(totals, risks, strict=True)]
+    return {
+        name: {
+            "bel": float(valuation.bel[segments].sum()),
+            "allocated": sum(
+                share * risk.groups[name]["allocated"]
+                for share, risk in zip(shares, risks, strict=True)
+                if risk.groups
+            ),
+        }
+        for (name,), segments in valuation.segments.groups(["fund"])
     }
-    return record | {"sources": [asdict(source) for source in results.sources]}
 
 
 def _aggregate(
@@ -146,6 +181,8 @@ def adjustment_files(results: RiskAdjustmentFigures, record: Part, charts: bool)
         "sensitivities.csv": pd.concat(sensitivities, names=["risk", "varied"]),
     }
     frames = {name: frame.reset_index() for name, frame in frames.items()}
+    if "groups" in record:
+        frames["groups.csv"] = pd.DataFrame(group_rows(record))
     files = {name: csv_writer(f, results.synthetic) for name, f in frames.items()}
     for number, each in enumerate(risks.values(), 1):
         if each.estimate and charts:

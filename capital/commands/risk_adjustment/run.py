@@ -1,11 +1,15 @@
 """The run behind ``capital risk-adjustment``."""
 
 from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
 
 from capital.report.results import study_run
 from capital.risk_adjustment.adjustment import RiskAdjustment, Varied
 from capital.risk_adjustment.aggregation import AggregateAdjustment
+from capital.risk_adjustment.groups import by_group
 from capital.risk_adjustment.risk import Risk
+from capital.risk_adjustment.run_off import RUN_OFF, RunOffAdjustment, has_bounds
 from capital.risk_adjustment.techniques import TechniqueComparison
 from capital.scr.simulation import simulate
 from capital.scr.value_at_risk import TERMINAL, ValueAtRisk
@@ -29,7 +33,7 @@ class RiskAdjustmentResults(RiskAdjustmentFigures):
         inputs: The study, with the basis, the member file and the curve that its risks share.
         risks: Each risk's figures by its name. They are its ``adjustment``, the comparison of
             ``techniques``, the volatility ``estimate`` if it has a history, and the tables of its
-            ``release`` and its ``sensitivities``.
+            ``release`` and its ``sensitivities``, and any figures by ``groups``.
         aggregate: The risks joined by the study's correlations. None if there is only one.
     """
 
@@ -48,8 +52,8 @@ def run_risk_adjustment(
     with a fitted model are compared with that model's run-off.
 
     Args:
-        study: A ``Study`` with a ``[risk_adjustment]`` section. It is valued on 1 January, so one
-            with a valuation date is refused.
+        study: A ``Study`` with a ``[risk_adjustment]`` section. Any ``[portfolio]`` has the best
+            estimate of ``run_scr``.
         progress: Called with a label and the number of scenarios as each simulation starts. It
             returns a function, which is then called with the size of each finished block.
 
@@ -62,27 +66,32 @@ def run_risk_adjustment(
     note_inputs(source for _, risk, past in read for source in own_sources(risk, past))
     results = {}
     with blaming(study, SECTION):
-        run_off = _run_off(inputs, progress)
+        whole_book = cache(partial(_run_off, inputs, progress))
         for own, risk, estimate in read:
+            chosen: Any = None if own.technique == RUN_OFF else own.technique
             adjustment = RiskAdjustment(
                 risk,
                 settings.confidence,
                 measure=settings.measure,
                 conditioning=own.conditioning,
-                technique=own.technique,
+                technique=chosen,
                 **dict(simulation),
             )
-            adjustment.simulation(progress and progress(own.label, simulation.scenarios))
-            on_members = not (own.cash_flows or own.present_values)
-            techniques = TechniqueComparison(
-                adjustment, settings.cost_of_capital, run_off if on_members else None
-            )
+            if own.technique == RUN_OFF:
+                bar = progress and progress(f"{own.label}, run-off", simulation.scenarios)
+                adjustment = RunOffAdjustment.of(adjustment, bar)
+                run_off: ValueAtRisk | None = adjustment.run_off
+            else:
+                run_off = whole_book() if own.on_members else None
+            if has_bounds(adjustment):
+                adjustment.simulation(progress and progress(own.label, simulation.scenarios))
             results[own.label] = RiskResults(
-                techniques,
+                TechniqueComparison(adjustment, settings.cost_of_capital, run_off),
                 estimate,
                 own.amounts,
                 adjustment.release(),
                 *_sensitivities(adjustment, settings),
+                by_group(adjustment) if settings.group else {},
             )
     adjustments = [each.adjustment for each in results.values()]
     matrix = settings.correlations
@@ -136,6 +145,7 @@ def _sensitivities(
     values: dict[Varied, Sequence[float]] = {
         "confidence": settings.confidence_levels,
         "horizon": settings.horizons or [*(h for h in _HORIZONS if h < risk.years), risk.years],
-        "volatility_factor": factors,
     }
+    if not isinstance(adjustment, RunOffAdjustment):
+        values["volatility_factor"] = factors
     return {to: adjustment.sensitivity(to, each) for to, each in values.items()}, tuple(notes)

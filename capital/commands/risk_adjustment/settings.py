@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 
 from capital.inputs import band_labels
-from capital.risk_adjustment.adjustment import Measure, Technique
+from capital.risk_adjustment.adjustment import Measure
 from capital.risk_adjustment.aggregation import checked_correlations
 from capital.risk_adjustment.books import PolicyChoice
 from capital.risk_adjustment.death_history import Exposure
@@ -13,6 +13,7 @@ from capital.risk_adjustment.death_strain import MortalityRisk
 from capital.risk_adjustment.lognormal_sum import Conditioning
 from capital.risk_adjustment.longevity import LongevityRisk
 from capital.risk_adjustment.risk import checked_volatility
+from capital.risk_adjustment.run_off import RUN_OFF
 from capital.risk_adjustment.surrender import SURRENDER_MODELS, SurrenderModel, checked_remain_rate
 from capital.risk_adjustment.volatility import Estimator
 from capital.scr.risk_margin import RiskMarginRules
@@ -76,11 +77,12 @@ class RiskSettings(FileSettings):
         'variable on which it conditions: by their medians with `"taylor"`, by their means with '
         '`"max-variance"`, or by their part in the tail with `"tail"`.',
     )
-    technique: Technique | None = Field(
+    technique: Literal["lower-bound", "upper-bound", "simulated", "run-off"] | None = Field(
         default=None,
-        description="The technique whose figure is the risk adjustment. If left out, it is the "
-        "lower bound where that is close to the true distribution, and otherwise the simulation, "
-        "with a warning.",
+        description='The technique whose figure is the risk adjustment. `"run-off"` simulates the '
+        "`[portfolio]` on the fitted model's paths, and needs no `volatility`. If left out, it is "
+        "the lower bound where that is close to the true distribution, and otherwise the "
+        "simulation, with a warning.",
     )
     amounts: list[float] = Field(
         default=[],
@@ -176,6 +178,11 @@ class RiskSettings(FileSettings):
         return self.name or self.risk or ""
 
     @property
+    def on_members(self) -> bool:
+        """Whether it is a risk of the ``[portfolio]``."""
+        return self.risk != "surrender" and not (self.cash_flows or self.present_values)
+
+    @property
     def model_used(self) -> SurrenderModel:
         return self.model or ("sticky" if self.risk == "surrender" else "lognormal")
 
@@ -190,8 +197,18 @@ class RiskSettings(FileSettings):
         check_choice(f"{self.risk} model", self.model_used, _MODELS[self.risk])
         if self.volatility is not None:
             checked_volatility(self.volatility, len(band_labels(self.age_bands)))
+        elif self.history is None and self.technique != RUN_OFF:
+            other = ' Or take the fitted model\'s own risk, with technique = "run-off".'
+            raise ValueError(
+                "Give a volatility, or a history to estimate it from." + other * self.on_members
+            )
         elif self.history is None:
-            raise ValueError("Give a volatility, or a history to estimate it from.")
+            refuse(self, "model age_bands conditioning", "in a run-off without a volatility")
+        if self.technique == RUN_OFF and not self.on_members:
+            raise ValueError(
+                'technique = "run-off" is for the longevity or mortality risk of a [portfolio]. '
+                "Choose another."
+            )
         if self.risk == "surrender":
             refuse(self, f"{_LIFE_KEYS} present_values", "in surrender risk")
             if self.cash_flows is None:
@@ -264,6 +281,13 @@ class RiskAdjustmentSettings(RiskSettings):
         description="The multiples of the volatility for which the sensitivities give the "
         "adjustment.",
     )
+    group: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The column of the member file that has each policy's group of contracts, "
+        'such as `"fund"` or `"cohort"`. Each group then gets its BEL, its adjustment alone and '
+        "its share of the total. If left out, there are no figures by group.",
+    )
     risks: list[RiskSettings] = Field(
         default=[],
         max_length=20,
@@ -285,6 +309,10 @@ class RiskAdjustmentSettings(RiskSettings):
         for confidence in (self.confidence, *self.confidence_levels):
             check_confidence(confidence)
         RiskMarginRules(self.cost_of_capital)
+        if not any(risk.on_members for risk in self.each):
+            refuse(self, "group", "without a risk of the [portfolio]")
+        if all(risk.technique == RUN_OFF for risk in self.each):
+            refuse(self, "volatility_factors", "in a run-off")
         if len(self.each) == 1:
             refuse(self, "correlations", "with one risk")
         if not self.risks:
@@ -308,3 +336,7 @@ class RiskAdjustmentSettings(RiskSettings):
 
 class Sections(SharedSettings):
     risk_adjustment: RiskAdjustmentSettings | None = None
+
+    def member_columns(self) -> list[str]:
+        group = self.risk_adjustment and self.risk_adjustment.group
+        return super().member_columns() + ([group] if group and group != "fund" else [])

@@ -3,6 +3,7 @@
 from capital.report.basis_tables import basis_lines
 from capital.report.paths import at
 from capital.risk_adjustment.normality import NORMALITY_TESTS
+from capital.risk_adjustment.run_off import RUN_OFF
 from capital.risk_adjustment.techniques import LABELS, level_text
 from mortality.files.report_table import (
     Blocks,
@@ -44,6 +45,7 @@ def headline(record: Part) -> Blocks:
         ["Risk", "Adjustment", "± error", "Confidence level"],
         [[label, *_amount(part, money), level(part)] for label, part in parts],
     )
+    yield from groups(record, alone=False)
     yield ""
     yield from facts(record)
 
@@ -60,12 +62,14 @@ def terminal(record: Part) -> Blocks:
         yield from risk_facts(name, record)
         if "estimate" in risk:
             yield history(risk["estimate"])
-        yield bounds(risk, record)
+        if "model" in risk:
+            yield bounds(risk, record)
         yield from techniques(risk, record)
         yield release(risk, record)
         yield sensitivities(risk, record)
     if "allocated" in total:
         yield aggregate(record)
+    yield from groups(record)
     error = total["standard_error"]
     yield (
         f"\nRisk adjustment: {money(total['amount'])}"
@@ -95,10 +99,15 @@ def risk_title(name: str, risk: Part) -> str:
 
 def risk_facts(name: str, record: Part) -> Lines:
     risk, money = record["risks"][name], money_of(record)
+    if risk["technique"] == RUN_OFF:
+        yield f"\n{risk_title(name, risk)}: the fitted model's run-off, over {risk['years']} years"
+    if "model" not in risk:
+        yield f"Best estimate: {money(risk['best_estimate'])}"
+        return
     bands = risk["volatility"]
     sigma = ", ".join(f"{x:.4g}" + (len(bands) > 1) * f" at {ages}" for ages, x in bands.items())
-    title = risk_title(name, risk)
-    yield (f"\n{title}: {risk['model']} model, volatility {sigma}, over {risk['years']} years")
+    title = "For comparison" if risk["technique"] == RUN_OFF else f"\n{risk_title(name, risk)}"
+    yield (f"{title}: {risk['model']} model, volatility {sigma}, over {risk['years']} years")
     yield (f"Best estimate: {money(risk['best_estimate'])}")
     if risk["mixed_signs"]:
         yield (f"Terms have both signs. The lower bound {_METHODS[risk['methods']['lower_bound']]}")
@@ -153,6 +162,7 @@ def history(estimate: Part) -> ReportTable:
 def techniques(risk: Part, record: Part) -> Blocks:
     money = money_of(record)
     used, with_run_off = risk["technique"].replace("-", "_"), "run_off" in risk["techniques"]
+    with_run_off &= used != "run_off"
     named = [(LABELS[key] + " (used)" * (key == used), r) for key, r in risk["techniques"].items()]
     rows = [
         [
@@ -202,6 +212,31 @@ def aggregate(record: Part) -> ReportTable:
     return ReportTable(
         "Aggregate", ["", "Adjustment", "± error", "Confidence level", "Allocated"], rows
     )
+
+
+def group_rows(record: Part) -> list[Part]:
+    """Each group's figures, with those of each risk under the risk's name."""
+    risks = {name: risk["groups"] for name, risk in record["risks"].items() if "groups" in risk}
+    return [
+        {"group": group, **figures}
+        | {f"{name}.{key}": x for name, own in risks.items() for key, x in own[group].items()}
+        for group, figures in record["groups"].items()
+    ]
+
+
+def groups(record: Part, alone: bool = True) -> Blocks:
+    """With ``alone``, each risk's adjustment for the group by itself too."""
+    if "groups" not in record:
+        return
+    money, column = money_of(record), record["study"]["risk_adjustment"]["group"]
+    risks = [name for name, risk in record["risks"].items() if "groups" in risk]
+    keys = ["bel", "allocated", *(f"{name}.amount" for name in risks if alone)]
+    rows: Rows = [[row["group"], *(money(row[key]) for key in keys)] for row in group_rows(record)]
+    headings = ["Group", "BEL", "Allocated", *(f"Alone: {name}" for name in risks if alone)]
+    yield ReportTable(f"The adjustment by {column}", headings, rows)
+    for name in (name for name in record["risks"] if name not in risks):
+        left = money(record["total"]["allocated"][name])
+        yield f"No group has the {left} of {name}, whose cash flows are not the member file's."
 
 
 def _amount(row: Part, money: Money) -> list[str]:

@@ -92,13 +92,13 @@ class PolicyReader:
         return Labels(np.zeros(len(self.table), dtype=np.int64), (default,))
 
     def traits(self, names: Sequence[str]) -> dict[str, Labels]:
-        """The columns that an experience analysis tells lives apart by."""
+        """The columns that an experience, or a report by group, tells lives apart by."""
         found = {}
         for name in names:
             try:
                 heading, cells = self.table.find(name)
             except LookupError as error:
-                raise InputError(f"{error} The experience goes by that column.") from None
+                raise InputError(f"{error} The experience or the groups go by it.") from None
             self.table.log.used.setdefault(heading.position, heading.key)
             found[name] = cells.labels
         return found
