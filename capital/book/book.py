@@ -1,6 +1,6 @@
 """The book that every method values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -25,6 +25,8 @@ from .schedules import legs_of
 OWN_FACTORS = ("own_factor", "own_fading_factor")
 # Model points valued at a time, which bounds the memory that a varied book takes.
 _BATCH = 2048
+# A book with no more points times years than this keeps its legs, which every method asks for.
+_MOST_KEPT = 10**6
 
 
 class Ratings(NamedTuple):
@@ -38,6 +40,9 @@ class Ratings(NamedTuple):
     ages: Floats
     factors: Floats
     fadings: Floats
+
+
+BatchLegs = tuple[Ints, Ratings, list[Leg]]
 
 
 class OwnFactors(NamedTuple):
@@ -126,14 +131,22 @@ class Book:
     def years(self) -> int:
         """The number of years in which anything can be paid."""
         used = np.zeros(OLDEST_AGE + 1 - int(np.nanmin(self.ratings.ages)), dtype=bool)
-        for _, _, legs in self.batches(len(used)):
+        for _, _, legs in self._batches(len(used)):
             used |= np.any([leg.levels.any(axis=0) for leg in legs], axis=0)
         return int(np.flatnonzero(used).max(initial=0)) + 1
 
-    def batches(
-        self, years: int, among: Bools | bool = True
-    ) -> Iterator[tuple[Ints, Ratings, list[Leg]]]:
-        """Points that are paid alike, with their legs. They all have partners, or none has."""
+    def batches(self, among: Bools | bool = True) -> Iterable[BatchLegs]:
+        """Points that are paid alike, with their legs. They all have partners, or none has.
+
+        Any points that ``among`` does not mark may be left out.
+        """
+        return self._kept or self._batches(self.years, among)
+
+    @cached_property
+    def _kept(self) -> list[BatchLegs]:
+        return list(self._batches(self.years)) if len(self) * self.years <= _MOST_KEPT else []
+
+    def _batches(self, years: int, among: Bools | bool = True) -> Iterator[BatchLegs]:
         points, costs, curve = self.points, self.expenses or PolicyExpenses(), self.inflation
         inflation = yearly_inflation(curve, years) if curve and self.linked.any() else None
         expenses = costs.per_policy * index_of(expense_rises(costs, curve, years))

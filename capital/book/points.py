@@ -44,11 +44,13 @@ def model_points(rows: Policies, *, exactly: bool = False) -> tuple[Policies, In
     terms = {key: x for key, x in rows.terms.items() if not key.startswith("_")}
     keys: dict[str, Any] = {"fund": rows.funds.codes, "product": rows.product_codes, **terms}
     point, first = distinct_rows(list(keys.values()))
-    bins: dict[str, Floats] = {}
+    bins, others = dict[str, Floats](), None
     for fineness in () if exactly or len(first) <= MOST_EXACT_POINTS else _BINS_A_YEAR:
         if not (bins := _bins(terms, *fineness)):
             break
-        point, first = distinct_rows(list((keys | bins).values()))
+        if others is None:
+            others = distinct_rows([x for key, x in keys.items() if key not in bins])[0]
+        point, first = distinct_rows([others, *bins.values()])
         if len(first) <= 2 * MOST_EXACT_POINTS:
             break
     points = with_totals(replace(rows, terms=terms, ids=None).take(first), rows, point)

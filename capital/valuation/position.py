@@ -99,9 +99,10 @@ class Position:
         return replace(self, share_by_year=own * share_by_year)
 
     def batches(self, among: Bools | bool = True) -> Iterator[Batch]:
-        """Of all the model points, or of those that ``among`` marks."""
-        for points, ratings, legs in self.book.batches(self.years, among):
-            yield Batch(points, ratings, self.table.lives(ratings), legs, **self._of(points))
+        """Of all the model points, or at least of those that ``among`` marks."""
+        for points, ratings, legs in self.book.batches(among):
+            if among is True or np.take(among, points).any():
+                yield Batch(points, ratings, self.table.lives(ratings), legs, **self._of(points))
 
     def adopted(self, batch: Batch) -> Batch:
         """A batch of another part of the same book, as this part has it."""
