@@ -77,14 +77,17 @@ class RunOffAdjustment(RiskAdjustment):
         return labelled(frame, self.risk.synthetic)
 
     def _balances(self) -> tuple[Sequence[Estimate], Sequence[str]]:
-        """Each later one has today's scenarios from then on, to first order."""
+        """Each has today's scenarios from then on, to first order.
+
+        They are scaled to start from the exact figure. Otherwise the first year's release would
+        take up all that the first order misses.
+        """
         valuation, years = self.run_off.valuation, self.risk.years
         later = future_vars(self.run_off, valuation, self.workers, None).samples(None)
-        found = [
-            Estimate(*np.multiply(adverse_figure(sample, self.measure, self.confidence), discount))
-            for (sample,), discount in zip(later, valuation.discount_factors[:years], strict=False)
-        ]
-        return [self.by(), *found[1:]], [RUN_OFF] * years
+        found = np.array([adverse_figure(x, self.measure, self.confidence) for (x,) in later])
+        found = found[:years] * valuation.discount_factors[:years, None]
+        found *= self.amount / found[0, 0] if self.amount * found[0, 0] > 0 else 1
+        return [self.by(), *(Estimate(*each) for each in found[1:].tolist())], [RUN_OFF] * years
 
     def _driven_loss(self) -> DrivenLoss:
         return partial(_at_ranks, np.sort(self.run_off.losses()))
