@@ -13,10 +13,12 @@ from capital import (
     CohortBook,
     Experience,
     Portfolio,
+    PortfolioBook,
     ProportionalHazards,
     analyse_experience,
     one_year_var,
     terminal_var,
+    trend_risk,
 )
 from capital.experience.results import fit_summary
 from capital.inputs.basis.basis import scenarios_of
@@ -225,6 +227,20 @@ def test_the_aged_books_first_var_has_the_members_own_errors(calm, analysis):
     var = one_year_var(Basis(calm, experience=small), book, 0.02, scenarios=1000)
     scr, _ = future_vars(var, var.valuation, 1, None).run_off(None, np.zeros(var.valuation.years))
     assert scr[0] == pytest.approx(var.scr - var.bias, rel=0.01)
+
+
+def test_the_demographic_profit_has_the_members_own_errors(calm, analysis):
+    """They count to first order, so the errors are made small."""
+    calm, fitted = replace(calm, death_noise=False), evidence_of(analysis.experience)
+    small = replace(
+        fitted, covariance=fitted.covariance / 1e4, latest=fitted.latest * [[[[1]]], [[[1e-4]]]]
+    )
+    basis = Basis(calm, experience=replace(analysis.experience, _evidence=small))
+    book = portfolio_of(*POLICIES, traits=["region"])
+    trend = trend_risk(PortfolioBook(basis, book, 0.02), scenarios=32)
+    losses = 1.02 * one_year_var(basis, book, 0.02, scenarios=32).losses()
+    found = trend.profit(1, with_current_year=True).profits
+    assert found == pytest.approx(-losses, abs=0.01 * losses.std())
 
 
 @pytest.mark.parametrize("source", ["records", "counts"])
