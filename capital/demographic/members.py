@@ -8,7 +8,9 @@ import numpy as np
 from hmd_loaders.base import Floats, InputError, Ints
 
 from ..inputs.basis.shocks import Shock
+from ..inputs.policies.lives import RATINGS
 from ..inputs.policies.reader import distinct_rows
+from ..inputs.policies.rows import Policies
 from ..simulation.sample import Moments
 from ..valuation.lives import COUPLE, MEMBER, PARTNER
 from ..valuation.position import Position
@@ -121,3 +123,19 @@ def in_whole_members(year: MemberYear, members: Ints) -> MemberYear:
     *values, expected = (np.bincount(member, x) for x in (*year.values, year.expected))
     chances = year.alive[:, leading], year.staying[:, leading]
     return MemberYear(year.counts[leading], np.array(values), *chances, np.asarray(expected, float))
+
+
+def check_one_partner(rows: Policies) -> None:
+    """A member's year has the fates of two lives."""
+    couples = np.flatnonzero((rows.members >= 0) & (rows.amounts.partner > 0))
+    members = rows.members[couples]
+    if not len(members):
+        return
+    terms = [rows.term(f"partner_{key}", -1)[couples] for key in ("sex", "age", *RATINGS)]
+    firsts = distinct_rows([members, *terms])[1]
+    if len(others := np.setdiff1d(firsts, np.unique(members, return_index=True)[1])):
+        raise InputError(
+            f"{rows.place(couples[others[0]])}: this part has another partner than the member's "
+            "other parts, and the demographic profit takes one for each member. Give all the parts "
+            "the same partner. Or give this part an id of its own, which takes it for another life."
+        )

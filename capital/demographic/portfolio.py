@@ -28,7 +28,7 @@ from ..valuation.batch import Batch
 from ..valuation.lives import COUPLE, MEMBER, PARTNER
 from ..valuation.position import Position
 from ..valuation.valuation import Valuation
-from .members import AtStake, MemberYear, in_whole_members
+from .members import AtStake, MemberYear, check_one_partner, in_whole_members
 from .profit import ProfitDistribution, check_exact_confidence, check_year, closed_forms
 from .sums import MOST_LIVES
 from .treaties import Treaty
@@ -51,7 +51,8 @@ class PortfolioBook(ShownAsTable):
 
     For a single life V is the reserve less the death benefit, so this is formula (77) of Della
     Corte (2022). Payments within the year of death are at their expected amount. A member's parts
-    die together. The policies are in force, so nothing is released at issue, and none lapses.
+    die together, and must have the same partner. The policies are in force, so nothing is released
+    at issue, and none lapses.
 
     Args:
         basis: The second-order mortality. Trend risk needs one with a fitted model.
@@ -92,6 +93,7 @@ class PortfolioBook(ShownAsTable):
         self.valuation = valuation = Valuation.of(basis, portfolio, discount)
         self.basis, self.curve, self.confidence = valuation.basis, valuation.curve, confidence
         check_whole_lives(valuation.book.rows, "the demographic profit")
+        check_one_partner(valuation.book.rows)
         if (lives := valuation.book.rows.counts.sum()) > MOST_LIVES:
             raise InputError(f"The book has {lives:,.0f} lives. Give at most {MOST_LIVES:,}.")
         self._bases: dict[str, tuple[Position, Shock | None]] = {}
@@ -116,6 +118,8 @@ class PortfolioBook(ShownAsTable):
 
     def local_gaap(self, year: int) -> ProfitDistribution:
         """The demographic profit on the local reserve, whose rates also give p(s): formula (18).
+
+        Its expected part belongs to the expected lives in force, as in ``CohortBook``.
 
         Args:
             year: The policy year, from 1 to ``years``.

@@ -54,8 +54,12 @@ class PortfolioYears:
     def __init__(self, valuation: Valuation, years: Sequence[int], lives: bool) -> None:
         by_fund = replace(valuation, segments=Segments.of(valuation.book.points, None))
         self.funds = by_fund.segments.funds.tolist() if lives else []
-        self._date, self._discount, self._bel = by_fund.date, by_fund.discount_factors, by_fund.bel
+        self._date, self._discount = by_fund.date, by_fund.discount_factors
         self._kernel, best = by_fund.kernel, valuation.basis.best_estimate()
+        # Survival is read between new years, so what is settled by a start must be left out.
+        starts = {start for year in years for start in (year - 1, year)}
+        later = {x: replace(by_fund, first_time=x + 1) if x else by_fund for x in starts}
+        self._after = {start: (part.kernel, part.bel[:, None]) for start, part in later.items()}
         self._central = {
             SEXES[sex]: best.force(SEXES[sex], self._date.years(max(OLDEST_AGE - age, 1)), age)
             for sex, age in enumerate(valuation.table.youngest.tolist())
@@ -85,8 +89,9 @@ class PortfolioYears:
         changes = self._changes(scenarios.experienced(rates, draw))
         losses = []
         for start in (year, k):
-            cubes = self._kernel.cubes(_Delayed(self._central, changes, self._date, k, start))
-            losses.append(self._kernel.present_values(cubes) - self._bel[:, None])
+            kernel, bel = self._after[start]
+            cubes = kernel.cubes(_Delayed(self._central, changes, self._date, k, start))
+            losses.append(kernel.present_values(cubes) - bel)
         if draw and (slopes := self._own_slopes) is not None:
             # The errors in the members' own factors, to first order.
             later = slopes[year:].sum(axis=0) @ draw.revised

@@ -69,6 +69,7 @@ class Batch:
     """The ``points`` of a book, with their total ``amounts``. All values are in today's money.
 
     ``discount`` is by month. Only legs of these ``kinds`` count, for the ``share_by_year``.
+    The weights before the time ``first_time`` are left out.
     """
 
     points: Ints
@@ -79,6 +80,7 @@ class Batch:
     discount: Floats
     share_by_year: Floats
     kinds: Collection[Kind]
+    first_time: int
 
     @property
     def joint(self) -> bool:
@@ -102,7 +104,9 @@ class Batch:
             else:
                 pairs[leg.amount, MEMBER] += weights
         amounts = [Amounts._fields.index(amount) for amount, _ in pairs]
-        return UnitValues(amounts, [status for _, status in pairs], np.array([*pairs.values()]))
+        values = np.array([*pairs.values()])
+        values[..., : self.first_time] = 0
+        return UnitValues(amounts, [status for _, status in pairs], values)
 
     @cached_property
     def weights(self) -> Floats:

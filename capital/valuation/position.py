@@ -66,6 +66,8 @@ class Position:
     kinds: Collection[Kind] = KINDS
     share_by_year: Floats | None = None
     amounts: Amounts | None = None
+    # Values and scenarios then have only what depends on being alive at that time or later.
+    first_time: int = 0
 
     @property
     def date(self) -> ValuationDate:
@@ -112,7 +114,7 @@ class Position:
         shares = np.ones(self.years) if self.share_by_year is None else self.share_by_year
         amounts = self.point_amounts.take(points)
         own = {"amounts": amounts, "share_by_year": shares, "kinds": self.kinds}
-        return own | {"discount": self.discount_by_month}
+        return own | {"discount": self.discount_by_month, "first_time": self.first_time}
 
     def by_point(self, figures: Callable[[Batch], Any]) -> Floats:
         """Each batch's ``figures`` (..., point), for the whole book."""

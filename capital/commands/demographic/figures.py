@@ -14,6 +14,7 @@ from capital.demographic.portfolio import PortfolioBook
 from capital.demographic.profit import ProfitDistribution, SimulatedProfit
 from capital.demographic.trend import REFIT, TrendRisk
 from capital.inputs import Basis, Curve
+from capital.inputs.basis.basis import scenarios_of
 from capital.report.paths import at
 from capital.report.results import StudyResults
 from capital.simulation.sample import CONFIDENCE, MOST_SCENARIOS, too_few
@@ -69,6 +70,12 @@ class DemographicFigures(StudyResults):
         of_book = self.policies.warnings if self.policies else ()
         if isinstance(book, PortfolioBook):
             messages = valuation_warnings(self.study, book.valuation)
+            if self.joint and max(self.years) > 1 and scenarios_of(book.basis, "one year").evidence:
+                messages.append(
+                    "After year 1 the deaths that revise the estimated experience are drawn apart "
+                    "from the book's own, so those years' joint SCRs are too low. The sum of the "
+                    "risks alone is a prudent figure."
+                )
         else:
             messages = input_warnings(self.study, book.basis, book.curve, of_book)
             if settings.portfolio:

@@ -202,6 +202,10 @@ class CohortSettings(FileSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.on_portfolio:
+            if (self.technical_rate is None) != (self.first_order_loading is None):
+                raise ValueError(
+                    "A local reserve needs technical_rate and first_order_loading. Give both."
+                )
             return self
         if self.sums_insured is not None:
             refuse(self, "count mean cv", "with a file of sums_insured")

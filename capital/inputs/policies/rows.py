@@ -159,8 +159,9 @@ def check_whole_lives(rows: Policies, who: str) -> None:
     """For a method, called ``who``, in which each life dies or not."""
     counts, in_parts = rows.counts, rows.members >= 0
     if len(broken := np.flatnonzero((counts % 1 > 0) | (in_parts & (counts > 1)))):
-        need = "one life for each id that has parts" if in_parts[broken[0]] else "whole lives"
+        need = "whole lives. Round it"
+        if in_parts[broken[0]]:
+            need = "one life for each id that has parts. Give each life its own rows and id"
         raise InputError(
-            f"{rows.place(broken[0])}: the count is {counts[broken[0]]:g}, and {who} needs "
-            f"{need}. Round it."
+            f"{rows.place(broken[0])}: the count is {counts[broken[0]]:g}, and {who} needs {need}."
         )

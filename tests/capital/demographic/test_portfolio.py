@@ -20,6 +20,7 @@ from capital import (
     one_year_var,
     trend_risk,
 )
+from hmd_loaders import InputError
 from tests.capital.plain import portfolio_of
 from tests.capital.valuation.test_dates import surfaces, survival
 
@@ -54,7 +55,24 @@ def test_a_cohorts_policies_have_the_cohorts_figures(fit, kind, day):
     for year, current in product((1, 6), (False, True)):
         found, expected = (x.profit(year, with_current_year=current).profits for x in trends)
         # Within a year a member file reads a scenario's survival between two cohorts and new years.
-        assert np.abs(found - expected).max() < (0.03 if day else 1e-9) * np.abs(expected).max()
+        assert np.abs(found - expected).max() < (0.01 if day else 1e-9) * np.abs(expected).max()
+
+
+def test_a_policy_that_has_ended_bears_no_risk_within_a_year(model):
+    rows = [
+        {"fund": fund, "product": "term", "age": 60, "term": term, "amount": amount}
+        for fund, term, amount in (("short", 1, 1e9), ("long", 3, 1))
+    ]
+    joint = joint_risk(PortfolioBook(model, portfolio_of(*rows), 0.02), [1, 2, 3], scenarios=32)
+    assert np.abs(joint.trend.profit(1).profits).max() < 0.01
+    assert not joint.by_cohort(2)[0].profits.any()
+    assert not joint.trend.profit(3).profits.any()
+
+
+def test_parts_with_different_partners_are_refused(model):
+    rows = [COUPLE | {"id": 1, "part": x, "partner_age": x} for x in (55, 85)]
+    with pytest.raises(InputError, match="row 2: this part has another partner"):
+        PortfolioBook(model, portfolio_of(*rows, valuation_date=DAY), 0.02)
 
 
 def couples_year(model, year):
