@@ -17,6 +17,7 @@ import pandas as pd
 from common import best_time, print_machine, whole_process
 
 from capital import Basis, ProportionalHazards, analyse_experience
+from capital.experience.results import fit_summary
 from capital.inputs.policies.records import RecordOptions, read_records
 from tests.capital.experience.made import PERIOD, by_size, made_records, standard_in
 
@@ -72,7 +73,7 @@ def coverage(standard: Basis, lives: int, books: int) -> None:
         for measure, truth in true_ratios(records, standard).items():
             row.append(total[f"{measure}.lower"] < truth < total[f"{measure}.upper"])
         for each in found:
-            level = np.log(by_size({"amount": each._summary["size"]["typical"]}, None))
+            level = np.log(by_size({"amount": fit_summary(each)["size"]["typical"]}, None))
             effects, truths = each.effects(), [level, level, -0.2]
             inside = ((effects["lower"] < truths) & (effects["upper"] > truths)).to_numpy()
             row += [inside[:2].mean(), inside[2]]

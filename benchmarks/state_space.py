@@ -14,6 +14,7 @@ from common import best_time, peer_times, print_machine
 from scenario import runner, scenario_seconds
 
 from capital import Study
+from capital.study.inputs import with_sections
 from capital.valuation.valuation import Valuation
 from hmd_loaders import AssumptionWarning
 from mortality import Block, StateSpace
@@ -71,7 +72,7 @@ def main(path: str) -> None:
     print_machine()
     warnings.simplefilter("ignore", AssumptionWarning)
     usual = Study.read(path)
-    own = usual._with(model=ModelSettings(name=StateSpace.name))
+    own = with_sections(usual, model=ModelSettings(name=StateSpace.name))
     print_cost(usual, own)
     print_variances_again(own)
 
