@@ -8,7 +8,6 @@ from mortality.cli.console import print_blocks, print_notices, progress_bars
 from mortality.cli.flags import OUT, OVERWRITE, RESUME, WORKERS, Given, argument, flag, takes
 
 from ..commands import Command
-from ..study.inputs import with_sections
 
 STUDY = argument("study", Path, "The study file.", "STUDY.toml")
 _FLAGS = (
@@ -36,6 +35,7 @@ def study_command(command: Command) -> Callable[..., None]:
         from ..commands.study import Study
         from ..report.record import RESULTS_FILE
         from ..report.results import REPORT_FILE, WORKBOOK_FILE
+        from ..study.inputs import with_sections
 
         study, out, resume = Study.read(given.pop("study")), given.pop("out"), given.pop("resume")
         overwrite, details = given.pop("overwrite"), given.pop("details")

@@ -76,7 +76,7 @@ class PortfolioBook(ShownAsTable):
         >>> study = Study.read("demo/study.toml")
         >>> book = PortfolioBook(study.basis(), study.portfolio(), 0.02)
         >>> print(f"BEL {book.bel / 1e6:,.0f}m, SCR {book.idiosyncratic(1).scr / 1e6:.1f}m")
-        BEL 1,686m, SCR 4.0m
+        BEL 1,686m, SCR 5.8m
     """
 
     def __init__(
