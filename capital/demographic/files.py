@@ -17,7 +17,7 @@ from mortality.tables.timeline import ValuationDate
 from ..inputs.policies.doubts import one_currency
 from ..inputs.policies.files import policy_tables
 from ..inputs.policies.members import KNOWN as MEMBER_COLUMNS
-from ..inputs.policies.reader import PolicyReader, distinct_rows
+from ..inputs.policies.reader import PolicyReader, distinct_rows, split_by_code
 from ..inputs.policies.status import in_force
 from ..inputs.policies.vocabulary import FALLBACKS
 from .cohort import Cohort
@@ -198,7 +198,7 @@ def _column(reader: PolicyReader, key: str) -> tuple[Floats, Callable[[float], A
 def _groups(columns: list[Floats], rows: Ints) -> list[Ints]:
     """Those of ``rows`` that agree in every column, in order of appearance."""
     codes, _ = distinct_rows([each[rows] for each in columns] or [0 * rows])
-    return np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    return split_by_code(rows, codes)
 
 
 def _refuse_uncovered(table: Table) -> None:

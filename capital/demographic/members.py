@@ -9,7 +9,7 @@ from hmd_loaders.base import Floats, InputError, Ints
 
 from ..inputs.basis.shocks import Shock
 from ..inputs.policies.lives import RATINGS
-from ..inputs.policies.reader import distinct_rows
+from ..inputs.policies.reader import distinct_rows, split_by_code
 from ..inputs.policies.rows import Policies
 from ..simulation.sample import Moments
 from ..valuation.lives import COUPLE, MEMBER, PARTNER
@@ -67,7 +67,7 @@ class MemberYear(NamedTuple):
                 f"more than their size, and the book has {len(firsts):,}. Study a part of it."
             )
         one = MemberYear(*(each[..., held[firsts]] for each in self))
-        members = np.split(held[np.argsort(kind, kind="stable")], np.cumsum(np.bincount(kind))[:-1])
+        members = split_by_code(held, kind)
         counts, groups = self.counts.astype(np.int64), []
         for rows, profits, chances in zip(members, *one.outcomes, strict=False):
             sums = SumsInsured(np.repeat(sizes[rows], counts[rows]))

@@ -392,17 +392,20 @@ class RiskAdjustment(ShownAsTable):
             )
         if isinstance(self.risk, SurrenderRisk):
             messages += AboveOne(self.risk).warnings(self.confidence)
-        if self.amount < 0:
-            messages.append(
-                f"The {name} adjustment is negative: at this confidence the outcome is better "
-                "than the best estimate. Raise the confidence, or use the tail mean."
-            )
+        messages += self._sign_warnings()
         if (needed := round(_FEWEST_IN_TAIL / (1 - self.confidence))) > self.scenarios:
             messages.append(
                 f"{self.scenarios:,} scenarios are too few for {self.confidence * 100:g}%: the "
                 f"simulated figures and their errors are unreliable. Use at least {needed:,}."
             )
         return tuple(messages)
+
+    def _sign_warnings(self) -> list[str]:
+        message = (
+            f"The {self.risk.name} adjustment is negative: at this confidence the outcome is "
+            "better than the best estimate. Raise the confidence, or use the tail mean."
+        )
+        return [message] if self.amount < 0 else []
 
     @cached_property
     def _headline(self) -> Estimate:

@@ -97,12 +97,7 @@ class RunOffAdjustment(RiskAdjustment):
         messages = list(self.run_off.warnings)
         if not self.run_off.total.sd:
             messages.append(f"No policy in the book bears {self.risk.name} risk.")
-        if self.amount < 0:
-            messages.append(
-                f"The {self.risk.name} adjustment is negative: at this confidence the outcome is "
-                "better than the best estimate. Raise the confidence, or use the tail mean."
-            )
-        return tuple(messages)
+        return (*messages, *self._sign_warnings())
 
 
 def has_bounds(adjustment: RiskAdjustment) -> bool:

@@ -12,7 +12,7 @@ from mortality.models.model import random_fit
 from ..valuation.position import Position
 from ..valuation.valuation import Valuation
 
-SIDES = LONGEVITY_SIDE, MORTALITY_SIDE = "longevity_side", "mortality_side"
+SIDES = ("longevity_side", "mortality_side")
 # A side that moves by less than this share of the other is no hedge worth the cost of showing it.
 _LEAST_SIDE = 0.01
 # The warning needs an SCR below this share of what independent sides would give.

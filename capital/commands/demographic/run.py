@@ -178,11 +178,11 @@ def _policy_year(
     treaties = tuple(book.idiosyncratic(year, each.treaty()) for each in settings.treaties)
     gross = profits["idiosyncratic"]
 
-    def alone(part: int) -> dict[str, float]:
+    def alone(place: int) -> dict[str, float]:
         if isinstance(book, CohortBook):
-            profit = replace(gross, groups=[gross.groups[parts.index(part)]])
+            profit = replace(gross, groups=[gross.groups[place]])
         elif len(parts) > 1:
-            profit = book.idiosyncratic(year, fund=book.valuation.book.funds[part])
+            profit = book.idiosyncratic(year, fund=book.valuation.book.funds[parts[place]])
         else:
             profit = gross
         return {"scr": profit.scr, "error_bound": profit.error_bound}
@@ -191,5 +191,6 @@ def _policy_year(
         parts = list(running_cohorts(book, year))
     else:
         parts = np.unique(book.valuation.segments.funds).tolist()
-    figures = dict(zip(parts, map_tasks(alone, parts, simulation.workers), strict=True))
+    results = map_tasks(alone, range(len(parts)), simulation.workers)
+    figures = dict(zip(parts, results, strict=True))
     return PolicyYear(profits.get("local_gaap"), gross, checks, treaties, figures)

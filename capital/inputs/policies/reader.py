@@ -161,3 +161,8 @@ def distinct_rows(columns: list[NDArray[Any]]) -> tuple[Ints, Ints]:
         combined, size = combined * len(values) + codes, size * len(values)
     combined = pd.factorize(combined)[0]
     return combined, np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))
+
+
+def split_by_code(rows: Ints, codes: Ints) -> list[Ints]:
+    """The ``rows`` that have each code of ``distinct_rows``, in their order."""
+    return np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
