@@ -8,7 +8,7 @@ changes its discount factor by a few parts in ten million.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from hmd_loaders.base import Floats, Ints
 
 MONTHS = 12
 Kind = Literal["survival_benefits", "death_benefits", "premiums", "expenses", "benefit_expenses"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+# What a reinsurer shares. The expenses stay with the insurer.
+CEDED_KINDS: tuple[Kind, ...] = ("survival_benefits", "death_benefits", "premiums")
 # A leg is paid while the member lives; while the partner lives and the member does not; on the
 # member's death; or for certain, if the member was alive at a guarantee's start.
 Condition = Literal["alive", "widowed", "death", "guaranteed"]

@@ -18,6 +18,7 @@ from hmd_loaders.base import (
 )
 from mortality import Projection
 
+from ..book.legs import CEDED_KINDS
 from ..book.portfolio import Portfolio
 from ..inputs import Basis, Curve
 from ..scr.risk_margin import RiskMargin, RiskMarginRules, internal_margin, risk_margin, rules_on
@@ -178,16 +179,13 @@ def swap_views(valuation: Valuation, share: float, term: int | None) -> dict[str
     """The cash flows that are ceded and those that are retained."""
     if not isinstance(share, Real) or not 0 < share <= 1:
         raise InputError(f"The swap's share is {share!r}. Use one above 0 and up to 1, like 0.8.")
-    if valuation.book.expenses:
-        raise InputError(
-            "A swap cedes benefits, and not expenses. Leave out [expenses] to price it."
-        )
     if term is not None:
         check_whole("The swap's term", term, 1)
     curve, cover = valuation.curve, share * (np.arange(valuation.years) < (term or np.inf))
-    views = {CEDED: valuation.scaled(1.0 * cover), RETAINED: valuation.scaled(1.0 - cover)}
+    ceded = valuation.part(CEDED_KINDS, 1.0 * cover)
+    views = {CEDED: ceded, RETAINED: valuation.without(ceded)}
     if curve.basic is not curve:
-        views[CEDED_BASIC] = replace(views[CEDED], curve=curve.basic)
+        views[CEDED_BASIC] = replace(ceded, curve=curve.basic)
     return views
 
 
@@ -212,9 +210,9 @@ def longevity_swap(
 
     Args:
         basis: The best-estimate mortality. It needs a fitted model.
-        portfolio: The members. A swap cedes no expenses, so a book that has them is refused.
+        portfolio: The members. Any expenses stay with the insurer, and so does their risk.
         discount: The risk-free curve, or one yearly rate such as 0.02 for 2%.
-        share: The share of each cash flow that is swapped, above 0 and up to 1.
+        share: The share of each benefit and premium that is swapped, above 0 and up to 1.
         term: The whole years from the valuation date for which the swap runs. None runs it until
             the book has run off.
         scenarios: How many to simulate for each VaR.

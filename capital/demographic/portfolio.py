@@ -17,7 +17,7 @@ from hmd_loaders.base import (
 )
 from mortality import Projection
 
-from ..book.legs import Kind
+from ..book.legs import CEDED_KINDS
 from ..book.portfolio import Portfolio
 from ..inputs import Basis, Curve
 from ..inputs.basis.shocks import Shock
@@ -32,8 +32,6 @@ from .members import AtStake, MemberYear, check_one_partner, in_whole_members
 from .profit import ProfitDistribution, check_exact_confidence, check_year, closed_forms
 from .sums import MOST_LIVES
 from .treaties import Treaty
-
-_CEDED: tuple[Kind, ...] = ("survival_benefits", "death_benefits", "premiums")
 
 
 class PortfolioBook(ShownAsTable):
@@ -151,7 +149,7 @@ class PortfolioBook(ShownAsTable):
         rows, policies = self._rows("idiosyncratic", year), self.valuation.book.rows
         if treaty:
             sizes = policies.sizes.max(axis=0) + 1e-300
-            ceded = AtStake(replace(self.valuation, kinds=_CEDED)).by_row(year - 1).values
+            ceded = AtStake(self.valuation.part(CEDED_KINDS)).by_row(year - 1).values
             rows = rows._replace(values=rows.values - (1 - treaty.retained(sizes) / sizes) * ceded)
         if fund is not None:
             check_choice("fund", fund, policies.funds.values)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmd_loaders.base import Floats, Ints, check_choice
 
+from ..book.legs import KINDS
 from ..inputs import Basis, Curve, On
 from ..scr.standard_formula import SHOCKS
 from ..valuation.kernel import SummedWeights
@@ -143,4 +144,4 @@ class MemberBook(ExposedBook):
 
     def until(self, horizon: int) -> Self:
         within = 1.0 * (np.arange(self.valuation.years) < horizon)
-        return replace(self, valuation=self.valuation.scaled(within))
+        return replace(self, valuation=self.valuation.part(KINDS, within))

@@ -1,7 +1,5 @@
 """The life-expense charge: Delegated Regulation (EU) 2015/35, Article 140."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hmd_loaders.base import Floats
@@ -30,6 +28,6 @@ def expense_charges(valuation: Valuation) -> tuple[Floats, Floats]:
     for kind, own in rises.items():
         growth, values = index_of(_INFLATION / (1 + own)), valuation.yearly_values[kind]
         if values.any():
-            today += replace(valuation, kinds=[kind]).scaled(_LEVEL * growth - 1).point_values
+            today += valuation.part([kind], _LEVEL * growth - 1).point_values
             run_off += _LEVEL * from_each_year(values * growth) / growth - from_each_year(values)
     return today, run_off / valuation.discount_factors[:-1]

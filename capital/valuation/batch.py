@@ -4,10 +4,10 @@ Only that chance changes under a shock or in a scenario, so every method reads t
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from ..book.legs import Kind, Leg
 from ..inputs.basis.shocks import Shock
 from ..inputs.policies.rows import Amounts
 from .lives import COUPLE, MEMBER, PARTNER, Lives, prospective
-
-# What counts against the insurer's payments.
-SIGNS_OF_KINDS = {kind: -1 if kind == "premiums" else 1 for kind in get_args(Kind)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +65,7 @@ class UnitValues:
 class Batch:
     """The ``points`` of a book, with their total ``amounts``. All values are in today's money.
 
-    ``discount`` is by month. Only legs of these ``kinds`` count, for the ``share_by_year``.
+    ``discount`` is by month. A leg counts for its kind's ``shares``, by year, if it has any.
     The weights before the time ``first_time`` are left out.
     """
 
@@ -78,8 +75,7 @@ class Batch:
     all_legs: Sequence[Leg]
     amounts: Amounts
     discount: Floats
-    share_by_year: Floats
-    kinds: Collection[Kind]
+    shares: Mapping[Kind, Floats]
     first_time: int
 
     @property
@@ -88,16 +84,17 @@ class Batch:
 
     @property
     def legs(self) -> list[Leg]:
-        return [leg for leg in self.all_legs if leg.kind in self.kinds]
+        return [leg for leg in self.all_legs if leg.kind in self.shares]
 
     @cached_property
     def unit_weights(self) -> UnitValues:
         """w (pair, point, time). A widowed partner is a living one, less a living couple."""
         always = [("benefit", MEMBER), *[("partner", PARTNER), ("partner", COUPLE)] * self.joint]
-        nothing = partial(np.zeros, (len(self.points), len(self.share_by_year) + 1))
+        nothing = partial(np.zeros, self.lives.alive[MEMBER].shape)
         pairs = defaultdict(nothing, {pair: nothing() for pair in always})
         for leg in self.legs:
-            weights = SIGNS_OF_KINDS[leg.kind] * leg.weights(self.discount, self.share_by_year)
+            sign = -1 if leg.kind == "premiums" else 1
+            weights = sign * leg.weights(self.discount, self.shares[leg.kind])
             if leg.condition == "widowed":
                 pairs[leg.amount, PARTNER] += weights
                 pairs[leg.amount, COUPLE] -= weights
@@ -137,8 +134,8 @@ class Batch:
     @property
     def death_benefits(self) -> Floats:
         """Undiscounted, for a unit amount: (point, year)."""
-        levels = [leg.levels for leg in self.legs if leg.kind == "death_benefits"]
-        return self.share_by_year * sum(levels, np.zeros(self.lives.q.shape[1:]))
+        paid = (x.levels * self.shares[x.kind] for x in self.legs if x.kind == "death_benefits")
+        return sum(paid, np.zeros(self.lives.q[MEMBER].shape))
 
     def rise_now(self, shock: Shock) -> Amounts:
         """What a shock adds to the value of unit amounts, by point."""

@@ -1,9 +1,9 @@
 """A book on its best estimate and a curve: its cash flows, its reserves, and what shocks cost."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,15 +11,13 @@ from hmd_loaders.base import Bools, Floats, Ints
 from mortality.tables.timeline import ValuationDate
 
 from ..book.book import Book
-from ..book.legs import MONTHS, Kind
+from ..book.legs import KINDS, MONTHS, Kind
 from ..inputs import Curve
 from ..inputs.basis.shocks import Shock
 from ..inputs.policies.rows import Amounts
 from .batch import Batch
 from .lives import CohortTable
 from .segments import Segments
-
-KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 class Reserves(NamedTuple):
@@ -52,10 +50,10 @@ class CashFlows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """A ``book``, or a part of its cash flows. ``dataclasses.replace`` gives another part or curve.
+    """A ``book``, or a part of its cash flows. ``dataclasses.replace`` gives another curve.
 
-    A part has only some ``kinds`` of cash flow, the ``share_by_year`` of each year's, or other
-    ``amounts`` by model point. It is valued a batch of points at a time, so memory stays bounded.
+    A ``part`` has ``shares`` by year of some kinds of cash flow, and other ``amounts`` by model
+    point give some of the policies. It is valued a batch at a time, so memory stays bounded.
     """
 
     book: Book
@@ -63,8 +61,7 @@ class Position:
     curve: Curve
     segments: Segments
     _: KW_ONLY
-    kinds: Collection[Kind] = KINDS
-    share_by_year: Floats | None = None
+    shares: Mapping[Kind, Floats] | None = None
     amounts: Amounts | None = None
     # Values and scenarios then have only what depends on being alive at that time or later.
     first_time: int = 0
@@ -95,10 +92,19 @@ class Position:
         """At whole times from 0."""
         return self.discount_by_month[::MONTHS]
 
-    def scaled(self, share_by_year: Floats) -> Self:
-        """The part that has this share of each year's cash flows."""
-        own = 1.0 if self.share_by_year is None else self.share_by_year
-        return replace(self, share_by_year=own * share_by_year)
+    def part(self, kinds: Collection[Kind], share_by_year: Floats | float = 1.0) -> Self:
+        """This share of each year's cash flows of those ``kinds``, and none of the others."""
+        held = {kind: own * share_by_year for kind, own in self._shares.items() if kind in kinds}
+        return replace(self, shares=held)
+
+    def without(self, part: "Position") -> Self:
+        """What is left beside a ``part`` of it."""
+        left = {kind: own - part._shares.get(kind, 0) for kind, own in self._shares.items()}
+        return replace(self, shares=left)
+
+    @property
+    def _shares(self) -> Mapping[Kind, Floats]:
+        return dict.fromkeys(KINDS, np.ones(self.years)) if self.shares is None else self.shares
 
     def batches(self, among: Bools | bool = True) -> Iterator[Batch]:
         """Of all the model points, or at least of those that ``among`` marks."""
@@ -111,9 +117,7 @@ class Position:
         return replace(batch, **self._of(batch.points))
 
     def _of(self, points: Ints) -> dict[str, Any]:
-        shares = np.ones(self.years) if self.share_by_year is None else self.share_by_year
-        amounts = self.point_amounts.take(points)
-        own = {"amounts": amounts, "share_by_year": shares, "kinds": self.kinds}
+        own = {"amounts": self.point_amounts.take(points), "shares": self._shares}
         return own | {"discount": self.discount_by_month, "first_time": self.first_time}
 
     def by_point(self, figures: Callable[[Batch], Any]) -> Floats:
@@ -157,7 +161,7 @@ class Position:
         totals: Any = {kind: np.zeros((len(self.segments), self.years)) for kind in KINDS}
         for batch in self.batches():
             for leg, alive in batch.payments(batch.lives.alive):
-                values = leg.yearly_values(alive, batch.discount, batch.share_by_year)
+                values = leg.yearly_values(alive, batch.discount, batch.shares[leg.kind])
                 totals[leg.kind] += self.segments.summed(values, batch.points)
         return totals
 
@@ -177,7 +181,7 @@ class Position:
             groups = [np.flatnonzero(own == segment) for segment in segments]
             alive = batch.lives.shocked(shock).alive - alive if shock else alive
             for leg, chance in batch.payments(alive):
-                totals[leg.kind][segments] += leg.by_month(chance, groups, batch.share_by_year)
+                totals[leg.kind][segments] += leg.by_month(chance, groups, batch.shares[leg.kind])
         totals["expenses"] += totals.pop("benefit_expenses")
         return CashFlows(*totals.values())
 

@@ -91,7 +91,8 @@ class SwapSettings(Section):
         default=1.0,
         gt=0,
         le=1,
-        description="The share of the book's cash flows that is swapped.",
+        description="The share of the book's benefits and premiums that is swapped. Expenses stay "
+        "with the insurer.",
     )
     term: int | None = Field(
         default=None,

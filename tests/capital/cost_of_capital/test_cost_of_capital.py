@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from capital import (
     Basis,
     Experience,
+    PolicyExpenses,
     PublishedTable,
     SpotCurve,
     longevity_swap,
@@ -112,6 +115,31 @@ def test_a_whole_swap_costs_the_risk_margin_and_leaves_no_scr(projection):
     # The losses are close to normal, where the transform adds λ standard deviations.
     assert swap.wang_price(0.3)[0] - losses.mean_loss == pytest.approx(0.3 * losses.sd, rel=0.03)
     assert swap.implied_lambda(swap.wang_price(0.3)[0]) == pytest.approx(0.3)
+
+
+def test_a_swap_leaves_the_expenses_with_the_insurer(fit):
+    day, costs = (
+        date(2025, 9, 30),
+        PolicyExpenses(per_policy=0.05, share_of_benefits=0.02, inflation=0),
+    )
+    model, member = fit.project(valuation_date=day), {"age": 71.3}
+
+    def swapped(amount, **options):
+        book = portfolio_of(member | {"amount": amount}, valuation_date=day, **options)
+        return longevity_swap(model, book, 0.02, share=0.8, scenarios=50, own_deaths=True)
+
+    # Level yearly expenses are one more annuity.
+    swap, bare, left = swapped(1, expenses=costs), swapped(1), swapped(0.2 + 0.05 + 0.02)
+    assert swap.fixed_leg == pytest.approx(bare.fixed_leg)
+    for key, price in bare.cost_of_capital_prices().items():
+        assert swap.cost_of_capital_prices()[key].amount == pytest.approx(price.amount)
+    after = swap.to_frame()["after"]
+    assert after["terminal_var"] == pytest.approx(left.terminal_var.scr)
+    assert after["one_year_var"] == pytest.approx(left.one_year_var.scr)
+    charges = np.array([left.formula.longevity, swap.formula.expense])
+    assert after["standard_formula"] ** 2 == pytest.approx(
+        charges @ [[1, 0.25], [0.25, 1]] @ charges
+    )
 
 
 def test_a_partial_swap_leaves_the_rest_of_the_book(projection):
