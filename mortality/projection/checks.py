@@ -84,9 +84,8 @@ def _check_date(projection: ProjectionAssumptions) -> None:
             "Value on a later date, or fit only what was known: "
             f"years = [{years[0]}, {date.year - 1}]."
         )
-    check_whole(
-        "The valuation date's year", date.year, date.year, projection.first_year + MAX_HORIZON
-    )
+    first = projection.first_year
+    check_whole("The valuation date's year", date.year, first, first + MAX_HORIZON)
 
 
 def _check_excess(projection: ProjectionAssumptions) -> None:

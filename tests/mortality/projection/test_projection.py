@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -153,6 +154,7 @@ def test_a_one_year_scenario_equals_a_new_study_on_the_longer_data(fit, data, ju
     [
         ({"jump_off": "actual"}, "'fitted' or 'observed'"),
         ({"valuation_year": 2024}, "valuation_year is 2024"),
+        ({"valuation_date": date(2300, 6, 30)}, "from 2025 to 2225"),
         ({"closing": "kannisto"}, "Give a specification"),
     ],
 )
