@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmd_loaders.base import Floats
+
 from ..scr.value_at_risk import sample_of
-from ..simulation.sample import Sample
+from ..simulation.sample import Estimate, Sample
 from .adjustment import RiskAdjustment
 from .books import MemberBook
 from .life_risk import LifeRisk, with_funds
 from .run_off import RunOffAdjustment, adverse_figure
 
-# The share by which a group is made larger and smaller, for the slope of the adjustment.
+# The share by which a group is made larger and smaller, for the slope of a bound.
 _STEP = 1e-3
 
 
@@ -24,21 +26,43 @@ def by_group(adjustment: RiskAdjustment) -> dict[str, dict[str, float]]:
     risk = adjustment.risk
     if not (isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
         return {}
-    funds, found = risk.lives.valuation.book.funds, {}
-    for (name,), _ in risk.lives.valuation.segments.groups(["fund"]):
+    valuation, found = risk.lives.valuation, {}
+    for (name,), _ in valuation.segments.groups(["fund"]):
         if isinstance(adjustment, RunOffAdjustment):
-            run, options = adjustment.run_off, (adjustment.measure, adjustment.confidence)
-            alone = adverse_figure(sample_of(run, name), *options)
-            changed = (run.losses() + x * run.losses(fund=name) for x in (_STEP, -_STEP))
-            more, less = (adverse_figure(Sample(x), *options).value for x in changed)
+            run = adjustment.run_off
+            alone = adverse_figure(sample_of(run, name), adjustment.measure, adjustment.confidence)
+            share = _simulated_share(adjustment, sample_of(run), run.losses(fund=name))
         else:
-            own, fixed = (
-                1.0 * (np.array(funds) == name),
-                replace(adjustment, technique=adjustment.technique_used),
-            )
-            alone = replace(adjustment, risk=with_funds(risk, own)).by()
-            risks = (with_funds(risk, 1 + x * own) for x in (_STEP, -_STEP))
-            more, less = (replace(fixed, risk=each).amount for each in risks)
-        found[name] = {"amount": alone.value, "standard_error": alone.standard_error}
-        found[name]["allocated"] = (more - less) / (2 * _STEP)
+            marked = 1.0 * (np.array(valuation.book.funds) == name)
+            group = replace(adjustment, risk=with_funds(risk, marked))
+            if adjustment.technique_used == "simulated":
+                share = _simulated_share(adjustment, Sample(_losses(adjustment)), _losses(group))
+            else:
+                share = _slope_of_bound(adjustment, risk, marked)
+            alone = group.by()
+        found[name] = {
+            "amount": alone.value,
+            "standard_error": alone.standard_error,
+            "allocated": share.value,
+            "allocated_standard_error": share.standard_error,
+        }
     return found
+
+
+def _losses(adjustment: RiskAdjustment) -> Floats:
+    return adjustment.simulation().values - adjustment.best_estimate
+
+
+def _simulated_share(adjustment: RiskAdjustment, whole: Sample, part: Floats) -> Estimate:
+    confidence = adjustment.confidence
+    if adjustment.measure == "quantile":
+        return Estimate(*whole.allocation(part[whole.allocating_scenarios(confidence)], confidence))
+    return whole.tail_allocation(part, confidence)
+
+
+def _slope_of_bound(adjustment: RiskAdjustment, risk: LifeRisk, marked: Floats) -> Estimate:
+    fixed = replace(adjustment, technique=adjustment.technique_used)
+    more, less = (
+        replace(fixed, risk=with_funds(risk, 1 + step * marked)).amount for step in (_STEP, -_STEP)
+    )
+    return Estimate((more - less) / (2 * _STEP))

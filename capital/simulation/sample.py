@@ -221,6 +221,21 @@ class Sample:
         error = np.sqrt((slope * self.quantile(confidence)[1]) ** 2 + scatter)
         return float(weights @ part), float(error)
 
+    def tail_allocation(self, part: Floats, confidence: float) -> Estimate:
+        """Euler's share of the right ``tail_mean``, for a ``part`` of the losses in every scenario.
+
+        It is the part's mean in the total's tail. Measuring from the part's line on the total, at
+        the quantile, makes the shares add up, and allows for the error in where that tail starts.
+        """
+        threshold, mean = self.interpolated(confidence), self._values.mean()
+        apart = self._values - mean
+        slope = part @ apart / (apart @ apart) if apart.any() else 0.0
+        start = float(part.mean() + slope * (threshold - mean))
+        beyond, error = self._average(
+            (part - start) * (self._values > threshold) / (1 - confidence)
+        )
+        return Estimate(start + beyond, error)
+
     def wang_mean(self, price_of_risk: float) -> tuple[float, float]:
         """The mean under Wang's (2000) transform, and its standard error.
 

@@ -1,6 +1,6 @@
 """The tables of ``capital cost-of-capital``."""
 
-from capital.report.basis_tables import VARS, basis_lines, simulation_line
+from capital.report.basis_tables import VARS, basis_lines, book_lines, date_of, simulation_line
 from mortality.files.report_table import (
     Blocks,
     Lines,
@@ -54,6 +54,10 @@ def facts(record: Part) -> Lines:
     yield from basis_lines(record)
     if settings["age"] is not None:
         yield (f"One a year in arrears, to a life aged {settings['age']}")
+    else:
+        if "valuation_year" in record:
+            yield f"The book is valued on {date_of(record)}"
+        yield from book_lines(record)
     yield (
         f"The best estimate's q is {settings['best_estimate_factor']:g} times the pricing q. "
         f"Capital: {settings['capital_rule']}, {settings['capital_base']}."

@@ -1,6 +1,6 @@
 """The tables of ``capital demographic``."""
 
-from capital.report.basis_tables import basis_lines, date_of, refit_line
+from capital.report.basis_tables import basis_lines, book_lines, date_of, refit_line
 from capital.report.paths import at
 from mortality.files.report_table import (
     Blocks,
@@ -83,6 +83,8 @@ def facts(record: Part) -> Lines:
         f"{record['lives']:,.0f} lives in {count:,} {parts if count > 1 else parts[:-1]}, {what} "
         f"{money(record['sums_insured'])} on {date_of(record)}"
     )
+    if parts == "funds":
+        yield from book_lines(record)
     if record.get("premium_rate") is not None:
         net, gross = record["premium_rate"], record["gross_premium_rate"]
         yield f"Premium for each unit insured: {net:.6g} net, {gross:.6g} gross"

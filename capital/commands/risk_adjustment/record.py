@@ -109,18 +109,20 @@ def _bounds(techniques: TechniqueComparison) -> dict[str, Any]:
 
 
 def _groups(results: RiskAdjustmentFigures, valuation: Valuation) -> dict[str, Part]:
-    """Each group's BEL, and its share of the total: that of each risk, times the risk's own."""
+    """Each group's BEL, and its share of the total: that of each risk, times the risk's own.
+
+    The risks may share their scenarios, so their errors are added, which errs on the high side.
+    """
     risks = list(results.risks.values())
     totals = results.aggregate.allocated if results.aggregate else [results.amount]
     shares = [float(x / (y.adjustment.amount or 1)) for x, y in zip(totals, risks, strict=True)]
+    parts = [(share, risk.groups) for share, risk in zip(shares, risks, strict=True) if risk.groups]
+    error = "allocated_standard_error"
     return {
         name: {
             "bel": float(valuation.bel[segments].sum()),
-            "allocated": sum(
-                share * risk.groups[name]["allocated"]
-                for share, risk in zip(shares, risks, strict=True)
-                if risk.groups
-            ),
+            "allocated": sum(share * groups[name]["allocated"] for share, groups in parts),
+            error: sum(abs(share) * groups[name][error] for share, groups in parts),
         }
         for (name,), segments in valuation.segments.groups(["fund"])
     }

@@ -1,6 +1,6 @@
 """The tables of ``capital risk-adjustment``."""
 
-from capital.report.basis_tables import basis_lines
+from capital.report.basis_tables import basis_lines, book_lines, date_of
 from capital.report.paths import at
 from capital.risk_adjustment.normality import NORMALITY_TESTS
 from capital.risk_adjustment.run_off import RUN_OFF
@@ -85,6 +85,9 @@ def money_of(record: Part) -> Money:
 
 def facts(record: Part) -> Lines:
     yield from basis_lines(record)
+    if "bel" in record:
+        yield f"BEL {money_of(record)(record['bel'])} on {date_of(record)}"
+        yield from book_lines(record)
     if "curve" not in record and "valuation_year" in record:
         yield "Discounted at the rates behind the present values"
     elif "curve" not in record:
@@ -230,10 +233,12 @@ def groups(record: Part, alone: bool = True) -> Blocks:
         return
     money, column = money_of(record), record["study"]["risk_adjustment"]["group"]
     risks = [name for name, risk in record["risks"].items() if "groups" in risk]
-    keys = ["bel", "allocated", *(f"{name}.amount" for name in risks if alone)]
-    rows: Rows = [[row["group"], *(money(row[key]) for key in keys)] for row in group_rows(record)]
-    headings = ["Group", "BEL", "Allocated", *(f"Alone: {name}" for name in risks if alone)]
-    yield ReportTable(f"The adjustment by {column}", headings, rows)
+    headings = {"bel": "BEL", "allocated": "Allocated"}
+    if any(group["allocated_standard_error"] for group in record["groups"].values()):
+        headings["allocated_standard_error"] = "± error"
+    headings |= {f"{name}.amount": f"Alone: {name}" for name in risks if alone}
+    rows: Rows = [[x["group"], *(money(x[key]) for key in headings)] for x in group_rows(record)]
+    yield ReportTable(f"The adjustment by {column}", ["Group", *headings.values()], rows)
     for name in (name for name in record["risks"] if name not in risks):
         left = money(record["total"]["allocated"][name])
         yield f"No group has the {left} of {name}, whose cash flows are not the member file's."

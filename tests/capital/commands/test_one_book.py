@@ -55,14 +55,14 @@ def bels(path):
     quiet = replace(
         study, settings=study.settings.but(output=study.settings.output.but(report=False))
     )
-    others = (run(quiet).to_dict() for run in (run_demographic, run_risk_adjustment))
-    return [run_scr(quiet).to_dict()["total"]["bel"], *(record["bel"] for record in others)], quiet
+    others = (run_demographic, run_risk_adjustment, run_cost_of_capital)
+    return [run_scr(quiet).to_dict()["total"]["bel"], *(x(quiet).to_dict()["bel"] for x in others)]
 
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.too_slow])
 @given(st.lists(exact_policies(), min_size=2, max_size=5), DAYS, st.booleans())
 def test_every_command_finds_one_bel(starter, tmp_path_factory, rows, day, run_off):
-    extra = "[inflation]\nrate = 0.03\n[experience]\nfactor = 0.9\n"
+    extra = "[expenses]\nper_policy = 5\n[inflation]\nrate = 0.03\n[experience]\nfactor = 0.9\n"
     extra += '[demographic]\ntrend = ["one-year-refit"]\n' + ADJUSTMENT
     extra += 'technique = "run-off"\n' if run_off else "volatility = 0.001\n"
     always = [PENSION | {"fund": "a", "count": 1, "product": "annuity"}]
@@ -70,8 +70,7 @@ def test_every_command_finds_one_bel(starter, tmp_path_factory, rows, day, run_o
     path = write(
         tmp_path_factory.mktemp("one"), starter, rows + always, extra + 'group = "cohort"', day
     )
-    found, study = bels(path)
-    found.append(run_cost_of_capital(study).to_dict()["bel"])
+    found = bels(path)
     assert found == pytest.approx([found[0]] * 4, rel=1e-12, abs=1e-8)
 
 
@@ -84,21 +83,25 @@ origins = [2022, 2022]\nscenarios = 16\n{ADJUSTMENT}technique = "run-off"\ngroup
         {"sex": "m", "date_of_birth": "1950-03-01", "amount": amount, "region": region}
         for amount, region in ((3000, "north"), (30_000, "west"))
     ]
-    found, _ = bels(write(tmp_path, starter, rows, extra))
-    assert found == pytest.approx([found[0]] * 3, rel=1e-12)
+    found = bels(write(tmp_path, starter, rows, extra))
+    assert found == pytest.approx([found[0]] * 4, rel=1e-12)
 
 
 @pytest.mark.parametrize(
     ("command", "extra"),
     [
         ("demographic", ""),
+        ("cost-of-capital", ""),
         ("risk-adjustment", f'{ADJUSTMENT}technique = "run-off"\ngroup = "cohort"'),
     ],
 )
 def test_a_member_files_run_has_its_documents_and_verifies(starter, tmp_path, command, extra):
+    extra += "\n[expenses]\nshare_of_benefits = 0.01"
     study, out = write(tmp_path, starter, BOOK, extra), tmp_path / "out"
     result = capital(command, study, "--out", out, documents=True)
     assert result.exit_code == 0, result.output
+    for words in ("BEL ", "30 September 2025", "Expenses: 1% of the benefits"):
+        assert words in result.output
     assert {"report.html", "results.xlsx"} <= read_results(out)["files"].keys()
     assert capital("verify", out).exit_code == 0
 

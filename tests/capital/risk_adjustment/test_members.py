@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from capital import LongevityRisk, MortalityRisk, RiskAdjustment, terminal_var
 from capital.risk_adjustment.groups import by_group
@@ -63,9 +64,10 @@ def test_a_group_alone_is_a_book_of_its_own_and_the_shares_add_up(model, techniq
     whole = adjusted(*PENSIONS, COVER)
     groups = by_group(whole)
     assert sum(x["allocated"] for x in groups.values()) == pytest.approx(whole.amount, rel=1e-4)
+    assert (groups["old"]["allocated_standard_error"] > 0) == (technique != "lower-bound")
     # The young life sets the number of yearly shocks, so it has the same ones alone.
     assert groups["young"]["amount"] == pytest.approx(adjusted(PENSIONS[1]).amount)
-    assert groups["cover"] == {"amount": 0, "standard_error": 0, "allocated": 0}
+    assert groups["cover"] == pytest.approx(dict.fromkeys(groups["cover"], 0))
 
 
 def test_the_run_off_is_the_terminal_var_now_and_the_same_paths_later(model):
@@ -90,3 +92,15 @@ def test_the_run_off_is_the_terminal_var_now_and_the_same_paths_later(model):
     assert adjustment.release()["opening"][4] == pytest.approx(
         Sample(losses).quantile(0.8).value, rel=0.02
     )
+
+
+def test_a_parts_share_of_a_tail_mean_is_the_normal_one_and_has_its_stated_error():
+    rng, found = np.random.default_rng(3), []
+    for _ in range(400):
+        part, rest = rng.normal([[1], [0]], [[1], [2]], (2, 1000))
+        found.append(Sample(part + rest).tail_allocation(part, 0.8))
+    shares, errors = np.array(found).T
+    # Given the total, the part has a fifth of its distance from the mean.
+    exact = 1 + np.sqrt(5) * norm.pdf(norm.ppf(0.8)) / 0.2 / 5
+    assert shares.mean() == pytest.approx(exact, abs=3 * shares.std() / 20)
+    assert errors.mean() == pytest.approx(shares.std(), rel=3 / np.sqrt(800))
