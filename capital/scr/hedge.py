@@ -15,7 +15,7 @@ from ..valuation.valuation import Valuation
 SIDES = ("longevity_side", "mortality_side")
 # A side that moves by less than this share of the other is no hedge worth the cost of showing it.
 _LEAST_SIDE = 0.01
-# The warning needs an SCR below this share of what independent sides would give.
+# The warning needs a correlation that takes the SCR below this share of independent sides'.
 _MATERIAL = 0.9
 
 
@@ -66,7 +66,9 @@ def forced_hedge_warnings(hedge: NaturalHedge, scr: float, projection: Projectio
     """A warning if the one-year ``scr`` takes much credit from a model with one trend index."""
     fit = random_fit(projection.fit)
     trends = sum(term.role == "trend" for term in fit.predictor.terms)
-    if fit.states or trends != 1 or scr >= _MATERIAL * hedge.if_independent:
+    # Not by the SCR itself: own deaths skew the sides, which then diversify without any hedge.
+    offset = -2 * hedge.correlation * hedge.longevity_side * hedge.mortality_side
+    if fit.states or trends != 1 or offset <= (1 - _MATERIAL**2) * hedge.if_independent**2:
         return []
     return [
         f"The one-year VaR of {scr:,.0f} rests on a hedge that the model's form gives. "

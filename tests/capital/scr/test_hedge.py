@@ -62,3 +62,13 @@ def test_a_study_shows_the_hedge_and_one_scr_after_a_pandemic(starter, tmp_path)
     assert total["catching_up"]["included"]
     assert total["one_year_var"]["hedge"]["credit"] > total["one_year_var"]["scr"]
     assert total["one_year_var"]["scr"] > total["ordinary_year"]["scr"]
+
+
+def test_a_small_books_own_deaths_are_no_hedge(projection):
+    rows = ("a", "annuity", "m", 80, 40, 1000, None), ("a", "term", "m", 62, 2, 40_000, 20)
+    var = one_year_var(
+        projection, book(*rows, columns=COLUMNS), 0.02, scenarios=2000, own_deaths=True
+    )
+    assert abs(var.hedge().correlation) < 0.1
+    assert var.scr < 0.9 * var.hedge().if_independent
+    assert not var.warnings
