@@ -6,10 +6,14 @@ The SCRs are shares of the BEL, over that share on data to 2019. "As projected" 
 cent of the BEL, from one more year with the best estimate's deaths. The annuity is the most that a
 permanent excess raises one at 80, in per cent. The errors are those of the last year's deaths at
 ages 55-89, forecast without that year.
+
+Each year-end from 2022 is then rolled forward on the real next year, which is not named. The last
+table has those losses over the one-year SCR, for the pension funds and for a whole-life book.
 """
 
 import sys
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -75,15 +79,38 @@ def row(data: MortalityData, book: Portfolio) -> dict[str, float]:
     return found | {f"error: {k}": error(x.project(), data) for k, x in forecasts.items()}
 
 
+def rolled_forward(
+    data: MortalityData, books: dict[str, Portfolio]
+) -> Iterator[tuple[int, dict[str, float]]]:
+    last = int(data.years[-1])
+    for year in range(2022, last):
+        found = {}
+        for model in (LeeCarter(), StateSpace()):
+            before, after = (
+                model.fit(
+                    data.without_years(range(end + 1, last + 1)), shock_years=range(2020, year + 1)
+                ).project()
+                for end in (year, year + 1)
+            )
+            for name, book in books.items():
+                var = one_year_var(before, book, 0.02, scenarios=4000)
+                loss = var.valuation.present_values(after.best_estimate()).sum() - var.bel
+                found[f"{model.name}: {name}"] = loss / var.scr
+        yield year, found
+
+
 def main(shared: Path) -> None:
     warnings.simplefilter("ignore")
     folder, book = shared / "data" / "recent", Portfolio.read(shared / "books/pension-funds.csv")
-    rows = {}
+    whole_life = Portfolio.read(shared / "cases/catching-up-left-out/whole-life.csv")
+    rows, rolled, books = {}, {}, {"pensions": book, "whole life": whole_life}
     for code in sorted(path.name.split(".")[0] for path in folder.glob("*.Deaths_1x1.txt")):
-        data = read_hmd(folder, code, ages=(0, 90))
-        rows[code] = row(data.without_years(range(1970)), book)
+        data = read_hmd(folder, code, ages=(0, 90)).without_years(range(1970))
+        rows[code] = row(data, book)
+        rolled |= {(code, year): losses for year, losses in rolled_forward(data, books)}
     table = pd.DataFrame(rows)
     print(table.assign(mean=table.mean(axis=1)).round(3).to_string())
+    print(pd.DataFrame(rolled).T.round(2).to_string())
 
 
 if __name__ == "__main__":
