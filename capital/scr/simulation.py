@@ -91,6 +91,8 @@ def simulate(
         run = run_scenarios(task, scenarios, seed, workers, progress, strata, reducer)
         notes = tuple(f"{method[0].upper()}{method[1:]}: {note}" for note in run.notes)
         order = strata.numbers(slice(scenarios)) if strata else None
+        # A task can take far more memory than its losses, so it is kept only if it may run again.
+        again = partial(_in_detail, task, scenarios, seed, workers, strata)
         result = ValueAtRisk(
             method,
             confidence,
@@ -106,7 +108,7 @@ def simulate(
             _given_views=given,
             _rows=task.rows,
             _reduced=run.reduced,
-            _again_in_detail=partial(_in_detail, task, scenarios, seed, workers, strata),
+            _again_in_detail=None if task.rows.in_detail else again,
         )
         if precision is None or result.standard_error <= precision * abs(result.scr):
             return result
