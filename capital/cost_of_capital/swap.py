@@ -37,8 +37,8 @@ LARGEST_LAMBDA = 3.0
 class LongevitySwap(ShownAsTable):
     """An indemnity swap on a book, with its prices and the SCR that it leaves.
 
-    The reinsurer pays a share of the book's actual cash flows. It receives their best estimate,
-    which is the fixed leg, and a single premium on top, which is the price. Make one with
+    The reinsurer pays a share of the book's actual benefits less premiums. It receives their best
+    estimate, which is the fixed leg, and a single premium on top, which is the price. Make one with
     ``longevity_swap``.
 
     Attributes:
@@ -204,9 +204,9 @@ def longevity_swap(
 ) -> LongevitySwap:
     """Simulate an indemnity swap on a book, to price it and to find the SCR that it leaves.
 
-    The reinsurer pays a share of the book's actual cash flows, and receives their best estimate and
-    a single premium. The one-year and the terminal VaR are both run, each for the whole book and
-    for its ceded and retained parts.
+    The reinsurer pays a share of the book's actual benefits less premiums, and receives their best
+    estimate and a single premium. The one-year and the terminal VaR are both run, each for the
+    whole book and for its ceded and retained parts.
 
     Args:
         basis: The best-estimate mortality. It needs a fitted model.

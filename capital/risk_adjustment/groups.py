@@ -27,6 +27,7 @@ def by_group(adjustment: RiskAdjustment) -> dict[str, dict[str, float]]:
     if not (isinstance(risk, LifeRisk) and isinstance(risk.lives, MemberBook)):
         return {}
     valuation, found = risk.lives.valuation, {}
+    whole = Sample(_losses(adjustment)) if adjustment.technique_used == "simulated" else None
     for (name,), _ in valuation.segments.groups(["fund"]):
         if isinstance(adjustment, RunOffAdjustment):
             run = adjustment.run_off
@@ -35,8 +36,8 @@ def by_group(adjustment: RiskAdjustment) -> dict[str, dict[str, float]]:
         else:
             marked = 1.0 * (np.array(valuation.book.funds) == name)
             group = replace(adjustment, risk=with_funds(risk, marked))
-            if adjustment.technique_used == "simulated":
-                share = _simulated_share(adjustment, Sample(_losses(adjustment)), _losses(group))
+            if whole:
+                share = _simulated_share(adjustment, whole, _losses(group))
             else:
                 share = _slope_of_bound(adjustment, risk, marked)
             alone = group.by()

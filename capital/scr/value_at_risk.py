@@ -88,7 +88,7 @@ class ValueAtRisk(ShownAsTable):
     _given_views: Mapping[str, Position] = field(default_factory=dict, kw_only=True)
     _rows: LossRows = field(kw_only=True)
     _reduced: ReducedRun | None = field(default=None, kw_only=True)
-    # The same scenarios again, for a part that those rows do not keep apart.
+    # The same scenarios again, for a part that those rows do not keep apart. None if they keep all.
     _again_in_detail: Callable[[], LossStore] | None = field(kw_only=True)
     _allocating: dict[LossStore, LossStore] = field(default_factory=dict, init=False)
     _changes: dict[str, UniformChanges] = field(default_factory=dict, init=False)
@@ -326,7 +326,8 @@ class ValueAtRisk(ShownAsTable):
 
     @cached_property
     def _in_detail(self) -> LossStore:
-        return self._again_in_detail() if self._again_in_detail else self._losses
+        assert self._again_in_detail
+        return self._again_in_detail()
 
     def __repr__(self) -> str:
         text = (

@@ -129,7 +129,7 @@ def _swap_prices(record: Part) -> ReportTable:
         rows.append([label, *cells])
     term = f"for {swap['term']} years" if swap["term"] else "to the end"
     return ReportTable(
-        f"A swap of {swap['share'] * 100:g}% of the cash flows {term}, with a fixed leg of "
+        f"A swap of {swap['share'] * 100:g}% of the net benefits {term}, with a fixed leg of "
         f"{money(swap['fixed_leg'])}",
         ["Priced by", "Price", "Of fixed leg", "Std. error", "Wang's lambda"],
         rows,

@@ -67,7 +67,8 @@ def test_a_group_alone_is_a_book_of_its_own_and_the_shares_add_up(model, techniq
     assert (groups["old"]["allocated_standard_error"] > 0) == (technique != "lower-bound")
     # The young life sets the number of yearly shocks, so it has the same ones alone.
     assert groups["young"]["amount"] == pytest.approx(adjusted(PENSIONS[1]).amount)
-    assert groups["cover"] == pytest.approx(dict.fromkeys(groups["cover"], 0))
+    errors = {"standard_error": 0, "allocated_standard_error": 0}
+    assert groups["cover"] == {"amount": 0, "allocated": 0} | errors
 
 
 def test_the_run_off_is_the_terminal_var_now_and_the_same_paths_later(model):
